@@ -1,0 +1,1 @@
+"""Guiding a real experiment, with no simulator."""

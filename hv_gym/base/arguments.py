@@ -1,0 +1,74 @@
+"""Checks of arguments at the package's edge."""
+
+import inspect
+import math
+import operator
+from collections.abc import Callable, Collection, Mapping
+from numbers import Real
+from typing import Any
+
+from hv_gym.base.errors import InputError
+from hv_gym.base.text import listing, quote
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """`value` as an int of at least `least`."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or isinstance(value, bool) or number < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {quote(value)}")
+    return number
+
+
+def real_number(
+    name: str, value: Any, low: float, high: float = math.inf, *, closed: bool = False
+) -> float:
+    """`value` as a finite float between `low` and `high`, which count only if `closed`."""
+    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) <= 1e308:  # type: ignore[operator]
+        number = float(value)
+        if low < number < high or (closed and number in (low, high)):
+            return number
+    if high == math.inf:
+        wanted = f"of at least {low:g}" if closed else f"above {low:g}"
+    else:
+        wanted = f"from {low:g} to {high:g}" if closed else f"strictly between {low:g} and {high:g}"
+    raise InputError(f"{name} must be a finite number {wanted}, not {quote(value)}")
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    """`value`, which must be among `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {listing(list(choices))}, not {quote(value)}")
+    return value
+
+
+def options_of(factory: Callable[..., object]) -> dict[str, Any]:
+    """A registered factory's options, which are its keyword-only parameters, with defaults."""
+    parameters = inspect.signature(factory).parameters.values()
+    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+
+def parse_options(
+    spec: str, factory: Callable[..., object], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The options of `factory` in a spec such as ``random:queries=9:seed=3``, with `given`."""
+    name, *settings = spec.split(":")
+    defaults = options_of(factory)
+    options: dict[str, Any] = {}
+    for setting in settings:
+        key, _, text = setting.partition("=")
+        key = key.replace("-", "_")
+        kind = type(defaults.get(key, ""))
+        try:
+            options[key] = kind(text)
+        except ValueError:
+            wanted = "a whole number" if kind is int else "a number"
+            raise InputError(f"{key} of {name} must be {wanted}, not {quote(text)}") from None
+    options.update(given)
+    for key in options:
+        if key not in defaults:
+            known = f"its options are {listing(list(defaults))}" if defaults else "it takes none"
+            raise InputError(f"{name} has no option {quote(key)}; {known}")
+    return options

@@ -1,0 +1,43 @@
+"""Users' text made inert for terminals, plots and spreadsheets."""
+
+import unicodedata
+from collections.abc import Sequence
+
+_CONTROL_CATEGORIES = {"Cc", "Cs", "Zl", "Zp"}
+_DIRECTION_OVERRIDES = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with every control character spelt out, as in ``\\x1b``."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in _CONTROL_CATEGORIES
+        or character in _DIRECTION_OVERRIDES
+        else character
+        for character in text
+    )
+
+
+def shorten(text: str, width: int) -> str:
+    """`text`, printable and at most `width` characters long."""
+    text = printable(text)
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def quote(value: object) -> str:
+    """A user's value as it appears in a message."""
+    return shorten(repr(value), 80)
+
+
+def listing(names: Sequence[object], most: int = 12) -> str:
+    """The first few `names`, quoted, for a message."""
+    shown = ", ".join(quote(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def spreadsheet_cell(text: str) -> str:
+    """`text` as a CSV cell that no spreadsheet takes for a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,1 @@
+"""The compiled kernel: Bayes' update, confidence and rewards, in the log domain."""

@@ -1,0 +1,1 @@
+"""Measuring policies: results, tables and plots."""

@@ -1,0 +1,1 @@
+"""The baselines, our own policy, and saved networks as policies."""

@@ -1,0 +1,1 @@
+from hv_gym.policies.tempered import Tempered as Stable

@@ -1,0 +1,1 @@
+"""The validated table, the built-in catalogue, files, and fitting from data."""

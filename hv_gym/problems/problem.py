@@ -1,0 +1,163 @@
+"""The table of likelihoods that defines a problem."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hv_gym.base.arrays import Floats, frozen
+from hv_gym.base.storage import PathLike, as_path
+from hv_gym.problems import validation
+from hv_gym.problems.names import Names, axis_names, outcome_names
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Problem:
+    """A validated, immutable table ``p[h, u, y]`` with a prior and names.
+
+    Args:
+        likelihoods: The probability of outcome y for query u under hypothesis h. Queries with
+            fewer outcomes may be shorter lists, or padded with zeros.
+        prior: One positive probability for each hypothesis. The default is uniform.
+        hypotheses: Names. The default is h0, h1, ...
+        queries: Names. The default is u1, u2, ..., as in the paper.
+        outcomes: One list of names for all queries, or a list for each. The default is 0, 1, ...
+        smoothing: Added to every possible outcome's probability before rows are normalised again.
+        notes: Sentences on how the table was made. They are saved with it.
+    """
+
+    likelihoods: Floats
+    prior: Floats
+    hypotheses: Names
+    queries: Names
+    outcomes: tuple[Names, ...]
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        likelihoods: ArrayLike,
+        prior: ArrayLike | None = None,
+        *,
+        hypotheses: Sequence[str] | None = None,
+        queries: Sequence[str] | None = None,
+        outcomes: Sequence[str] | Sequence[Sequence[str]] | None = None,
+        smoothing: float = 0.0,
+        notes: Sequence[str] = (),
+    ) -> None:
+        table = validation.as_table(likelihoods)
+        hypotheses = axis_names("hypotheses", hypotheses, table.shape[0], "h", first=0)
+        queries = axis_names("queries", queries, table.shape[1], "u", first=1)
+        named = outcome_names(outcomes, queries, table)
+        table = validation.distributions(table, hypotheses, queries, named, smoothing)
+        vars(self).update(
+            likelihoods=frozen(table),
+            prior=frozen(validation.prior(prior, hypotheses)),
+            hypotheses=hypotheses,
+            queries=queries,
+            outcomes=named,
+            notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
+        )
+
+    # The readers build a Problem, so each is imported where it is used.
+
+    @classmethod
+    def load(cls, source: "ProblemLike", **options: Any) -> "Problem":
+        """A built-in problem by name, or the problem in a JSON, ``.npy``, CSV, TSV or xlsx file.
+
+        A built-in family takes its options as keywords or in the name, as in ``random:seed=3``.
+        A file takes ``smoothing``, ``encoding`` (CSV and TSV) and ``sheet`` (xlsx).
+        """
+        from hv_gym.problems.files import load
+
+        return load(source, options)
+
+    @classmethod
+    def fit(
+        cls,
+        data: Any,
+        label: str,
+        drop: Sequence[str] = (),
+        smoothing: float = 1.0,
+        *,
+        bins: int = 4,
+        keep: Sequence[str] = (),
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> "Problem":
+        """Estimate a problem from labelled rows. Its `notes` say what was done.
+
+        Args:
+            data: A CSV, TSV or xlsx file, or a pandas DataFrame.
+            label: The column that holds each row's hypothesis. Every other one becomes a query.
+            drop: Columns to leave out.
+            smoothing: The count added to every value that a column takes anywhere.
+            bins: How many quantile bins replace a numeric column with many values.
+            keep: Columns to use although they look like identifiers.
+            encoding: A text file's encoding, where it is neither UTF-8 nor UTF-16.
+            sheet: A workbook's sheet, where several would do.
+        """
+        from hv_gym.problems.fitting import fit
+
+        return fit(data, label, drop, smoothing, bins, keep, encoding, sheet)
+
+    @classmethod
+    def from_distributions(
+        cls,
+        distributions: Sequence[Sequence[Any]],
+        prior: ArrayLike | None = None,
+        *,
+        bins: int = 32,
+        hypotheses: Sequence[str] | None = None,
+        queries: Sequence[str] | None = None,
+    ) -> "Problem":
+        """Quantise frozen SciPy distributions, given as ``distributions[h][u]``, into `bins`."""
+        from hv_gym.problems.quantisation import quantise
+
+        table, outcomes = quantise(distributions, bins)
+        return cls(table, prior, hypotheses=hypotheses, queries=queries, outcomes=outcomes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole problem to a ``.json`` file, or its bare table to a ``.npy`` file."""
+        from hv_gym.problems.files import save
+
+        save(self, as_path("path", path))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the table and the prior, to 12 digits. Names do not count."""
+        digest = hashlib.sha256(repr(self.likelihoods.shape).encode())
+        for values in (self.likelihoods, self.prior):
+            # The last bits of a computed table differ between machines.
+            digest.update(((values.view(np.int64) + 2**11) >> 12).astype("<i8").tobytes())
+        return digest.hexdigest()[:32]
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Problem)
+            and (self.hypotheses, self.queries) == (other.hypotheses, other.queries)
+            and self.outcomes == other.outcomes
+            and np.array_equal(self.likelihoods, other.likelihoods)
+            and np.array_equal(self.prior, other.prior)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return "<Problem: {} hypotheses, {} queries, up to {} outcomes>".format(
+            *self.likelihoods.shape
+        )
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        arrays = {key: frozen(state[key]) for key in ("likelihoods", "prior")}
+        vars(self).update(state, **arrays)
+
+
+ProblemLike: TypeAlias = Problem | PathLike

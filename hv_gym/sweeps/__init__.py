@@ -1,0 +1,1 @@
+"""Problems × policies × seeds, on local processes or a Dask cluster."""

@@ -1,0 +1,72 @@
+"""The bound on J_N at a finite horizon.
+
+Every β gives the bound ``max_u (βD)_u + KL(β ‖ ρ̃(1)) / N``. The best β is the softmax of
+``log ρ̃(1) − N Dα`` at the α that maximises ``−log Σ_j ρ̃_j(1) exp(−N (Dα)_j) / N``. We find that
+α by a barrier method and return β's bound, so that an inexact α can never make the ceiling too
+low.
+"""
+
+import numpy as np
+from scipy.special import softmax
+
+from hv_gym.base.arrays import Floats
+from hv_gym.theory.divergence import divergence
+
+_NEW_COLUMNS = 64  # Few queries matter, so Newton's method sees only those that have looked best.
+
+
+def least_bound(payoff: Floats, rivals: Floats, beta: Floats, horizon: int) -> float:
+    """The ceiling, from the alternates' ``payoff[J, U]``, their prior ρ̃(1), and β*."""
+
+    def bound(mixture: Floats) -> float:
+        return float((mixture @ payoff).max() + divergence(mixture, rivals) / horizon)
+
+    best = min(bound(beta), bound(rivals))
+    if best == 0:
+        return best
+    working = np.zeros(payoff.shape[1], dtype=bool)
+    gains = beta @ payoff
+    while not working[gains.argmax()]:
+        working[np.argsort(np.where(working, np.inf, -gains))[:_NEW_COLUMNS]] = True
+        path = _central_path(horizon * payoff[:, working], np.log(rivals), horizon * best)
+        best = min(best, *map(bound, path))
+        gains = path[-1] @ payoff
+    return best
+
+
+def _central_path(payoff: Floats, log_rivals: Floats, scale: float) -> list[Floats]:
+    """The β of ever better α, as the weight of a logarithmic barrier falls from `scale`."""
+    count = payoff.shape[1]
+    alpha = np.full(count, 1 / count)
+    path = []
+    for barrier in scale / count * np.logspace(0, -13, 14):
+        for _ in range(50):
+            alpha, progress = _newton_step(payoff, log_rivals, alpha, barrier)
+            if progress < 1e-9 * barrier:
+                break
+        path.append(softmax(log_rivals - payoff @ alpha))
+    return path
+
+
+def _newton_step(
+    payoff: Floats, log_rivals: Floats, alpha: Floats, barrier: float
+) -> tuple[Floats, float]:
+    """A better α, and the gain that was foreseen. The unknowns are α's relative changes."""
+    beta = softmax(log_rivals - payoff @ alpha)
+    gains = beta @ payoff
+    spread = (payoff - gains) * alpha
+    curvature = spread.T @ (beta[:, None] * spread)
+    curvature += (barrier + 1e-15 * curvature.diagonal()) * np.eye(len(alpha))
+    slope = alpha * (gains - gains @ alpha - barrier * len(alpha)) + barrier
+    free, normal = np.linalg.solve(curvature, np.column_stack([slope, alpha])).T
+    change = free - normal * (alpha @ free) / (alpha @ normal)
+    foreseen = float(slope @ change)
+    length = min(1.0, 0.9 / max(-change.min(), 1e-300))
+    for _ in range(50):
+        # Near the optimum the objective is flat to rounding, so its slope sets the length.
+        moved = alpha * (1 + length * change)
+        ahead = softmax(log_rivals - payoff @ moved) @ payoff - gains @ alpha + barrier / moved
+        if foreseen < 0.1 * barrier or ahead @ (alpha * change) >= 0:
+            return moved / moved.sum(), foreseen
+        length /= 2
+    return alpha, 0.0

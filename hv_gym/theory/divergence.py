@@ -1,0 +1,19 @@
+"""Kullback–Leibler divergence that stays accurate when it is tiny."""
+
+import numpy as np
+
+from hv_gym.base.arrays import Floats
+
+
+def divergence(p: Floats, q: Floats) -> Floats:
+    """KL(p ‖ q) along the last axis. q must be positive wherever p is.
+
+    It sums p (z − log(1 + z)) with z = q/p − 1. No term is negative, so nothing cancels.
+    """
+    present = p > 1e-305
+    safe = np.where(present, p, 1.0)
+    z = np.where(present, (q - p) / safe, 0.0)
+    near = np.clip(z, -0.01, 0.01)
+    series = near**2 * np.polyval([(-1) ** k / k for k in range(10, 1, -1)], near)
+    direct = z - np.log(np.where(present, q / safe, 1.0))
+    return np.where(present, p * np.where(near == z, series, direct), q).sum(axis=-1)
