@@ -41,3 +41,16 @@ def spreadsheet_cell(text: str) -> str:
     """`text` as a CSV cell that no spreadsheet takes for a formula."""
     text = printable(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """A plain table that is never cut to fit. The first `left` columns are text, the rest numbers."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if index < left else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    )

@@ -139,6 +139,12 @@ class Beliefs:
         scores = np.empty((len(self.tables.outcome_counts), len(self)))
         for query, outcomes in enumerate(self.tables.outcome_counts):
             rewards.extrinsic_divergence(
-                self.tables.likelihoods, outcomes, led.focus, led.rivals, belief, query, scores[query]
+                self.tables.likelihoods,
+                outcomes,
+                led.focus,
+                led.rivals,
+                belief,
+                query,
+                scores[query],
             )
         return scores

@@ -18,9 +18,7 @@ def mean_confidence(beliefs: Beliefs) -> Floats:
     return np.sum(belief * (log_belief - log_rest), axis=0)
 
 
-def shaped_reward(
-    account: Account, beliefs: Beliefs, queries: Ints, discount: float
-) -> Floats:
+def shaped_reward(account: Account, beliefs: Beliefs, queries: Ints, discount: float) -> Floats:
     """``r + discount · E[w(ρ')] − w(ρ)``, less the part ``(1 − discount) · r``, ``[n]``.
 
     The fixed-point lemma gives ``r + E[w(ρ')] − w(ρ) = R* − gap(u)``, so no outcome is needed and

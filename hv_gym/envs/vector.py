@@ -43,7 +43,9 @@ class HypothesisVerificationVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         task, count = Task.of(problem, target, self._task), whole_number("num_envs", num_envs, 1)
-        episodes = Episodes(task, count, observation, reward, stop_at, shaping_discount, render_mode)
+        episodes = Episodes(
+            task, count, observation, reward, stop_at, shaping_discount, render_mode
+        )
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
@@ -86,7 +88,9 @@ class HypothesisVerificationVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]
                 f"the episodes in rows {listing(np.flatnonzero(due).tolist())} have ended and "
                 'autoreset is disabled; call reset(options={"reset_mask": ...}) first'
             )
-        episodes.queries[:] = checked_queries("actions", actions, self.num_envs, self.problem.queries)
+        episodes.queries[:] = checked_queries(
+            "actions", actions, self.num_envs, self.problem.queries
+        )
         self.np_random.random(out=episodes.draws)
         episodes.step()
         if due is not None:  # Stepping these rows too, and undoing it, keeps the kernel simple.
@@ -139,7 +143,9 @@ class HypothesisVerificationVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]
 
     def _rows_to_reset(self, options: dict[str, Any]) -> Bools:
         if set(options) - {"reset_mask"}:
-            raise InputError(f"reset's only option is 'reset_mask', but got {listing(list(options))}")
+            raise InputError(
+                f"reset's only option is 'reset_mask', but got {listing(list(options))}"
+            )
         rows = np.asarray(options.get("reset_mask", self._everyone))
         if rows.dtype != bool or rows.shape != (self.num_envs,):
             raise InputError(f"reset_mask must be a boolean array of shape ({self.num_envs},)")

@@ -15,7 +15,7 @@ from hv_gym.policies.registry import DEFAULT_HORIZON, PolicyLike, resolve
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.problems.task import Task
 from hv_gym.theory.account import account_of
-from hv_gym.theory.exact import exact_rate, exact_stopping
+from hv_gym.theory.exact import TooManyStatesError, exact_rate, exact_stopping
 from hv_gym.theory.game import solve
 from hv_gym.theory.simulation import Player, Sampling, player_of, simulate_rate, simulate_stopping
 
@@ -57,7 +57,9 @@ class Measurement:
         )
         for game in account_of(task).games:
             solve(task.problem, game.target)  # For its notice where R* is 0.
-        return cls(task, horizon, None if stop_at is None else float(stop_at), None if exact else sampling)
+        return cls(
+            task, horizon, None if stop_at is None else float(stop_at), None if exact else sampling
+        )
 
     def prepare(self, policy: PolicyLike, observation: str | None) -> Policy | ForeignPlayer:
         """`policy`, checked against these terms."""
@@ -72,7 +74,12 @@ class Measurement:
 
     def run(self, policy: Policy | ForeignPlayer) -> RateResult | StoppingResult:
         """Measure a prepared policy."""
-        return self.rate(policy) if self.stop_at is None else self._stopping(policy, self.stop_at)
+        try:
+            if self.stop_at is None:
+                return self.rate(policy)
+            return self._stopping(policy, self.stop_at)
+        except TooManyStatesError as error:
+            raise InputError(f"for {policy.name}, {error}") from None
 
     def rate(self, policy: Policy | ForeignPlayer) -> RateResult:
         """Measure a prepared policy's rate."""

@@ -34,6 +34,7 @@ class Network(Policy):
     def __init__(self, task: Task, layers: Sequence[Layer], activation: str, inputs: str) -> None:
         super().__init__(task)
         self._layers = list(layers)
+        self._training: dict[str, Any] = {}  # How it came to be, for the manifest.
         self._activation = one_of("activation", activation, _ACTIVATIONS)
         self._inputs = self.observation = one_of("observation", inputs, OBSERVATIONS)
         if inputs == "belief":
@@ -60,19 +61,30 @@ class Network(Policy):
             raise InputError(f"the network of {self.name} gave scores that are not finite")
         return keep_best(values.astype(np.float64))
 
+    def _archive(self) -> bytes:
+        """The weights as an ``.npz`` file, the same bytes for the same weights."""
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:
+            for index, layer in enumerate(self._layers):
+                for key, array in zip(("weight", "bias"), layer, strict=True):
+                    with archive.open(zipfile.ZipInfo(f"{key}{index}.npy"), "w") as member:
+                        np.save(member, array)
+        return content.getvalue()
 
-def save_network(network: Network, folder: Path, training: Mapping[str, Any]) -> None:
+    def _digest(self) -> str:
+        """Tells this network from any other."""
+        arrays = (array.astype("<f4").tobytes() for layer in self._layers for array in layer)
+        return hashlib.sha256(b"".join(arrays)).hexdigest()[:32]
+
+
+def save_network(network: Network, folder: Path) -> None:
     """Write the agent so that the folder holds a whole one at every moment.
 
     The weights are named after their content, so replacing the manifest switches both at once.
     """
-    arrays: dict[str, Any] = {}
-    for index, (weight, bias) in enumerate(network._layers):
-        arrays[f"weight{index}"], arrays[f"bias{index}"] = weight, bias
-    content = io.BytesIO()
-    np.savez(content, **arrays)
-    name = _weights_name(content.getvalue())
-    storage.write_bytes(folder / name, content.getvalue())
+    content = network._archive()
+    name = _weights_name(content)
+    storage.write_bytes(folder / name, content)
     task = network._task
     manifest = {
         "hv_gym": __version__,
@@ -84,7 +96,7 @@ def save_network(network: Network, folder: Path, training: Mapping[str, Any]) ->
         "activation": network._activation,
         "layers": len(network._layers),
         "weights": name,
-        "training": training,
+        "training": network._training,
     }
     storage.write_document(folder / MANIFEST, "agent", manifest)
     for stale in folder.glob(f"weights-{'[0-9a-f]' * 16}.npz"):
@@ -97,13 +109,18 @@ def load_network(folder: Path, task: Task) -> Network:
     with storage.about(folder / MANIFEST):
         manifest = storage.read_document(folder / MANIFEST, "agent")
         _check_task(manifest, task)
-        name, count = storage.field(manifest, "weights", str), storage.field(manifest, "layers", int)
+        name, count = (
+            storage.field(manifest, "weights", str),
+            storage.field(manifest, "layers", int),
+        )
         if Path(name).name != name or not name.isprintable():
             raise InputError(f"the weights must be a file in the agent's folder, not {quote(name)}")
     with storage.about(folder / name):
         layers = _parse_layers(storage.read_bytes(folder / name), name, count)
     with storage.about(folder):
-        return Network(task, layers, manifest.get("activation", ""), manifest.get("observation", ""))
+        return Network(
+            task, layers, manifest.get("activation", ""), manifest.get("observation", "")
+        )
 
 
 def _weights_name(content: bytes) -> str:

@@ -99,7 +99,9 @@ class Policy(ABC):
         steps = np.zeros(count, np.int64) if state is None else np.asarray(state[0], np.int64)
         starts = np.ravel(False if episode_start is None else episode_start)
         if steps.shape != (count,) or len(starts) not in (1, count):
-            raise InputError(f"state and episode_start must have one entry for each of {count} rows")
+            raise InputError(
+                f"state and episode_start must have one entry for each of {count} rows"
+            )
         return np.where(starts, 0, steps)
 
 

@@ -99,7 +99,9 @@ def make_policy(
     if observation is not None:
         one_of("observation", observation, OBSERVATIONS)
     random = generator(None if seed is None else whole_number("seed", seed, 0), Stream.POLICY)
-    policy = _named(name, Task.of(problem, target, task), whole_number("horizon", horizon, 1), options)
+    policy = _named(
+        name, Task.of(problem, target, task), whole_number("horizon", horizon, 1), options
+    )
     policy.observation, policy._random = observation or policy.observation, random
     return policy
 

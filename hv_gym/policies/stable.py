@@ -1,1 +1,0 @@
-from hv_gym.policies.tempered import Tempered as Stable

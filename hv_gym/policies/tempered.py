@@ -46,17 +46,30 @@ class Tempered(PlanningPolicy):
         table = task.problem.likelihoods
         self._queries, outcomes = np.ascontiguousarray(np.nonzero(table[game.target]))
         self._chances = table[game.target, self._queries, outcomes]
-        self._log_ratios = np.ascontiguousarray(np.log(table[:, self._queries, outcomes] / self._chances).T)
+        self._log_ratios = np.ascontiguousarray(
+            np.log(table[:, self._queries, outcomes] / self._chances).T
+        )
 
     def _weights(self, beliefs: Beliefs, step: int) -> Floats:
         setting, later = self._setting, self._steps_left(step) - 1
         power = 1 / np.sqrt(1 + setting.cooling * later)
         beta = self._game.beta
-        offsets = setting.tilt * (1 - power) * np.log(beta + 0.3 / np.count_nonzero(beta)) - setting.drift * np.sqrt(1 + power * later * self._slack)
+        offsets = (
+            setting.tilt * (1 - power) * np.log(beta + 0.3 / np.count_nonzero(beta))
+            - setting.drift * power * later * self._slack
+        )
         offsets[self._game.target] = -np.inf
         costs = setting.price * (1 - power) * self._gaps
         return keep_best(
-            _scores(self._log_ratios, self._chances, self._queries, costs, offsets, power, beliefs.log_weights)
+            _scores(
+                self._log_ratios,
+                self._chances,
+                self._queries,
+                costs,
+                offsets,
+                power,
+                beliefs.log_weights,
+            )
         )
 
 

@@ -12,8 +12,8 @@ from hv_gym.base.arguments import parse_options
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.catalogue import CATALOGUE
-from hv_gym.problems.likelihood_tables import read_table
 from hv_gym.problems.problem import Problem, ProblemLike
+from hv_gym.problems.tabular.likelihoods import read_table
 
 _KEYS = ("hypotheses", "queries", "outcomes", "prior", "likelihoods", "notes")
 

@@ -100,7 +100,7 @@ class Problem:
             encoding: A text file's encoding, where it is neither UTF-8 nor UTF-16.
             sheet: A workbook's sheet, where several would do.
         """
-        from hv_gym.problems.fitting import fit
+        from hv_gym.problems.tabular.fitting import fit
 
         return fit(data, label, drop, smoothing, bins, keep, encoding, sheet)
 

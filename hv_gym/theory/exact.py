@@ -15,6 +15,10 @@ _RESOLUTION = 1e-10  # Log weights this close are one state, reached along diffe
 _NEGLIGIBLE = 1e-15  # The chance of still running at which a stopping time is complete.
 
 
+class TooManyStatesError(InputError):
+    """The distribution of beliefs has outgrown the limits."""
+
+
 def exact_rate(task: Task, strategy: Strategy, horizon: int) -> RateEstimate:
     """Sum the expected rewards. The regret identity then gives the loss from instability."""
     account = account_of(task)
@@ -94,7 +98,7 @@ def _merged(
 
 def _check_size(size: int, limit: int, step: int) -> None:
     if size > limit:
-        raise InputError(
+        raise TooManyStatesError(
             f"an exact answer outgrows the limit of {MAX_STATES:,} states, or of {_MAX_CELLS:,} "
             f"numbers in a step, at step {step + 1}; use simulation (leave out --exact) or a "
             "shorter horizon"

@@ -1,0 +1,39 @@
+"""A user's own policy on the command line, as ``FILE.py:NAME``."""
+
+import inspect
+import runpy
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hv_gym.base.errors import InputError
+from hv_gym.base.text import quote
+
+if TYPE_CHECKING:
+    from hv_gym.problems.problem import Problem
+
+
+def load_policy(spec: str, problem: "Problem", target: int | str) -> Any:
+    """`spec` itself, unless it names an object in a Python file, which is then run.
+
+    The object is a policy, or a class or function that makes one from the problem and the
+    target's index, or from nothing.
+    """
+    from hv_gym.problems.names import index_of
+
+    file, _, name = spec.rpartition(":")
+    if spec.endswith(".py"):
+        raise InputError(f"name the policy in the file too, as in {spec}:MyPolicy")
+    if not file.endswith(".py"):
+        return spec
+    if not Path(file).is_file():
+        raise InputError(f"{file}: no such file")
+    sys.path.insert(0, str(Path(file).resolve().parent))  # As Python does for a script.
+    found = runpy.run_path(file).get(name)
+    if found is None:
+        raise InputError(f"{file} defines nothing called {quote(name)}")
+    if not (inspect.isclass(found) or inspect.isfunction(found)):
+        return found
+    if not inspect.signature(found).parameters:
+        return found()
+    return found(problem, index_of("target", target, problem.hypotheses))

@@ -1,0 +1,1 @@
+"""Problems from spreadsheets: tables of likelihoods, and labelled rows to fit."""

@@ -1,0 +1,229 @@
+"""Tables of likelihoods in long form, or in the paper's wide form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hv_gym.base.arguments import real_number
+from hv_gym.base.arrays import Floats, Ints
+from hv_gym.base.errors import InputError, notify
+from hv_gym.base.storage import check_cells
+from hv_gym.base.text import listing, quote
+from hv_gym.problems.problem import Problem
+from hv_gym.problems.tabular.numerals import decimal_places, read_numbers
+from hv_gym.problems.tabular.sheet import Column, Header, Sheet, folded
+from hv_gym.problems.tabular.sources import read_sheet
+from hv_gym.problems.validation import SUM_TOLERANCE
+
+_ROLES = {
+    "hypothesis": ("hypothesis", "hypotheses"),
+    "query": ("query", "queries", "experiment"),
+    "outcome": ("outcome", "outcomes", "observation"),
+    "probability": ("probability", "probabilities", "likelihood", "prob", "p"),
+    "count": ("count", "counts"),
+}
+_HEADER = Header(
+    lambda cells: all(set(cells) & set(_ROLES[role]) for role in ("hypothesis", "query")),
+    "the columns 'hypothesis' and 'query' (labelled data goes to hv-gym fit instead)",
+)
+_LARGEST_ROUNDING = 0.05
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Where each of a sheet's numbers stands."""
+
+    hypotheses: list[str]
+    queries: list[str]
+    outcomes: list[list[str]]
+    columns: list[Column]
+    cells: Ints  # [H, U, Y]: an index into the columns' joined values, or -1 for none.
+    counts: bool
+
+    def row(self, h: int, u: int) -> str:
+        return f"hypothesis {quote(self.hypotheses[h])}, query {quote(self.queries[u])}"
+
+
+def read_table(path: Path, smoothing: float, encoding: str | None, sheet: str | None) -> Problem:
+    """The problem in a CSV, TSV or xlsx file. For counts, `smoothing` is an added count."""
+    smoothing = real_number("smoothing", smoothing, 0, 1e15, closed=True)
+    table = read_sheet(path, _HEADER, encoding, sheet, ragged=True)
+    layout = _long(table) if _column(table, "outcome") else _wide(table)
+    texts = [text for column in layout.columns for text in column.values]
+    numbers, decimal = _numbers(table, layout, texts)
+    values = np.append(numbers, 0.0)[layout.cells]
+    if layout.counts:
+        named = np.arange(values.shape[2]) < np.array([[len(each)] for each in layout.outcomes])
+        values, smoothing = values + smoothing * named, 0.0
+        for h, u in np.argwhere(values.sum(axis=2) == 0)[:1]:
+            raise InputError(f"the counts of {layout.row(h, u)} are all zero; add smoothing")
+        values /= values.sum(axis=2, keepdims=True)
+    else:
+        _mend_rounding(values, layout, texts, decimal)
+    return Problem(
+        values,
+        hypotheses=layout.hypotheses,
+        queries=layout.queries,
+        outcomes=layout.outcomes,
+        smoothing=smoothing,
+    )
+
+
+def _column(sheet: Sheet, role: str) -> Column | None:
+    found = [column for column in sheet.columns if folded(column.name) in _ROLES[role]]
+    if len(found) > 1:
+        raise InputError(f"the columns {listing([each.name for each in found])} all mean {role}")
+    return found[0] if found else None
+
+
+def _keys(sheet: Sheet, role: str) -> tuple[list[str], Ints]:
+    """A naming column's names and codes. A blank repeats the cell above, as merged cells do."""
+    column = _column(sheet, role)
+    assert column is not None
+    codes = column.codes.astype(np.int64)
+    if "" not in column.values:
+        return column.values, codes
+    blank = column.values.index("")
+    if role == "outcome" or codes[0] == blank:
+        raise InputError(f"line {sheet.lines[column.first_row(blank)]} has no {role}")
+    notify(f"blank cells in column {quote(column.name)} were taken to repeat the cell above")
+    codes = codes[np.maximum.accumulate(np.where(codes == blank, 0, np.arange(len(codes))))]
+    return [name for name in column.values if name], codes - (codes > blank)
+
+
+def _long(sheet: Sheet) -> _Layout:
+    probability, count = _column(sheet, "probability"), _column(sheet, "count")
+    amounts = probability or count
+    if amounts is None or (probability and count):
+        raise InputError(
+            "a table with an 'outcome' column needs either a 'probability' or a 'count' column, "
+            f"and has {listing([each.name for each in sheet.columns])}"
+        )
+    known = {name for names in _ROLES.values() for name in names}
+    if unused := [each.name for each in sheet.columns if folded(each.name) not in known]:
+        notify(f"the columns {listing(unused)} were not used")
+    (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
+    names, y = _keys(sheet, "outcome")
+    if "" in amounts.values:
+        line = sheet.lines[amounts.first_row(amounts.values.index(""))]
+        raise InputError(f"line {line} has no value in column {quote(amounts.name)}")
+    # Number each query's outcomes in the order of their first appearance with it.
+    pairs, firsts, pair_of = np.unique(u * len(names) + y, return_index=True, return_inverse=True)
+    outcomes: list[list[str]] = [[] for _ in queries]
+    places = np.empty(len(pairs), np.int64)
+    for index in np.argsort(firsts).tolist():
+        query, outcome = divmod(int(pairs[index]), len(names))
+        places[index] = len(outcomes[query])
+        outcomes[query].append(names[outcome])
+    shape = (len(hypotheses), len(queries), int(places.max()) + 1)
+    check_cells(shape[0] * shape[1] * shape[2], "the table")
+    rows = _rows_by_position(sheet, (h, u, places[pair_of]), shape, "hypothesis, query and outcome")
+    _check_complete((rows >= 0).any(axis=2), hypotheses, queries)
+    cells = np.where(rows >= 0, amounts.codes[rows], -1)
+    return _Layout(hypotheses, queries, outcomes, [amounts], cells, counts=probability is None)
+
+
+def _wide(sheet: Sheet) -> _Layout:
+    naming = (*_ROLES["hypothesis"], *_ROLES["query"])
+    columns = [column for column in sheet.columns if folded(column.name) not in naming]
+    if not columns or not all(column.name for column in columns):
+        raise InputError("every column beside 'hypothesis' and 'query' needs an outcome's name")
+    (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
+    check_cells(len(hypotheses) * len(queries) * len(columns), "the table")
+    rows = _rows_by_position(sheet, (h, u), (len(hypotheses), len(queries)), "hypothesis and query")
+    _check_complete(rows >= 0, hypotheses, queries)
+    cells, offset = np.empty((*rows.shape, len(columns)), np.int64), 0
+    for y, column in enumerate(columns):
+        codes = column.codes[rows]
+        blank = column.values.index("") if "" in column.values else -1
+        cells[:, :, y] = np.where(codes == blank, -1, codes.astype(np.int64) + offset)
+        offset += len(column.values)
+    # A query's outcomes are the columns that it fills. They move to the front.
+    used = (cells >= 0).any(axis=0)
+    order = np.argsort(~used, axis=1, kind="stable")[:, : max(used.sum(axis=1).max(), 1)]
+    outcomes = [[columns[y].name for y in np.flatnonzero(own)] for own in used]
+    cells = np.take_along_axis(cells, order[None], axis=2)
+    return _Layout(hypotheses, queries, outcomes, columns, cells, counts=False)
+
+
+def _rows_by_position(
+    sheet: Sheet, position: tuple[Ints, ...], shape: tuple[int, ...], keys: str
+) -> Ints:
+    """The sheet's row at each position of the table, or -1."""
+    rows, numbers = np.full(shape, -1), np.arange(len(sheet.lines))
+    rows[position] = numbers
+    for row in np.flatnonzero(rows[position] != numbers)[:1]:
+        first, second = sorted([sheet.lines[row], sheet.lines[rows[position][row]]])
+        raise InputError(f"lines {first} and {second} have the same {keys}")
+    return rows
+
+
+def _check_complete(present: np.ndarray, hypotheses: list[str], queries: list[str]) -> None:
+    for h, u in np.argwhere(~present)[:1]:
+        raise InputError(
+            f"there is no row for hypothesis {quote(hypotheses[h])}, query {quote(queries[u])}; "
+            f"the hypotheses are {listing(hypotheses)} and the queries {listing(queries)}"
+        )
+
+
+def _numbers(sheet: Sheet, layout: _Layout, texts: Sequence[str]) -> tuple[Floats, str]:
+    """The values of `texts` (0 for a blank) under the one decimal mark that suits them all."""
+
+    def cell(index: int) -> str:
+        for column in layout.columns:
+            if index < len(column.values):
+                break
+            index -= len(column.values)
+        return sheet.cell(column, index)
+
+    blank = np.array([not text for text in texts])
+    readings, faults = {}, {}
+    for decimal in ".,":
+        values = readings[decimal] = np.where(blank, 0.0, read_numbers(texts, decimal))
+        in_range = values <= 1e15 if layout.counts else values <= 1 + SUM_TOLERANCE
+        faults[decimal] = ~((values >= 0) & in_range)
+        if not faults[decimal].any() and (sheet.dot_is_decimal or not layout.counts):
+            return values, decimal
+    decimal = min(faults, key=lambda mark: faults[mark].sum())
+    if faults[decimal].any():
+        wanted = "a count" if layout.counts else "a probability from 0 to 1, or 0% to 100%"
+        raise InputError(
+            f"{cell(int(np.argmax(faults[decimal])))} is not {wanted}, written with the same "
+            "decimal mark as the others"
+        )
+    if not any(each.any() for each in faults.values()):
+        for index in np.flatnonzero(readings["."] != readings[","])[:1]:
+            raise InputError(
+                f"{cell(index)} could be {readings['.'][index]:g} or {readings[','][index]:g}; "
+                "write counts without separators"
+            )
+    return readings[decimal], decimal
+
+
+def _mend_rounding(values: Floats, layout: _Layout, texts: Sequence[str], decimal: str) -> None:
+    """Normalise the rows that miss 1 by no more than their rounding, and refuse the others.
+
+    A number counts as having at least two decimals, since spreadsheets drop trailing zeros:
+    0.7 and 0.2 is a slip, and not a rounding of 0.75 and 0.25.
+    """
+    sums = values.sum(axis=2)
+    off = np.argwhere(np.abs(sums - 1) > SUM_TOLERANCE)
+    for h, u in off.tolist():
+        shown = [texts[index] for index in layout.cells[h, u][values[h, u] > 0].tolist()]
+        slack = sum(0.5 * 10.0 ** -max(decimal_places(text, decimal), 2) for text in shown)
+        slack = min(slack, _LARGEST_ROUNDING)
+        # Halves round up, so a sum can be too large by the whole slack but not too small by it.
+        if not -slack * (1 - 1e-6) < sums[h, u] - 1 < slack * (1 + 1e-6):
+            raise InputError(
+                f"the probabilities of {layout.row(h, u)} sum to {sums[h, u]:.9g}, which is "
+                "further from 1 than rounding explains"
+            )
+        values[h, u] /= sums[h, u]
+    if len(off):
+        h, u = off[0]
+        notify(
+            f"{len(off):,} of {sums.size:,} rows summed to 1 only up to their rounding and were "
+            f"normalised, such as {layout.row(h, u)} with {sums[h, u]:.9g}"
+        )
