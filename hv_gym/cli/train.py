@@ -18,8 +18,6 @@ def train(
     steps: options.StepsOption = None,
     seed: options.SeedOption = 0,
     task: options.TaskOption = "verification",
-    observation: Annotated[str, Option(help="features, belief or log_belief.")] = "features",
-    reward: Annotated[str, Option(help="expected, realized or shaped.")] = "expected",
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace an agent that is already in the folder.")
     ] = False,
@@ -35,8 +33,6 @@ def train(
             steps=steps,
             seed=seed,
             task=task,
-            observation=observation,
-            reward=reward,
             overwrite=overwrite,
             progress=True,
         )

@@ -7,7 +7,6 @@ import gymnasium
 from hv_gym.base.arguments import one_of, whole_number
 from hv_gym.base.errors import InputError, require_extra
 from hv_gym.base.storage import PathLike, as_path, check_writable
-from hv_gym.envs.episodes import REWARDS
 from hv_gym.envs.observations import OBSERVATIONS
 from hv_gym.learning.settings import ALGORITHMS, Run, default_steps
 from hv_gym.policies.network import MANIFEST, save_network
@@ -60,12 +59,10 @@ def train(
     steps: int | None = None,
     seed: int = 0,
     task: str = "verification",
-    observation: str = "features",
-    reward: str = "expected",
     overwrite: bool = False,
     progress: bool = False,
 ) -> Policy:
-    """Train an agent for episodes of 100 steps, and return the best checkpoint.
+    """Train an agent on ``features`` for episodes of 100 steps, and return the best checkpoint.
 
     Args:
         problem: A `Problem`, a built-in name or a path.
@@ -76,8 +73,6 @@ def train(
         steps: Environment steps. The default grows with the problem's size.
         seed: Fixes the result on one kind of machine.
         task: ``"verification"`` or ``"testing"``.
-        observation: What the network sees.
-        reward: ``"expected"``, ``"realized"`` or ``"shaped"``.
         overwrite: Replace an agent that is already in `out`.
         progress: Show a progress bar on standard error.
     """
@@ -87,8 +82,6 @@ def train(
         algo,
         default_steps(goal, algo) if steps is None else whole_number("steps", steps, 1),
         whole_number("seed", seed, 0),
-        one_of("observation", observation, OBSERVATIONS),
-        one_of("reward", reward, [each for each in REWARDS if each != "time"]),
     )
     require_training("training")
     folder = None if out is None else _agent_folder("out", out, overwrite)

@@ -21,7 +21,7 @@ from hv_gym.base.seeds import Stream, generator
 from hv_gym.learning.adapter import BatchedVecEnv
 from hv_gym.learning.checkpoints import Checkpoints
 from hv_gym.learning.export import export
-from hv_gym.learning.settings import ALGORITHMS, CHECKPOINTS, HIDDEN_LAYERS, Run
+from hv_gym.learning.settings import ALGORITHMS, CHECKPOINTS, HIDDEN_LAYERS, REWARD_SCALE, Run
 from hv_gym.policies.network import Network
 from hv_gym.problems.task import Task
 from hv_gym.theory.account import account_of
@@ -30,16 +30,25 @@ from hv_gym.theory.account import account_of
 _TURN = threading.Lock()
 
 
-class _CentredEnv(BatchedVecEnv):
-    """Pays (r − R*) / R*, so that one set of hyperparameters suits every scale."""
+class _TrainingEnv(BatchedVecEnv):
+    """Centres and scales rewards by R*, so that one set of hyperparameters suits every problem.
 
-    def __init__(self, envs: gymnasium.vector.VectorEnv[Any, Any, Any], rate: float) -> None:
+    For an undiscounted learner the horizon is the true end, with nothing to bootstrap from.
+    """
+
+    def __init__(
+        self, envs: gymnasium.vector.VectorEnv[Any, Any, Any], rate: float, discount: float
+    ) -> None:
         super().__init__(envs)
-        self._rate = rate
+        self._rate, self._discount = rate, discount
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = super().step_wait()
-        return observations, (rewards - self._rate) / (self._rate or 1.0), ended, infos
+        if self._discount == 1:
+            for row in np.flatnonzero(ended):
+                infos[row]["TimeLimit.truncated"] = False
+        scale = REWARD_SCALE / (self._rate or 1.0)
+        return observations, (rewards - self._rate) * scale, ended, infos
 
 
 def run_training(task: Task, run: Run, folder: Path | None, progress: bool) -> Network:
@@ -49,13 +58,17 @@ def run_training(task: Task, run: Run, folder: Path | None, progress: bool) -> N
     with _isolated(), bar:
         model, job = build_model(task, run), bar.add_task(run.algo, total=run.steps)
 
+        rollout = getattr(model, "n_steps", 1) * model.n_envs
+
         def checkpoint() -> None:
-            checkpoints.offer(export(model, task, run.observation), model.num_timesteps)
+            checkpoints.offer(export(model, task, "features"), model.num_timesteps)
             bar.update(job, description=f"{run.algo}, best rate {checkpoints.best_rate:.4g}")
 
         def on_step(*_: object) -> bool:
             bar.update(job, completed=model.num_timesteps)
-            if checkpoints.last_steps + run.steps / CHECKPOINTS <= model.num_timesteps < run.steps:
+            # PPO's weights change only between rollouts.
+            due = checkpoints.last_steps + max(run.steps / CHECKPOINTS, rollout)
+            if due < model.num_timesteps < run.steps:
                 checkpoint()
             return True
 
@@ -80,14 +93,12 @@ def build_model(task: Task, run: Run) -> BaseAlgorithm:
         settings.num_envs,
         problem=task.problem,
         target=task.target or 0,
-        observation=run.observation,
-        reward=run.reward,
-        shaping_discount=settings.arguments["gamma"],
+        observation="features",
         autoreset_mode="SameStep",
     )
     model = getattr(stable_baselines3, run.algo.upper())(
         "MlpPolicy",
-        _CentredEnv(envs, account_of(task).optimal_rate),
+        _TrainingEnv(envs, account_of(task).optimal_rate, settings.arguments["gamma"]),
         learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0.02),
         policy_kwargs={
             "net_arch": list(HIDDEN_LAYERS),

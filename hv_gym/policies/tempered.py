@@ -1,16 +1,20 @@
-"""A family of policies that look at all the rivals while there is time, and at the worst at last.
+"""A family of policies that heed all the rivals while there is time, and the worst at the end.
 
-A member picks the query that maximises
+With n steps to follow and s = 1 / √(1 + cooling · n), a member picks the query that maximises
 
-    −(1/s) E log Σ_j w_j (p[j, u, y] / p[t, u, y])^s − λ gap(u),    w_j ∝ b_j ρ̃_j^s,
+    −(1/ξ) E log Σ_j w_j (p[j, u, y] / p[t, u, y])^ξ − price · (1 − s) · gap(u),
 
-the expected gain in a softened confidence, less a price for non-critical queries. The exponent
-s = 1 / √(1 + c · steps left) rises to 1 at the last step, where the rule is greedy and so optimal.
+where ξ = risk · s and w_j ∝ ρ̃_j^s b_j^(tilt · (1 − s)), and b is β* with a floor. The first term is
+the expected gain in a softened confidence. The tilt moves its resting point towards ρ̃ = β*, which
+is the paper's stability criterion, and the price discourages non-critical queries. The last step
+has s = ξ = 1: it is greedy, and so optimal. With no cooling and risk → 0 the rule is KLZ.
 
-Weighting rivals by a power of ρ̃ and scoring queries by the moment generating function of the
-log-likelihood ratio comes from Kartik, Nayyar and Mitra's deterministic adaptive strategy.
+Weighting the rivals by a power of ρ̃, and scoring queries by the moment generating function of the
+log-likelihood ratio, follows the deterministic adaptive strategy in later work by Kartik, Nayyar
+and Mitra.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,57 +23,49 @@ from hv_gym.base.arrays import Floats, Ints
 from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import keep_best
 from hv_gym.belief.compiled import exp, jit, log
-from hv_gym.policies.policy import PlanningPolicy
+from hv_gym.policies.policy import PlanningPolicy, Policy
 from hv_gym.problems.task import Task
 from hv_gym.theory.game import game_of
+
+_BETA_FLOOR = 0.3  # Of a critical hypothesis's mean weight. The others must stay in sight.
 
 
 @dataclass(frozen=True)
 class Setting:
-    """One member of the family."""
+    """One member of the family. The default did best on average over random tables."""
 
-    cooling: float = 1.0  # c
-    price: float = 0.0  # λ
-    tilt: float = 0.0
-    drift: float = 0.0
+    cooling: float = 1.0
+    price: float = 0.5
+    tilt: float = 1.0
+    risk: float = 0.3
 
 
 class Tempered(PlanningPolicy):
-    """Soften ρ̃ by the steps left. It needs no calibration and tends to R* as N grows."""
+    """Softens the belief by the steps left. It needs no calibration, and tends to R* as N grows."""
 
-    def __init__(self, task: Task, horizon: int, setting: Setting = Setting()) -> None:
+    def __init__(self, task: Task, horizon: int, setting: Setting | None = None) -> None:
         super().__init__(task, horizon)
-        self._setting = setting
-        self._game = game = game_of(task.problem, task.known_target)
+        self._setting = setting or Setting()
+        game, table = game_of(task.problem, task.known_target), task.problem.likelihoods
         self._gaps = game.gaps
-        self._slack = np.maximum(game.payoff @ game.alpha - game.optimal_rate, 0)
-        table = task.problem.likelihoods
-        self._queries, outcomes = np.ascontiguousarray(np.nonzero(table[game.target]))
-        self._chances = table[game.target, self._queries, outcomes]
-        self._log_ratios = np.ascontiguousarray(
-            np.log(table[:, self._queries, outcomes] / self._chances).T
-        )
+        self._log_beta = np.log(game.beta + _BETA_FLOOR / np.count_nonzero(game.beta))
+        queries, outcomes = np.ascontiguousarray(np.nonzero(table[game.target]))
+        chances = table[game.target, queries, outcomes]
+        log_ratios = np.ascontiguousarray(np.log(table[:, queries, outcomes] / chances).T)
+        self._cells = log_ratios, chances, queries
+
+    def _for_horizon(self, horizon: int) -> Policy:
+        return Tempered(self._task, horizon, self._setting)
 
     def _weights(self, beliefs: Beliefs, step: int) -> Floats:
         setting, later = self._setting, self._steps_left(step) - 1
-        power = 1 / np.sqrt(1 + setting.cooling * later)
-        beta = self._game.beta
-        offsets = (
-            setting.tilt * (1 - power) * np.log(beta + 0.3 / np.count_nonzero(beta))
-            - setting.drift * power * later * self._slack
-        )
-        offsets[self._game.target] = -np.inf
+        power = 1 / math.sqrt(1 + setting.cooling * later)
+        aversion = power * setting.risk if later else 1.0
+        offsets = setting.tilt * (1 - power) * self._log_beta
+        offsets[self._task.known_target] = -np.inf
         costs = setting.price * (1 - power) * self._gaps
         return keep_best(
-            _scores(
-                self._log_ratios,
-                self._chances,
-                self._queries,
-                costs,
-                offsets,
-                power,
-                beliefs.log_weights,
-            )
+            _scores(*self._cells, costs, offsets, power, aversion, beliefs.log_weights)
         )
 
 
@@ -81,6 +77,7 @@ def _scores(
     costs: Floats,
     offsets: Floats,
     power: float,
+    aversion: float,
     log_weights: Floats,
 ) -> Floats:
     """The score of each query, ``[U, n]``. The first three arrays have a row for each (u, y)."""
@@ -96,7 +93,7 @@ def _scores(
     for h in range(count):
         for i in range(n):
             weights[h, i] /= total[i]
-    scores, ratios = np.empty((len(costs), n)), np.exp(power * log_ratios)
+    scores, ratios = np.empty((len(costs), n)), np.exp(aversion * log_ratios)
     for u in range(len(costs)):
         for i in range(n):
             scores[u, i] = -costs[u]
@@ -107,7 +104,7 @@ def _scores(
             ratio = ratios[cell, h]
             for i in range(n):
                 total[i] += ratio * weights[h, i]
-        score, factor = scores[queries[cell]], chances[cell] / power
+        score, factor = scores[queries[cell]], chances[cell] / aversion
         for i in range(n):
             score[i] -= factor * log(total[i])
     return scores

@@ -1,6 +1,7 @@
 """Loading a problem from a name or a file, and saving one."""
 
 import io
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,7 @@ def load(source: ProblemLike, options: Mapping[str, Any]) -> Problem:
         return source
     if isinstance(source, str) and (factory := CATALOGUE.get(source.split(":")[0])):
         return factory(**parse_options(source, factory, options))
-    if not isinstance(source, storage.PathLike):  # type: ignore[misc]
+    if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"problem must be a Problem, a built-in name or a path, not {type(source).__name__}; "
             "wrap a table as Problem(table)"

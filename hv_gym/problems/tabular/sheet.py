@@ -86,7 +86,7 @@ def filled(cells: Sequence[str]) -> int:
 def find_header(head: Sequence[Row], header: Header) -> int | None:
     """The header's position among a file's first rows.
 
-    A title may mention a column's name too, so the fullest matching row wins.
+    A title may mention a column's name too, so a much fuller matching row below it wins.
     """
     fullness = {
         index: filled(cells)
@@ -96,8 +96,8 @@ def find_header(head: Sequence[Row], header: Header) -> int | None:
     if not fullness:
         return None
     first = min(fullness)
-    # A data row can hold the label's name as a value, but is never twice as full as its header.
-    return next((at for at, size in fullness.items() if size >= 2 * fullness[first]), first)
+    # A data row can hold the label's name as a value, but is never that much fuller than its header.
+    return next((at for at, size in fullness.items() if size >= 1.5 * fullness[first]), first)
 
 
 def no_header(header: Header, first_row: Sequence[str]) -> InputError:

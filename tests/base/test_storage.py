@@ -1,0 +1,51 @@
+import csv
+import os
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hv_gym import InputError
+from hv_gym.base import storage
+from hv_gym.base.text import printable
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
+    path = tmp_path / "kept"
+    path.write_text("old")
+
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(InputError, match="kept: No space left"):
+        storage.write_bytes(path, b"new")
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_write_keeps_links_and_permissions(tmp_path):
+    real, link = tmp_path / "real", tmp_path / "link"
+    real.write_text("old")
+    real.chmod(0o600)
+    link.symlink_to(real)
+    storage.write_bytes(link, b"new")
+    assert link.is_symlink()
+    assert real.read_text() == "new"
+    assert real.stat().st_mode & 0o777 == 0o600
+
+
+def test_no_cell_starts_a_formula(tmp_path):
+    texts = ["=1+1", "+1", "-1+A1", "@SUM(A1)", "\t=1", " =1", "\r=1", "plain"]
+    storage.write_csv(tmp_path / "t.csv", ["a", "b"], [{"a": text, "b": -1.5} for text in texts])
+    rows = list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))[1:]
+    assert len(rows) == len(texts)
+    assert not any(text.lstrip().startswith(tuple("=+-@")) for text, _ in rows)
+    assert {number for _, number in rows} == {"-1.5"}
+    assert rows[-1][0] == "plain"
+
+
+@given(st.text(st.characters(max_codepoint=0x2100)))
+def test_printable_text_has_no_control_characters(text):
+    shown = printable(text + "\x1b\x9b\u202e\n")
+    assert not any(ord(each) < 32 or 127 <= ord(each) < 160 or each == "\u202e" for each in shown)

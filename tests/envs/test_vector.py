@@ -1,0 +1,184 @@
+import copy
+import multiprocessing
+import pickle
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector as wrappers
+from hypothesis import given, settings
+
+from hv_gym import InputError, Problem
+from tests.support import OBSERVATIONS, TESTING, VERIFICATION, WALD, problems
+
+modes = pytest.mark.parametrize("mode", AutoresetMode)
+# Its outcomes are as good as fixed, so different random streams give the same episodes.
+CERTAIN = Problem([[[1, 1e-30], [1e-30, 1]], [[0.5, 0.5], [0.1, 0.9]], [[0.3, 0.7], [0.8, 0.2]]])
+
+
+def assert_same(ours, theirs):
+    if isinstance(theirs, dict):
+        assert ours.keys() == theirs.keys()
+        for key in theirs:
+            assert_same(ours[key], theirs[key])
+    elif isinstance(theirs, tuple) or getattr(theirs, "dtype", None) == np.dtype(object):
+        for pair in zip(ours, theirs, strict=True):
+            assert_same(*pair)
+    else:
+        np.testing.assert_array_equal(ours, theirs, strict=True)
+
+
+@modes
+@pytest.mark.parametrize("observation", OBSERVATIONS)
+@pytest.mark.parametrize("reward", ["expected", "realized", "shaped"])
+def test_it_behaves_as_gymnasiums_own_vector_of_single_environments(mode, observation, reward):
+    options = {"problem": CERTAIN, "observation": observation, "reward": reward, "stop_at": 6}
+    make = partial(gym.make_vec, VERIFICATION, 5, max_episode_steps=6, **options)
+    ours, theirs = make(autoreset_mode=mode), make("sync", {"autoreset_mode": mode})
+    assert ours.metadata["autoreset_mode"] is mode
+    assert_same(ours.reset(seed=0), theirs.reset(seed=0))
+    random, ends = np.random.default_rng(0), np.zeros(2)
+    for _ in range(60):
+        actions = (random.random(5) < 0.7).astype(int)
+        step = ours.step(actions)
+        assert_same(step, theirs.step(actions))
+        ends += step[2].sum(), step[3].sum()
+        if mode is AutoresetMode.DISABLED and (ended := step[2] | step[3]).any():
+            assert_same(*(envs.reset(options={"reset_mask": ended}) for envs in (ours, theirs)))
+    assert ends.all()
+
+
+@pytest.mark.parametrize("env_id", [VERIFICATION, TESTING])
+def test_one_row_is_the_single_environment(env_id):
+    env, envs = gym.make(env_id, problem="random"), gym.make_vec(env_id, 1, problem="random")
+    env.reset(seed=3)
+    envs.reset(seed=3)
+    for step in range(100):
+        one, many = env.step(step % 12), envs.step([step % 12])
+        assert (one[0].tolist(), *one[1:4]) == tuple(each[0].tolist() for each in many[:4])
+
+
+@modes
+def test_episode_statistics_have_the_right_lengths(mode):
+    envs = gym.make_vec(VERIFICATION, 3, reward="time", max_episode_steps=7, autoreset_mode=mode)
+    envs, lengths = wrappers.RecordEpisodeStatistics(envs), []
+    envs.reset(seed=0)
+    for _ in range(24):
+        *_, truncated, info = envs.step([0, 1, 0])
+        if truncated.any():
+            lengths.append(info["episode"]["l"].tolist())
+            if mode is AutoresetMode.DISABLED:
+                envs.reset(options={"reset_mask": truncated})
+    assert lengths == [[7, 7, 7]] * 3
+
+
+@settings(max_examples=10)
+@given(problems)
+def test_the_realized_reward_averages_to_the_expected_one(problem):
+    for env_id in (VERIFICATION, TESTING):
+        rewards = {}
+        for reward in ("expected", "realized"):
+            envs = gym.make_vec(env_id, 20_000, problem=problem, reward=reward)
+            envs.reset(seed=0)
+            rewards[reward] = [envs.step(np.zeros(20_000, int))[1] for _ in range(3)][-1]
+        noise = rewards["realized"] - rewards["expected"]
+        assert abs(noise.mean()) < 4 * noise.std() / 20_000**0.5 + 0.005
+
+
+def test_the_truth_follows_the_prior_and_shows_only_at_the_end():
+    problem = Problem(Problem.load("setup1").likelihoods, [0.2, 0.7, 0.1])
+    envs = gym.make_vec(TESTING, 20_000, problem=problem, max_episode_steps=2)
+    actions, truths = np.zeros(20_000, int), []
+    assert set(envs.reset(seed=0)[1]) == {"confidence", "_confidence"}
+    for step in range(5):
+        info = envs.step(actions)[4]
+        assert ("true_hypothesis" in info) == (step in (1, 4))
+        truths += [info["true_hypothesis"]] if step in (1, 4) else []
+    assert np.bincount(truths[1]) / 20_000 == pytest.approx(problem.prior, abs=0.01)
+    assert np.mean(truths[0] == truths[1]) == pytest.approx(problem.prior @ problem.prior, abs=0.01)
+
+
+def test_a_partial_reset_leaves_the_rest_alone():
+    envs, options = gym.make_vec(VERIFICATION, 3), {"reset_mask": np.array([False, True, False])}
+    start, _ = envs.reset(seed=0)
+    moved = envs.step([0, 0, 0])[0]
+    after, info = envs.reset(options=options)
+    assert np.array_equal(after, [moved[0], start[1], moved[2]])
+    assert options["reset_mask"].tolist() == info["_confidence"].tolist() == [False, True, False]
+
+
+def test_disabled_autoreset_refuses_to_step_an_ended_row():
+    envs = gym.make_vec(VERIFICATION, 2, max_episode_steps=1, autoreset_mode="Disabled")
+    envs.reset()
+    envs.step([0, 0])
+    envs.reset(options={"reset_mask": np.array([True, False])})
+    with pytest.raises(InputError, match="rows 1 have ended"):
+        envs.step([0, 0])
+
+
+def test_neighbouring_seeds_share_no_stream():
+    def rows(seed):
+        envs = gym.make_vec(VERIFICATION, 8, problem=WALD, max_episode_steps=-1)
+        envs.reset(seed=seed)
+        return set(zip(*(envs.step([0] * 8)[4]["outcome"] for _ in range(150)), strict=True))
+
+    assert rows(0) == rows(0)
+    assert len(rows(0) | rows(1) | rows(list(range(8)))) == 24
+
+
+@modes
+def test_outputs_never_change_and_copies_continue_identically(mode):
+    envs = gym.make_vec(TESTING, 4, max_episode_steps=6, autoreset_mode=mode)
+    kept = [envs.reset(seed=0), envs.step([0, 1, 0, 1]), envs.step([0, 1, 0, 1])]
+    copies, twins = copy.deepcopy(kept), [copy.deepcopy(envs), pickle.loads(pickle.dumps(envs))]
+    for _ in range(4):
+        step = envs.step([1, 1, 0, 0])
+        for twin in twins:
+            assert_same(twin.step([1, 1, 0, 0]), step)
+    assert_same(tuple(kept), tuple(copies))
+
+
+@pytest.mark.parametrize(
+    ("actions", "message"),
+    [
+        ([0, -1], r"actions\[1\]"),
+        ([2, 0], r"actions\[0\]"),
+        ([0.5, 0], r"actions\[0\]"),
+        (np.array([0, 2**63], np.uint64), r"actions\[1\]"),
+        ([0], r"shape \(2,\)"),
+        (0, r"shape \(2,\)"),
+    ],
+)
+def test_bad_actions_are_named(actions, message):
+    envs = gym.make_vec(VERIFICATION, 2)
+    envs.reset()
+    with pytest.raises(InputError, match=message):
+        envs.step(actions)
+
+
+def test_instances_do_not_share_metadata():
+    first = gym.make_vec(VERIFICATION, 1)
+    gym.make_vec(VERIFICATION, 1, autoreset_mode="SameStep")
+    assert first.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
+
+
+def test_rows_render_their_own_episodes():
+    envs = gym.make_vec(VERIFICATION, 2, render_mode="ansi")
+    envs.reset(seed=0)
+    envs.step([0, 0])
+    envs.reset(options={"reset_mask": np.array([True, False])})
+    envs.step([1, 1])
+    assert [frame.partition(",")[0] for frame in envs.render()] == ["step 1", "step 2"]
+
+
+@pytest.mark.parametrize("context", multiprocessing.get_all_start_methods())
+def test_the_id_works_in_any_kind_of_worker(context):
+    here = gym.make_vec(VERIFICATION, 1, "sync")
+    there = gym.vector.AsyncVectorEnv(
+        [partial(gym.make, f"hv_gym:{VERIFICATION}")], context=context
+    )
+    assert_same(there.reset(seed=0), here.reset(seed=0))
+    assert_same(there.step([1]), here.step([1]))
+    there.close()

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.stats import entropy
+
+from hv_gym import InputError, Problem, solve
+
+chances = st.floats(0.001, 0.999)
+
+
+def bernoulli_divergence(p, q):
+    return entropy([p, 1 - p], [q, 1 - q])
+
+
+@given(st.integers(2, 12), chances, chances)
+def test_anomaly_search_has_its_closed_form(cells, odd, normal):
+    if abs(odd - normal) < 1e-3:
+        normal = odd / 2
+    problem = Problem.load("anomaly-search", cells=cells, odd=odd, normal=normal)
+    own, others = bernoulli_divergence(odd, normal), bernoulli_divergence(normal, odd) / (cells - 1)
+    assert solve(problem, cells - 1).optimal_rate == pytest.approx(max(own, others), rel=1e-8)
+
+
+@pytest.mark.parametrize("target", [0, 3, 5])
+def test_noisy_search_asks_about_the_target_alone(target):
+    game = solve("noisy-search:locations=6:noise=0.05:growth=0.3", target)
+    assert game.optimal_rate == pytest.approx(bernoulli_divergence(0.1, 0.9))
+    assert game.critical_queries == (f"in {target}..{target}",)
+
+
+def test_random_tables_follow_their_own_seed():
+    assert Problem.load("random:seed=3") == Problem.load("random", seed=3) != Problem.load("random")
+    table = Problem.load("random:hypotheses=50:queries=40:outcomes=3").likelihoods
+    assert stats.kstest(table[:, :, 0].ravel(), stats.beta(1, 2).cdf).pvalue > 0.01
+
+
+def test_digits_counts_pixels():
+    from sklearn.datasets import load_digits
+
+    pixels, labels = load_digits(return_X_y=True)
+    sevens = [row[21] for row, label in zip(pixels, labels, strict=True) if label == 7]
+    inked = sum(value >= 8 for value in sevens)
+    assert Problem.load("digits").likelihoods[7, 21, 1] == (inked + 1) / (len(sevens) + 2)
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ("setup3", "built-in ones are 'setup1'"),
+        ("setup1:cells=3", "takes none"),
+        ("random:size=3", "no option 'size'"),
+        ("random:seed=x", "seed of random must be a whole number"),
+        ("random:hypotheses=1", "hypotheses must be"),
+        ("anomaly-search:odd=nan", "odd must be"),
+        ("noisy-search:locations=100000", "over the limit"),
+    ],
+)
+def test_bad_names_and_options_are_refused(spec, message):
+    with pytest.raises(InputError, match=message):
+        Problem.load(spec)
+
+
+@pytest.mark.parametrize("shift", [0.1, 1, 3])
+def test_quantised_gaussians_approach_the_closed_form_from_below(shift):
+    pair = [[stats.norm(5, 2)], [stats.norm(5 + 2 * shift, 2)]]
+    rates = [solve(Problem.from_distributions(pair, bins=n)).optimal_rate for n in (4, 32, 256)]
+    shares = np.array(rates) / (shift**2 / 2)
+    assert shares[0] < shares[1] < shares[2] < 1
+    assert shares[1] > 0.99
+
+
+def test_discrete_distributions_are_quantised_too():
+    problem = Problem.from_distributions([[stats.poisson(2)], [stats.poisson(4)]], bins=64)
+    assert solve(problem).optimal_rate == pytest.approx(2 * np.log(0.5) + 2, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("distributions", "message"),
+    [
+        ([stats.norm(), stats.norm(1)], "a list for each"),
+        ([[stats.norm()], [3]], r"distributions\[1\]\[0\]"),
+        ([[stats.norm()], [stats.norm(0, -1)]], r"distributions\[1\]\[0\]"),
+        ([[stats.uniform(0, 1)], [stats.uniform(0, 2)]], "support"),
+    ],
+)
+def test_bad_distributions_are_named(distributions, message):
+    with pytest.raises(InputError, match=message):
+        Problem.from_distributions(distributions)

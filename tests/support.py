@@ -1,0 +1,109 @@
+"""What several test files share: problems, a slow reference version, and subprocesses."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import mpmath
+import numpy as np
+from hypothesis import strategies as st
+
+from hv_gym import Problem
+
+ROOT = Path(__file__).parents[1]
+VERIFICATION, TESTING = "HypothesisVerification-v0", "HypothesisTesting-v0"
+OBSERVATIONS = ["belief", "log_belief", "features"]
+WALD = Problem([[[0.8, 0.2]], [[0.2, 0.8]]])
+HOSTILE = ["[bold]x[/]", "\x1b[31mred", r"$\nope{$", "=1+1", "_hidden"]
+
+mpmath.mp.dps = 60
+
+
+def random_problem(seed, hypotheses=None, queries=None, most_outcomes=4, sharpness=None):
+    """Ragged queries, an uneven prior, and sometimes very small probabilities."""
+    random = np.random.default_rng(seed)
+    hypotheses = hypotheses or random.integers(2, 7)
+    widths = random.integers(2, most_outcomes + 1, queries or random.integers(1, 6))
+    sharpness = sharpness or random.choice([1, 1, 4, 30])
+
+    def row(width):
+        weights = random.uniform(0.02, 1, width) ** sharpness
+        return weights / weights.sum()
+
+    table = [[row(width) for width in widths] for _ in range(hypotheses)]
+    return Problem(table, random.dirichlet(np.full(hypotheses, 3.0)))
+
+
+seeds = st.integers(0, 2**32)
+problems = seeds.map(random_problem)
+
+
+class SlowBelief:
+    """The paper's formulas as written, with 60 digits and no limit on exponents."""
+
+    def __init__(self, problem):
+        self.p = [[self._row(row) for row in rows] for rows in problem.likelihoods]
+        self.rho = self._row(problem.prior)
+
+    @staticmethod
+    def _row(values):
+        row = [mpmath.mpf(value) for value in values]
+        total = sum(row)
+        return [value / total for value in row]
+
+    def update(self, u, y, times=1):
+        self.rho = self._row(
+            [rho * p[u][y] ** times for rho, p in zip(self.rho, self.p, strict=True)]
+        )
+
+    def rest(self, h):
+        return sum(rho for j, rho in enumerate(self.rho) if j != h)
+
+    def confidence(self, h):
+        return float(mpmath.log(self.rho[h] / self.rest(h)))
+
+    def log_belief(self):
+        return [float(mpmath.log(rho)) for rho in self.rho]
+
+    def reward(self, h, u):
+        def mixture(y):
+            others = (j for j in range(len(self.rho)) if j != h)
+            return sum(self.rho[j] * self.p[j][u][y] for j in others) / self.rest(h)
+
+        return float(sum(p * mpmath.log(p / mixture(y)) for y, p in enumerate(self.p[h][u]) if p))
+
+    def ejs(self, u):
+        return float(sum(rho * self.reward(h, u) for h, rho in enumerate(self.rho)))
+
+    def information(self, u):
+        def mean(y):
+            return sum(rho * p[u][y] for rho, p in zip(self.rho, self.p, strict=True))
+
+        return sum(
+            rho * p * mpmath.log(p / mean(y))
+            for rho, rows in zip(self.rho, self.p, strict=True)
+            for y, p in enumerate(rows[u])
+            if p
+        )
+
+
+def python(code, **options):
+    """Run `code` in a fresh interpreter, and return what it prints."""
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=240, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def start(*arguments, **options):
+    """Start hv-gym as a process."""
+    return subprocess.Popen([sys.executable, "-m", "hv_gym", *map(str, arguments)], **options)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
