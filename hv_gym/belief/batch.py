@@ -15,7 +15,7 @@ from hv_gym.problems.task import Task
 
 @dataclass(frozen=True)
 class Tables:
-    """A problem's table in the forms that the kernel reads, each ``[Y, H, U]``."""
+    """A problem's table in the forms that the kernel reads, stacked as ``[3, Y, H, U]``."""
 
     stacked: Floats
     outcome_counts: tuple[int, ...]
@@ -28,10 +28,6 @@ class Tables:
     def log_likelihoods(self) -> Floats:
         """0 where an outcome is impossible."""
         return self.stacked[1]
-
-    @property
-    def cumulative(self) -> Floats:
-        return self.stacked[2]
 
 
 @lru_cache(maxsize=4)
@@ -94,10 +90,8 @@ class Beliefs:
 
     def simulate(self, truth: Ints, queries: Ints, random: np.random.Generator) -> None:
         """Make the queries under the hypotheses `truth`, and learn from their outcomes."""
-        outcomes = np.empty(len(self), np.int64)
-        draws = random.random(len(self))
-        kernel.draw_outcomes(self.tables.cumulative, truth, queries, draws, outcomes)
-        self.update(queries, outcomes)
+        step = truth, queries, random.random(len(self)), np.empty(len(self), np.int64)
+        kernel.advance(self.tables.stacked, *self.arrays, self.follows_leader, *step)
 
     def focused_on(self, focus: Ints | int | None) -> "Beliefs":
         """The same beliefs, seen from another focus."""

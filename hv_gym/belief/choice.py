@@ -51,3 +51,9 @@ def weighted_sums(matrix: Floats, columns: Floats) -> Floats:
                 for i in range(columns.shape[1]):
                     sums[u, i] += weight * columns[h, i]
     return sums
+
+
+@jit
+def best_responses(payoff: Floats, rivals: Floats) -> Floats:
+    """`keep_best` of `weighted_sums` in one call, since threads meet at the GIL between calls."""
+    return keep_best(weighted_sums(payoff, rivals))

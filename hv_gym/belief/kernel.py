@@ -72,7 +72,7 @@ def summarise(
 
 
 @jit
-def draw_outcomes(
+def _draw_outcomes(
     cumulative: Floats, truth: Ints, queries: Ints, draws: Floats, outcomes: Ints
 ) -> None:
     """Turn uniform `draws` into each query's outcome under the true hypothesis."""
@@ -90,6 +90,26 @@ def update(log_likelihoods: Floats, log_weights: Floats, queries: Ints, outcomes
     for h in range(count):
         for i in range(n):
             log_weights[h, i] += log_likelihoods[np.uint64(outcomes[i]), h, np.uint64(queries[i])]
+
+
+@jit
+def advance(
+    tables: Floats,
+    log_weights: Floats,
+    focus: Ints,
+    rivals: Floats,
+    log_total: Floats,
+    confidence: Floats,
+    follow_leader: bool,
+    truth: Ints,
+    queries: Ints,
+    draws: Floats,
+    outcomes: Ints,
+) -> None:
+    """One simulated step. `tables` stacks the likelihoods, their logs and their running sums."""
+    _draw_outcomes(tables[2], truth, queries, draws, outcomes)
+    update(tables[1], log_weights, queries, outcomes)
+    summarise(log_weights, focus, rivals, log_total, confidence, follow_leader)
 
 
 @inline

@@ -130,7 +130,7 @@ def _step(
     threshold: float,
 ) -> None:
     """One call for a whole step. Unless the `expected` reward is wanted, it pays −1."""
-    likelihoods, log_likelihoods, cumulative = tables[0], tables[1], tables[2]
+    likelihoods = tables[0]
     truth, queries, outcomes, steps = integers[0], integers[1], integers[2], integers[3]
     verdicts, draws, paid, width = integers[4], reals[0], reals[1], len(likelihoods)
     if not expected:
@@ -141,9 +141,19 @@ def _step(
         rewards.extrinsic_divergence(likelihoods, width, focus, rivals, columns, queries, paid)
     else:
         rewards.expected_reward(likelihoods, width, focus, rivals, queries, paid)
-    kernel.draw_outcomes(cumulative, truth, queries, draws, outcomes)
-    kernel.update(log_likelihoods, log_weights, queries, outcomes)
-    kernel.summarise(log_weights, focus, rivals, log_total, confidence, testing)
+    kernel.advance(
+        tables,
+        log_weights,
+        focus,
+        rivals,
+        log_total,
+        confidence,
+        testing,
+        truth,
+        queries,
+        draws,
+        outcomes,
+    )
     for i in range(len(steps)):
         steps[i] += 1
     if threshold < np.inf:

@@ -6,7 +6,7 @@ from typing import Any
 from hv_gym.problems.task import Task
 
 CHECKPOINTS = 16
-SELECTION_EPISODES = 4_000
+SELECTION_EPISODES = 3_000
 HIDDEN_LAYERS = (64, 64)
 # Keeps returns near 1. DQN needs that: outside it the Huber loss ignores rare, large payoffs.
 REWARD_SCALE = 0.1
@@ -31,15 +31,15 @@ ALGORITHMS = {
         learning_rate=3e-3,
         arguments={
             "n_steps": 100,
-            "batch_size": 2560,
-            "n_epochs": 6,
+            "batch_size": 1600,
+            "n_epochs": 4,
             "gamma": 1.0,
             "gae_lambda": 0.9,
         },
     ),
     "dqn": Algorithm(
         num_envs=64,
-        steps_per_size=40_000,
+        steps_per_size=32_000,
         learning_rate=1e-3,
         arguments={
             "batch_size": 256,
@@ -57,7 +57,7 @@ ALGORITHMS = {
 def default_steps(task: Task, algo: str) -> int:
     """In proportion to hypotheses plus queries, within bounds that keep a run to minutes."""
     size = len(task.problem.hypotheses) + len(task.problem.queries)
-    return ALGORITHMS[algo].steps_per_size * min(max(size, 8), 26)
+    return ALGORITHMS[algo].steps_per_size * min(max(size, 8), 20)
 
 
 @dataclass(frozen=True)

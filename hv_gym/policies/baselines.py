@@ -5,7 +5,7 @@ from scipy.special import xlog1py
 
 from hv_gym.base.arrays import Floats
 from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.choice import keep_best, weighted_sums
+from hv_gym.belief.choice import best_responses, keep_best, weighted_sums
 from hv_gym.policies.policy import Policy
 from hv_gym.problems.task import Task
 from hv_gym.theory.divergence import divergence
@@ -24,7 +24,7 @@ class KLZ(Policy):
         self._payoff = payoff_of(task.problem, task.known_target)
 
     def _weights(self, beliefs: Beliefs, step: int) -> Floats:
-        return keep_best(weighted_sums(self._payoff, beliefs.rivals))
+        return best_responses(self._payoff, beliefs.rivals)
 
 
 class EJS(Policy):

@@ -18,11 +18,13 @@ from hv_gym.base.text import quote
 from hv_gym.base.version import __version__
 from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import keep_best
+from hv_gym.belief.compiled import jit
 from hv_gym.envs.observations import OBSERVATIONS, observation_space, observe
 from hv_gym.policies.policy import Policy
 from hv_gym.problems.task import Task
 
-Layer: TypeAlias = tuple[NDArray[np.float32], NDArray[np.float32]]  # weight [out, in], bias [out]
+_Singles: TypeAlias = NDArray[np.float32]
+Layer: TypeAlias = tuple[_Singles, _Singles]  # weight [out, in], bias [out]
 
 MANIFEST = "agent.json"
 _ACTIVATIONS = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0)}
@@ -53,10 +55,11 @@ class Network(Policy):
             raise InputError(f"the network must score {len(task.problem.queries)} queries")
 
     def _weights(self, beliefs: Beliefs, step: int) -> Floats:
-        values = observe(beliefs, self._inputs).astype(np.float32, copy=False).T
+        values = observe(beliefs, self._inputs).T.astype(np.float32, order="C")
         for index, (weight, bias) in enumerate(self._layers):
-            values = weight @ (_ACTIVATIONS[self._activation](values) if index else values)
-            values += bias[:, None]
+            values = _dense(
+                weight, bias, _ACTIVATIONS[self._activation](values) if index else values
+            )
         if not np.isfinite(values).all():
             raise InputError(f"the network of {self.name} gave scores that are not finite")
         return keep_best(values.astype(np.float64))
@@ -75,6 +78,25 @@ class Network(Policy):
         """Tells this network from any other."""
         arrays = (array.astype("<f4").tobytes() for layer in self._layers for array in layer)
         return hashlib.sha256(b"".join(arrays)).hexdigest()[:32]
+
+
+@jit
+def _dense(weight: _Singles, bias: _Singles, inputs: _Singles) -> _Singles:
+    """``weight @ inputs + bias``. BLAS would start threads of its own and fight with ours."""
+    (width, n), outputs = inputs.shape, np.empty((len(bias), inputs.shape[1]), np.float32)
+    for j in range(len(bias)):
+        w, out = weight[j], outputs[j]
+        for i in range(n):
+            out[i] = bias[j]
+        for k in range(width % 4):
+            for i in range(n):
+                out[i] += w[k] * inputs[k, i]
+        for k in range(width % 4, width, 4):
+            a, b, c, d = w[k], w[k + 1], w[k + 2], w[k + 3]
+            for i in range(n):
+                first = a * inputs[k, i] + b * inputs[k + 1, i]
+                out[i] += first + c * inputs[k + 2, i] + d * inputs[k + 3, i]
+    return outputs
 
 
 def save_network(network: Network, folder: Path) -> None:
@@ -148,8 +170,8 @@ def _parse_layers(content: bytes, name: str, count: int) -> list[Layer]:
             if sum(member.file_size for member in archive.infolist()) > len(content):
                 raise InputError("the weights must not be compressed")
 
-            def array(key: str) -> NDArray[np.float32]:
-                return storage.parse_array(archive.read(f"{key}.npy")).astype(np.float32)
+            def array(key: str) -> _Singles:
+                return storage.parse_array(archive.read(f"{key}.npy")).astype(np.float32, order="C")
 
             return [(array(f"weight{index}"), array(f"bias{index}")) for index in range(count)]
     except (zipfile.BadZipFile, KeyError) as error:

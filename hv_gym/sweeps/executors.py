@@ -52,7 +52,6 @@ def _new_pool() -> ProcessPoolExecutor:
 
 def _start_worker() -> None:
     """Leave Ctrl-C to the sweep, and do not outlive it even if it is killed."""
-    from threadpoolctl import threadpool_limits
 
     def follow_parent() -> None:
         parent = multiprocessing.parent_process()
@@ -61,7 +60,6 @@ def _start_worker() -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threadpool_limits(1)  # The workers fill the cores already.
     threading.Thread(target=follow_parent, daemon=True).start()
 
 

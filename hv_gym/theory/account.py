@@ -41,11 +41,16 @@ class Account:
         """Where each true hypothesis stands among the K."""
         return truth if len(self.games) > 1 else np.zeros_like(truth)
 
-    def instability(self, beliefs: Beliefs, rows: Ints) -> Floats:
-        """KL(β* ‖ ρ̃) of `beliefs` that are focused on the truth, ``[n]``."""
-        return _instability(
-            self.betas, self.entropies, rows, beliefs.log_weights, beliefs.log_total
-        )
+    def charge(
+        self, beliefs: Beliefs, rows: Ints, queries: Ints, spent: Floats
+    ) -> tuple[float, float]:
+        """Add the gaps of `queries` to `spent`, and sum up each episode's regret so far.
+
+        That is `spent` + KL(β* ‖ ρ̃), for `beliefs` that are focused on the truth. The result is
+        its mean and its summed squared deviations.
+        """
+        terms = self.gaps, self.betas, self.entropies
+        return _charge(*terms, rows, queries, spent, beliefs.log_weights, beliefs.log_total)
 
 
 @lru_cache(maxsize=8)
@@ -68,19 +73,33 @@ def account_of(task: Task) -> Account:
 
 
 @jit
-def _instability(
-    betas: Floats, entropies: Floats, rows: Ints, log_weights: Floats, log_total: Floats
-) -> Floats:
+def _charge(
+    gaps: Floats,
+    betas: Floats,
+    entropies: Floats,
+    rows: Ints,
+    queries: Ints,
+    spent: Floats,
+    log_weights: Floats,
+    log_total: Floats,
+) -> tuple[float, float]:
     count, n = log_weights.shape
-    result = np.empty(n)
+    regrets = np.empty(n)
     for i in range(n):
-        result[i] = log_total[i] - entropies[np.uint64(rows[i])]
+        row = np.uint64(rows[i])
+        spent[i] += gaps[row, np.uint64(queries[i])]
+        regrets[i] = spent[i] + log_total[i] - entropies[row]
     for h in range(count):
         if len(betas) > 1:
             for i in range(n):
-                result[i] -= betas[np.uint64(rows[i]), h] * log_weights[h, i]
+                regrets[i] -= betas[np.uint64(rows[i]), h] * log_weights[h, i]
         elif betas[0, h] > 0:  # With one truth, the loop reads no scattered memory.
             beta = betas[0, h]
             for i in range(n):
-                result[i] -= beta * log_weights[h, i]
-    return result
+                regrets[i] -= beta * log_weights[h, i]
+    total, squares = 0.0, 0.0
+    for i in range(n):  # Sums around the first value do not cancel.
+        shifted = regrets[i] - regrets[0]
+        total += shifted
+        squares += shifted * shifted
+    return regrets[0] + total / n, max(squares - total * total / n, 0.0)

@@ -22,7 +22,7 @@ def least_bound(payoff: Floats, rivals: Floats, beta: Floats, horizon: int) -> f
         return float((mixture @ payoff).max() + divergence(mixture, rivals) / horizon)
 
     best = min(bound(beta), bound(rivals))
-    if best == 0:
+    if best <= (beta @ payoff).max() * (1 + 1e-14):  # No bound is below R*.
         return best
     working = np.zeros(payoff.shape[1], dtype=bool)
     gains = beta @ payoff

@@ -21,7 +21,6 @@ from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.belief.batch import Beliefs, draw_truth
 from hv_gym.belief.choice import draw_queries
-from hv_gym.belief.compiled import jit
 from hv_gym.problems.task import Task
 from hv_gym.theory.account import account_of
 from hv_gym.theory.estimates import RateEstimate, StoppingEstimate, Strategy
@@ -88,9 +87,7 @@ def simulate_rate(task: Task, player: Player, horizon: int, sampling: Sampling) 
             queries = choose(beliefs, step)
             beliefs.simulate(truth, queries, random)
             seen = beliefs.focused_on(truth) if task.target is None else beliefs
-            regrets = account.instability(seen, rows)
-            _charge(account.gaps, rows, queries, spent, regrets)
-            means[step], squares[step] = _moments(regrets)
+            means[step], squares[step] = account.charge(seen, rows, queries, spent)
         means[horizon] = spent.mean()
         return _Moments(count, means, squares)
 
@@ -166,22 +163,3 @@ def _run_chunks(
                 abandoned.set()  # Lets Ctrl-C or an error end the other threads at once.
 
     return reduce(_Moments.__add__, in_order() if threads > 1 else map(run_chunk, range(chunks)))
-
-
-@jit
-def _charge(gaps: Floats, rows: Ints, queries: Ints, spent: Floats, regrets: Floats) -> None:
-    for i in range(len(spent)):
-        spent[i] += gaps[np.uint64(rows[i]), np.uint64(queries[i])]
-        regrets[i] += spent[i]
-
-
-@jit
-def _moments(values: Floats) -> tuple[float, float]:
-    """The mean and the summed squared deviations, in one pass around the first value."""
-    total, squares = 0.0, 0.0
-    for i in range(len(values)):
-        shifted = values[i] - values[0]
-        total += shifted
-        squares += shifted * shifted
-    mean = total / len(values)
-    return values[0] + mean, max(squares - total * mean, 0.0)

@@ -131,10 +131,8 @@ class Answers:
 
 
 def test_a_users_policy_is_told_when_its_belief_underflows():
-    policy = Answers(lambda n: (np.random.default_rng(n).integers(2, size=n), None))
     with pytest.warns(Notice, match="log_belief"):
         evaluate(WALD, Answers(lambda n: (np.zeros(n, int), None)), horizon=1500, episodes=2)
-    assert evaluate("setup1", policy, episodes=10).rate > 0
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,174 @@
+"""Measure our speed and CartPole's in turn, and write docs/speed.md. About five minutes."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from statistics import median
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+if not __package__:  # Run as a file.
+    sys.path[0] += "/.."
+
+import hv_gym
+from benchmarks import datasets, training_speed
+from benchmarks.pages import DOCS, machine, publish, table
+
+PAGE, OURS, PEER = DOCS / "speed.md", "HypothesisVerification-v0", "CartPole-v1"
+
+Workload = Callable[[], int]  # Does some work, and returns how many steps that was.
+
+
+def single(env_id: str, **arguments: Any) -> Workload:
+    env: Any = gym.make(env_id, **arguments)
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=10_000).tolist()
+
+    def run() -> int:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return run
+
+
+def vector(env_id: str, count: int, **arguments: Any) -> Workload:
+    envs: Any = gym.make_vec(env_id, count, "vector_entry_point", **arguments)
+    envs.reset(seed=0)
+    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(505, count))
+
+    def run() -> int:
+        for row in actions:
+            envs.step(row)
+        return actions.size
+
+    return run
+
+
+def evaluation(problem: Any, policy: str, horizon: int = 100, episodes: int = 10_000) -> Workload:
+    def run() -> int:
+        hv_gym.evaluate(problem, policy, horizon=horizon, episodes=episodes)
+        return horizon * episodes
+
+    return run
+
+
+def in_turn(first: Workload, second: Workload, rounds: int) -> tuple[float, float, float]:
+    """The median steps a second of each, and the median ratio of the first to the second."""
+
+    def speed(workload: Workload) -> float:
+        began = time.perf_counter()
+        return workload() / (time.perf_counter() - began)
+
+    first(), second()  # Compile and warm up.
+    pairs = np.array([(speed(first), speed(second)) for _ in range(rounds)])
+    return (*np.median(pairs, axis=0), float(np.median(pairs[:, 0] / pairs[:, 1])))
+
+
+def against_cartpole(large: Any, large_name: str) -> str:
+    setup2, peer = {"problem": "setup2"}, partial(vector, PEER)
+    cases = {
+        "`gym.make`, one environment": (single(OURS, **setup2), single(PEER)),
+        "`make_vec`, 256": (vector(OURS, 256, **setup2), peer(256)),
+        "`make_vec`, 4,096": (vector(OURS, 4096, **setup2), peer(4096)),
+        f"`make_vec`, 256, {large_name}": (vector(OURS, 256, problem=large), peer(256)),
+        "`evaluate` of KLZ, against 4,096 CartPoles": (evaluation("setup2", "klz"), peer(4096)),
+        "The same with 100,000 episodes": (evaluation("setup2", "klz", 100, 100_000), peer(4096)),
+    }
+    rows = []
+    for name, workloads in cases.items():
+        ours, theirs, ratio = in_turn(*workloads, rounds=21)
+        rows.append([name, f"{ours / 1e6:.3g}", f"{theirs / 1e6:.3g}", f"{ratio:.1f}×"])
+    return table(["Million steps a second", "hv-gym", "CartPole", "Ratio"], rows)
+
+
+def growth() -> str:
+    def problem(hypotheses: int = 10, queries: int = 10) -> hv_gym.Problem:
+        return hv_gym.Problem.load("random", hypotheses=hypotheses, queries=queries, outcomes=4)
+
+    def ejs(table: hv_gym.Problem) -> Workload:
+        policy = hv_gym.make_policy("ejs", table)
+        beliefs = np.random.default_rng(0).dirichlet(np.ones(len(table.prior)), 1024)
+        return lambda: len(policy.predict(beliefs)[0])
+
+    def cost(small: Workload, large: Workload, factor: int = 1) -> str:
+        return f"{factor * in_turn(small, large, rounds=7)[2]:.1f}×"
+
+    kinds: dict[str, Callable[[hv_gym.Problem], Workload]] = {
+        "A step of 256 environments": lambda each: vector(OURS, 256, problem=each),
+        "An EJS decision": ejs,
+        "`evaluate` of KLZ": lambda each: evaluation(each, "klz"),
+    }
+    rows = [
+        [
+            name,
+            *(cost(kind(problem()), kind(larger)) for larger in (problem(100), problem(10, 100))),
+            "",
+            "",
+        ]
+        for name, kind in kinds.items()
+    ]
+    base = partial(evaluation, problem(), "klz")
+    rows[-1][-2:] = cost(base(), base(1000), 10), cost(base(), base(100, 100_000), 10)
+    return table(["Time at ten times the", "hypotheses", "queries", "horizon", "episodes"], rows)
+
+
+def processes() -> str:
+    def run(code: str, **environment: str) -> tuple[float, str]:
+
+        began = time.perf_counter()
+        command = [sys.executable, "-c", code]
+        printed = subprocess.check_output(command, text=True, env=os.environ | environment)
+        return time.perf_counter() - began, printed
+
+    show_help = "import sys, hv_gym.cli; hv_gym.cli.app(['--help'], standalone_mode=False)"
+    imported = run(f"{show_help}; print({{'numba', 'torch'}} & set(sys.modules) or 'neither')")[1]
+    compare = "import hv_gym; hv_gym.compare('setup2')"
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (run(compare, NUMBA_CACHE_DIR=cache, NUMBA_DEBUG_CACHE="1") for _ in "12")
+    seconds, peak = run(
+        "import hv_gym; hv_gym.evaluate('setup2', 'klz', episodes=10**6)\n"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    rows = [
+        [
+            "`hv-gym --help`",
+            median(run(show_help)[0] for _ in range(5)),
+            f"Of Numba and torch, it imports {imported.splitlines()[-1]}",
+        ],
+        [
+            "`compare` on setup 2, first run",
+            first[0],
+            f"Compiles {first[1].count('data saved')} functions",
+        ],
+        ["The same, second run", second[0], f"Compiles {second[1].count('data saved')} functions"],
+        ["`evaluate` of a million episodes", seconds, f"Peak memory {int(peak) / 1024:.0f} MB"],
+    ]
+    return table(
+        ["A whole process", "Seconds", ""], [[str(a), f"{b:.1f}", str(c)] for a, b, c in rows]
+    )
+
+
+if __name__ == "__main__":
+    parser = datasets.parser(__doc__)
+    parser.add_argument("--quick", action="store_true", help="leave out training")
+    args = parser.parse_args()
+    publish(PAGE, "machine", machine())
+    if args.data:
+        large, name = datasets.fitted(args.data)["soybean"][0], "soybean (19 × 35 × 7)"
+    else:
+        large = hv_gym.Problem.load("random:hypotheses=19:queries=35:outcomes=7")
+        name = "a random 19 × 35 × 7 table"
+    publish(PAGE, "cartpole", against_cartpole(large, name))
+    publish(PAGE, "growth", growth())
+    publish(PAGE, "processes", processes())
+    if not args.quick:
+        publish(PAGE, "training", training_speed.report())
