@@ -1,13 +1,10 @@
 """Measure our speed and CartPole's in turn, and write docs/speed.md. About five minutes."""
 
-import os
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
-from statistics import median
 from typing import Any
 
 import gymnasium as gym
@@ -19,6 +16,7 @@ if not __package__:  # Run as a file.
 import hv_gym
 from benchmarks import datasets, training_speed
 from benchmarks.pages import DOCS, machine, publish, table
+from benchmarks.processes import run_python
 
 PAGE, OURS, PEER = DOCS / "speed.md", "HypothesisVerification-v0", "CartPole-v1"
 
@@ -70,7 +68,7 @@ def in_turn(first: Workload, second: Workload, rounds: int) -> tuple[float, floa
 
     first(), second()  # Compile and warm up.
     pairs = np.array([(speed(first), speed(second)) for _ in range(rounds)])
-    return (*np.median(pairs, axis=0), float(np.median(pairs[:, 0] / pairs[:, 1])))
+    return median(pairs[:, 0]), median(pairs[:, 1]), median(pairs[:, 0] / pairs[:, 1])
 
 
 def against_cartpole(large: Any, large_name: str) -> str:
@@ -122,39 +120,32 @@ def growth() -> str:
 
 
 def processes() -> str:
-    def run(code: str, **environment: str) -> tuple[float, str]:
-
-        began = time.perf_counter()
-        command = [sys.executable, "-c", code]
-        printed = subprocess.check_output(command, text=True, env=os.environ | environment)
-        return time.perf_counter() - began, printed
-
-    show_help = "import sys, hv_gym.cli; hv_gym.cli.app(['--help'], standalone_mode=False)"
-    imported = run(f"{show_help}; print({{'numba', 'torch'}} & set(sys.modules) or 'neither')")[1]
-    compare = "import hv_gym; hv_gym.compare('setup2')"
-    with tempfile.TemporaryDirectory() as cache:
-        first, second = (run(compare, NUMBA_CACHE_DIR=cache, NUMBA_DEBUG_CACHE="1") for _ in "12")
-    seconds, peak = run(
-        "import hv_gym; hv_gym.evaluate('setup2', 'klz', episodes=10**6)\n"
-        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    usage = run_python(
+        "import sys, hv_gym.cli; hv_gym.cli.app(['--help'], standalone_mode=False)\n"
+        "print({'numba', 'torch'} & set(sys.modules) or 'neither')"
     )
     rows = [
         [
             "`hv-gym --help`",
-            median(run(show_help)[0] for _ in range(5)),
-            f"Of Numba and torch, it imports {imported.splitlines()[-1]}",
-        ],
-        [
-            "`compare` on setup 2, first run",
-            first[0],
-            f"Compiles {first[1].count('data saved')} functions",
-        ],
-        ["The same, second run", second[0], f"Compiles {second[1].count('data saved')} functions"],
-        ["`evaluate` of a million episodes", seconds, f"Peak memory {int(peak) / 1024:.0f} MB"],
+            f"{usage.seconds:.1f}",
+            f"Of Numba and torch, imports {usage.lines[-1]}",
+        ]
     ]
-    return table(
-        ["A whole process", "Seconds", ""], [[str(a), f"{b:.1f}", str(c)] for a, b, c in rows]
+    with tempfile.TemporaryDirectory() as cache:
+        for ordinal in ("first", "second"):
+            code = "import hv_gym; hv_gym.compare('setup2')"
+            run = run_python(code, NUMBA_CACHE_DIR=cache, NUMBA_DEBUG_CACHE="1")
+            compiled = f"Compiles {sum('data saved' in line for line in run.lines)} functions"
+            rows.append([f"`compare` on setup 2, {ordinal} run", f"{run.seconds:.1f}", compiled])
+    run = run_python("import hv_gym; hv_gym.evaluate('setup2', 'klz', episodes=10**6)")
+    rows.append(
+        [
+            "`evaluate` of a million episodes",
+            f"{run.seconds:.1f}",
+            f"Peak memory {run.megabytes:.0f} MB",
+        ]
     )
+    return table(["A whole process", "Seconds", ""], rows)
 
 
 if __name__ == "__main__":

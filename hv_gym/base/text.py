@@ -44,7 +44,7 @@ def spreadsheet_cell(text: str) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
-    """A plain table that is never cut to fit. The first `left` columns are text, the rest numbers."""
+    """A table that is never cut to fit. The first `left` columns are text, the rest numbers."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(

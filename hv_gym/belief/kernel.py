@@ -14,8 +14,10 @@ Tables are ``[Y, H, U]``. Indices are cast to unsigned, which spares Numba's tes
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hv_gym.base.arrays import Floats, Ints
 from hv_gym.belief.compiled import exp, inline, jit, log
@@ -122,7 +124,7 @@ def split_odds(confidence: float) -> tuple[float, float]:
 
 
 @jit
-def write_belief(focus: Ints, rivals: Floats, confidence: Floats, belief: Floats) -> None:
+def write_belief(focus: Ints, rivals: Floats, confidence: Floats, belief: NDArray[Any]) -> None:
     """ρ, as ``belief[n, H]``."""
     count, n = rivals.shape
     own, rest = np.empty(n), np.empty(n)

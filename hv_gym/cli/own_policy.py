@@ -29,10 +29,11 @@ def load_policy(spec: str, problem: "Problem", target: int | str) -> Any:
     if not Path(file).is_file():
         raise InputError(f"{file}: no such file")
     sys.path.insert(0, str(Path(file).resolve().parent))  # As Python does for a script.
-    found = runpy.run_path(file).get(name)
+    found: Any = runpy.run_path(file).get(name)
     if found is None:
         raise InputError(f"{file} defines nothing called {quote(name)}")
-    if not (inspect.isclass(found) or inspect.isfunction(found)):
+    is_policy = hasattr(found, "predict") and not isinstance(found, type)
+    if is_policy or not callable(found):
         return found
     if not inspect.signature(found).parameters:
         return found()

@@ -115,8 +115,8 @@ class Measurement:
             estimate = simulate_stopping(self.task, player, threshold, self.horizon, sampling)
         if estimate.capped_rate:
             notify(
-                f"{100 * estimate.capped_rate:.3g}% of the episodes of {policy.name} reached the cap "
-                f"of {self.horizon:,} steps, so its E[N] is a lower bound; raise the horizon"
+                f"{100 * estimate.capped_rate:.3g}% of the episodes of {policy.name} reached "
+                f"the cap of {self.horizon:,} steps, so its E[N] is a lower bound"
             )
         return StoppingResult(
             policy=policy.name,

@@ -1,7 +1,7 @@
 """The policies that are one formula each."""
 
 import numpy as np
-from scipy.special import xlog1py
+from scipy.special import expit, xlog1py
 
 from hv_gym.base.arrays import Floats
 from hv_gym.belief.batch import Beliefs
@@ -87,7 +87,7 @@ class MutualInformation(Policy):
         It rests on I = Σ_j ρ_j KL(p_j ‖ p_l) − KL(Σ_j ρ_j p_j ‖ p_l).
         """
         table = self._task.problem.likelihoods
-        own, doubt = table[leader], np.exp(-np.logaddexp(0, confidence))
+        own, doubt = table[leader], expit(-confidence)
         scores = weighted_sums(divergence(table, own), rivals)
         queries, outcomes = np.nonzero(own)
         excess = weighted_sums(np.ascontiguousarray((table - own)[:, queries, outcomes]), rivals)

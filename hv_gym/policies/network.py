@@ -3,7 +3,7 @@
 import hashlib
 import io
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -27,7 +27,10 @@ _Singles: TypeAlias = NDArray[np.float32]
 Layer: TypeAlias = tuple[_Singles, _Singles]  # weight [out, in], bias [out]
 
 MANIFEST = "agent.json"
-_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0)}
+_ACTIVATIONS: dict[str, Callable[[_Singles], _Singles]] = {
+    "tanh": np.tanh,
+    "relu": lambda values: np.maximum(values, 0),
+}
 
 
 class Network(Policy):

@@ -9,9 +9,7 @@ the expected gain in a softened confidence. The tilt moves its resting point tow
 is the paper's stability criterion, and the price discourages non-critical queries. The last step
 has s = ξ = 1: it is greedy, and so optimal. With no cooling and risk → 0 the rule is KLZ.
 
-Weighting the rivals by a power of ρ̃, and scoring queries by the moment generating function of the
-log-likelihood ratio, follows the deterministic adaptive strategy in later work by Kartik, Nayyar
-and Mitra.
+The rule is related to the deterministic adaptive strategy in Kartik, Nayyar and Mitra's later work.
 """
 
 import math

@@ -36,7 +36,8 @@ def load(source: ProblemLike, options: Mapping[str, Any]) -> Problem:
     with storage.about(path):
         if not path.exists():
             raise InputError(
-                f"no such file or built-in problem; the built-in ones are {listing(list(CATALOGUE))}"
+                "no such file or built-in problem; "
+                f"the built-in ones are {listing(list(CATALOGUE))}"
             )
         return _read(path, **parse_options("a file", _read, options))
 

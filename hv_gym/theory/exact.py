@@ -1,6 +1,7 @@
 """Rates and stopping times with no sampling, by carrying the distribution of beliefs forward."""
 
 import numpy as np
+from scipy.special import expit
 
 from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError
@@ -52,7 +53,7 @@ def exact_stopping(task: Task, strategy: Strategy, threshold: float, cap: int) -
         verdicts = beliefs.verdicts(threshold)
         live = verdicts < 0
         if task.target is None:  # The verdict is the leader, which is wrong with chance 1 − ρ.
-            errors += mass[~live] @ np.exp(-np.logaddexp(0, beliefs.confidence[~live]))
+            errors += np.sum(mass[~live] * expit(-beliefs.confidence[~live]))
         else:
             errors += mass[~live & (verdicts != task.target)].sum()
         if mass[live].sum() < _NEGLIGIBLE:

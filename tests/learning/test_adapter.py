@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -35,7 +37,7 @@ def test_it_behaves_as_sb3s_own_vector_of_monitored_environments():
 def test_a_seed_applies_once_and_outputs_are_never_reused():
     def episode(venv):
         steps = [venv.reset(), *(venv.step(np.array([0, 1] * 8))[0] for _ in range(5))]
-        assert not any(np.shares_memory(a, b) for a, b in zip(steps, steps[1:], strict=False))
+        assert not any(np.shares_memory(a, b) for a, b in pairwise(steps))
         return np.array(steps)
 
     first, second = make_sb3_env(TESTING, 16, seed=3), make_sb3_env(TESTING, 16)

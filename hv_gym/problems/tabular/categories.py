@@ -78,7 +78,7 @@ def column_numbers(sheet: Sheet, column: Column) -> Floats | None:
     # 1.234 is either 1234 or a little over 1. Only the order of the values shapes the problem.
     ranks = [np.unique(each[present], return_inverse=True)[1] for each in (dot, comma)]
     index = int(np.argmax(differs))
-    if not np.array_equal(*ranks):
+    if not np.array_equal(ranks[0], ranks[1]):
         raise InputError(
             f"{sheet.cell(column, index)} could be {dot[index]:g} or {comma[index]:g}; save the "
             "column without thousands separators, or with another number of decimals"

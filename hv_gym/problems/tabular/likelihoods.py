@@ -120,7 +120,7 @@ def _long(sheet: Sheet) -> _Layout:
     shape = (len(hypotheses), len(queries), int(places.max()) + 1)
     check_cells(shape[0] * shape[1] * shape[2], "the table")
     rows = _rows_by_position(sheet, (h, u, places[pair_of]), shape, "hypothesis, query and outcome")
-    _check_complete((rows >= 0).any(axis=2), hypotheses, queries)
+    _check_complete(rows.max(axis=2), hypotheses, queries)
     cells = np.where(rows >= 0, amounts.codes[rows], -1)
     return _Layout(hypotheses, queries, outcomes, [amounts], cells, counts=probability is None)
 
@@ -133,7 +133,7 @@ def _wide(sheet: Sheet) -> _Layout:
     (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
     check_cells(len(hypotheses) * len(queries) * len(columns), "the table")
     rows = _rows_by_position(sheet, (h, u), (len(hypotheses), len(queries)), "hypothesis and query")
-    _check_complete(rows >= 0, hypotheses, queries)
+    _check_complete(rows, hypotheses, queries)
     cells, offset = np.empty((*rows.shape, len(columns)), np.int64), 0
     for y, column in enumerate(columns):
         codes = column.codes[rows]
@@ -141,7 +141,7 @@ def _wide(sheet: Sheet) -> _Layout:
         cells[:, :, y] = np.where(codes == blank, -1, codes.astype(np.int64) + offset)
         offset += len(column.values)
     # A query's outcomes are the columns that it fills. They move to the front.
-    used = (cells >= 0).any(axis=0)
+    used = cells.max(axis=0) >= 0
     order = np.argsort(~used, axis=1, kind="stable")[:, : max(used.sum(axis=1).max(), 1)]
     outcomes = [[columns[y].name for y in np.flatnonzero(own)] for own in used]
     cells = np.take_along_axis(cells, order[None], axis=2)
@@ -160,8 +160,8 @@ def _rows_by_position(
     return rows
 
 
-def _check_complete(present: np.ndarray, hypotheses: list[str], queries: list[str]) -> None:
-    for h, u in np.argwhere(~present)[:1]:
+def _check_complete(rows: Ints, hypotheses: list[str], queries: list[str]) -> None:
+    for h, u in np.argwhere(rows < 0)[:1]:
         raise InputError(
             f"there is no row for hypothesis {quote(hypotheses[h])}, query {quote(queries[u])}; "
             f"the hypotheses are {listing(hypotheses)} and the queries {listing(queries)}"

@@ -96,7 +96,7 @@ def find_header(head: Sequence[Row], header: Header) -> int | None:
     if not fullness:
         return None
     first = min(fullness)
-    # A data row can hold the label's name as a value, but is never that much fuller than its header.
+    # A data row can hold the label's name as a value, but is never so much fuller.
     return next((at for at, size in fullness.items() if size >= 1.5 * fullness[first]), first)
 
 

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+PIP = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint test-wheel test-oldest
+
+# Train PPO on setup 2, set it beside the baselines, and draw the plot.
+demo: $(VENV)/.train
+	$(VENV)/bin/hv-gym train setup2 --out runs/ppo --overwrite
+	$(VENV)/bin/hv-gym compare setup2 --policies runs/ppo,klz,ejs,ope --plot runs/demo.png
+
+test: $(VENV)/.dev
+	$(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet
+
+lint: $(VENV)/.dev
+	$(VENV)/bin/ruff check
+	$(VENV)/bin/ruff format --check
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+# Install the wheel with no extra in a new venv, and use it from outside the checkout.
+test-wheel:
+	PYTHON=$(PYTHON) bash .ci/wheel
+
+# Run the tests on the lowest versions that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed s/\>=/==/ > .venv-oldest/oldest.txt
+	PIP_CONSTRAINT=.venv-oldest/oldest.txt $(MAKE) test VENV=.venv-oldest
+
+# An empty file marks each extra as installed.
+$(VENV)/.train $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt
+	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
+	$(PIP) --editable ".[$*]"
+	touch $@
