@@ -36,8 +36,8 @@ def random_tables() -> str:
     closed, lead = np.array([leads(problem) for problem in problems]).T
     return (
         f"On {TABLES} random tables with 5 to 16 hypotheses, 3 to 20 queries and 2 to 5 outcomes, "
-        f"it closes {closed.mean():.0%} of KLZ's shortfall from the ceiling at N = 100 on average.\n"
-        f"Its lead over KLZ runs from {lead.min():+.2%} to {lead.max():+.2%} of R\\*."
+        f"it closes {closed.mean():.0%} of KLZ's shortfall from the ceiling at N = 100 "
+        f"on average.\nIts lead over KLZ runs from {lead.min():+.2%} to {lead.max():+.2%} of R\\*."
     )
 
 

@@ -93,8 +93,8 @@ def read_document(path: Path, kind: str) -> dict[str, Any]:
     document = _parse_json(read_bytes(path))
     if not isinstance(document, dict) or document.get("format") != f"hv-gym-{kind}":
         raise InputError(f'this is not an hv-gym {kind} file: it lacks "format": "hv-gym-{kind}"')
-    version, newest = document.get("version"), FORMAT_VERSIONS[kind]
-    if type(version) is not int or not 1 <= version <= newest:
+    version, newest = field(document, "version", int), FORMAT_VERSIONS[kind]
+    if not 1 <= version <= newest:
         raise InputError(
             f"the {kind} format's version is {quote(version)}, but this hv-gym reads up to "
             f"version {newest}; a later one needs an upgrade of hv-gym"

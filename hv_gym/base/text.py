@@ -37,6 +37,11 @@ def listing(names: Sequence[object], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
+def counted(count: int, noun: str) -> str:
+    """As in "1 row" and "2 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def spreadsheet_cell(text: str) -> str:
     """`text` as a CSV cell that no spreadsheet takes for a formula."""
     text = printable(text)

@@ -8,7 +8,7 @@ from typer import Option
 
 import hv_gym
 from hv_gym.base.errors import InputError
-from hv_gym.base.text import printable, quote
+from hv_gym.base.text import counted, printable, quote
 from hv_gym.cli import options
 from hv_gym.cli.own_policy import load_policy
 
@@ -43,13 +43,13 @@ def advise(
     name = loaded.hypotheses[verifier.target]
     _show(f"Verifying {quote(name)} until some hypothesis has odds above {stop_at:g} to 1.")
     if verifier.history:
-        _show(f"Going on after the {len(verifier.history)} answers in {log}.")
+        _show(f"Going on after {_answers(verifier)} in {log}.")
     _show_standing(verifier)
     while verifier.verdict is None:
         _show_question(verifier)
         line = sys.stdin.readline()
         if not line:
-            _show(f"No verdict yet after {len(verifier.history)} answers.")
+            _show(f"No verdict yet after {_answers(verifier)}.")
             return
         try:
             verifier.tell(*_understand(line, loaded, verifier.ask()))
@@ -62,7 +62,7 @@ def advise(
         _show(f"Recorded {loaded.queries[query]} = {loaded.outcomes[query][outcome]}.")
         _show_standing(verifier)
     ending = "is confirmed" if verifier.verdict == name else f"wins, and {quote(name)} is rejected"
-    _show(f"Verdict after {len(verifier.history)} answers: {quote(verifier.verdict)} {ending}.")
+    _show(f"Verdict after {_answers(verifier)}: {quote(verifier.verdict)} {ending}.")
 
 
 def _understand(line: str, problem: "Problem", proposed: int) -> tuple[int | str, int | str]:
@@ -83,6 +83,10 @@ def _understand(line: str, problem: "Problem", proposed: int) -> tuple[int | str
                 u = problem.queries.index(query) if isinstance(query, str) else query
                 return u, key(line[at + 1 :], problem.outcomes[u])
     return proposed, outcome
+
+
+def _answers(verifier: "Verifier") -> str:
+    return counted(len(verifier.history), "answer")
 
 
 def _show_question(verifier: "Verifier") -> None:

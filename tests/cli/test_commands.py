@@ -148,7 +148,7 @@ def test_names_stay_text(command):
     [
         ("heads\n0\n HEADS \r\nhaeds\n\n7\nheads\nheads\n", "after 4 answers: 'fair' is confirmed"),
         ("tails\n1\n1\n1", "after 4 answers: 'bent' wins, and 'fair' is rejected"),
-        ("heads\n", "No verdict yet after 1 answers"),
+        ("heads\n", "No verdict yet after 1 answer."),
     ],
 )
 def test_advise_reaches_a_verdict(command, answers, ending):

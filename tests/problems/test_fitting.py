@@ -81,6 +81,11 @@ def test_identifiers_are_pointed_out_and_left_out(fit, name, value):
         assert fit(text, "kind", drop=[name]).queries == ("weight",)
 
 
+def test_a_row_of_totals_adds_no_outcome(fit):
+    with pytest.warns(Notice, match="without a label"):
+        assert fit(ROWS + "Total,5,\n") == fit(ROWS)
+
+
 def test_a_title_that_mentions_the_label_is_not_the_header(fit):
     assert fit("Illness\n" + ROWS) == fit("Illness,2025\n" + ROWS) == fit(ROWS)
 
@@ -91,6 +96,7 @@ def test_a_title_that_mentions_the_label_is_not_the_header(fit):
         ("yes,red,\n", "without a label.*lines 7"),
         ("cough,rash,illness\n", "lines 7 repeat the header"),
         ("Yes,red,flu\n", "'Yes' and 'yes'"),
+        ("yes,red,flu.\n", "'flu' and 'flu.'"),
     ],
 )
 def test_doubtful_rows_draw_a_notice(fit, added, message):

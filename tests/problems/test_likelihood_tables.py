@@ -47,6 +47,7 @@ SAVED_AS = {
     "empty rows": lambda text: text.replace("\n", "\n\n,,,\n  \n").encode(),
     "empty columns": lambda text: re.sub(r"(?m)^(.+)$", r",\1,,", text).encode(),
     "spaces": lambda text: text.replace(",", " ,\xa0 ").encode(),
+    "decomposed accent": lambda text: text.replace("é", "e\u0301", 1).encode(),
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "CR": lambda text: text.replace("\n", "\r").encode(),
     "header case": lambda text: text.replace("query", "QUERY").replace("hypo", "Hypo").encode(),
@@ -75,6 +76,16 @@ def test_a_code_page_is_assumed_aloud_or_named(load):
         assert load(WIDE.encode("cp1252")) == EXPECTED
     russian = load(WIDE.replace("café", "грипп").encode("cp1251"), encoding="cp1251")
     assert russian.hypotheses == ("flu", "грипп")
+
+
+def test_mixed_encodings_are_refused(load):
+    with pytest.raises(InputError, match="line 3 is not UTF-8"):
+        load(WIDE.encode().replace("é".encode(), b"\xe9", 1))
+
+
+def test_a_column_of_remarks_is_left_out_aloud(load):
+    with pytest.warns(Notice, match="'remarks' hold no numbers"):
+        assert load(WIDE.replace("high", "high,remarks").replace("0.5", "0.5,checked")) == EXPECTED
 
 
 def test_merged_cells_repeat_the_one_above(load):

@@ -106,11 +106,11 @@ def identifier_reason(sheet: Sheet, column: Column) -> str | None:
 
 
 def case_twins(names: list[str]) -> str | None:
-    """Two values that differ only in letter case or spacing, if there are any."""
+    """Two values that differ only in letter case, spacing or a final stop, if there are any."""
     first: dict[str, str] = {}
     for name in names:
-        if first.setdefault(folded(name), name) != name:
-            return f"{quote(first[folded(name)])} and {quote(name)}"
+        if (twin := first.setdefault(folded(name).rstrip("."), name)) != name:
+            return f"{quote(twin)} and {quote(name)}"
     return None
 
 

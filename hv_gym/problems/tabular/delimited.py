@@ -107,7 +107,7 @@ def _as_utf8(content: bytes, encoding: str | None) -> bytes:
     except ValueError as error:
         if encoding or not isinstance(error, UnicodeDecodeError):
             raise InputError(f"the file is not valid {encoding}: {error}") from None
-        text = _western(content, error.start)
+        text = "\0" if b"\0" in content else _western(content, error.start)
     if "\0" in text:
         raise InputError("this is not a text file; a table must be CSV, TSV or xlsx")
     return text.rstrip("\x1a").encode(errors="replace")  # Ctrl-Z ends some Windows files.
@@ -123,15 +123,17 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 def _western(content: bytes, position: int) -> str:
     advice = "save it as UTF-8, or name its encoding (--encoding of hv-gym fit or convert)"
+    if not content.decode(errors="ignore").isascii():  # Some of it is UTF-8.
+        line = content.count(b"\n", 0, position) + 1
+        raise InputError(f"line {line} is not UTF-8, and the file is not Windows-1252; {advice}")
     try:
         text = content.decode("cp1252")
     except UnicodeDecodeError:
         raise InputError(f"the file is not UTF-8, UTF-16 or Windows-1252; {advice}") from None
-    if "\0" not in text:
-        word = re.split(r"[,;\t|\r\n]", text[max(position - 20, 0) : position])[-1]
-        word += re.split(r"[,;\t|\r\n]", text[position : position + 20])[0]
-        notify(
-            f"the file is not UTF-8 and was read as Windows-1252, giving {quote(word)}; "
-            f"if that is wrong, {advice}"
-        )
+    word = re.split(r"[,;\t|\r\n]", text[max(position - 20, 0) : position])[-1]
+    word += re.split(r"[,;\t|\r\n]", text[position : position + 20])[0]
+    notify(
+        f"the file is not UTF-8 and was read as Windows-1252, giving {quote(word)}; "
+        f"if that is wrong, {advice}"
+    )
     return text

@@ -63,6 +63,7 @@ def _fit_sheet(
     _warn_of_twins(labels, classes, notes)
     if unlabelled := sheet.lines[truth < 0].tolist():
         _warn(notes, f"Rows without a label were left out: lines {listing(unlabelled)}.")
+    sheet, truth = sheet.take(truth >= 0), truth[truth >= 0]
     dropped = {labels.name, *(sheet.find(name, "the dropped column").name for name in drop)}
     kept = {sheet.find(name, "the kept column").name for name in keep}
     queries = {}
@@ -76,7 +77,7 @@ def _fit_sheet(
     counts = _counts(truth, len(classes.names), list(queries.values()))
     outcome_names = [outcomes.names for _, outcomes in queries.values()]
 
-    used, totals = np.count_nonzero(truth >= 0), counts.sum(axis=2)
+    used, totals = len(truth), counts.sum(axis=2)
     empty = [f"{classes.names[h]} / {list(queries)[u]}" for h, u in np.argwhere(totals == 0)[:1000]]
     if empty and smoothing == 0:
         raise InputError(f"without smoothing, nothing is known of {listing(empty)}")
@@ -141,7 +142,7 @@ def _counts(truth: Ints, classes: int, queries: list[tuple[Column, Categories]])
     counts = np.zeros((classes, len(queries), width))
     for u, (column, outcomes) in enumerate(queries):
         seen = outcomes.outcomes[column.codes]
-        cells = (truth * width + seen)[(truth >= 0) & (seen >= 0)]
+        cells = (truth * width + seen)[seen >= 0]
         counts[:, u] = np.bincount(cells, minlength=classes * width).reshape(classes, width)
     return counts
 

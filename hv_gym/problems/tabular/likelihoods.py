@@ -128,6 +128,9 @@ def _long(sheet: Sheet) -> _Layout:
 def _wide(sheet: Sheet) -> _Layout:
     naming = (*_ROLES["hypothesis"], *_ROLES["query"])
     columns = [column for column in sheet.columns if folded(column.name) not in naming]
+    if remarks := [column.name for column in columns if _is_prose(column)]:
+        notify(f"the columns {listing(remarks)} hold no numbers and were not used")
+        columns = [column for column in columns if not _is_prose(column)]
     if not columns or not all(column.name for column in columns):
         raise InputError("every column beside 'hypothesis' and 'query' needs an outcome's name")
     (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
@@ -146,6 +149,12 @@ def _wide(sheet: Sheet) -> _Layout:
     outcomes = [[columns[y].name for y in np.flatnonzero(own)] for own in used]
     cells = np.take_along_axis(cells, order[None], axis=2)
     return _Layout(hypotheses, queries, outcomes, columns, cells, counts=False)
+
+
+def _is_prose(column: Column) -> bool:
+    """Whether it holds text but no number. Were it an outcome, the rows would not sum to 1."""
+    numeric = (np.isfinite(read_numbers(column.values[:100], mark)).any() for mark in ".,")
+    return any(column.values) and not any(numeric)
 
 
 def _rows_by_position(

@@ -1,5 +1,6 @@
 """Rows under a header, held as a column's distinct texts and a code for each row."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,8 +10,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from hv_gym.base.arrays import Bools
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.text import listing, quote
+from hv_gym.base.text import counted, listing, quote
 
 Row: TypeAlias = tuple[int, Sequence[str]]  # A line number and the cells on that line.
 Codes: TypeAlias = NDArray[np.int32]
@@ -24,13 +26,14 @@ _BLANK_EDGES = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
 
 def trimmed(text: str) -> str:
-    """`text` without stray spaces, visible or not, around it, and with one kind of line end."""
-    return text.strip(_BLANK_EDGES).replace("\r\n", "\n").replace("\r", "\n")
+    """`text` without stray spaces, visible or not, and with one form of line end and accent."""
+    text = text.strip(_BLANK_EDGES).replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
 
 
 def folded(text: str) -> str:
-    """A header as it is compared: letter case and spacing do not count."""
-    return " ".join(trimmed(text).casefold().split())
+    """A name as it is compared: letter case, letter width and spacing do not count."""
+    return " ".join(unicodedata.normalize("NFKC", trimmed(text)).casefold().split())
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,13 @@ class Sheet:
         """Where a text first appears, for a message."""
         line = self.lines[column.first_row(code)]
         return f"{quote(column.values[code])} in column {quote(column.name)} on line {line}"
+
+    def take(self, rows: Bools) -> "Sheet":
+        """Only `rows`, and only the texts that they hold."""
+        if rows.all():
+            return self
+        columns = [_taken(column, rows) for column in self.columns]
+        return Sheet(columns, self.lines[rows], self.dot_is_decimal)
 
     def find(self, name: str, role: str) -> Column:
         """The column called `name`, in any letter case if none has it exactly."""
@@ -166,18 +176,17 @@ def tidy_sheet(columns: list[Column], lines: NDArray[np.int64], dot_is_decimal: 
     kept = ~(blank | repeated)
     if not kept.any():
         raise InputError("there are no rows under the header")
-    if not kept.all():
-        columns = [_taken(column, kept) for column in columns]
-    columns = [column for column in columns if column.name or any(column.values)]
+    sheet = Sheet(columns, lines, dot_is_decimal).take(kept)
+    columns = [column for column in sheet.columns if column.name or any(column.values)]
     names = set()
     for column in columns:
         if column.name and column.name in names:
             raise InputError(f"two columns are named {quote(column.name)}")
         names.add(column.name)
-    return Sheet(columns, lines[kept], dot_is_decimal)
+    return Sheet(columns, sheet.lines, dot_is_decimal)
 
 
-def _taken(column: Column, rows: NDArray[np.bool_]) -> Column:
+def _taken(column: Column, rows: Bools) -> Column:
     codes = column.codes[rows]
     used = np.bincount(codes, minlength=len(column.values)) > 0
     values = [value for value, keep in zip(column.values, used.tolist(), strict=True) if keep]
@@ -188,7 +197,7 @@ def _evened(line: int, cells: Sequence[str], needed: int, width: int) -> Sequenc
     if filled(cells[width:]) or (len(cells) < needed and filled(cells)):
         hint = "; quote a cell that holds the separator" if len(cells) > width else ""
         raise InputError(
-            f"line {line} has {len(cells)} cells, but the header has {width}{hint}: "
+            f"line {line} has {counted(len(cells), 'cell')}, but the header has {width}{hint}: "
             f"{listing(cells, 6)}"
         )
     return [*cells[:width], *[""] * (width - len(cells))]

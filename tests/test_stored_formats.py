@@ -1,0 +1,51 @@
+"""Every file under fixtures/ was stored by a release. Each must open, whole, for ever."""
+
+import csv
+import shutil
+
+import pytest
+
+from hv_gym import Problem, evaluate, sweep
+from tests.support import ROOT
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "v1", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_problem():
+    problem = Problem.load("problem.json")
+    assert problem == Problem(
+        [[[0.8, 0.2], [0.1, 0.3, 0.6]], [[0.3, 0.7], [0.6, 0.3, 0.1]]],
+        prior=[0.3, 0.7],
+        hypotheses=["flu", "café"],
+        queries=["swab", "fever"],
+        outcomes=[["yes", "no"], ["low", "mid", "high"]],
+    )
+    assert problem.notes == ("A note.",)
+
+
+def test_agent():
+    assert evaluate("setup2", "agent", exact=True).rate == pytest.approx(1.3293561, abs=1e-6)
+
+
+def test_sweep(stored):
+    table = stored / "sweep" / "results.csv"
+    before = list(csv.DictReader(table.read_text().splitlines()))
+    table.unlink()
+    lines = []
+    rows = sweep(
+        ["problem.json@café", "setup2"], ["klz"], 2, "sweep", episodes=100, report=lines.append
+    )
+    assert lines == ["4 runs are done already, and 0 are to do."]
+    assert [{key: str(row[key]) for key in before[0]} for row in rows] == before
+    assert table.exists()
+
+
+def test_advice_log(command):
+    shown = command("advise", "problem.json", "--log", "advice.json").stdout
+    assert "after 2 answers" in shown
+    assert "Confidence 1.925" in shown  # log(0.3 · 0.8 · 0.6 / (0.7 · 0.3 · 0.1))
