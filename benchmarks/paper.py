@@ -57,7 +57,7 @@ def conjecture() -> str:
     rows = []
     for each in comparison.results:
         shares, margins = 100 * np.array([each.rates, 1.96 * each.stderrs]) / each.optimal_rate
-        cells = [f"{shares[n - 1]:.1f} ± {margins[n - 1]:.1f}" for n in horizons]
+        cells = [f"{shares[n - 1]:.2f} ± {margins[n - 1]:.2f}" for n in horizons]
         rows.append(
             [f"`{each.policy}`", *cells, f"{100 * each.query_loss / each.optimal_rate:.1f}"]
         )
@@ -73,7 +73,7 @@ def testing() -> str:
     policies, rows = ["two-phase", "chernoff", "ejs", "mutual-information"], []
     for setup in SETUPS:
         comparison = hv_gym.compare(setup, policies, horizon=2000, episodes=4000, task="testing")
-        cells = [plus_minus(each.rate, each.interval, 4) for each in comparison.results]
+        cells = [plus_minus(each.rate, each.interval, 5) for each in comparison.results]
         rows.append([setup, f"{comparison.optimal_rate:.6f}", *cells])
     return table(["K_2000", "Σ ρ_h R*(h)", *(f"`{name}`" for name in policies)], rows)
 

@@ -22,7 +22,7 @@ def commands(page):
 
 
 def pages(test):
-    return pytest.mark.parametrize("page", filter(test, PAGES), ids=lambda page: page.name)
+    return pytest.mark.parametrize("page", [*filter(test, PAGES)], ids=lambda page: page.name)
 
 
 @pages(lambda page: blocks(page, "python"))

@@ -10,12 +10,12 @@ from hv_gym.base.text import quote
 from hv_gym.belief.batch import Beliefs
 from hv_gym.policies.baselines import EJS
 from hv_gym.policies.foreign import ForeignPlayer
-from hv_gym.policies.registry import DEFAULT_HORIZON, PolicyLike, resolve
+from hv_gym.policies.registry import PolicyLike, resolve
 from hv_gym.problems.names import index_of
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.problems.task import Task, stopping_threshold
-from hv_gym.theory.game import solve
-from hv_gym.theory.simulation import player_of
+from hv_gym.theory.game import game_of, notify_of_twins
+from hv_gym.theory.simulation import Player, player_of
 
 
 class Verifier:
@@ -28,7 +28,6 @@ class Verifier:
         stop_at: The odds L that give a `verdict`. While the target's odds are below 1 / L, `ask`
             uses EJS, since a verification policy may never tell the rivals apart.
         observation: What a user's own policy sees.
-        horizon: The number of steps that ``tempered``, ``stable`` and ``optimal`` plan for.
         seed: Seeds the policy's random choices.
     """
 
@@ -40,20 +39,18 @@ class Verifier:
         *,
         stop_at: float | None = None,
         observation: str | None = None,
-        horizon: int = DEFAULT_HORIZON,
         seed: int = 0,
     ) -> None:
         self._task = task = Task.of(problem, target)
         self.problem, self.target = task.problem, task.known_target
         self._threshold, self._seed = stopping_threshold(stop_at), whole_number("seed", seed, 0)
-        solve(task.problem, self.target)  # For its notice where R* is 0.
-        self._policy = resolve(policy, task, whole_number("horizon", horizon, 1), observation)
-        # A user's policy may be recurrent, so it plays one unbroken episode.
-        self._foreign = (
-            self._policy(generator(seed, Stream.POLICY))
-            if isinstance(self._policy, ForeignPlayer)
-            else None
-        )
+        notify_of_twins(game_of(task.problem, self.target))
+        ready = resolve(policy, task, None, observation)
+        if isinstance(ready, ForeignPlayer):  # It may be recurrent, so it plays one episode.
+            episode = ready(generator(seed, Stream.POLICY))
+            self._player: Player = lambda random: episode
+        else:
+            self._player = player_of(ready)
         self._beliefs = Beliefs.at_prior(task, 1)
         self._history: list[tuple[int, int]] = []
         self._proposal: int | None = None
@@ -64,14 +61,9 @@ class Verifier:
             step = len(self._history)
             # A stream for each step, so that a resumed experiment does not repeat its first draws.
             random = generator(self._seed, Stream.POLICY, step)
-            if self.confidence < -self._threshold:
-                choose = player_of(EJS(self._task))(random)
-            elif isinstance(self._policy, ForeignPlayer):
-                assert self._foreign is not None
-                choose = self._foreign
-            else:
-                choose = player_of(self._policy)(random)
-            self._proposal = int(choose(self._beliefs, step)[0])
+            rejected = self.confidence < -self._threshold
+            player = player_of(EJS(self._task)) if rejected else self._player
+            self._proposal = int(player(random)(self._beliefs, step)[0])
         return self._proposal
 
     def tell(self, query: int | str, outcome: int | str) -> None:

@@ -14,7 +14,6 @@ from hv_gym.cli.own_policy import load_policy
 
 if TYPE_CHECKING:
     from hv_gym.advice.verifier import Verifier
-    from hv_gym.problems.problem import Problem
 
 _SHOWN_RIVALS = 3
 
@@ -33,6 +32,7 @@ def advise(
 
     Answer with the outcome's name or index, or with QUERY=OUTCOME if you made another query.
     """
+    from hv_gym.advice.answers import understand
     from hv_gym.advice.log import AnswerLog
 
     loaded, key = options.load(problem, target)
@@ -52,7 +52,7 @@ def advise(
             _show(f"No verdict yet after {_answers(verifier)}.")
             return
         try:
-            verifier.tell(*_understand(line, loaded, verifier.ask()))
+            verifier.tell(*understand(line, loaded, verifier.ask()))
         except InputError as error:
             _show(f"Not recorded: {error}. Try again.")
             continue
@@ -65,37 +65,15 @@ def advise(
     _show(f"Verdict after {_answers(verifier)}: {quote(verifier.verdict)} {ending}.")
 
 
-def _understand(line: str, problem: "Problem", proposed: int) -> tuple[int | str, int | str]:
-    """The query and the outcome that a typed line means."""
-    from hv_gym.problems.names import typed_key
-    from hv_gym.problems.tabular.sheet import folded, trimmed
-
-    def key(text: str, names: tuple[str, ...]) -> int | str:
-        text = trimmed(text)
-        alike = [name for name in names if folded(printable(name)) == folded(printable(text))]
-        return typed_key(alike[0] if len(alike) == 1 else text, names)
-
-    outcome = key(line, problem.outcomes[proposed])
-    if outcome not in problem.outcomes[proposed]:
-        for at in (at for at, character in enumerate(line) if character == "="):
-            query = key(line[:at], problem.queries)
-            if query in problem.queries or query in range(len(problem.queries)):
-                u = problem.queries.index(query) if isinstance(query, str) else query
-                return u, key(line[at + 1 :], problem.outcomes[u])
-    return proposed, outcome
-
-
 def _answers(verifier: "Verifier") -> str:
     return counted(len(verifier.history), "answer")
 
 
 def _show_question(verifier: "Verifier") -> None:
-    query = verifier.ask()
-    names = verifier.problem.outcomes[query]
-    # A name wins over an index, so an index is offered only where no name hides one.
-    numbered = not any(str(index) in names for index in range(len(names)))
-    menu = [f"[{index}] {name}" if numbered else name for index, name in enumerate(names)]
-    _show(f"Next query: {verifier.problem.queries[query]}. Outcome? {' | '.join(menu)}")
+    from hv_gym.advice.answers import menu
+
+    problem, query = verifier.problem, verifier.ask()
+    _show(f"Next query: {problem.queries[query]}. Outcome? {menu(problem.outcomes[query])}")
 
 
 def _show_standing(verifier: "Verifier") -> None:

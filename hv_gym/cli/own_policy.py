@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 def load_policy(spec: str, problem: "Problem", target: int | str) -> Any:
     """`spec` itself, unless it names an object in a Python file, which is then run.
 
-    The object is a policy, or a class or function that makes one from the problem and the
-    target's index, or from nothing.
+    The object is a policy, or a class or function that makes one. That is given the
+    problem and the target's index, if it has parameters called `problem` and `target`.
     """
     from hv_gym.problems.names import index_of
 
@@ -35,6 +35,11 @@ def load_policy(spec: str, problem: "Problem", target: int | str) -> Any:
     is_policy = hasattr(found, "predict") and not isinstance(found, type)
     if is_policy or not callable(found):
         return found
-    if not inspect.signature(found).parameters:
-        return found()
-    return found(problem, index_of("target", target, problem.hypotheses))
+    signature = inspect.signature(found)
+    offered = {"problem": problem, "target": index_of("target", target, problem.hypotheses)}
+    arguments = {key: value for key, value in offered.items() if key in signature.parameters}
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        raise InputError(f"{spec} is given only 'problem' and 'target', by name: {error}") from None
+    return found(**arguments)

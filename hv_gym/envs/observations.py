@@ -24,6 +24,13 @@ _CONFIDENCE_SCALE = 16.0
 _DEEPEST_FEATURE = 16 * 87.0  # Nats behind, at which ρ̃^1/16 leaves float32's normal range.
 
 
+def observation_size(count: int, testing: bool, observation: str) -> int:
+    """The length of one observation of `count` hypotheses."""
+    if observation != "features":
+        return count
+    return 4 * count + 1 if testing else 3 * count - 2
+
+
 def observation_space(task: Task, observation: str) -> Box:
     """The space of one observation."""
     count = len(task.problem.hypotheses)
@@ -32,7 +39,7 @@ def observation_space(task: Task, observation: str) -> Box:
     if observation == "log_belief":
         # Finite, since infinite bounds draw a warning, and still finite when cast to float32.
         return Box(float(np.finfo(np.float32).min), 0.0, (count,), np.float64)
-    low = np.zeros(4 * count + 1 if task.target is None else 3 * count - 2, np.float32)
+    low = np.zeros(observation_size(count, task.target is None, observation), np.float32)
     low[-1] = -1
     return Box(low, np.ones_like(low), dtype=np.float32)
 
@@ -41,7 +48,9 @@ def observe(beliefs: Beliefs, observation: str) -> NDArray[Any]:
     """A new array of observations, ``[n, size]``."""
     count, n = beliefs.log_weights.shape
     if observation == "features":
-        features = np.empty((n, 4 * count + 1 if beliefs.follows_leader else 3 * count - 2), "f4")
+        features = np.empty(
+            (n, observation_size(count, beliefs.follows_leader, observation)), np.float32
+        )
         _write_features(*beliefs.arrays, beliefs.follows_leader, features)
         return features
     log_weights, focus, rivals, log_total, confidence = beliefs.arrays
@@ -95,7 +104,7 @@ def decode(values: NDArray[Any], observation: str, task: Task) -> tuple[Beliefs,
         log_weights, floor = _from_features(values.astype(np.float64), task), -_DEEPEST_FEATURE
     elif observation == "belief":
         floor = float(np.log(np.finfo(values.dtype if values.dtype.kind == "f" else float).tiny))
-        valid = (values >= 0).all() and np.allclose(values.sum(axis=1), 1, rtol=0, atol=1e-4)
+        valid = (values >= 0).all() and (np.abs(values.sum(axis=1) - 1) <= 1e-4).all()
         _require(valid, observation, "probabilities that sum to 1")
         with np.errstate(divide="ignore"):
             log_weights = np.maximum(np.log(values.T, dtype=np.float64), floor - 1)
@@ -104,6 +113,8 @@ def decode(values: NDArray[Any], observation: str, task: Task) -> tuple[Beliefs,
         _require(valid and (values < 0).any(axis=1).all(), observation, "finite logs of ρ")
         log_weights, floor = values.T, -np.inf
     beliefs = Beliefs(tables_of(task.problem), log_weights, task.target)
+    if log_weights.min(initial=0) >= floor:
+        return beliefs, np.full(len(beliefs), np.inf)
     rivals = np.array(log_weights, np.float64)
     rivals[beliefs.focus, np.arange(len(beliefs))] = np.nan
     lost = np.nanmin(rivals, axis=0) < floor

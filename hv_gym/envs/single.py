@@ -67,7 +67,7 @@ class HypothesisVerificationEnv(gymnasium.Env[NDArray[Any], Any]):
     ) -> None:
         task = Task.of(problem, target, self._task)
         episodes = Episodes(task, 1, observation, reward, stop_at, shaping_discount, render_mode)
-        self.problem, self.render_mode = task.problem, render_mode
+        self.problem, self.target, self.render_mode = task.problem, task.target, render_mode
         self.metadata = dict(self.metadata)
         self.observation_space = episodes.observation_space
         self.action_space = episodes.action_space

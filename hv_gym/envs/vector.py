@@ -56,7 +56,8 @@ class HypothesisVerificationVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]
         self._limit = np.iinfo(np.int64).max
         if max_episode_steps not in (None, -1):
             self._limit = whole_number("max_episode_steps", max_episode_steps, 1)
-        self.num_envs, self.problem, self.render_mode = count, task.problem, render_mode
+        self.problem, self.target = task.problem, task.target
+        self.num_envs, self.render_mode = count, render_mode
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = episodes.observation_space
         self.single_action_space = episodes.action_space

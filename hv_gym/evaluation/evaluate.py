@@ -16,7 +16,7 @@ from hv_gym.problems.problem import ProblemLike
 from hv_gym.problems.task import Task
 from hv_gym.theory.account import account_of
 from hv_gym.theory.exact import TooManyStatesError, exact_rate, exact_stopping
-from hv_gym.theory.game import solve
+from hv_gym.theory.game import notify_of_twins
 from hv_gym.theory.simulation import Player, Sampling, player_of, simulate_rate, simulate_stopping
 
 DEFAULT_CAP = 10_000
@@ -55,15 +55,14 @@ class Measurement:
             Stream.EVALUATION,
             None if threads is None else whole_number("threads", threads, 1),
         )
-        for game in account_of(task).games:
-            solve(task.problem, game.target)  # For its notice where R* is 0.
+        notify_of_twins(*account_of(task).games)
         return cls(
             task, horizon, None if stop_at is None else float(stop_at), None if exact else sampling
         )
 
     def prepare(self, policy: PolicyLike, observation: str | None) -> Policy | ForeignPlayer:
         """`policy`, checked against these terms."""
-        planned = self.horizon if self.stop_at is None else DEFAULT_HORIZON
+        planned = self.horizon if self.stop_at is None else None
         ready = resolve(policy, self.task, planned, observation)
         if self.sampling is None and isinstance(ready, ForeignPlayer):
             raise InputError(
@@ -184,8 +183,8 @@ def evaluate(  # type: ignore[misc]
         horizon: N, 100 by default. With `stop_at` it is the cap on steps, 10,000 by default.
         episodes: How many to simulate.
         seed: Fixes the result, whatever the number of threads.
-        observation: What a user's own policy sees. The default is its ``observation`` attribute,
-            or else ``"belief"``.
+        observation: What a user's own policy sees, unless its ``observation`` attribute says.
+            The default is ``"belief"``.
         task: ``"verification"`` or ``"testing"``.
         stop_at: The odds L at which an episode stops.
         exact: Carry the distribution of beliefs forward, in place of simulating.

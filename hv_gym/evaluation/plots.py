@@ -35,12 +35,13 @@ def draw_rates(axes: "Axes", task: Task, results: Sequence[RateResult]) -> None:
             steps, each.rates - margin, each.rates + margin, color=line.get_color(), alpha=0.2, lw=0
         )
     axes.axhline(first.optimal_rate, color="black", linestyle="--", linewidth=1, label=limit)
-    top = 1.1 * max(first.ceiling, *(each.rates.max() for each in results))
+    top = 1.05 * max(first.ceiling, *(each.rates.max() for each in results))
+    bottom = max(min(each.rates.min() for each in results) - 0.1 * top, 0)
     marks = np.unique(np.geomspace(1, first.horizon, 30).round().astype(int)).tolist()
     ceilings = [account_of(task).ceiling(mark) for mark in marks]
     if max(ceilings) > 1.001 * first.optimal_rate:
         axes.plot(marks, ceilings, color="grey", linestyle=":", linewidth=1.5, label="ceiling")
-    axes.set(xlabel="steps N", ylabel=f"${letter}_N$ (nats a step)", ylim=(0, top or 1))
+    axes.set(xlabel="steps N", ylabel=f"${letter}_N$ (nats a step)", ylim=(bottom, top or 1))
     _finish(axes, heading(task, first.episodes))
 
 

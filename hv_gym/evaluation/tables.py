@@ -24,7 +24,7 @@ def rate_table(task: Task, results: Sequence[RateResult]) -> str:
     """Each policy's rate, and where its regret comes from."""
     first, (letter, limit) = results[0], symbols(task)
     magnitude = math.floor(math.log10(first.optimal_rate or 1))
-    style = f".{max(4, 3 - magnitude)}f" if magnitude > -6 else ".3e"
+    style = f"z.{max(4, 3 - magnitude)}f" if magnitude > -6 else "z.3e"
     rate = f"{letter}_{first.horizon}"
     rows = [
         ["policy", rate, "95% interval", f"of {limit}", "ceiling", "non-critical", "instability"]

@@ -14,7 +14,7 @@ from hv_gym.policies.policy import Policy
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.problems.task import Task
 from hv_gym.theory.account import account_of
-from hv_gym.theory.game import solve
+from hv_gym.theory.game import notify_of_twins
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -70,7 +70,8 @@ def train(
             the first checkpoint on, so an interrupted run loses little.
         target: The hypothesis to verify, by index or name.
         algo: ``"ppo"`` or ``"dqn"``.
-        steps: Environment steps. The default grows with the problem's size.
+        steps: Environment steps, which PPO rounds up to whole rollouts of 25,600. The default
+            grows with the problem's size.
         seed: Fixes the result on one kind of machine.
         task: ``"verification"`` or ``"testing"``.
         overwrite: Replace an agent that is already in `out`.
@@ -85,8 +86,7 @@ def train(
     )
     require_training("training")
     folder = None if out is None else _agent_folder("out", out, overwrite)
-    for game in account_of(goal).games:
-        solve(goal.problem, game.target)  # For its notice where R* is 0.
+    notify_of_twins(*account_of(goal).games)
     from hv_gym.learning.training import run_training
 
     return run_training(goal, run, folder, progress)
@@ -102,7 +102,17 @@ def save_agent(
     task: str = "verification",
     overwrite: bool = False,
 ) -> None:
-    """Save your own PPO, A2C or DQN model as an agent that loads without pickle or torch."""
+    """Save your own PPO, A2C or DQN model as an agent that loads without pickle or torch.
+
+    Args:
+        model: It must use ``MlpPolicy`` with Tanh or ReLU, on observations that are not normalised.
+        folder: Where to write the agent.
+        problem: The problem that the model was trained on.
+        target: Its target, by index or name.
+        observation: What the model sees.
+        task: ``"verification"`` or ``"testing"``.
+        overwrite: Replace an agent that is already in `folder`.
+    """
     goal, path = Task.of(problem, target, task), _agent_folder("folder", folder, overwrite)
     one_of("observation", observation, OBSERVATIONS)
     require_training("save_agent")

@@ -1,5 +1,6 @@
 """Users' own policies: anything with the `predict` of Stable-Baselines3."""
 
+import inspect
 from typing import Any, Protocol
 
 import numpy as np
@@ -32,12 +33,22 @@ class ForeignPlayer:
                 f"method, not {'the class' if isinstance(model, type) else 'a'} "
                 f"{getattr(model, '__name__', type(model).__name__)}"
             )
-        if observation is None:
-            observation = getattr(model, "observation", "belief")
+        # A policy that says what it sees is never shown anything else, whatever its company needs.
+        declared = getattr(model, "observation", None)
+        observation = declared if isinstance(declared, str) else observation or "belief"
         self._model, self._task, self._warned = model, task, False
         self._observation = one_of("observation", observation, OBSERVATIONS)
         self.name = str(getattr(model, "name", type(model).__name__))
-        check_observation(model, self.name, task, self._observation)
+        check_spaces(model, self.name, task, self._observation)
+        try:
+            inspect.signature(model.predict).bind(0, state=0, episode_start=0, deterministic=0)
+        except TypeError:
+            raise InputError(
+                f"{self.name}.predict must take (observation, state=None, episode_start=None, "
+                "deterministic=False)"
+            ) from None
+        # An SB3 model that learnt under VecNormalize has only ever seen normalised observations.
+        self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
 
     def __call__(self, random: np.random.Generator) -> Chooser:
         state = None
@@ -47,6 +58,8 @@ class ForeignPlayer:
             observations = observe(beliefs, self._observation)
             if self._observation == "belief" and not self._warned:
                 self._check_underflow(observations)
+            if self._normaliser is not None:
+                observations = self._normaliser.normalize_obs(observations)
             answer = self._model.predict(
                 observations,
                 state=state,
@@ -70,8 +83,11 @@ class ForeignPlayer:
             )
 
 
-def check_observation(model: object, name: str, task: Task, observation: str) -> None:
-    """Refuse to show `model` observations of another shape or sign than those it declares."""
+def check_spaces(model: object, name: str, task: Task, observation: str) -> None:
+    """Refuse a `model` that declares other queries, or observations of another shape or sign."""
+    queries = len(task.problem.queries)
+    if (own := getattr(getattr(model, "action_space", None), "n", queries)) != queries:
+        raise InputError(f"{name} chooses among {own} queries, but this problem has {queries}")
     declared, ours = getattr(model, "observation_space", None), observation_space(task, observation)
     if declared is None:
         return

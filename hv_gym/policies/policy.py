@@ -12,7 +12,7 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import draw_queries
-from hv_gym.envs.observations import decode, observation_space
+from hv_gym.envs.observations import decode, observation_size
 from hv_gym.problems.task import Task
 
 
@@ -85,7 +85,8 @@ class Policy(ABC):
 
     def _batch(self, observation: ArrayLike) -> tuple[NDArray[Any], bool]:
         values = np.asarray(observation)
-        shape = observation_space(self._task, self.observation).shape
+        count, testing = len(self._task.problem.hypotheses), self._task.target is None
+        shape = (observation_size(count, testing, self.observation),)
         if values.dtype.kind not in "fiu" or values.ndim > 2 or values.shape[-1:] != shape:
             raise InputError(
                 f"{self.name} expects a {self.observation!r} observation of shape {shape}, or a "

@@ -107,19 +107,24 @@ def make_policy(
 
 
 def resolve(
-    policy: PolicyLike, task: Task, horizon: int, observation: str | None
+    policy: PolicyLike, task: Task, horizon: int | None, observation: str | None
 ) -> Policy | ForeignPlayer:
-    """Whatever a user may pass as a policy, ready to play `task` for `horizon` steps."""
+    """Whatever a user may pass as a policy, ready to play `task`.
+
+    Where no `horizon` is fixed, a `Policy` keeps the one that it was made with.
+    """
     if observation is not None:
         one_of("observation", observation, OBSERVATIONS)
     if isinstance(policy, str | os.PathLike):
-        return _named(policy, task, horizon, {})
+        return _named(policy, task, horizon or DEFAULT_HORIZON, {})
     if not isinstance(policy, Policy):
         return ForeignPlayer(policy, task, observation)
     if policy._task.problem.fingerprint != task.problem.fingerprint:
         raise InputError(f"the policy {quote(policy.name)} was made for another problem")
     if policy._task.target != task.target:
         raise InputError(f"the policy {quote(policy.name)} was made for {policy._task}, not {task}")
+    if horizon is None:
+        return policy
     planned = copy.copy(policy._for_horizon(horizon))
     planned.name = policy.name
     return planned

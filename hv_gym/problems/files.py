@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from hv_gym.base import storage
 from hv_gym.base.arguments import parse_options
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.catalogue import CATALOGUE
 from hv_gym.problems.problem import Problem, ProblemLike
@@ -65,12 +66,20 @@ def check_destination(path: Path) -> None:
     if path.suffix.lower() not in (".json", ".npy"):
         raise InputError(f"{path}: a problem is saved as .json, or its bare table as .npy")
     storage.check_writable(path)
+    if path.is_file():
+        with storage.about(path), path.open("rb") as stream:
+            if other := re.search(rb'"format": "hv-gym-(?!problem")([a-z-]+)"', stream.read(100)):
+                raise InputError(
+                    f"this {other[1].decode()} file would be lost; choose another name"
+                )
 
 
 def save(problem: Problem, path: Path) -> None:
     """See `Problem.save`."""
     check_destination(path)
     if path.suffix.lower() == ".npy":
+        if np.ptp(problem.prior) > 0:
+            notify(f"{path} holds the table alone; save as .json to keep the prior")
         content = io.BytesIO()
         np.save(content, problem.likelihoods)
         storage.write_bytes(path, content.getvalue())

@@ -22,7 +22,8 @@ class Problem:
     Args:
         likelihoods: The probability of outcome y for query u under hypothesis h. Queries with
             fewer outcomes may be shorter lists, or padded with zeros.
-        prior: One positive probability for each hypothesis. The default is uniform.
+        prior: One positive probability for each hypothesis, in order or by name. The default is
+            uniform.
         hypotheses: Names. The default is h0, h1, ...
         queries: Names. The default is u1, u2, ..., as in the paper.
         outcomes: One list of names for all queries, or a list for each. The default is 0, 1, ...

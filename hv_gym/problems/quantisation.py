@@ -9,7 +9,7 @@ from hv_gym.base.arguments import whole_number
 from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
-from hv_gym.problems.tabular.categories import bin_names
+from hv_gym.problems.bins import bin_names
 from hv_gym.problems.validation import SMALLEST_PROBABILITY
 
 # Likelihood ratios are largest in the tails, so the cuts reach further out than equal-probability

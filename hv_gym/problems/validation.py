@@ -8,7 +8,7 @@ from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Bools, Floats
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
-from hv_gym.base.text import quote
+from hv_gym.base.text import listing, quote
 from hv_gym.problems.names import Names
 
 SUM_TOLERANCE = 1e-6  # Admits tables computed in float32.
@@ -75,6 +75,11 @@ def prior(given: Any, hypotheses: Names) -> Floats:
     """A positive probability for each hypothesis."""
     if given is None:
         return np.full(len(hypotheses), 1 / len(hypotheses))
+    if hasattr(given, "items") and all(isinstance(key, str) for key, _ in given.items()):
+        named = dict(given.items())  # A dict or a pandas Series, whose order means nothing.
+        if set(named) != set(hypotheses):
+            raise InputError(f"prior names {listing(list(named))}, not {listing(hypotheses)}")
+        given = [named[name] for name in hypotheses]
     values = _numbers("prior", given)
     if values.shape != (len(hypotheses),):
         raise InputError(
@@ -125,6 +130,8 @@ def _padded(nested: Any) -> Any:
             )
     shape = (len(lengths), len(lengths[0]), max(lengths[0]))
     check_cells(shape[0] * shape[1] * shape[2], "the table")
+    if min(lengths[0]) == shape[2]:
+        return nested
     table = np.zeros(shape)
     for h, rows in enumerate(nested):
         for u, row in enumerate(rows):

@@ -28,7 +28,11 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Results:
         while waiting or running:
             while waiting and idle:
                 job, pool = waiting.pop(), idle.pop()
-                running[pool.submit(run_job, job)] = job, pool
+                try:
+                    running[pool.submit(run_job, job)] = job, pool
+                except BrokenProcessPool:  # It died between two runs.
+                    waiting.append(job)
+                    idle.append(_new_pool())
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 job, pool = running.pop(future)
                 try:

@@ -9,10 +9,9 @@ from hv_gym.base import storage
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import quote
 from hv_gym.base.version import __version__
+from hv_gym.learning.settings import ALGORITHMS
 from hv_gym.policies.network import save_network
 from hv_gym.sweeps.jobs import COLUMNS, Finished, Job
-
-_GRID = ("problems", "policies", "seeds")
 
 
 class SweepFolder:
@@ -78,7 +77,8 @@ class SweepFolder:
 def _check_settings(stored: dict[str, Any], wanted: dict[str, Any], extend: bool) -> None:
     for key, value in wanted.items():
         before = stored.get(key)
-        if before == value:
+        trained = any(name in ALGORITHMS for name in storage.field(stored, "policies", dict))
+        if before == value or (key == "steps" and extend and not trained):
             continue
         if isinstance(before, dict) and isinstance(value, dict):
             changed = [name for name in before if name in value and before[name] != value[name]]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import entr
+from scipy.special import xlogy
 
 from hv_gym.base.arrays import Floats, Ints
 from hv_gym.belief.batch import Beliefs
@@ -29,7 +29,7 @@ class Account:
     chances: Floats  # [K]
     gaps: Floats  # [K, U]
     betas: Floats  # [K, H]
-    entropies: Floats  # [K], of each β*
+    start_potentials: Floats  # [K], the paper's w at the prior
     optimal_rate: float  # R*, or Σ_h ρ_h R*(h)
     head_start: float  # KL(β* ‖ ρ̃(1)), averaged likewise
 
@@ -46,10 +46,10 @@ class Account:
     ) -> tuple[float, float]:
         """Add the gaps of `queries` to `spent`, and sum up each episode's regret so far.
 
-        That is `spent` + KL(β* ‖ ρ̃), for `beliefs` that are focused on the truth. The result is
-        its mean and its summed squared deviations.
+        That is `spent` + w(ρ) − w(ρ(1)), for `beliefs` that are focused on the truth; w differs
+        from KL(β* ‖ ρ̃) by a constant. The result is its mean and its summed squared deviations.
         """
-        terms = self.gaps, self.betas, self.entropies
+        terms = self.gaps, self.betas, self.start_potentials
         return _charge(*terms, rows, queries, spent, beliefs.log_weights, beliefs.log_total)
 
 
@@ -66,7 +66,7 @@ def account_of(task: Task) -> Account:
         chances,
         np.array([game.gaps for game in games]),
         betas,
-        entr(betas).sum(axis=1),
+        -xlogy(betas, rivals).sum(axis=1),
         float(chances @ [game.optimal_rate for game in games]),
         float(chances @ divergence(betas, rivals)),
     )
@@ -76,7 +76,7 @@ def account_of(task: Task) -> Account:
 def _charge(
     gaps: Floats,
     betas: Floats,
-    entropies: Floats,
+    start_potentials: Floats,
     rows: Ints,
     queries: Ints,
     spent: Floats,
@@ -88,7 +88,7 @@ def _charge(
     for i in range(n):
         row = np.uint64(rows[i])
         spent[i] += gaps[row, np.uint64(queries[i])]
-        regrets[i] = spent[i] + log_total[i] - entropies[row]
+        regrets[i] = spent[i] + log_total[i] - start_potentials[row]
     for h in range(count):
         if len(betas) > 1:
             for i in range(n):

@@ -66,12 +66,17 @@ def solve(problem: ProblemLike = "setup1", target: int | str = 0) -> Game:
     """R*, α* and β* for verifying `target`. A `Notice` names any alternate that makes R* zero."""
     problem = Problem.load(problem)
     game = game_of(problem, index_of("target", target, problem.hypotheses))
-    if game.optimal_rate == 0:
-        notify(
-            f"R* is 0: no query separates the target {quote(problem.hypotheses[game.target])} "
-            f"from {listing(game.critical_hypotheses)}"
-        )
+    notify_of_twins(game)
     return game
+
+
+def notify_of_twins(*games: Game) -> None:
+    """Name the alternates that no query tells from the target."""
+    for game in games:
+        if game.optimal_rate == 0:
+            target = quote(game.problem.hypotheses[game.target])
+            twins = listing(game.critical_hypotheses)
+            notify(f"R* is 0: no query separates the target {target} from {twins}")
 
 
 @lru_cache(maxsize=64)

@@ -94,10 +94,10 @@ def simulate_rate(task: Task, player: Player, horizon: int, sampling: Sampling) 
     moments = _run_chunks(task, sampling, run)
     steps, regrets, spent = np.arange(1, horizon + 1), moments.means[:-1], moments.means[-1]
     return RateEstimate(
-        rates=account.optimal_rate + (account.head_start - regrets) / steps,
+        rates=account.optimal_rate - regrets / steps,
         stderrs=moments.stderrs[:-1] / steps,
         query_loss=float(spent / horizon),
-        instability_loss=float(max(regrets[-1] - spent, 0.0) / horizon),
+        instability_loss=float((regrets[-1] + account.head_start - spent) / horizon),
     )
 
 

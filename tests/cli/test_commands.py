@@ -78,6 +78,8 @@ def test_compare_takes_a_users_own_policy(command):
     done = command("compare", "setup1", "--policies", "mine.py:First", "--json")
     (result,) = json.loads(done.stdout)["results"]
     assert result["rate"] == pytest.approx(0.00693, abs=4 * result["stderr"])
+    Path("other.py").write_text("def make(problem, rate): ...")
+    assert "'rate'" in command("compare", "setup1", "--policies", "other.py:make").stderr
 
 
 def test_fit_and_convert(command):
@@ -175,4 +177,5 @@ def test_a_killed_advice_run_goes_on_from_its_log(command):
     saved = log.read_bytes()
     assert "another problem" in command("advise", "setup1", "--log", log, stdin="0\n").stderr
     assert "not an hv-gym advice-log" in command("advise", "setup1", "--log", "coins.json").stderr
+    assert "would be lost" in command("convert", "setup1", "--out", log).stderr
     assert log.read_bytes() == saved

@@ -3,7 +3,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete
 
 from hv_gym import InputError, Notice, Problem, compare, evaluate, make_policy
 from tests import reference
@@ -124,6 +124,19 @@ def test_a_users_recurrent_policy_gets_its_state_back():
     assert result.policy == "Alternate"
 
 
+def test_a_policy_that_says_what_it_sees_is_shown_nothing_else():
+    alone = evaluate("setup1", Alternate(), episodes=10)
+    assert evaluate("setup1", Alternate(), episodes=10, observation="features").rate == alone.rate
+
+
+def test_an_uneven_prior_adds_no_noise_where_beliefs_hardly_move():
+    ones = np.array([[0.5, 0.5], [0.501, 0.5], [0.5, 0.502]])
+    problem = Problem(np.stack([1 - ones, ones], axis=2), [0.7, 0.2, 0.1])
+    result, exact = (evaluate(problem, "klz", task="testing", exact=flag) for flag in (False, True))
+    assert result.rate == pytest.approx(exact.rate, abs=4 * result.stderr)
+    assert result.stderr < result.optimal_rate
+
+
 class Answers:
     def __init__(self, answer, **attributes):
         self.predict = lambda observation, **_: answer(len(observation))
@@ -143,6 +156,8 @@ def test_a_users_policy_is_told_when_its_belief_underflows():
         (Answers(lambda n: (np.full(n, 2), None)), {}, "index from 0 to 1"),
         (Answers(None, observation_space=Box(0, 1, (7,))), {}, "observation="),
         (Answers(None, observation_space=Box(-9, 0, (3,))), {}, "observation="),
+        (Answers(None, action_space=Discrete(4)), {}, "among 4 queries"),
+        (Answers(None, predict=lambda observation: 0), {}, "must take"),
         (Alternate, {}, "not the class Alternate"),
         (Alternate(), {"exact": True}, "use simulation"),
         (make_policy("klz", "setup2"), {}, "another problem"),

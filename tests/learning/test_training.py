@@ -72,11 +72,21 @@ def test_models_that_would_be_saved_wrongly_are_refused(tmp_path):
     for model, options, message in [
         (PPO("MlpPolicy", VecNormalize(venv)), {}, "raw observations"),
         (PPO("MlpPolicy", venv), {"observation": "belief"}, "observation="),
+        (PPO("MlpPolicy", venv), {"target": 1}, "for target 'h0', not for target 'h1'"),
         (RecurrentPPO("MlpLstmPolicy", venv), {}, "MlpPolicy"),
     ]:
         with pytest.raises(InputError, match=message):
             save_agent(model, tmp_path, "setup1", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_model_that_learnt_on_normalised_observations_is_shown_them():
+    venv = VecNormalize(make_sb3_env(VERIFICATION, 2, observation="features"))
+    model, seen = PPO("MlpPolicy", venv), []
+    venv.obs_rms.mean[:] = 5
+    model.predict = lambda observation, **_: (seen.append(observation) or [0, 0], None)
+    evaluate("setup1", model, horizon=1, episodes=2, observation="features")
+    assert seen[0][0, :2] == pytest.approx([-4.5, -4.5])
 
 
 def test_recurrent_ppo_trains_and_is_evaluated():

@@ -81,6 +81,30 @@ def test_identifiers_are_pointed_out_and_left_out(fit, name, value):
         assert fit(text, "kind", drop=[name]).queries == ("weight",)
 
 
+def test_thousands_points_are_read_where_a_number_settles_them(fit):
+    text = "size;illness\n1.125;flu\n2.000,5;cold\n7;flu\n"
+    assert fit(text).outcomes == (("7", "1125", "2000.5"),)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (MEASURED + "3,Total\n", "single row each: 'Total'"),
+        ("grade,kind\n1,a\n2,b\n3,a\nNULL,b\n", "'NULL' among numbers"),
+        ("sign,kind\nx,1\nx,1.0\nx,2\n", "'1' and '1.0'"),
+        ("price,kind\n" + "".join(f"${i // 2},{i % 2}\n" for i in range(60)), "30 different texts"),
+    ],
+)
+def test_junk_that_becomes_a_value_draws_a_notice(fit, text, message):
+    with pytest.warns(Notice, match=message):
+        fit(text, "kind")
+
+
+def test_a_data_frame_with_numbered_columns_keeps_every_row():
+    frame = pd.DataFrame([[0, 1, 5], [1, 0, 5], [0, 1, 2], [1, 1, 2]])
+    assert Problem.fit(frame, 0, drop=2).likelihoods.tolist() == [[[0.25, 0.75]], [[0.5, 0.5]]]
+
+
 def test_a_row_of_totals_adds_no_outcome(fit):
     with pytest.warns(Notice, match="without a label"):
         assert fit(ROWS + "Total,5,\n") == fit(ROWS)
@@ -119,6 +143,8 @@ def test_doubtful_rows_draw_a_notice(fit, added, message):
         ("cough,illness\n", {}, "no rows"),
         (MEASURED + "12 kg,a\n", {"label": "kind"}, "'12 kg' in column 'weight' on line 42"),
         ("size;illness\n1.250;flu\n980;cold\n", {}, "could be 1.25 or 1250"),
+        ('size,illness\n1.125,flu\n"1,5",cold\n', {}, "could be 1.125 or 1125"),
+        (ROWS + "#REF!,red,flu\n", {}, "'#REF!' in column 'cough' on line 7"),
     ],
 )
 def test_bad_data_is_refused_by_name(fit, text, options, message):

@@ -97,7 +97,19 @@ def test_counts_are_normalised_and_smoothed(load):
     text = "hypothesis,query,outcome,count\na,q,x,3\na,q,y,1\nb,q,y,2\n"
     with pytest.raises(InputError, match="'b'.*'q'.*'x'.*smoothing"):
         load(text)
-    assert load(text, smoothing=1).likelihoods.tolist() == [[[4 / 6, 2 / 6]], [[0.25, 0.75]]]
+    with pytest.warns(Notice, match="absent rows count as 0.*'b'.*'x'"):
+        assert load(text, smoothing=1).likelihoods.tolist() == [[[4 / 6, 2 / 6]], [[0.25, 0.75]]]
+    with pytest.raises(InputError, match="'3%'.*is not a count"):
+        load(text.replace("3", "3%"))
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "message"),
+    [("X", "1", "'x' and 'X'"), ("Total", "1", "not as a sum"), ("y", "1.200", "read as 1.2")],
+)
+def test_likely_slips_in_counts_draw_a_notice(load, name, count, message):
+    with pytest.warns(Notice, match=message):
+        load(f"hypothesis,query,outcome,count\na,q,x,3\na,q,{name},1\nb,q,x,2\nb,q,{name},{count}")
 
 
 def test_thousands_in_counts_are_read_or_refused_but_never_guessed(load):

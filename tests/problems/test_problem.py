@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from hv_gym import InputError, Problem
+from hv_gym import InputError, Notice, Problem
 from tests.support import problems
 
 GOOD = [[[0.8, 0.2]], [[0.2, 0.8]]]
@@ -69,6 +69,12 @@ def test_smoothing_removes_zeros_but_not_padding():
     assert problem.likelihoods.tolist() == [[[0.75, 0.25, 0]], [[0.5, 0.5, 0]]]
 
 
+def test_a_prior_by_name_follows_the_names():
+    assert Problem(GOOD, {"h1": 0.9, "h0": 0.1}).prior.tolist() == [0.1, 0.9]
+    with pytest.raises(InputError, match="prior names 'a', 'b'"):
+        Problem(GOOD, {"a": 0.9, "b": 0.1})
+
+
 def test_float32_tables_are_normalised():
     sums = Problem(np.array(GOOD, np.float32)).likelihoods.sum(axis=2)
     assert sums == pytest.approx(1, abs=1e-15)
@@ -77,7 +83,8 @@ def test_float32_tables_are_normalised():
 @given(problems)
 def test_saving_and_loading_changes_no_bit(tmp_path, problem):
     problem.save(tmp_path / "p.json")
-    problem.save(tmp_path / "p.npy")
+    with pytest.warns(Notice, match="keep the prior"):
+        problem.save(tmp_path / "p.npy")
     assert Problem.load(tmp_path / "p.json") == problem
     assert np.array_equal(Problem.load(tmp_path / "p.npy").likelihoods, problem.likelihoods)
 

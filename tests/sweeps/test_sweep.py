@@ -79,10 +79,13 @@ def test_a_dead_local_worker_costs_one_run(tmp_path):
     process = start(
         "sweep", *SLOW, "--out", tmp_path, "--workers", 1, stderr=subprocess.PIPE, text=True
     )
-    wait_until(lambda: len(runs(tmp_path)) >= 5)
-    for child in psutil.Process(process.pid).children():
-        if "spawn_main" in " ".join(child.cmdline()):
-            child.kill()
+
+    def workers():
+        children = psutil.Process(process.pid).children()
+        return [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+
+    wait_until(workers)
+    workers()[0].kill()
     errors = process.communicate(timeout=200)[1]
     assert (process.returncode, len(table(tmp_path))) == (1, 15)
     assert "worker process died" in errors

@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.errors import InputError
-from hv_gym.base.text import quote
+from hv_gym.base.text import listing, quote
+from hv_gym.problems.bins import bin_names
 from hv_gym.problems.tabular.numerals import read_numbers
 from hv_gym.problems.tabular.sheet import Column, Sheet, folded
 from hv_gym.problems.tabular.workbook import cell_text
@@ -16,6 +16,8 @@ from hv_gym.problems.tabular.workbook import cell_text
 MISSING = frozenset({"", "?", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>"})
 MOST_LEVELS = 10  # A numeric column with no more values than this is a scale, and is not binned.
 
+_SPREADSHEET_ERRORS = frozenset({"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"})
+_TWO_MARKS = re.compile(r"[.,].*[.,]")
 _IDENTIFIER_NAME = re.compile(r"(?i:(.*[ _.-])?(id|uuid)|#|unnamed: \d+)|.*[a-z](Id|ID)")
 
 
@@ -50,12 +52,6 @@ def numeric_categories(column: Column, numbers: Floats, bins: int) -> Categories
     return Categories(bin_names([cell_text(edge) for edge in edges.tolist()]), outcomes, True)
 
 
-def bin_names(edges: list[str]) -> list[str]:
-    """Names for the intervals that `edges` cut the line into."""
-    inner = [f"({low}, {high}]" for low, high in pairwise(edges)]
-    return [f"<= {edges[0]}", *inner, f"> {edges[-1]}"]
-
-
 def column_numbers(sheet: Sheet, column: Column) -> Floats | None:
     """The value of each text (NaN if it is missing), or None if the column is not numeric."""
     present = np.array([text not in MISSING for text in column.values])
@@ -70,20 +66,49 @@ def column_numbers(sheet: Sheet, column: Column) -> Floats | None:
                 "column; correct it, leave it empty, or drop the column"
             )
         return None
-    if dot_fails.any() or comma_fails.any():
-        return comma if dot_fails.any() else dot
-    differs = present & (dot != comma)
-    if sheet.dot_is_decimal or not differs.any():
+    differs = present & (np.abs(dot - comma) > 0)  # Such as 1.234 and 1,234.
+    if sheet.dot_is_decimal and not dot_fails.any():
         return dot
-    # 1.234 is either 1234 or a little over 1. Only the order of the values shapes the problem.
-    ranks = [np.unique(each[present], return_inverse=True)[1] for each in (dot, comma)]
+    if not differs.any():
+        return comma if dot_fails.any() else dot
     index = int(np.argmax(differs))
-    if not np.array_equal(ranks[0], ranks[1]):
+    by_dot = comma_fails.any() or (not dot_fails.any() and "." in column.values[index])
+    chosen, other = (dot, comma) if by_dot else (comma, dot)
+    thousands = differs & (np.abs(chosen) > np.abs(other))
+    if dot_fails.any() or comma_fails.any():
+        # One 1,5 must not make thousands of every 1.125. Only a number like 1.234,5 settles that.
+        settled = not thousands.any() or any(map(_TWO_MARKS.search, column.values))
+    else:  # Only the order of the values shapes the problem.
+        ranks = [np.unique(each[present], return_inverse=True)[1] for each in (dot, comma)]
+        settled = np.array_equal(ranks[0], ranks[1])
+    if not settled:
+        index = int(np.argmax(thousands)) if thousands.any() else index
         raise InputError(
-            f"{sheet.cell(column, index)} could be {dot[index]:g} or {comma[index]:g}; save the "
-            "column without thousands separators, or with another number of decimals"
+            f"{sheet.cell(column, index)} could be {dot[index]:g} or {comma[index]:g}; write the "
+            "column with one decimal mark, and without thousands separators"
         )
-    return dot if "." in column.values[index] else comma
+    return chosen
+
+
+def check_no_errors(sheet: Sheet, column: Column) -> None:
+    """Refuse the cells that a spreadsheet fills in when a formula fails."""
+    for error in sorted(_SPREADSHEET_ERRORS.intersection(column.values)):
+        raise InputError(
+            f"{sheet.cell(column, column.values.index(error))} is a formula's error; correct it, "
+            "leave it empty, or drop the column"
+        )
+
+
+def doubt(names: list[str], rows: int) -> str | None:
+    """A sign that a column's texts are not all meant as separate values, if there is one."""
+    if pair := twins(names):
+        return f"has {pair}, which count as different values"
+    if len(names) > max(2 * MOST_LEVELS, rows / 4):
+        return f"has {len(names):,} different texts, such as {quote(names[0])}, and none is binned"
+    texts = [names[index] for index in np.flatnonzero(np.isnan(read_numbers(names, ".")))]
+    if 0 < len(texts) <= len(names) / 3:
+        return f"has {listing(texts)} among numbers, which is taken as a value and not as missing"
+    return None
 
 
 def identifier_reason(sheet: Sheet, column: Column) -> str | None:
@@ -105,12 +130,13 @@ def identifier_reason(sheet: Sheet, column: Column) -> str | None:
     return None
 
 
-def case_twins(names: list[str]) -> str | None:
-    """Two values that differ only in letter case, spacing or a final stop, if there are any."""
-    first: dict[str, str] = {}
-    for name in names:
-        if (twin := first.setdefault(folded(name).rstrip("."), name)) != name:
-            return f"{quote(twin)} and {quote(name)}"
+def twins(names: list[str]) -> str | None:
+    """Two names that differ only in letter case, spacing, a final stop or a number's spelling."""
+    first: dict[str | float, str] = {}
+    for name, number in zip(names, read_numbers(names, ".").tolist(), strict=True):
+        key = folded(name).rstrip(".") if np.isnan(number) else number
+        if first.setdefault(key, name) != name:
+            return f"{quote(first[key])} and {quote(name)}"
     return None
 
 

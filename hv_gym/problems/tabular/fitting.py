@@ -47,23 +47,25 @@ def fit(
         return _fit_sheet(read_sheet(path, header, encoding, sheet, ragged=False), *settings)
 
 
-def _as_list(names: Sequence[str] | None) -> list[str]:
-    return [names] if isinstance(names, str) else [] if names is None else list(map(str, names))
+def _as_list(names: Any) -> list[str]:
+    if isinstance(names, str | int):
+        return [str(names)]
+    return [] if names is None else list(map(str, names))
 
 
 def _fit_sheet(
     sheet: Sheet, label: str, drop: list[str], keep: list[str], smoothing: float, bins: int
 ) -> Problem:
     labels = sheet.find(label, "the label")
-    classes = categories.text_categories(labels)
+    notes: list[str] = []
+    classes = _texts(sheet, labels, notes)
     truth = classes.outcomes[labels.codes]
     if len(classes.names) < 2:
         raise InputError(f"the label {quote(label)} needs two values, and has {classes.names}")
-    notes: list[str] = []
-    _warn_of_twins(labels, classes, notes)
     if unlabelled := sheet.lines[truth < 0].tolist():
         _warn(notes, f"Rows without a label were left out: lines {listing(unlabelled)}.")
     sheet, truth = sheet.take(truth >= 0), truth[truth >= 0]
+    _note_small_classes(truth, classes.names, notes)
     dropped = {labels.name, *(sheet.find(name, "the dropped column").name for name in drop)}
     kept = {sheet.find(name, "the kept column").name for name in keep}
     queries = {}
@@ -125,12 +127,12 @@ def _outcomes(
         return None
     numbers = categories.column_numbers(sheet, column)
     if numbers is None:
-        outcomes = categories.text_categories(column)
-        _warn_of_twins(column, outcomes, notes)
-        return outcomes
+        return categories.text_categories(column) if kept else _texts(sheet, column, notes)
     outcomes = categories.numeric_categories(column, numbers, bins)
     if outcomes.binned:
         notes.append(f"{name} is numeric and was binned: {listing(outcomes.names)}.")
+    elif pair := categories.twins(column.values):
+        notes.append(f"{name} is numeric, so spellings such as {pair} count as one value.")
     return outcomes
 
 
@@ -147,9 +149,23 @@ def _counts(truth: Ints, classes: int, queries: list[tuple[Column, Categories]])
     return counts
 
 
-def _warn_of_twins(column: Column, outcomes: Categories, notes: list[str]) -> None:
-    if twins := categories.case_twins(outcomes.names):
-        _warn(notes, f"Column {quote(column.name)} has {twins}, which count as different values.")
+def _texts(sheet: Sheet, column: Column, notes: list[str]) -> Categories:
+    categories.check_no_errors(sheet, column)
+    texts = categories.text_categories(column)
+    if doubt := categories.doubt(texts.names, len(sheet.lines)):
+        _warn(notes, f"Column {quote(column.name)} {doubt}.")
+    return texts
+
+
+def _note_small_classes(truth: Ints, names: list[str], notes: list[str]) -> None:
+    """A row of units or totals, or a slip in a label, becomes a hypothesis with one row."""
+    sizes = np.bincount(truth)
+    if single := [names[h] for h in np.flatnonzero(sizes == 1)]:
+        note = f"These hypotheses rest on a single row each: {listing(single)}."
+        if sizes.max() >= 5:
+            _warn(notes, note)
+        else:  # The whole data set is that small.
+            notes.append(note)
 
 
 def _warn(notes: list[str], note: str) -> None:

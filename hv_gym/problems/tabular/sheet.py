@@ -121,8 +121,9 @@ def no_header(header: Header, first_row: Sequence[str]) -> InputError:
 def build_sheet(rows: Iterator[Row], start: int, dot_is_decimal: bool, ragged: bool) -> Sheet:
     """Read `rows`, of which the header is at `start`. Short ones are an error unless `ragged`."""
     above = list(islice(rows, start))
-    if wide := [line for line, cells in above if filled(cells) > 2]:
-        notify(f"lines {listing(wide)} stand above the header and were left out")
+    several = [line for line, cells in above if filled(cells) > 1]
+    if len(several) > 1 or any(filled(cells) > 2 for _, cells in above):  # More than a title.
+        notify(f"lines {listing(several)} stand above the header and were left out")
     _, header = next(rows)
     names = [trimmed(cell) for cell in header]
     if len(names) > MAX_COLUMNS:
@@ -147,7 +148,7 @@ def build_sheet(rows: Iterator[Row], start: int, dot_is_decimal: bool, ragged: b
         column_of(name, texts, np.concatenate(codes.pop(0)))
         for name, texts in zip(names, seen, strict=True)
     ]
-    return tidy_sheet(columns, np.concatenate(lines), dot_is_decimal)
+    return tidy_sheet(_without_repeats(Sheet(columns, np.concatenate(lines), dot_is_decimal)))
 
 
 def check_sheet_size(rows: int, columns: int) -> None:
@@ -165,25 +166,33 @@ def column_of(name: str, texts: Iterable[str], codes: Codes) -> Column:
     return Column(name, list(values), merged[codes])
 
 
-def tidy_sheet(columns: list[Column], lines: NDArray[np.int64], dot_is_decimal: bool) -> Sheet:
-    """Drop blank rows, repeats of the header, and columns with neither a name nor a value."""
-    blank, repeated = np.ones(len(lines), bool), np.ones(len(lines), bool)
-    for column in columns:
-        for rows, text in ((blank, ""), (repeated, column.name)):
-            rows &= column.codes == column.values.index(text) if text in column.values else False
-    if repeated.any():
-        notify(f"lines {listing(lines[repeated].tolist())} repeat the header and were left out")
-    kept = ~(blank | repeated)
-    if not kept.any():
+def tidy_sheet(sheet: Sheet) -> Sheet:
+    """Drop blank rows, and columns with neither a name nor a value."""
+    blank = np.ones(len(sheet.lines), bool)
+    for column in sheet.columns:
+        blank &= column.codes == column.values.index("") if "" in column.values else False
+    if blank.all():
         raise InputError("there are no rows under the header")
-    sheet = Sheet(columns, lines, dot_is_decimal).take(kept)
+    sheet = sheet.take(~blank)
     columns = [column for column in sheet.columns if column.name or any(column.values)]
     names = set()
     for column in columns:
         if column.name and column.name in names:
             raise InputError(f"two columns are named {quote(column.name)}")
         names.add(column.name)
-    return Sheet(columns, sheet.lines, dot_is_decimal)
+    return Sheet(columns, sheet.lines, sheet.dot_is_decimal)
+
+
+def _without_repeats(sheet: Sheet) -> Sheet:
+    """Drop the repeats of the header that joining files leaves behind."""
+    repeated = np.ones(len(sheet.lines), bool)
+    for column in sheet.columns:
+        name = column.name.casefold()
+        repeated &= np.array([text.casefold() == name for text in column.values])[column.codes]
+        if not repeated.any():
+            return sheet
+    notify(f"lines {listing(sheet.lines[repeated].tolist())} repeat the header and were left out")
+    return sheet.take(~repeated)
 
 
 def _taken(column: Column, rows: Bools) -> Column:

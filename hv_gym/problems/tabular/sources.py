@@ -46,4 +46,4 @@ def frame_sheet(frame: Any) -> Sheet:
         if (codes < 0).any():  # pandas' code for a missing value picks the last text.
             texts.append("")
         columns.append(column_of(trimmed(cell_text(name)), texts, codes))
-    return tidy_sheet(columns, np.arange(1, len(frame) + 1), dot_is_decimal=True)
+    return tidy_sheet(Sheet(columns, np.arange(1, len(frame) + 1), dot_is_decimal=True))

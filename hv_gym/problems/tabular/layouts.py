@@ -1,0 +1,155 @@
+"""Where the numbers stand in a table of likelihoods: long form, or the paper's wide form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hv_gym.base.arrays import Ints
+from hv_gym.base.errors import InputError, notify
+from hv_gym.base.storage import check_cells
+from hv_gym.base.text import listing, quote
+from hv_gym.problems.tabular.categories import twins
+from hv_gym.problems.tabular.numerals import read_numbers
+from hv_gym.problems.tabular.sheet import Column, Header, Sheet, folded
+
+_ROLES = {
+    "hypothesis": ("hypothesis", "hypotheses"),
+    "query": ("query", "queries", "experiment"),
+    "outcome": ("outcome", "outcomes", "observation"),
+    "probability": ("probability", "probabilities", "likelihood", "prob", "p"),
+    "count": ("count", "counts"),
+}
+HEADER = Header(
+    lambda cells: all(set(cells) & set(_ROLES[role]) for role in ("hypothesis", "query")),
+    "the columns 'hypothesis' and 'query' (labelled data goes to hv-gym fit instead)",
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each of a sheet's numbers stands."""
+
+    hypotheses: list[str]
+    queries: list[str]
+    outcomes: list[list[str]]
+    columns: list[Column]
+    cells: Ints  # [H, U, Y]: an index into the columns' joined values, or -1 for none.
+    counts: bool
+
+    def row(self, h: int, u: int) -> str:
+        return f"hypothesis {quote(self.hypotheses[h])}, query {quote(self.queries[u])}"
+
+
+def layout_of(sheet: Sheet) -> Layout:
+    """A table with an outcome column is in long form."""
+    return _long(sheet) if _column(sheet, "outcome") else _wide(sheet)
+
+
+def _column(sheet: Sheet, role: str) -> Column | None:
+    found = [column for column in sheet.columns if folded(column.name) in _ROLES[role]]
+    if len(found) > 1:
+        raise InputError(f"the columns {listing([each.name for each in found])} all mean {role}")
+    return found[0] if found else None
+
+
+def _keys(sheet: Sheet, role: str) -> tuple[list[str], Ints]:
+    """A naming column's names and codes. A blank repeats the cell above, as merged cells do."""
+    column = _column(sheet, role)
+    assert column is not None
+    if pair := twins(column.values):
+        notify(f"column {quote(column.name)} has {pair}, which count as different names")
+    if totals := [name for name in column.values if folded(name) in ("total", "sum")]:
+        notify(f"{quote(totals[0])} in column {quote(column.name)} is read as a name, not as a sum")
+    codes = column.codes.astype(np.int64)
+    if "" not in column.values:
+        return column.values, codes
+    blank = column.values.index("")
+    if role == "outcome" or codes[0] == blank:
+        raise InputError(f"line {sheet.lines[column.first_row(blank)]} has no {role}")
+    notify(f"blank cells in column {quote(column.name)} were taken to repeat the cell above")
+    codes = codes[np.maximum.accumulate(np.where(codes == blank, 0, np.arange(len(codes))))]
+    return [name for name in column.values if name], codes - (codes > blank)
+
+
+def _long(sheet: Sheet) -> Layout:
+    probability, count = _column(sheet, "probability"), _column(sheet, "count")
+    amounts = probability or count
+    if amounts is None or (probability and count):
+        raise InputError(
+            "a table with an 'outcome' column needs either a 'probability' or a 'count' column, "
+            f"and has {listing([each.name for each in sheet.columns])}"
+        )
+    known = {name for names in _ROLES.values() for name in names}
+    if unused := [each.name for each in sheet.columns if folded(each.name) not in known]:
+        notify(f"the columns {listing(unused)} were not used")
+    (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
+    names, y = _keys(sheet, "outcome")
+    if "" in amounts.values:
+        line = sheet.lines[amounts.first_row(amounts.values.index(""))]
+        raise InputError(f"line {line} has no value in column {quote(amounts.name)}")
+    # Number each query's outcomes in the order of their first appearance with it.
+    pairs, firsts, pair_of = np.unique(u * len(names) + y, return_index=True, return_inverse=True)
+    outcomes: list[list[str]] = [[] for _ in queries]
+    places = np.empty(len(pairs), np.int64)
+    for index in np.argsort(firsts).tolist():
+        query, outcome = divmod(int(pairs[index]), len(names))
+        places[index] = len(outcomes[query])
+        outcomes[query].append(names[outcome])
+    shape = (len(hypotheses), len(queries), int(places.max()) + 1)
+    check_cells(shape[0] * shape[1] * shape[2], "the table")
+    rows = _rows_by_position(sheet, (h, u, places[pair_of]), shape, "hypothesis, query and outcome")
+    _check_complete(rows.max(axis=2), hypotheses, queries)
+    cells = np.where(rows >= 0, amounts.codes[rows], -1)
+    return Layout(hypotheses, queries, outcomes, [amounts], cells, counts=probability is None)
+
+
+def _wide(sheet: Sheet) -> Layout:
+    naming = (*_ROLES["hypothesis"], *_ROLES["query"])
+    columns = [column for column in sheet.columns if folded(column.name) not in naming]
+    if remarks := [column.name for column in columns if _is_prose(column)]:
+        notify(f"the columns {listing(remarks)} hold no numbers and were not used")
+        columns = [column for column in columns if not _is_prose(column)]
+    if not columns or not all(column.name for column in columns):
+        raise InputError("every column beside 'hypothesis' and 'query' needs an outcome's name")
+    (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
+    check_cells(len(hypotheses) * len(queries) * len(columns), "the table")
+    rows = _rows_by_position(sheet, (h, u), (len(hypotheses), len(queries)), "hypothesis and query")
+    _check_complete(rows, hypotheses, queries)
+    cells, offset = np.empty((*rows.shape, len(columns)), np.int64), 0
+    for y, column in enumerate(columns):
+        codes = column.codes[rows]
+        blank = column.values.index("") if "" in column.values else -1
+        cells[:, :, y] = np.where(codes == blank, -1, codes.astype(np.int64) + offset)
+        offset += len(column.values)
+    # A query's outcomes are the columns that it fills. They move to the front.
+    used = cells.max(axis=0) >= 0
+    order = np.argsort(~used, axis=1, kind="stable")[:, : max(used.sum(axis=1).max(), 1)]
+    outcomes = [[columns[y].name for y in np.flatnonzero(own)] for own in used]
+    cells = np.take_along_axis(cells, order[None], axis=2)
+    return Layout(hypotheses, queries, outcomes, columns, cells, counts=False)
+
+
+def _is_prose(column: Column) -> bool:
+    """Whether it holds text but no number. Were it an outcome, the rows would not sum to 1."""
+    numeric = (np.isfinite(read_numbers(column.values[:100], mark)).any() for mark in ".,")
+    return any(column.values) and not any(numeric)
+
+
+def _rows_by_position(
+    sheet: Sheet, position: tuple[Ints, ...], shape: tuple[int, ...], keys: str
+) -> Ints:
+    """The sheet's row at each position of the table, or -1."""
+    rows, numbers = np.full(shape, -1), np.arange(len(sheet.lines))
+    rows[position] = numbers
+    for row in np.flatnonzero(rows[position] != numbers)[:1]:
+        first, second = sorted([sheet.lines[row], sheet.lines[rows[position][row]]])
+        raise InputError(f"lines {first} and {second} have the same {keys}")
+    return rows
+
+
+def _check_complete(rows: Ints, hypotheses: list[str], queries: list[str]) -> None:
+    for h, u in np.argwhere(rows < 0)[:1]:
+        raise InputError(
+            f"there is no row for hypothesis {quote(hypotheses[h])}, query {quote(queries[u])}; "
+            f"the hypotheses are {listing(hypotheses)} and the queries {listing(queries)}"
+        )
