@@ -53,6 +53,7 @@ def list_everything(as_json: JsonOption = False) -> None:
                     ["", "  " + " ".join(f"{key}={value}" for key, value in defaults.items())]
                 )
         print(f"{title.capitalize()}\n{aligned(rows, left=2)}\n")
+    print("A saved agent's folder is a policy too, and a sweep can train ppo and dqn.")
     print("Options follow a name after colons, as in random:hypotheses=12:seed=3.")
 
 

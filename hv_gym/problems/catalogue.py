@@ -73,10 +73,11 @@ def random(*, hypotheses: int = 8, queries: int = 12, outcomes: int = 3, seed: i
         whole_number("outcomes", outcomes, 2),
     )
     check_cells(shape[0] * shape[1] * shape[2], "random")
-    # NumPy keeps raw bits the same between releases, but not its Dirichlet sampler.
-    bits = generator(whole_number("seed", seed, 0), Stream.PROBLEM).bit_generator.random_raw(shape)
-    weights = -np.log(((bits >> 12) + 0.5) / 2**52)
-    return Problem(weights / weights.sum(axis=2, keepdims=True))
+    # Gaps between sorted raw bits are the same on every machine and NumPy release, which neither
+    # a logarithm nor NumPy's Dirichlet sampler is.
+    source = generator(whole_number("seed", seed, 0), Stream.PROBLEM).bit_generator
+    cuts = ((source.random_raw((*shape[:2], shape[2] - 1)) >> 12) + 0.5) / 2**52
+    return Problem(np.diff(np.sort(cuts, axis=2), axis=2, prepend=0.0, append=1.0))
 
 
 def digits(*, threshold: int = 8, smoothing: float = 1.0) -> Problem:
