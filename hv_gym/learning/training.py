@@ -115,7 +115,7 @@ def build_model(task: Task, run: Run) -> BaseAlgorithm:
 
 @contextmanager
 def _isolated() -> Iterator[None]:
-    """Use one thread, which is as fast and repeatable, and leave global state as it was."""
+    """Use one thread, which makes a run repeatable, and leave global state as it was."""
     with _TURN, torch.random.fork_rng(devices=[]):
         threads, states = torch.get_num_threads(), (random.getstate(), np.random.get_state())  # noqa: NPY002
         torch.set_num_threads(1)
