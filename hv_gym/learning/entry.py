@@ -70,8 +70,8 @@ def train(
             the first checkpoint on, so an interrupted run loses little.
         target: The hypothesis to verify, by index or name.
         algo: ``"ppo"`` or ``"dqn"``.
-        steps: Environment steps, which PPO rounds up to whole rollouts of 25,600. The default
-            grows with the problem's size.
+        steps: Environment steps, which PPO rounds up to whole rollouts. The default grows with
+            the problem's size.
         seed: Fixes the result on one kind of machine.
         task: ``"verification"`` or ``"testing"``.
         overwrite: Replace an agent that is already in `out`.

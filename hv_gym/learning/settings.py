@@ -1,15 +1,14 @@
-"""Hyperparameters, as data. One set serves every problem."""
+"""Hyperparameters, as data. They follow a problem's size and its R*, and nothing else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hv_gym.problems.task import Task
+from hv_gym.theory.account import account_of
 
 CHECKPOINTS = 16
 SELECTION_EPISODES = 3_000
 HIDDEN_LAYERS = (64, 64)
-# Keeps returns near 1. DQN needs that: outside it the Huber loss ignores rare, large payoffs.
-REWARD_SCALE = 0.1
 
 
 @dataclass(frozen=True)
@@ -19,21 +18,21 @@ class Algorithm:
     num_envs: int
     steps_per_size: int  # See `default_steps`.
     learning_rate: float  # It falls linearly.
+    reward_scale: float  # In units of 1 / R*.
     arguments: dict[str, Any]
 
 
 ALGORITHMS = {
-    # Whole undiscounted episodes, so the objective is J_100 itself. A discount favours queries
-    # that pay at once, and loses to KLZ where evidence comes slowly.
     "ppo": Algorithm(
         num_envs=256,
-        steps_per_size=102_400,
+        steps_per_size=81_920,
         learning_rate=3e-3,
+        reward_scale=1.0,
         arguments={
-            "n_steps": 100,
-            "batch_size": 1600,
+            "n_steps": 32,
+            "batch_size": 1024,
             "n_epochs": 4,
-            "gamma": 1.0,
+            "gamma": 0.97,
             "gae_lambda": 0.9,
         },
     ),
@@ -41,6 +40,7 @@ ALGORITHMS = {
         num_envs=64,
         steps_per_size=32_000,
         learning_rate=1e-3,
+        reward_scale=0.1,  # The Huber loss ignores rare, large payoffs once errors pass 1.
         arguments={
             "batch_size": 256,
             "gamma": 0.98,
@@ -53,11 +53,27 @@ ALGORITHMS = {
     ),
 }
 
+# A discount favours queries that pay at once, and so loses to KLZ where evidence comes slowly.
+# There PPO takes whole undiscounted episodes, which is noisier but aims at J_100 itself.
+_SLOW_RATE = 0.5
+_PATIENT_PPO = replace(
+    ALGORITHMS["ppo"],
+    steps_per_size=102_400,
+    reward_scale=0.1,
+    arguments=ALGORITHMS["ppo"].arguments | {"n_steps": 100, "batch_size": 1600, "gamma": 1.0},
+)
+
+
+def settings_for(task: Task, algo: str) -> Algorithm:
+    """The defaults of `algo` on `task`."""
+    slow = account_of(task).optimal_rate < _SLOW_RATE
+    return _PATIENT_PPO if algo == "ppo" and slow else ALGORITHMS[algo]
+
 
 def default_steps(task: Task, algo: str) -> int:
     """In proportion to hypotheses plus queries, within bounds that keep a run to minutes."""
     size = len(task.problem.hypotheses) + len(task.problem.queries)
-    return ALGORITHMS[algo].steps_per_size * min(max(size, 8), 20)
+    return settings_for(task, algo).steps_per_size * min(max(size, 8), 20)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from hv_gym.base.seeds import Stream, generator
 from hv_gym.learning.adapter import BatchedVecEnv
 from hv_gym.learning.checkpoints import Checkpoints
 from hv_gym.learning.export import export
-from hv_gym.learning.settings import ALGORITHMS, CHECKPOINTS, HIDDEN_LAYERS, REWARD_SCALE, Run
+from hv_gym.learning.settings import CHECKPOINTS, HIDDEN_LAYERS, Algorithm, Run, settings_for
 from hv_gym.policies.network import Network
 from hv_gym.problems.task import Task
 from hv_gym.theory.account import account_of
@@ -37,17 +37,17 @@ class _TrainingEnv(BatchedVecEnv):
     """
 
     def __init__(
-        self, envs: gymnasium.vector.VectorEnv[Any, Any, Any], rate: float, discount: float
+        self, envs: gymnasium.vector.VectorEnv[Any, Any, Any], rate: float, settings: Algorithm
     ) -> None:
         super().__init__(envs)
-        self._rate, self._discount = rate, discount
+        self._rate, self._settings = rate, settings
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = super().step_wait()
-        if self._discount == 1:
+        if self._settings.arguments["gamma"] == 1:
             for row in np.flatnonzero(ended):
                 infos[row]["TimeLimit.truncated"] = False
-        scale = REWARD_SCALE / (self._rate or 1.0)
+        scale = self._settings.reward_scale / (self._rate or 1.0)
         return observations, (rewards - self._rate) * scale, ended, infos
 
 
@@ -87,7 +87,7 @@ def run_training(task: Task, run: Run, folder: Path | None, progress: bool) -> N
 
 def build_model(task: Task, run: Run) -> BaseAlgorithm:
     """A fresh model with our defaults."""
-    settings = ALGORITHMS[run.algo]
+    settings = settings_for(task, run.algo)
     envs = gymnasium.make_vec(
         f"Hypothesis{task.name.capitalize()}-v0",
         settings.num_envs,
@@ -98,7 +98,7 @@ def build_model(task: Task, run: Run) -> BaseAlgorithm:
     )
     model = getattr(stable_baselines3, run.algo.upper())(
         "MlpPolicy",
-        _TrainingEnv(envs, account_of(task).optimal_rate, settings.arguments["gamma"]),
+        _TrainingEnv(envs, account_of(task).optimal_rate, settings),
         learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0.02),
         policy_kwargs={
             "net_arch": list(HIDDEN_LAYERS),
