@@ -13,7 +13,8 @@ def equilibrium(payoff: Floats) -> tuple[Floats, Floats]:
     """The maximiser's mixture of columns and the minimiser's mixture of rows.
 
     Every row needs a positive entry. Equal columns, or equal rows, share their weight evenly,
-    and the answer does not depend on the order of the columns.
+    and the answer does not depend on the order of the columns. HiGHS ignores entries below 1e-9 of
+    their row's largest, so the two sides agree to about that relative accuracy.
     """
     columns, column_of, column_copies = np.unique(
         payoff, axis=1, return_inverse=True, return_counts=True

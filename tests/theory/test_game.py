@@ -120,7 +120,9 @@ def test_the_fixed_point_equation_holds(problem, seed):
         ]
     )
     assert sides.max() == pytest.approx(game.optimal_rate + w(rho), abs=1e-9)
-    assert sides[game.alpha > 1e-9] == pytest.approx(sides.max(), abs=1e-9)
+    # The game is solved to a relative accuracy, and R* can be tens of nats.
+    slack = 1e-9 * max(1, game.payoff.max())
+    assert sides[game.alpha > 1e-9] == pytest.approx(sides.max(), abs=slack)
 
 
 @pytest.mark.parametrize("target", [3, -1, 1.0, True, None, "h3", "0"])
