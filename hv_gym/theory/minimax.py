@@ -6,6 +6,13 @@ from scipy.optimize import linprog
 from hv_gym.base.arrays import Floats
 
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+# On a badly scaled game one of HiGHS's routes can give up where another does not.
+_ATTEMPTS = (
+    ("highs-ds", _TOLERANCES),
+    ("highs-ds", _TOLERANCES | {"presolve": False}),
+    ("highs-ipm", _TOLERANCES),
+    ("highs-ds", {}),
+)
 _REFINEMENTS = 8
 
 
@@ -46,14 +53,17 @@ def _cheapest_cover(supply: Floats, demand: Floats) -> tuple[Floats, Floats]:
         zoom = 2.0 ** -np.ceil(np.log2(unmet.max()))  # A power of two keeps zeros exact.
         reach = 1e7 / zoom
         lowest = -zoom * np.minimum(cover, reach)
-        solution = linprog(
-            np.ones(len(cover)),
-            A_ub=-supply,
-            b_ub=-zoom * np.maximum(unmet, -reach),
-            bounds=np.column_stack([lowest, np.full(len(cover), np.inf)]),
-            method="highs-ds",
-            options=_TOLERANCES,
-        )
+        for method, options in _ATTEMPTS:
+            solution = linprog(
+                np.ones(len(cover)),
+                A_ub=-supply,
+                b_ub=-zoom * np.maximum(unmet, -reach),
+                bounds=np.column_stack([lowest, np.full(len(cover), np.inf)]),
+                method=method,
+                options=options,
+            )
+            if solution.success:
+                break
         if not solution.success:
             if round_number == 0:
                 raise ArithmeticError(f"HiGHS could not solve the game: {solution.message}")

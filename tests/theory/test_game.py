@@ -3,7 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp
@@ -36,6 +36,7 @@ def test_the_two_sides_of_the_minimax_agree(problem):
 
 
 @settings(max_examples=300)
+@example(7343530, "cells", 30)  # The first route through HiGHS gives up on it.
 @given(seeds, st.sampled_from(["rows", "columns", "cells"]), st.sampled_from([3, 12, 30]))
 def test_they_agree_across_many_orders_of_magnitude(seed, scaled, orders):
     random = np.random.default_rng(seed)
