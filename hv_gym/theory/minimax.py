@@ -7,7 +7,7 @@ from hv_gym.base.arrays import Floats
 
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 # On a badly scaled game one of HiGHS's routes can give up where another does not.
-_ATTEMPTS = (
+_ATTEMPTS: tuple[tuple[str, dict[str, float]], ...] = (
     ("highs-ds", _TOLERANCES),
     ("highs-ds", _TOLERANCES | {"presolve": False}),
     ("highs-ipm", _TOLERANCES),
