@@ -7,7 +7,7 @@ With the true hypothesis's own game, and in expectation,
 The testing task averages this over the prior.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -32,10 +32,14 @@ class Account:
     start_potentials: Floats  # [K], the paper's w at the prior
     optimal_rate: float  # R*, or Σ_h ρ_h R*(h)
     head_start: float  # KL(β* ‖ ρ̃(1)), averaged likewise
+    _ceilings: dict[int, float] = field(default_factory=dict, init=False, repr=False)
 
     def ceiling(self, horizon: int) -> float:
-        """The bound on J_N or K_N."""
-        return float(self.chances @ [game.ceiling(horizon) for game in self.games])
+        """The bound on J_N or K_N. Every policy and checkpoint asks for the same one."""
+        if horizon not in self._ceilings:
+            each = [game.ceiling(horizon) for game in self.games]
+            self._ceilings[horizon] = float(self.chances @ each)
+        return self._ceilings[horizon]
 
     def rows(self, truth: Ints) -> Ints:
         """Where each true hypothesis stands among the K."""
