@@ -75,9 +75,9 @@ class SweepFolder:
 
 
 def _check_settings(stored: dict[str, Any], wanted: dict[str, Any], extend: bool) -> None:
+    trained = any(name in ALGORITHMS for name in storage.field(stored, "policies", dict))
     for key, value in wanted.items():
         before = stored.get(key)
-        trained = any(name in ALGORITHMS for name in storage.field(stored, "policies", dict))
         if before == value or (key == "steps" and extend and not trained):
             continue
         if isinstance(before, dict) and isinstance(value, dict):

@@ -14,8 +14,18 @@ from hv_gym.policies.network import Network
 from hv_gym.policies.policy import Policy
 from hv_gym.problems.task import Task
 
-MEASURES = ("rate", "stderr", "optimal_rate", "ceiling", "query_loss", "instability_loss")
-COLUMNS = ("problem", "target", "policy", "seed", *MEASURES, "horizon", "episodes")
+_KEY = ("problem", "target", "policy", "seed")
+_FROM_RESULT = (
+    "rate",
+    "stderr",
+    "optimal_rate",
+    "ceiling",
+    "query_loss",
+    "instability_loss",
+    "horizon",
+    "episodes",
+)
+COLUMNS = (*_KEY, *_FROM_RESULT)
 
 
 @dataclass(frozen=True)
@@ -37,7 +47,7 @@ class Job:
         """The columns that tell this run from the others."""
         target = self.task.problem.hypotheses[self.task.known_target]
         values = (self.problem_name, target, self.policy_name, self.seed)
-        return dict(zip(COLUMNS, values, strict=False))
+        return dict(zip(_KEY, values, strict=True))
 
     @property
     def name(self) -> str:
@@ -68,7 +78,7 @@ def run_job(job: Job) -> Finished | str:
         result = evaluate(problem, policy, target, job.horizon, job.episodes, job.seed, threads=1)
     except Exception as error:
         return describe(error)
-    return Finished(job.key | {key: getattr(result, key) for key in COLUMNS[4:]}, agent)
+    return Finished(job.key | {key: getattr(result, key) for key in _FROM_RESULT}, agent)
 
 
 def describe(error: BaseException) -> str:
