@@ -1,0 +1,135 @@
+"""A user's program, on public names alone. Run as a file, it prints what a release must keep."""
+
+import inspect
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+import hv_gym
+
+IDS = ("HypothesisVerification-v0", "HypothesisTesting-v0")
+SMALL = "random:hypotheses=4:queries=3"
+POLICIES = "klz ejs ope uniform greedy mutual-information chernoff two-phase tempered".split()  # noqa: SIM905
+COMMANDS = ("list", "solve", "compare", "train", "fit", "convert", "sweep", "advise")
+
+
+def plain(value):
+    return json.loads(json.dumps(value, default=lambda array: array.tolist()))
+
+
+def trajectories():
+    found = {}
+    for env_id in IDS:
+        for observation, reward, stop_at in [
+            ("belief", None, None),
+            ("log_belief", "realized", None),
+            ("features", "shaped", None),
+            ("features", None, 5),
+        ]:
+            options = {"observation": observation, "reward": reward, "stop_at": stop_at}
+            env = gym.make(env_id, problem=SMALL, max_episode_steps=6, **options)
+            steps = [env.reset(seed=7)]
+            for step in range(14):
+                steps.append(env.step(step % 3))
+                if steps[-1][2] or steps[-1][3]:
+                    steps.append(env.reset())
+            found[f"{env_id} {observation} {reward} {stop_at}"] = steps
+    return found
+
+
+def vector_rewards():
+    found = {}
+    for env_id in IDS:
+        for mode in ("NextStep", "SameStep"):
+            options = {"reward": "expected", "stop_at": 5, "autoreset_mode": mode}
+            envs = gym.make_vec(env_id, 3, problem=SMALL, max_episode_steps=6, **options)
+            envs.reset(seed=7)
+            steps = [envs.step((step + np.arange(3)) % 3) for step in range(16)]
+            found[f"{env_id} {mode}"] = [(*step[1:4], dict.fromkeys(step[4])) for step in steps]
+    return found
+
+
+def results():
+    found = {"optimal": hv_gym.evaluate("setup2", "optimal", exact=True).to_dict()}
+    for task in ("verification", "testing"):
+        for name, options in {
+            "exact": {"exact": True, "horizon": 4},
+            "sampled": {"episodes": 50, "horizon": 12},
+            "stopping": {"episodes": 50, "stop_at": 20},
+        }.items():
+            comparison = hv_gym.compare(SMALL, POLICIES, task=task, **options)
+            found[f"{task} {name}"] = comparison.to_dict()
+        found[task] = hv_gym.evaluate("setup1", "klz", task=task, stop_at=100, exact=True).to_dict()
+    return found
+
+
+def fingerprints():
+    names = ("setup1", "setup2", "near-tie", "anomaly-search", "noisy-search", "random", "digits")
+    clinic = Path(__file__).parents[2] / "examples" / "clinic.csv"
+    fitted = hv_gym.Problem.fit(clinic, "illness", ["patient"])
+    return {name: hv_gym.Problem.load(name).fingerprint for name in names} | {
+        "clinic": fitted.fingerprint
+    }
+
+
+def advice():
+    verifier, steps = hv_gym.Verifier(SMALL, 1, "ope", stop_at=10, seed=3), []
+    for step in range(8):
+        verifier.tell(verifier.ask(), step % 3)
+        steps.append([verifier.confidence, verifier.belief, verifier.rivals, verifier.verdict])
+    return [steps, verifier.history]
+
+
+def signatures():
+    """Where each argument of a public function or method can be given, and its default."""
+    problem, verifier = hv_gym.Problem, hv_gym.Verifier
+    functions = {name: getattr(hv_gym, name) for name in hv_gym.__all__ if name[0].islower()}
+    functions |= {"Problem": problem, "Verifier": verifier, "predict": hv_gym.Policy.predict}
+    functions |= {name: getattr(problem, name) for name in ("load", "fit", "from_distributions")}
+    return {
+        name: {
+            each.name: [None if each.kind >= each.KEYWORD_ONLY else at, str(each.default)]
+            for at, each in enumerate(inspect.signature(function).parameters.values())
+        }
+        for name, function in functions.items()
+    }
+
+
+def command_line():
+    def run(*arguments):
+        return subprocess.check_output([sys.executable, "-m", "hv_gym", *arguments], text=True)
+
+    flags = {
+        name: dict.fromkeys(re.findall(r"(?m)^  (--[\w-]+)", run(name, "-h"))) for name in COMMANDS
+    }
+    return {
+        "flags": flags,
+        "list": json.loads(run("list", "--json")),
+        "solve": json.loads(run("solve", "setup2", "--json")),
+        "compare": json.loads(run("compare", "setup1", "--exact", "--horizon", "3", "--json")),
+    }
+
+
+def names():
+    return dict.fromkeys(hv_gym.__all__)
+
+
+PARTS = (
+    trajectories,
+    vector_rewards,
+    results,
+    fingerprints,
+    advice,
+    signatures,
+    command_line,
+    names,
+)
+
+if __name__ == "__main__":
+    lines = (f'"{part.__name__}": {json.dumps(plain(part()))}' for part in PARTS)
+    print("{\n" + ",\n".join(lines) + "\n}")

@@ -1,0 +1,34 @@
+"""What `program` printed under each release still holds. A later release may only add keys."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.releases import program
+
+RECORDS = sorted(Path(__file__).parent.glob("*.json"))
+
+
+def assert_kept(released, now, where):
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert key in now, f"{where} has lost {key}"
+            if value is not None:
+                assert_kept(value, now[key], f"{where} / {key}")
+    elif isinstance(released, list):
+        assert len(now) == len(released), where
+        for index, pair in enumerate(zip(released, now, strict=True)):
+            assert_kept(*pair, f"{where} / {index}")
+    elif isinstance(released, float):
+        assert now == pytest.approx(released, rel=2e-7, abs=1e-11), where  # Some are float32.
+    else:
+        assert now == released, where
+
+
+@pytest.mark.parametrize("part", program.PARTS, ids=lambda part: part.__name__)
+def test_a_released_program_gets_what_it_got(part):
+    now = program.plain(part())
+    assert RECORDS
+    for record in RECORDS:
+        assert_kept(json.loads(record.read_text()).get(part.__name__, {}), now, record.stem)
