@@ -24,7 +24,7 @@ MAX_FILE_BYTES = 2**30
 MAX_CELLS = 25_000_000
 MAX_NESTING = 16
 
-# The newest version of each format. Raising one needs a migration in `read_document`.
+# The newest version of each format. A file is written in the oldest version that can hold it.
 FORMAT_VERSIONS = {"problem": 1, "agent": 1, "sweep": 1, "sweep-run": 1, "advice-log": 1}
 
 _JSON_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -175,9 +175,9 @@ def check_writable(path: Path) -> None:
             raise InputError(f"{folder} is not a folder that can be written to")
 
 
-def write_document(path: Path, kind: str, body: Mapping[str, Any]) -> None:
-    """Write `body` in the newest version of the format `kind`, a key to a line."""
-    document = {"format": f"hv-gym-{kind}", "version": FORMAT_VERSIONS[kind], **body}
+def write_document(path: Path, kind: str, body: Mapping[str, Any], version: int = 1) -> None:
+    """Write `body` in a `version` of the format `kind`, a key to a line."""
+    document = {"format": f"hv-gym-{kind}", "version": version, **body}
     lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
     write_bytes(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
 

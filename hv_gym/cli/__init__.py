@@ -10,7 +10,7 @@ import typer
 from hv_gym.base.errors import InputError, Notice
 from hv_gym.base.text import printable
 from hv_gym.base.version import __version__
-from hv_gym.cli import advise, compare, problems, sweep, train
+from hv_gym.cli import advise, compare, problems, solve, sweep, train
 from hv_gym.cli.options import say
 
 app = typer.Typer(
@@ -20,8 +20,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("list")(problems.list_everything)
-app.command()(problems.solve)
+app.command("list")(solve.list_everything)
+app.command()(solve.solve)
 app.command()(compare.compare)
 app.command()(train.train)
 app.command()(problems.fit)
