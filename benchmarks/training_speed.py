@@ -12,7 +12,7 @@ import hv_gym
 from benchmarks.pages import table
 from hv_gym.learning.settings import Run, default_steps
 from hv_gym.learning.training import build_model
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 
 GOAL, PATIENCE, SEEDS = 1.32, 120.0, 3
 

@@ -13,9 +13,9 @@ from hv_gym.policies.foreign import ForeignPlayer
 from hv_gym.policies.registry import PolicyLike, resolve
 from hv_gym.problems.names import index_of
 from hv_gym.problems.problem import ProblemLike
-from hv_gym.problems.task import Task, stopping_threshold
+from hv_gym.simulation.sampled import Player, player_of
+from hv_gym.tasks.task import Task, stopping_threshold
 from hv_gym.theory.game import game_of, notify_of_twins
-from hv_gym.theory.simulation import Player, player_of
 
 
 class Verifier:

@@ -10,7 +10,7 @@ from hv_gym.base.arrays import Bools, Floats, Ints
 from hv_gym.belief import kernel, rewards
 from hv_gym.problems.names import outcome_counts
 from hv_gym.problems.problem import Problem
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 
 
 @dataclass(frozen=True)

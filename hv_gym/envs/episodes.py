@@ -15,7 +15,7 @@ from hv_gym.belief.batch import Beliefs, draw_truth
 from hv_gym.belief.compiled import jit
 from hv_gym.envs.observations import OBSERVATIONS, observation_space, observe
 from hv_gym.envs.potentials import mean_confidence, shaped_reward
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from hv_gym.theory.account import account_of
 
 REWARDS = ("expected", "realized", "shaped", "time")

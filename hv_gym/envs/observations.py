@@ -16,7 +16,7 @@ from hv_gym.base.errors import InputError
 from hv_gym.belief.batch import Beliefs, tables_of
 from hv_gym.belief.compiled import exp, jit
 from hv_gym.belief.kernel import write_belief, write_log_belief
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 
 OBSERVATIONS = ("belief", "log_belief", "features")
 

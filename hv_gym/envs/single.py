@@ -12,7 +12,7 @@ from hv_gym.envs.episodes import RENDER_MODES, EpisodeOverError, Episodes
 from hv_gym.envs.rendering import render
 from hv_gym.problems.names import index_of
 from hv_gym.problems.problem import ProblemLike
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 
 _PLAIN_INTEGERS = (int, np.int64)
 

@@ -13,7 +13,7 @@ from hv_gym.evaluation.evaluate import Measurement
 from hv_gym.evaluation.results import RateResult
 from hv_gym.policies.registry import PolicyLike
 from hv_gym.problems.problem import ProblemLike
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from hv_gym.theory.account import account_of
 
 if TYPE_CHECKING:

@@ -13,11 +13,11 @@ from hv_gym.policies.foreign import ForeignPlayer
 from hv_gym.policies.policy import Policy
 from hv_gym.policies.registry import DEFAULT_HORIZON, PolicyLike, resolve
 from hv_gym.problems.problem import ProblemLike
-from hv_gym.problems.task import Task
+from hv_gym.simulation.exact import TooManyStatesError, exact_rate, exact_stopping
+from hv_gym.simulation.sampled import Player, Sampling, player_of, simulate_rate, simulate_stopping
+from hv_gym.tasks.task import Task
 from hv_gym.theory.account import account_of
-from hv_gym.theory.exact import TooManyStatesError, exact_rate, exact_stopping
 from hv_gym.theory.game import notify_of_twins
-from hv_gym.theory.simulation import Player, Sampling, player_of, simulate_rate, simulate_stopping
 
 DEFAULT_CAP = 10_000
 MAX_HORIZON = 10_000_000

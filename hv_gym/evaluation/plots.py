@@ -8,7 +8,7 @@ import numpy as np
 from hv_gym.base.figures import plain_text
 from hv_gym.evaluation.results import RateResult, StoppingResult, half_width
 from hv_gym.evaluation.tables import heading, symbols
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from hv_gym.theory.account import account_of
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from hv_gym.base.text import aligned
 from hv_gym.evaluation.results import RateResult, StoppingResult
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from hv_gym.theory.account import account_of
 
 

@@ -12,8 +12,8 @@ from hv_gym.evaluation.tables import symbols
 from hv_gym.learning.settings import SELECTION_EPISODES, Run
 from hv_gym.policies.network import Network, save_network
 from hv_gym.policies.registry import DEFAULT_HORIZON
-from hv_gym.problems.task import Task
-from hv_gym.theory.simulation import Sampling
+from hv_gym.simulation.sampled import Sampling
+from hv_gym.tasks.task import Task
 
 
 class Checkpoints:

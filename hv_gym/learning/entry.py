@@ -12,7 +12,7 @@ from hv_gym.learning.settings import ALGORITHMS, Run, default_steps
 from hv_gym.policies.network import MANIFEST, save_network
 from hv_gym.policies.policy import Policy
 from hv_gym.problems.problem import ProblemLike
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from hv_gym.theory.account import account_of
 from hv_gym.theory.game import notify_of_twins
 

@@ -11,7 +11,7 @@ from torch import nn
 from hv_gym.base.errors import InputError
 from hv_gym.policies.foreign import check_spaces
 from hv_gym.policies.network import Network
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 
 _ACTIVATIONS: dict[type, str] = {nn.Tanh: "tanh", nn.ReLU: "relu"}
 

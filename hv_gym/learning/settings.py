@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from hv_gym.theory.account import account_of
 
 CHECKPOINTS = 16

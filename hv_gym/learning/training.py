@@ -23,7 +23,7 @@ from hv_gym.learning.checkpoints import Checkpoints
 from hv_gym.learning.export import export
 from hv_gym.learning.settings import CHECKPOINTS, HIDDEN_LAYERS, Algorithm, Run, settings_for
 from hv_gym.policies.network import Network
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from hv_gym.theory.account import account_of
 
 # Stable-Baselines3 draws from global generators, so two runs in one process must take turns.

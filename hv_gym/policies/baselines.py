@@ -7,7 +7,7 @@ from hv_gym.base.arrays import Floats
 from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import best_responses, keep_best, weighted_sums
 from hv_gym.policies.policy import Policy
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from hv_gym.theory.divergence import divergence
 from hv_gym.theory.game import game_of, payoff_of
 

@@ -11,8 +11,8 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.belief.batch import Beliefs
 from hv_gym.envs.observations import OBSERVATIONS, observation_space, observe
 from hv_gym.envs.vector import checked_queries
-from hv_gym.problems.task import Task
-from hv_gym.theory.simulation import Chooser
+from hv_gym.simulation.sampled import Chooser
+from hv_gym.tasks.task import Task
 
 
 class Predictor(Protocol):

@@ -9,7 +9,7 @@ from hv_gym.base.arrays import Floats
 from hv_gym.belief.batch import Beliefs
 from hv_gym.policies.baselines import OPE
 from hv_gym.policies.policy import Policy
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 
 
 class FollowLeader(Policy):

@@ -21,7 +21,7 @@ from hv_gym.belief.choice import keep_best
 from hv_gym.belief.compiled import jit
 from hv_gym.envs.observations import OBSERVATIONS, observation_space, observe
 from hv_gym.policies.policy import Policy
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 
 _Singles: TypeAlias = NDArray[np.float32]
 Layer: TypeAlias = tuple[_Singles, _Singles]  # weight [out, in], bias [out]

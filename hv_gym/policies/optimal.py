@@ -3,7 +3,7 @@
 from hv_gym.base.arrays import Floats
 from hv_gym.belief.batch import Beliefs
 from hv_gym.policies.policy import PlanningPolicy
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from hv_gym.theory.optimum import best_plan
 
 

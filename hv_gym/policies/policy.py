@@ -13,7 +13,7 @@ from hv_gym.base.seeds import Stream, generator
 from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import draw_queries
 from hv_gym.envs.observations import decode, observation_size
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 
 
 class Policy(ABC):

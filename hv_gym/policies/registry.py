@@ -22,7 +22,7 @@ from hv_gym.policies.policy import Policy
 from hv_gym.policies.stable import Stable
 from hv_gym.policies.tempered import Tempered
 from hv_gym.problems.problem import ProblemLike
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 
 PolicyLike: TypeAlias = PathLike | Policy | Predictor
 

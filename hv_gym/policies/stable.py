@@ -11,10 +11,10 @@ from hv_gym.policies.baselines import KLZ
 from hv_gym.policies.optimal import Optimal
 from hv_gym.policies.policy import PlanningPolicy, Policy
 from hv_gym.policies.tempered import Setting, Tempered
-from hv_gym.problems.task import Task
+from hv_gym.simulation.sampled import Sampling, player_of, simulate_rate
+from hv_gym.tasks.task import Task
 from hv_gym.theory.game import game_of
 from hv_gym.theory.optimum import MAX_HYPOTHESES
-from hv_gym.theory.simulation import Sampling, player_of, simulate_rate
 
 # Every combination of cooling, price, tilt and risk.
 _FAMILY = [

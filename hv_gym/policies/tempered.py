@@ -22,7 +22,7 @@ from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import keep_best
 from hv_gym.belief.compiled import exp, jit, log
 from hv_gym.policies.policy import PlanningPolicy, Policy
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from hv_gym.theory.game import game_of
 
 _BETA_FLOOR = 0.3  # Of a critical hypothesis's mean weight. The others must stay in sight.

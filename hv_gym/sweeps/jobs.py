@@ -12,7 +12,7 @@ from hv_gym.learning.entry import train
 from hv_gym.learning.settings import ALGORITHMS
 from hv_gym.policies.network import Network
 from hv_gym.policies.policy import Policy
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 
 _KEY = ("problem", "target", "policy", "seed")
 _FROM_RESULT = (

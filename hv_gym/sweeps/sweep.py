@@ -16,11 +16,11 @@ from hv_gym.policies.network import Network
 from hv_gym.policies.registry import DEFAULT_HORIZON, check_name, resolve
 from hv_gym.problems.names import typed_key
 from hv_gym.problems.problem import Problem
-from hv_gym.problems.task import Task
+from hv_gym.simulation.sampled import available_cores
 from hv_gym.sweeps.executors import connected, run_locally, run_on_cluster
 from hv_gym.sweeps.folder import SweepFolder
 from hv_gym.sweeps.jobs import Job
-from hv_gym.theory.simulation import available_cores
+from hv_gym.tasks.task import Task
 
 
 class SweepError(RuntimeError):

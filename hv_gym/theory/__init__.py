@@ -1,1 +1,1 @@
-"""The game, the ceiling, the regret identity, exact rates and the finite-horizon optimum."""
+"""Pure maths: the game, the ceiling, the regret identity and the optima."""

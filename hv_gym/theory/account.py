@@ -16,7 +16,7 @@ from scipy.special import xlogy
 from hv_gym.base.arrays import Floats, Ints
 from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.compiled import jit
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from hv_gym.theory.divergence import divergence
 from hv_gym.theory.game import Game, game_of, prior_rivals
 

@@ -14,7 +14,7 @@ from hv_gym import Problem, Verifier
 from hv_gym.belief import compiled
 from hv_gym.belief.batch import Beliefs
 from hv_gym.envs.observations import observe
-from hv_gym.problems.task import Task
+from hv_gym.tasks.task import Task
 from tests import reference
 from tests.support import ROOT, VERIFICATION, SlowBelief, problems, python, random_problem, seeds
 

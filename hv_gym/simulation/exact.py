@@ -6,9 +6,9 @@ from scipy.special import expit
 from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError
 from hv_gym.belief.batch import Beliefs
-from hv_gym.problems.task import Task
+from hv_gym.simulation.estimates import RateEstimate, StoppingEstimate, Strategy
+from hv_gym.tasks.task import Task
 from hv_gym.theory.account import account_of
-from hv_gym.theory.estimates import RateEstimate, StoppingEstimate, Strategy
 
 MAX_STATES = 200_000
 _MAX_CELLS = 20_000_000  # Successors × hypotheses, or states × queries, in one step.

@@ -21,9 +21,9 @@ from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.belief.batch import Beliefs, draw_truth
 from hv_gym.belief.choice import draw_queries
-from hv_gym.problems.task import Task
+from hv_gym.simulation.estimates import RateEstimate, StoppingEstimate, Strategy
+from hv_gym.tasks.task import Task
 from hv_gym.theory.account import account_of
-from hv_gym.theory.estimates import RateEstimate, StoppingEstimate, Strategy
 
 # Picks the queries of one chunk's episodes at each step in turn.
 Chooser: TypeAlias = Callable[[Beliefs, int], Ints]

@@ -1,0 +1,1 @@
+"""What is asked of a problem: one file a task, with the worlds and the observations."""
