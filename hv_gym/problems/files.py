@@ -18,6 +18,7 @@ from hv_gym.problems.problem import Problem, ProblemLike
 from hv_gym.problems.tabular.likelihoods import read_table
 
 _KEYS = ("hypotheses", "queries", "outcomes", "prior", "likelihoods", "notes")
+_SECOND_VERSION_KEYS = ("costs", "once")
 
 
 def load(source: ProblemLike, options: Mapping[str, Any]) -> Problem:
@@ -51,9 +52,12 @@ def _read(
     if path.suffix.lower() != ".json":
         return read_table(path, smoothing, encoding, sheet)
     document = storage.read_document(path, "problem")
-    del document["format"], document["version"]
+    del document["format"]
+    version = document.pop("version")
     for key in document:
-        if key not in _KEYS:
+        if key in _SECOND_VERSION_KEYS and version < 2:
+            raise InputError(f'the key {quote(key)} needs "version": 2')
+        if key not in (*_KEYS, *_SECOND_VERSION_KEYS):
             raise InputError(f"the key {quote(key)} is unknown; the keys are {listing(_KEYS)}")
         if key == "notes":
             storage.field(document, key, list)
@@ -77,13 +81,17 @@ def check_destination(path: Path) -> None:
 def save(problem: Problem, path: Path) -> None:
     """See `Problem.save`."""
     check_destination(path)
+    priced, once = (problem.costs != 1).any(), problem.once.any()
     if path.suffix.lower() == ".npy":
-        if np.ptp(problem.prior) > 0:
-            notify(f"{path} holds the table alone; save as .json to keep the prior")
+        held = {"prior": np.ptp(problem.prior) > 0, "costs": priced, "once-only queries": once}
+        if lost := " and the ".join(what for what in held if held[what]):
+            notify(f"{path} holds the table alone; save as .json to keep the {lost}")
         content = io.BytesIO()
         np.save(content, problem.likelihoods)
         storage.write_bytes(path, content.getvalue())
     else:
         body = {key: getattr(problem, key) for key in _KEYS}
         body.update(prior=problem.prior.tolist(), likelihoods=problem.likelihoods.tolist())
-        storage.write_document(path, "problem", body)
+        if priced or once:
+            body.update(costs=problem.costs.tolist(), once=problem.once.tolist())
+        storage.write_document(path, "problem", body, 2 if priced or once else 1)

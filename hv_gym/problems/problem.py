@@ -1,6 +1,7 @@
 """The table of likelihoods that defines a problem."""
 
 import hashlib
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,15 +10,18 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hv_gym.base.arrays import Floats, frozen
+from hv_gym.base.arrays import Bools, Floats, frozen
 from hv_gym.base.storage import PathLike, as_path
-from hv_gym.problems import validation
+from hv_gym.problems import labelled, validation
 from hv_gym.problems.names import Names, axis_names, outcome_names
+
+_KEPT: Any = type("Kept", (), {"__repr__": lambda _: "<unchanged>"})()
+_FITTED = re.compile(r"[\d,]+ rows gave [\d,]+ hypotheses and [\d,]+ queries, with ")
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Problem:
-    """A validated, immutable table ``p[h, u, y]`` with a prior and names.
+    """A validated, immutable table ``p[h, u, y]`` with a prior, costs and names.
 
     Args:
         likelihoods: The probability of outcome y for query u under hypothesis h. Queries with
@@ -29,6 +33,10 @@ class Problem:
         outcomes: One list of names for all queries, or a list for each. The default is 0, 1, ...
         smoothing: Added to every possible outcome's probability before rows are normalised again.
         notes: Sentences on how the table was made. They are saved with it.
+        costs: What each query costs: a positive number for all, or one for each, in order or by
+            name. The default is 1, also for a query that is not named.
+        once: Whether asking a query again gives no news, as with one individual: True for all
+            queries, or the names, indices or flags of those for which it holds.
     """
 
     likelihoods: Floats
@@ -37,6 +45,8 @@ class Problem:
     queries: Names
     outcomes: tuple[Names, ...]
     notes: tuple[str, ...]
+    costs: Floats
+    once: Bools
 
     def __init__(
         self,
@@ -48,6 +58,8 @@ class Problem:
         outcomes: Sequence[str] | Sequence[Sequence[str]] | None = None,
         smoothing: float = 0.0,
         notes: Sequence[str] = (),
+        costs: Any = None,
+        once: Any = False,
     ) -> None:
         table = validation.as_table(likelihoods)
         hypotheses = axis_names("hypotheses", hypotheses, table.shape[0], "h", first=0)
@@ -56,12 +68,23 @@ class Problem:
         table = validation.distributions(table, hypotheses, queries, named, smoothing)
         vars(self).update(
             likelihoods=frozen(table),
-            prior=frozen(validation.prior(prior, hypotheses)),
+            prior=frozen(labelled.prior(prior, hypotheses)),
             hypotheses=hypotheses,
             queries=queries,
             outcomes=named,
             notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
+            costs=frozen(labelled.costs(costs, queries)),
+            once=_frozen_flags(labelled.once(once, queries)),
         )
+
+    def replace(self, *, prior: Any = _KEPT, costs: Any = _KEPT, once: Any = _KEPT) -> "Problem":
+        """A copy with another prior, other costs or other once-only queries.
+
+        Each is given as to `Problem` and replaces the old one whole. None restores the default.
+        """
+        given = {"prior": prior, "costs": costs, "once": once}
+        fields = {key: value for key, value in vars(self).items() if key != "fingerprint"}
+        return Problem(**fields | {key: new for key, new in given.items() if new is not _KEPT})
 
     # The readers build a Problem, so each is imported where it is used.
 
@@ -129,9 +152,10 @@ class Problem:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the table and the prior, to 12 digits. Names do not count."""
+        """A digest of the table, the prior, `costs` and `once`, to 12 digits, but not of names."""
         digest = hashlib.sha256(repr(self.likelihoods.shape).encode())
-        for values in (self.likelihoods, self.prior):
+        extras = (self.costs, self.once * 1.0) if (self.costs != 1).any() or self.once.any() else ()
+        for values in (self.likelihoods, self.prior, *extras):
             # The last bits of a computed table differ between machines.
             digest.update(((values.view(np.int64) + 2**11) >> 12).astype("<i8").tobytes())
         return digest.hexdigest()[:32]
@@ -143,6 +167,8 @@ class Problem:
             and self.outcomes == other.outcomes
             and np.array_equal(self.likelihoods, other.likelihoods)
             and np.array_equal(self.prior, other.prior)
+            and np.array_equal(self.costs, other.costs)
+            and np.array_equal(self.once, other.once)
         )
 
     def __hash__(self) -> int:
@@ -157,8 +183,19 @@ class Problem:
         return self
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        arrays = {key: frozen(state[key]) for key in ("likelihoods", "prior")}
-        vars(self).update(state, **arrays)
+        count = len(state["queries"])  # Release 1.0.0 pickled neither costs nor once.
+        state = {"costs": np.ones(count), "once": np.zeros(count, bool), **state}
+        arrays = {key: frozen(state[key]) for key in ("likelihoods", "prior", "costs")}
+        vars(self).update(state, **arrays, once=_frozen_flags(state["once"]))
 
 
 ProblemLike: TypeAlias = Problem | PathLike
+
+
+def was_fitted(problem: Problem) -> bool:
+    """Whether `Problem.fit` made it, which its first note tells."""
+    return bool(problem.notes and _FITTED.match(problem.notes[0]))
+
+
+def _frozen_flags(flags: Bools) -> Bools:
+    return np.frombuffer(flags.tobytes(), np.bool_)

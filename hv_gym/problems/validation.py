@@ -1,4 +1,4 @@
-"""What makes numbers a valid table and a valid prior. Inner code trusts these checks."""
+"""What makes numbers a valid table. Inner code trusts these checks."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Bools, Floats
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
-from hv_gym.base.text import listing, quote
+from hv_gym.base.text import quote
 from hv_gym.problems.names import Names
 
 SUM_TOLERANCE = 1e-6  # Admits tables computed in float32.
@@ -21,7 +21,7 @@ def as_table(likelihoods: Any) -> Floats:
         likelihoods = _padded(likelihoods)
     if isinstance(likelihoods, np.ndarray):
         check_cells(likelihoods.size, "the table")
-    table = _numbers("likelihoods", likelihoods)
+    table = numbers("likelihoods", likelihoods)
     if table.ndim != 3:
         raise InputError(
             f"likelihoods must have three axes, p[hypothesis, query, outcome], not the shape "
@@ -60,7 +60,7 @@ def distributions(
             f"sums to {sums[h, u]:.9g}, not 1"
         )
     possible = (table > 0).any(axis=0)
-    table = _normalised(table + smoothing * possible)
+    table = normalised(table + smoothing * possible)
     wrong = possible & (table < SMALLEST_PROBABILITY)
     if wrong.any():
         raise InputError(
@@ -71,38 +71,16 @@ def distributions(
     return table
 
 
-def prior(given: Any, hypotheses: Names) -> Floats:
-    """A positive probability for each hypothesis."""
-    if given is None:
-        return np.full(len(hypotheses), 1 / len(hypotheses))
-    if hasattr(given, "items") and all(isinstance(key, str) for key, _ in given.items()):
-        named = dict(given.items())  # A dict or a pandas Series, whose order means nothing.
-        if set(named) != set(hypotheses):
-            raise InputError(f"prior names {listing(list(named))}, not {listing(hypotheses)}")
-        given = [named[name] for name in hypotheses]
-    values = _numbers("prior", given)
-    if values.shape != (len(hypotheses),):
-        raise InputError(
-            f"prior needs one entry for each of {len(hypotheses)} hypotheses, not the shape "
-            f"{values.shape}"
-        )
-    for name, value in zip(hypotheses, values, strict=True):
-        if not SMALLEST_PROBABILITY <= value <= 1:
-            raise InputError(
-                f"prior of hypothesis {quote(name)} is {value:g}, not a positive probability"
-            )
-    if abs(values.sum() - 1) > SUM_TOLERANCE:
-        raise InputError(f"prior sums to {values.sum():.9g}, not 1")
-    return _normalised(values)
-
-
-def _normalised(rows: Floats) -> Floats:
-    # Rows that are right to rounding stay as they are, so saving and loading changes no bit.
+def normalised(rows: Floats) -> Floats:
+    """Rows that are right to rounding stay as they are, so saving and loading changes no bit."""
     sums = rows.sum(axis=-1, keepdims=True)
     return rows / np.where(np.abs(sums - 1) > 1e-14, sums, 1.0)
 
 
-def _numbers(name: str, given: Any) -> Floats:
+def numbers(name: str, given: Any) -> Floats:
+    """The argument `name` as a new array."""
+    if np.ma.is_masked(given):
+        raise InputError(f"{name} has masked entries; fill them in")
     try:
         values = np.asarray(given)
         if values.dtype.kind in "fiuO":
@@ -135,7 +113,7 @@ def _padded(nested: Any) -> Any:
     table = np.zeros(shape)
     for h, rows in enumerate(nested):
         for u, row in enumerate(rows):
-            values = _numbers(f"p[{h}, {u}]", row)
+            values = numbers(f"p[{h}, {u}]", row)
             if values.ndim != 1:
                 raise InputError(f"p[{h}, {u}] must be a flat list of probabilities")
             table[h, u, : len(values)] = values
