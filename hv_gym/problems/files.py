@@ -1,7 +1,6 @@
-"""Loading a problem from a name or a file, and saving one."""
+"""A problem's fields, from a file or a document and back."""
 
 import io
-import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,63 +9,58 @@ from typing import Any
 import numpy as np
 
 from hv_gym.base import storage
-from hv_gym.base.arguments import parse_options
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import listing, quote
-from hv_gym.problems.catalogue import CATALOGUE
-from hv_gym.problems.problem import Problem, ProblemLike
-from hv_gym.problems.tabular.likelihoods import read_table
+from hv_gym.problems.likelihoods import read_table
+from hv_gym.problems.validation import Fields
+from hv_gym.readers.sources import note_unused
 
-_KEYS = ("hypotheses", "queries", "outcomes", "prior", "likelihoods", "notes")
-_SECOND_VERSION_KEYS = ("costs", "once")
-
-
-def load(source: ProblemLike, options: Mapping[str, Any]) -> Problem:
-    """See `Problem.load`. A built-in name wins over a file of the same name."""
-    if isinstance(source, Problem):
-        if options:
-            raise InputError(f"a Problem takes no options, but got {listing(list(options))}")
-        return source
-    if isinstance(source, str) and (factory := CATALOGUE.get(source.split(":")[0])):
-        return factory(**parse_options(source, factory, options))
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"problem must be a Problem, a built-in name or a path, not {type(source).__name__}; "
-            "wrap a table as Problem(table)"
-        )
-    path = storage.as_path("problem", source)
-    with storage.about(path):
-        if not path.exists():
-            raise InputError(
-                "no such file or built-in problem; "
-                f"the built-in ones are {listing(list(CATALOGUE))}"
-            )
-        return _read(path, **parse_options("a file", _read, options))
+_FORMAT = "hv-gym-problem"
+# Each key, with the version of the format that brought it.
+_KEYS = dict.fromkeys(("hypotheses", "queries", "outcomes", "prior", "likelihoods", "notes"), 1)
+_KEYS |= {"costs": 2, "once": 2}
 
 
-def _read(
+def read(
     path: Path, *, smoothing: float = 0.0, encoding: str | None = None, sheet: str | None = None
-) -> Problem:
-    if path.suffix.lower() == ".npy":
-        return Problem(storage.parse_array(storage.read_bytes(path)), smoothing=smoothing)
-    if path.suffix.lower() != ".json":
+) -> Fields:
+    """The problem in a file of any kind."""
+    if path.suffix.lower() not in (".json", ".npy"):
         return read_table(path, smoothing, encoding, sheet)
-    document = storage.read_document(path, "problem")
-    del document["format"]
-    version = document.pop("version")
-    for key in document:
-        if key in _SECOND_VERSION_KEYS and version < 2:
-            raise InputError(f'the key {quote(key)} needs "version": 2')
-        if key not in (*_KEYS, *_SECOND_VERSION_KEYS):
-            raise InputError(f"the key {quote(key)} is unknown; the keys are {listing(_KEYS)}")
-        if key == "notes":
-            storage.field(document, key, list)
-    storage.field(document, "likelihoods", list)
-    return Problem(**document, smoothing=smoothing)
+    note_unused(f"a {path.suffix} file", encoding=encoding, sheet=sheet)
+    if path.suffix.lower() == ".json":
+        return from_document(storage.read_document(path, "problem"), smoothing=smoothing)
+    return Fields(likelihoods=storage.parse_array(storage.read_bytes(path)), smoothing=smoothing)
+
+
+def from_document(document: Mapping[str, Any], *, smoothing: float = 0.0) -> Fields:
+    """The problem in what `to_document` made."""
+    fields, newest = Fields(document), storage.FORMAT_VERSIONS["problem"]
+    kind, version = fields.pop("format", None), fields.pop("version", None)
+    if not isinstance(kind, str) or kind != _FORMAT or version not in range(1, newest + 1):
+        raise InputError(
+            f'a problem as a mapping needs "format": "{_FORMAT}" and a "version" from 1 to '
+            f"{newest}, as problem.to_dict() gives"
+        )
+    for key in fields:
+        if key not in _KEYS:
+            raise InputError(f"the key {quote(key)} is unknown; the keys are {listing([*_KEYS])}")
+        if _KEYS[key] > version:
+            raise InputError(f'the key {quote(key)} needs "version": {_KEYS[key]}')
+    for key in ("likelihoods", *({"notes"} & set(fields))):
+        storage.field(fields, key, list | tuple | np.ndarray)
+    return Fields(fields, smoothing=smoothing)
+
+
+def to_document(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """What a problem's file holds, in the oldest version that can hold it."""
+    version = 2 if (fields["costs"] != 1).any() or fields["once"].any() else 1
+    body = {key: _plain(fields[key]) for key, since in _KEYS.items() if since <= version}
+    return {"format": _FORMAT, "version": version, **body}
 
 
 def check_destination(path: Path) -> None:
-    """Refuse a path that `save` could not write."""
+    """Refuse a path that `write` could not write."""
     if path.suffix.lower() not in (".json", ".npy"):
         raise InputError(f"{path}: a problem is saved as .json, or its bare table as .npy")
     storage.check_writable(path)
@@ -78,20 +72,26 @@ def check_destination(path: Path) -> None:
                 )
 
 
-def save(problem: Problem, path: Path) -> None:
+def write(fields: Mapping[str, Any], path: Path) -> None:
     """See `Problem.save`."""
     check_destination(path)
-    priced, once = (problem.costs != 1).any(), problem.once.any()
-    if path.suffix.lower() == ".npy":
-        held = {"prior": np.ptp(problem.prior) > 0, "costs": priced, "once-only queries": once}
-        if lost := " and the ".join(what for what in held if held[what]):
-            notify(f"{path} holds the table alone; save as .json to keep the {lost}")
-        content = io.BytesIO()
-        np.save(content, problem.likelihoods)
-        storage.write_bytes(path, content.getvalue())
-    else:
-        body = {key: getattr(problem, key) for key in _KEYS}
-        body.update(prior=problem.prior.tolist(), likelihoods=problem.likelihoods.tolist())
-        if priced or once:
-            body.update(costs=problem.costs.tolist(), once=problem.once.tolist())
-        storage.write_document(path, "problem", body, 2 if priced or once else 1)
+    if path.suffix.lower() == ".json":
+        document = to_document(fields)
+        storage.write_document(path, "problem", document, document["version"])
+        return
+    held = {
+        "prior": np.ptp(fields["prior"]) > 0,
+        "costs": (fields["costs"] != 1).any(),
+        "once-only queries": fields["once"].any(),
+    }
+    if lost := " and the ".join(what for what in held if held[what]):
+        notify(f"{path} holds the table alone; save as .json to keep the {lost}")
+    content = io.BytesIO()
+    np.save(content, fields["likelihoods"])
+    storage.write_bytes(path, content.getvalue())
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    return value.tolist() if isinstance(value, np.ndarray) else value

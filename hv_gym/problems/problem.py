@@ -1,6 +1,7 @@
 """The table of likelihoods that defines a problem."""
 
 import hashlib
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,10 +11,14 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hv_gym.base.arguments import parse_options
 from hv_gym.base.arrays import Bools, Floats, frozen
-from hv_gym.base.storage import PathLike, as_path
-from hv_gym.problems import labelled, validation
+from hv_gym.base.errors import InputError
+from hv_gym.base.storage import PathLike, about, as_path
+from hv_gym.base.text import listing, quote
+from hv_gym.problems import catalogue, files, fitting, labelled, validation
 from hv_gym.problems.names import Names, axis_names, outcome_names
+from hv_gym.problems.quantisation import quantise
 
 _KEPT: Any = type("Kept", (), {"__repr__": lambda _: "<unchanged>"})()
 _FITTED = re.compile(r"[\d,]+ rows gave [\d,]+ hypotheses and [\d,]+ queries, with ")
@@ -86,18 +91,38 @@ class Problem:
         fields = {key: value for key, value in vars(self).items() if key != "fingerprint"}
         return Problem(**fields | {key: new for key, new in given.items() if new is not _KEPT})
 
-    # The readers build a Problem, so each is imported where it is used.
-
     @classmethod
     def load(cls, source: "ProblemLike", **options: Any) -> "Problem":
-        """A built-in problem by name, or the problem in a JSON, ``.npy``, CSV, TSV or xlsx file.
+        """A built-in problem by name, a JSON, ``.npy``, CSV, TSV or xlsx file, or a `to_dict`.
 
         A built-in family takes its options as keywords or in the name, as in ``random:seed=3``.
-        A file takes ``smoothing``, ``encoding`` (CSV and TSV) and ``sheet`` (xlsx).
+        A file takes ``smoothing``, ``encoding`` (CSV and TSV) and ``sheet`` (xlsx). A built-in name
+        wins over a file of the same name.
         """
-        from hv_gym.problems.files import load
-
-        return load(source, options)
+        if isinstance(source, Problem):
+            if options:
+                raise InputError(f"a Problem takes no options, but got {listing(list(options))}")
+            return source
+        if isinstance(source, Mapping):
+            options = parse_options("a mapping", files.from_document, options)
+            return cls(**files.from_document(source, **options))
+        if isinstance(source, str) and source.split(":")[0] in catalogue.CATALOGUE:
+            made = catalogue.build(source, options)
+            if not isinstance(made, Problem | validation.Fields):
+                raise InputError(f"the factory of {source} must return a Problem: {quote(made)}")
+            return made if isinstance(made, Problem) else cls(**made)
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"problem must be a Problem, a built-in name or a path, not "
+                f"{type(source).__name__}; wrap a table as Problem(table)"
+            )
+        with about(path := as_path("problem", source)):
+            if not path.exists():
+                raise InputError(
+                    "no such file or built-in problem; "
+                    f"the built-in ones are {listing(list(catalogue.CATALOGUE))}"
+                )
+            return cls(**files.read(path, **parse_options("a file", files.read, options)))
 
     @classmethod
     def fit(
@@ -124,9 +149,7 @@ class Problem:
             encoding: A text file's encoding, where it is neither UTF-8 nor UTF-16.
             sheet: A workbook's sheet, where several would do.
         """
-        from hv_gym.problems.tabular.fitting import fit
-
-        return fit(data, label, drop, smoothing, bins, keep, encoding, sheet)
+        return cls(**fitting.fit(data, label, drop, smoothing, bins, keep, encoding, sheet))
 
     @classmethod
     def from_distributions(
@@ -139,16 +162,16 @@ class Problem:
         queries: Sequence[str] | None = None,
     ) -> "Problem":
         """Quantise frozen SciPy distributions, given as ``distributions[h][u]``, into `bins`."""
-        from hv_gym.problems.quantisation import quantise
-
         table, outcomes = quantise(distributions, bins)
         return cls(table, prior, hypotheses=hypotheses, queries=queries, outcomes=outcomes)
 
     def save(self, path: PathLike) -> None:
         """Write the whole problem to a ``.json`` file, or its bare table to a ``.npy`` file."""
-        from hv_gym.problems.files import save
+        files.write(vars(self), as_path("path", path))
 
-        save(self, as_path("path", path))
+    def to_dict(self) -> dict[str, Any]:
+        """What `save` writes, as plain lists and numbers. It is taken wherever a problem is."""
+        return files.to_document(vars(self))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -189,7 +212,7 @@ class Problem:
         vars(self).update(state, **arrays, once=_frozen_flags(state["once"]))
 
 
-ProblemLike: TypeAlias = Problem | PathLike
+ProblemLike: TypeAlias = Problem | PathLike | Mapping[str, Any]
 
 
 def was_fitted(problem: Problem) -> bool:

@@ -8,11 +8,15 @@ from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Bools, Floats
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
-from hv_gym.base.text import quote
+from hv_gym.base.text import listing, quote
 from hv_gym.problems.names import Names
 
 SUM_TOLERANCE = 1e-6  # Admits tables computed in float32.
 SMALLEST_PROBABILITY = 1e-300  # Keeps every likelihood ratio within float64.
+
+
+class Fields(dict[str, Any]):
+    """The arguments of `Problem`, not yet checked. The modules below it hand these up."""
 
 
 def as_table(likelihoods: Any) -> Floats:
@@ -98,6 +102,8 @@ def _padded(nested: Any) -> Any:
         return nested
     if not lengths or not lengths[0]:
         return nested
+    if any(hasattr(row, "keys") for rows in nested for row in rows):
+        _check_same_labels(nested)
     for h, own in enumerate(lengths):
         if len(own) != len(lengths[0]):
             raise InputError(f"p[{h}] has {len(own)} queries, but p[0] has {len(lengths[0])}")
@@ -118,3 +124,14 @@ def _padded(nested: Any) -> Any:
                 raise InputError(f"p[{h}, {u}] must be a flat list of probabilities")
             table[h, u, : len(values)] = values
     return table
+
+
+def _check_same_labels(nested: Any) -> None:
+    """A row goes by position, but `value_counts` puts each Series in an order of its own."""
+    for u, rows in enumerate(zip(*nested, strict=False)):
+        labels = [list(row.keys()) for row in rows if hasattr(row, "keys")]
+        for other in (each for each in labels if each != labels[0]):
+            raise InputError(
+                f"the rows p[h, {u}] label their outcomes differently, as {listing(labels[0])} and "
+                f"as {listing(other)}; put them in one order"
+            )

@@ -9,9 +9,9 @@ from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.bins import bin_names
-from hv_gym.problems.tabular.numerals import read_numbers
-from hv_gym.problems.tabular.sheet import Column, Sheet, folded
-from hv_gym.problems.tabular.workbook import cell_text
+from hv_gym.readers.numerals import read_numbers
+from hv_gym.readers.sheet import Column, Sheet, folded
+from hv_gym.readers.workbook import cell_text
 
 MISSING = frozenset({"", "?", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>"})
 MOST_LEVELS = 10  # A numeric column with no more values than this is a scale, and is not binned.

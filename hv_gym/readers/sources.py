@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import read_bytes
-from hv_gym.problems.tabular.delimited import read_delimited
-from hv_gym.problems.tabular.sheet import (
+from hv_gym.base.text import quote
+from hv_gym.readers.delimited import read_delimited
+from hv_gym.readers.sheet import (
     Header,
     Sheet,
     check_sheet_size,
@@ -16,7 +17,7 @@ from hv_gym.problems.tabular.sheet import (
     tidy_sheet,
     trimmed,
 )
-from hv_gym.problems.tabular.workbook import cell_text, read_workbook
+from hv_gym.readers.workbook import cell_text, read_workbook
 
 
 def read_sheet(
@@ -25,12 +26,20 @@ def read_sheet(
     """The table in a file, whose content and not its name tells what kind it is."""
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
+        note_unused("an xlsx workbook", encoding=encoding)
         return read_workbook(content, header, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or encrypted Excel file; save it as xlsx or CSV")
     if sheet is not None:
         raise InputError("only an xlsx workbook has sheets")
     return read_delimited(content, header, encoding, ragged)
+
+
+def note_unused(source: str, **options: object) -> None:
+    """Tell of the `options` that were given, although they mean nothing for `source`."""
+    for name, value in options.items():
+        if value is not None:
+            notify(f"{name}={quote(value)} has no effect on {source}")
 
 
 def frame_sheet(frame: Any) -> Sheet:

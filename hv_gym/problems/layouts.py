@@ -8,9 +8,9 @@ from hv_gym.base.arrays import Ints
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.problems.tabular.categories import twins
-from hv_gym.problems.tabular.numerals import read_numbers
-from hv_gym.problems.tabular.sheet import Column, Header, Sheet, folded
+from hv_gym.problems.categories import twins
+from hv_gym.readers.numerals import read_numbers
+from hv_gym.readers.sheet import Column, Header, Sheet, folded
 
 _ROLES = {
     "hypothesis": ("hypothesis", "hypotheses"),

@@ -11,7 +11,7 @@ from typing import Any
 from hv_gym.base.errors import InputError, require_extra
 from hv_gym.base.storage import MAX_FILE_BYTES
 from hv_gym.base.text import listing, quote
-from hv_gym.problems.tabular.sheet import (
+from hv_gym.readers.sheet import (
     HEADER_SEARCH_ROWS,
     Header,
     Row,

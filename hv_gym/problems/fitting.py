@@ -11,11 +11,11 @@ from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import about, as_path, check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.problems.problem import Problem
-from hv_gym.problems.tabular import categories
-from hv_gym.problems.tabular.categories import Categories
-from hv_gym.problems.tabular.sheet import Column, Header, Sheet, folded
-from hv_gym.problems.tabular.sources import frame_sheet, read_sheet
+from hv_gym.problems import categories
+from hv_gym.problems.categories import Categories
+from hv_gym.problems.validation import Fields
+from hv_gym.readers.sheet import Column, Header, Sheet, folded
+from hv_gym.readers.sources import frame_sheet, note_unused, read_sheet
 
 
 def fit(
@@ -27,7 +27,7 @@ def fit(
     keep: Sequence[str],
     encoding: str | None,
     sheet: str | None,
-) -> Problem:
+) -> Fields:
     """See `Problem.fit`."""
     smoothing = real_number("smoothing", smoothing, 0, 1e15, closed=True)
     settings = (
@@ -38,6 +38,7 @@ def fit(
         whole_number("bins", bins, 2),
     )
     if hasattr(data, "iloc") and hasattr(data, "columns"):
+        note_unused("a DataFrame", encoding=encoding, sheet=sheet)
         return _fit_sheet(frame_sheet(data), *settings)
     if not isinstance(data, str | os.PathLike):
         raise InputError(f"data must be a path or a pandas DataFrame, not {type(data).__name__}")
@@ -55,7 +56,7 @@ def _as_list(names: Any) -> list[str]:
 
 def _fit_sheet(
     sheet: Sheet, label: str, drop: list[str], keep: list[str], smoothing: float, bins: int
-) -> Problem:
+) -> Fields:
     labels = sheet.find(label, "the label")
     notes: list[str] = []
     classes = _texts(sheet, labels, notes)
@@ -96,8 +97,8 @@ def _fit_sheet(
             f"their outcomes are equally likely: {listing(empty, 100)}."
         )
     counts += smoothing * (np.arange(counts.shape[2]) < [[len(each)] for each in outcome_names])
-    return Problem(
-        counts / counts.sum(axis=2, keepdims=True),
+    return Fields(
+        likelihoods=counts / counts.sum(axis=2, keepdims=True),
         hypotheses=classes.names,
         queries=list(queries),
         outcomes=outcome_names,

@@ -9,17 +9,16 @@ from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
-from hv_gym.problems.problem import Problem
-from hv_gym.problems.tabular.layouts import HEADER, Layout, layout_of
-from hv_gym.problems.tabular.numerals import decimal_places, read_numbers
-from hv_gym.problems.tabular.sheet import Sheet
-from hv_gym.problems.tabular.sources import read_sheet
-from hv_gym.problems.validation import SUM_TOLERANCE
+from hv_gym.problems.layouts import HEADER, Layout, layout_of
+from hv_gym.problems.validation import SUM_TOLERANCE, Fields
+from hv_gym.readers.numerals import decimal_places, read_numbers
+from hv_gym.readers.sheet import Sheet
+from hv_gym.readers.sources import read_sheet
 
 _LARGEST_ROUNDING = 0.05
 
 
-def read_table(path: Path, smoothing: float, encoding: str | None, sheet: str | None) -> Problem:
+def read_table(path: Path, smoothing: float, encoding: str | None, sheet: str | None) -> Fields:
     """The problem in a CSV, TSV or xlsx file. For counts, `smoothing` is an added count."""
     smoothing = real_number("smoothing", smoothing, 0, 1e15, closed=True)
     table = read_sheet(path, HEADER, encoding, sheet, ragged=True)
@@ -33,8 +32,8 @@ def read_table(path: Path, smoothing: float, encoding: str | None, sheet: str | 
         values, smoothing = _from_counts(values, layout, smoothing), 0.0
     else:
         _mend_rounding(values, layout, texts, decimal)
-    return Problem(
-        values,
+    return Fields(
+        likelihoods=values,
         hypotheses=layout.hypotheses,
         queries=layout.queries,
         outcomes=layout.outcomes,

@@ -9,7 +9,7 @@ from itertools import islice
 
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
-from hv_gym.problems.tabular.sheet import (
+from hv_gym.readers.sheet import (
     HEADER_SEARCH_ROWS,
     MAX_COLUMNS,
     MAX_ROWS,

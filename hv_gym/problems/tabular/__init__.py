@@ -1,1 +1,0 @@
-"""Problems from spreadsheets: tables of likelihoods, and labelled rows to fit."""
