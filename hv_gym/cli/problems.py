@@ -1,56 +1,46 @@
 """The commands that write a problem: fit and convert."""
 
+import shlex
 import warnings
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import hv_gym
 from hv_gym.base.errors import InputError, Notice
+from hv_gym.base.storage import as_path
 from hv_gym.base.text import listing, printable
-from hv_gym.cli.options import (
-    EncodingOption,
-    ProblemArgument,
-    SheetOption,
+from hv_gym.cli.changes import (
+    CostOption,
+    DataArgument,
+    LabelOption,
+    OnceOption,
+    PriorOption,
+    changed,
+    takes_fit_options,
 )
+from hv_gym.cli.options import EncodingOption, ProblemArgument, SheetOption
 
 if TYPE_CHECKING:
     from hv_gym.problems.problem import Problem
 
-OutOption = Annotated[Path, Option(help="The .json file to write.")]
+OutOption = Annotated[str, Option(metavar="FILE", help="The .json file to write.")]
 
 
+@takes_fit_options
 def fit(
-    data: Annotated[Path, Argument(metavar="DATA", help="Labelled rows, as CSV, TSV or xlsx.")],
-    label: Annotated[str, Option(help="The column that holds each row's hypothesis.")],
-    out: OutOption,
-    drop: Annotated[list[str] | None, Option(help="A column to leave out. Repeatable.")] = None,
-    smoothing: Annotated[float, Option(help="The count added to every value.")] = 1.0,
-    bins: Annotated[int, Option(help="Bins for a numeric column.")] = 4,
-    keep: Annotated[
-        list[str] | None, Option(help="A column to use although it looks like an identifier.")
-    ] = None,
-    encoding: EncodingOption = None,
-    sheet: SheetOption = None,
+    data: DataArgument, label: LabelOption, out: OutOption, fit_options: dict[str, Any]
 ) -> None:
     """Estimate a problem from labelled data."""
-    _check_out(out, data)
+    path = _destination(out, as_path("DATA", data))
     with warnings.catch_warnings(record=True) as notices:
-        problem = hv_gym.Problem.fit(
-            data,
-            label,
-            drop or (),
-            smoothing,
-            bins=bins,
-            keep=keep or (),
-            encoding=encoding,
-            sheet=sheet,
-        )
+        problem = hv_gym.Problem.fit(data, label, **fit_options)
     for notice in notices:
         if str(notice.message) not in problem.notes:  # The summary has the others.
             warnings.warn(notice.message, Notice, stacklevel=1)
-    _save(problem, out)
+    _save(problem, path)
 
 
 def convert(
@@ -59,22 +49,27 @@ def convert(
     smoothing: Annotated[
         float | None, Option(help="Added to every probability or count, to remove zeros.")
     ] = None,
+    cost: CostOption = None,
+    prior: PriorOption = None,
+    once: OnceOption = False,
     encoding: EncodingOption = None,
     sheet: SheetOption = None,
 ) -> None:
     """Save a table of likelihoods, or a built-in problem, as JSON."""
-    _check_out(out, Path(problem))
+    path = _destination(out, as_path("PROBLEM", problem))
     given = {"smoothing": smoothing, "encoding": encoding, "sheet": sheet}
     options = {key: value for key, value in given.items() if value is not None}
-    _save(hv_gym.Problem.load(problem, **options), out)
+    _save(changed(hv_gym.Problem.load(problem, **options), cost, prior, once), path)
 
 
-def _check_out(out: Path, source: Path) -> None:
+def _destination(out: str, source: Path) -> Path:
     from hv_gym.problems.files import check_destination
 
-    check_destination(out)
-    if out.resolve() == source.resolve():
-        raise InputError(f"{out} is the input too; write to another file")
+    check_destination(path := as_path("--out", out))
+    with suppress(OSError):  # One of them does not exist.
+        if path.resolve().samefile(source):
+            raise InputError(f"{path} is the input too; write to another file")
+    return path
 
 
 def _save(problem: "Problem", out: Path) -> None:
@@ -82,4 +77,4 @@ def _save(problem: "Problem", out: Path) -> None:
     for note in problem.notes:
         print(printable(note))
     print(f"Hypotheses: {listing(problem.hypotheses, 30)}.")
-    print(printable(f"Wrote {out}. Next: hv-gym solve {out} --target NAME"))
+    print(printable(f"Wrote {out}. Next: hv-gym solve {shlex.quote(str(out))} --target NAME"))

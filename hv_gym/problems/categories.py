@@ -2,22 +2,25 @@
 
 import re
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats, Ints
+from hv_gym.base.arrays import Ints
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.bins import bin_names
-from hv_gym.readers.numerals import read_numbers
-from hv_gym.readers.sheet import Column, Sheet, folded
-from hv_gym.readers.workbook import cell_text
+from hv_gym.problems.cuts import cuts
+from hv_gym.problems.data import Data
+from hv_gym.problems.names import twins
+from hv_gym.problems.notes import Notes
+from hv_gym.readers.cells import cell_text
+from hv_gym.readers.decimals import is_numeric, measurements
+from hv_gym.readers.sheet import Column, Sheet
 
-MISSING = frozenset({"", "?", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>"})
 MOST_LEVELS = 10  # A numeric column with no more values than this is a scale, and is not binned.
 
 _SPREADSHEET_ERRORS = frozenset({"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"})
-_TWO_MARKS = re.compile(r"[.,].*[.,]")
 _IDENTIFIER_NAME = re.compile(r"(?i:(.*[ _.-])?(id|uuid)|#|unnamed: \d+)|.*[a-z](Id|ID)")
 
 
@@ -27,117 +30,102 @@ class Categories:
 
     names: list[str]
     outcomes: Ints
-    binned: bool = False
+    measured: bool = False  # Whether it has so many numbers that `bins` matters.
 
 
-def text_categories(column: Column) -> Categories:
-    """Each text as itself, in an order that does not depend on the rows'."""
-    names = sorted((text for text in column.values if text not in MISSING), key=_natural_order)
+def of_column(
+    data: Data, column: Column, truth: Ints, kept: bool, bins: int, notes: Notes
+) -> Categories | None:
+    """A column's outcomes, or None if it makes no query."""
+    name = f"Column {quote(column.name)}"
+    if not column.name:
+        notes.warn(
+            f"A column without a header was left out. It begins {listing(column.values, 3)}."
+        )
+    elif not column.present.any():
+        notes.warn(f"{name} has no values and was left out.")
+    elif not kept and column.role in ("ignored", "weight"):
+        notes.append(f"{name} was left out, since the file marks it as no feature.")
+    elif not kept and (reason := _identifier_reason(column)):
+        notes.warn(
+            f"{name} looks like an identifier ({reason}) and was left out. Name it under keep to "
+            "use it, or under drop to say so yourself."
+        )
+    elif is_numeric(column):
+        return _numbers(data, column, truth, bins, notes)
+    else:
+        if column.role != "category":
+            _check_no_stray_text(data.sheet, column)
+        return texts(data.sheet, column, None if kept else notes)
+    return None
+
+
+def texts(sheet: Sheet, column: Column, notes: Notes | None) -> Categories:
+    """Each text as itself, in an order that does not depend on the rows'. Doubts go to `notes`."""
+    names = sorted(compress(column.values, column.present), key=_natural_order)
+    if notes is not None:
+        for error in sorted(_SPREADSHEET_ERRORS.intersection(names)):
+            raise InputError(
+                f"{sheet.cell(column, column.values.index(error))} is a formula's error; correct "
+                "it, leave it empty, or drop the column"
+            )
+        if doubt := _doubt(column, names):
+            notes.warn(f"Column {quote(column.name)} {doubt}.")
     places = {name: index for index, name in enumerate(names)}
     return Categories(names, np.array([places.get(text, -1) for text in column.values]))
 
 
-def numeric_categories(column: Column, numbers: Floats, bins: int) -> Categories:
+def _numbers(data: Data, column: Column, truth: Ints, bins: int, notes: Notes) -> Categories:
     """Each number as itself, or if there are many, bins that hold about as many rows each."""
-    present = ~np.isnan(numbers)
-    levels = np.unique(numbers[present])
-    if len(levels) <= max(MOST_LEVELS, bins):
-        outcomes = np.where(present, np.searchsorted(levels, numbers), -1)
-        return Categories([cell_text(level + 0.0) for level in levels.tolist()], outcomes)
-    observed = numbers[column.codes[present[column.codes]]]
-    edges = np.unique(np.quantile(observed, np.arange(1, bins) / bins, method="inverted_cdf"))
-    # Bins include their upper edge, so the largest value would leave the last one empty.
-    edges = np.unique(np.minimum(edges, levels[-2]))
-    outcomes = np.where(present, np.searchsorted(edges, numbers), -1)
-    return Categories(bin_names([cell_text(edge) for edge in edges.tolist()]), outcomes, True)
+    numbers, told = measurements(data.sheet, column), f"Column {quote(column.name)} is numeric"
+    levels = np.unique(numbers[column.present]) + 0.0  # Adding makes 0 of -0.
+    outcomes = np.where(column.present, np.searchsorted(levels, numbers), -1)
+    measured = len(levels) > MOST_LEVELS and column.role != "category"
+    if not measured or len(levels) <= bins:
+        if pair := twins(column.values):
+            notes.append(f"{told}, so spellings such as {pair} count as one value.")
+        return Categories(list(map(cell_text, levels.tolist())), outcomes, measured)
+    rows = column.present[column.codes]
+    last = cuts(outcomes[column.codes[rows]], truth[rows], data.weights[rows], bins)
+    names = bin_names(list(map(cell_text, levels[last].tolist())))
+    notes.append(f"{told} and was binned: {listing(names)}.")
+    return Categories(names, np.where(column.present, np.searchsorted(last, outcomes), -1), True)
 
 
-def column_numbers(sheet: Sheet, column: Column) -> Floats | None:
-    """The value of each text (NaN if it is missing), or None if the column is not numeric."""
-    present = np.array([text not in MISSING for text in column.values])
-    dot, comma = (read_numbers(column.values, decimal) for decimal in ".,")
-    dot_fails, comma_fails = present & np.isnan(dot), present & np.isnan(comma)
-    if dot_fails.any() and comma_fails.any():
-        fails = min(dot_fails, comma_fails, key=np.count_nonzero)
-        numeric = np.count_nonzero(present & ~(dot_fails & comma_fails))
-        if numeric > max(MOST_LEVELS, np.count_nonzero(present) / 2):
-            raise InputError(
-                f"{sheet.cell(column, int(np.argmax(fails)))} is not a number like the rest of its "
-                "column; correct it, leave it empty, or drop the column"
-            )
-        return None
-    differs = present & (np.abs(dot - comma) > 0)  # Such as 1.234 and 1,234.
-    if sheet.dot_is_decimal and not dot_fails.any():
-        return dot
-    if not differs.any():
-        return comma if dot_fails.any() else dot
-    index = int(np.argmax(differs))
-    by_dot = comma_fails.any() or (not dot_fails.any() and "." in column.values[index])
-    chosen, other = (dot, comma) if by_dot else (comma, dot)
-    thousands = differs & (np.abs(chosen) > np.abs(other))
-    if dot_fails.any() or comma_fails.any():
-        # One 1,5 must not make thousands of every 1.125. Only a number like 1.234,5 settles that.
-        settled = not thousands.any() or any(map(_TWO_MARKS.search, column.values))
-    else:  # Only the order of the values shapes the problem.
-        ranks = [np.unique(each[present], return_inverse=True)[1] for each in (dot, comma)]
-        settled = np.array_equal(ranks[0], ranks[1])
-    if not settled:
-        index = int(np.argmax(thousands)) if thousands.any() else index
+def _check_no_stray_text(sheet: Sheet, column: Column) -> None:
+    numeric = np.count_nonzero(np.isfinite(column.readings).any(axis=0))
+    if numeric > max(MOST_LEVELS, np.count_nonzero(column.present) / 2):
+        fails = min(np.isnan(column.readings) & column.present, key=np.count_nonzero)
         raise InputError(
-            f"{sheet.cell(column, index)} could be {dot[index]:g} or {comma[index]:g}; write the "
-            "column with one decimal mark, and without thousands separators"
-        )
-    return chosen
-
-
-def check_no_errors(sheet: Sheet, column: Column) -> None:
-    """Refuse the cells that a spreadsheet fills in when a formula fails."""
-    for error in sorted(_SPREADSHEET_ERRORS.intersection(column.values)):
-        raise InputError(
-            f"{sheet.cell(column, column.values.index(error))} is a formula's error; correct it, "
-            "leave it empty, or drop the column"
+            f"{sheet.cell(column, int(np.argmax(fails)))} is not a number like the rest of its "
+            "column; correct it, leave it empty, or drop the column"
         )
 
 
-def doubt(names: list[str], rows: int) -> str | None:
+def _doubt(column: Column, names: list[str]) -> str | None:
     """A sign that a column's texts are not all meant as separate values, if there is one."""
     if pair := twins(names):
         return f"has {pair}, which count as different values"
-    if len(names) > max(2 * MOST_LEVELS, rows / 4):
+    if len(names) > max(2 * MOST_LEVELS, len(column.codes) / 4):
         return f"has {len(names):,} different texts, such as {quote(names[0])}, and none is binned"
-    texts = [names[index] for index in np.flatnonzero(np.isnan(read_numbers(names, ".")))]
-    if 0 < len(texts) <= len(names) / 3:
-        return f"has {listing(texts)} among numbers, which is taken as a value and not as missing"
+    words = list(compress(column.values, column.present & np.isnan(column.readings[0])))
+    if 0 < len(words) <= len(names) / 3:
+        return f"has {listing(words)} among numbers, which is taken as a value and not as missing"
     return None
 
 
-def identifier_reason(sheet: Sheet, column: Column) -> str | None:
+def _identifier_reason(column: Column) -> str | None:
     """Why the column seems to name rows rather than describe them, if it does."""
-    texts = [text for text in column.values if text not in MISSING]
-    present = np.array([text not in MISSING for text in column.values])
-    rows = np.count_nonzero(present[column.codes])
-    many = len(texts) > MOST_LEVELS
-    if _IDENTIFIER_NAME.fullmatch(column.name) and (many or len(texts) == rows):
+    values, rows = np.count_nonzero(column.present), np.count_nonzero(column.present[column.codes])
+    if _IDENTIFIER_NAME.fullmatch(column.heading) and (values > MOST_LEVELS or values == rows):
         return "its name says so"
-    if not many or len(texts) < 0.9 * rows:
+    if values <= MOST_LEVELS or values < 0.9 * rows:
         return None
-    numbers = np.fmax(read_numbers(texts, "."), read_numbers(texts, ","))
+    numbers = np.fmax(*column.readings)[column.present]
     if np.isnan(numbers).mean() > 0.5:
         return "nearly every row has a text of its own"
-    whole = len(texts) == len(sheet.lines) and (numbers == np.round(numbers)).all()
-    if whole and np.ptp(numbers) < 1.1 * rows:
-        return "it numbers the rows"
-    return None
-
-
-def twins(names: list[str]) -> str | None:
-    """Two names that differ only in letter case, spacing, a final stop or a number's spelling."""
-    first: dict[str | float, str] = {}
-    for name, number in zip(names, read_numbers(names, ".").tolist(), strict=True):
-        key = folded(name).rstrip(".") if np.isnan(number) else number
-        if first.setdefault(key, name) != name:
-            return f"{quote(first[key])} and {quote(name)}"
-    return None
+    whole = values == len(column.codes) and (numbers == np.round(numbers)).all()
+    return "it numbers the rows" if whole and np.ptp(numbers) < 1.1 * rows else None
 
 
 def _natural_order(text: str) -> tuple[str, str]:

@@ -1,7 +1,7 @@
 """A problem estimated from labelled rows, by counting."""
 
-import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,166 +9,131 @@ import numpy as np
 from hv_gym.base.arguments import real_number, whole_number
 from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.storage import about, as_path, check_cells
+from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.problems import categories
+from hv_gym.problems import categories, labelled, lookalikes
 from hv_gym.problems.categories import Categories
+from hv_gym.problems.data import Data
+from hv_gym.problems.notes import Notes, first_note, revised
 from hv_gym.problems.validation import Fields
-from hv_gym.readers.sheet import Column, Header, Sheet, folded
-from hv_gym.readers.sources import frame_sheet, note_unused, read_sheet
+from hv_gym.readers.cells import cell_text
+from hv_gym.readers.sheet import Column
+
+FREQUENCIES = "frequencies"
 
 
-def fit(
-    data: Any,
-    label: str,
-    drop: Sequence[str],
-    smoothing: float,
-    bins: int,
-    keep: Sequence[str],
-    encoding: str | None,
-    sheet: str | None,
-) -> Fields:
+@dataclass(frozen=True)
+class Recipe:
+    """The options of `Problem.fit` that shape the problem."""
+
+    drop: Sequence[str] = ()
+    smoothing: float = 1.0
+    bins: int = 4
+    keep: Sequence[str] = ()
+    prior: Any = None
+    costs: Any = None
+    once: Any = False
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            smoothing=real_number("smoothing", self.smoothing, 0, 1e15, closed=True),
+            bins=whole_number("bins", self.bins, 2),
+            drop=_as_list(self.drop),
+            keep=_as_list(self.keep),
+        )
+        if isinstance(self.prior, str) and self.prior != FREQUENCIES:
+            raise InputError(f"prior must be {FREQUENCIES!r} or numbers, not {quote(self.prior)}")
+
+
+def fit(data: Data, recipe: Recipe, notes: Notes) -> Fields:
     """See `Problem.fit`."""
-    smoothing = real_number("smoothing", smoothing, 0, 1e15, closed=True)
-    settings = (
-        str(label),
-        _as_list(drop),
-        _as_list(keep),
-        smoothing,
-        whole_number("bins", bins, 2),
-    )
-    if hasattr(data, "iloc") and hasattr(data, "columns"):
-        note_unused("a DataFrame", encoding=encoding, sheet=sheet)
-        return _fit_sheet(frame_sheet(data), *settings)
-    if not isinstance(data, str | os.PathLike):
-        raise InputError(f"data must be a path or a pandas DataFrame, not {type(data).__name__}")
-    path = as_path("data", data)
-    header = Header(lambda cells: folded(str(label)) in cells, f"the label column {quote(label)}")
-    with about(path):
-        return _fit_sheet(read_sheet(path, header, encoding, sheet, ragged=False), *settings)
-
-
-def _as_list(names: Any) -> list[str]:
-    if isinstance(names, str | int):
-        return [str(names)]
-    return [] if names is None else list(map(str, names))
-
-
-def _fit_sheet(
-    sheet: Sheet, label: str, drop: list[str], keep: list[str], smoothing: float, bins: int
-) -> Fields:
-    labels = sheet.find(label, "the label")
-    notes: list[str] = []
-    classes = _texts(sheet, labels, notes)
+    labels = data.labels
+    classes = categories.texts(data.sheet, labels, notes)
     truth = classes.outcomes[labels.codes]
     if len(classes.names) < 2:
-        raise InputError(f"the label {quote(label)} needs two values, and has {classes.names}")
-    if unlabelled := sheet.lines[truth < 0].tolist():
-        _warn(notes, f"Rows without a label were left out: lines {listing(unlabelled)}.")
-    sheet, truth = sheet.take(truth >= 0), truth[truth >= 0]
-    _note_small_classes(truth, classes.names, notes)
-    dropped = {labels.name, *(sheet.find(name, "the dropped column").name for name in drop)}
-    kept = {sheet.find(name, "the kept column").name for name in keep}
-    queries = {}
-    for column in sheet.columns:
-        if column.name not in dropped:
-            outcomes = _outcomes(sheet, column, column.name in kept, bins, notes)
-            if outcomes is not None:
-                queries[column.name] = (column, outcomes)
-    if not queries:
-        raise InputError(" ".join(["no column is left to serve as a query.", *notes]))
-    counts = _counts(truth, len(classes.names), list(queries.values()))
-    outcome_names = [outcomes.names for _, outcomes in queries.values()]
+        raise InputError(f"the label {quote(data.label)} needs two values, and has {classes.names}")
+    sizes = np.bincount(truth, data.weights)
+    _note_small_classes(np.maximum(np.bincount(truth), sizes), classes.names, notes)
+    queries = _queries(data, truth, recipe, notes)
+    names, outcomes = tuple(c.name for c, _ in queries), [each.names for _, each in queries]
+    counts = _counts(truth, data.weights, queries)
 
-    used, totals = len(truth), counts.sum(axis=2)
-    empty = [f"{classes.names[h]} / {list(queries)[u]}" for h, u in np.argwhere(totals == 0)[:1000]]
-    if empty and smoothing == 0:
+    unknown = np.argwhere(counts.sum(axis=2) == 0)
+    empty = [f"{classes.names[h]} / {names[u]}" for h, u in unknown[:1000]]
+    if empty and recipe.smoothing == 0:
         raise InputError(f"without smoothing, nothing is known of {listing(empty)}")
-    notes.insert(
-        0,
-        f"{used:,} rows gave {len(classes.names):,} hypotheses and {len(queries):,} queries, with "
-        f"a uniform prior and {smoothing:g} added to every count.",
-    )
-    if missing := int(used * len(queries) - totals.sum()):
+    if missing := sum(np.count_nonzero(~column.present[column.codes]) for column, _ in queries):
         notes.append(f"{missing:,} missing cells were skipped.")
     if empty:
         notes.append(
-            f"{np.count_nonzero(totals == 0):,} pairs of hypothesis and query had no data, so "
-            f"their outcomes are equally likely: {listing(empty, 100)}."
+            f"{len(unknown):,} pairs of hypothesis and query had no data, so their outcomes are "
+            f"equally likely: {listing(empty, 100)}."
         )
-    counts += smoothing * (np.arange(counts.shape[2]) < [[len(each)] for each in outcome_names])
+    counts += recipe.smoothing * (np.arange(counts.shape[2]) < [[len(each)] for each in outcomes])
+    prior, told = recipe.prior, None if recipe.prior is None else "a given prior"
+    if isinstance(prior, str):
+        prior, told = sizes / sizes.sum(), "the classes' frequencies as the prior"
+    first = first_note(len(truth), len(sizes), len(names), recipe.smoothing)
     return Fields(
         likelihoods=counts / counts.sum(axis=2, keepdims=True),
+        prior=prior,
         hypotheses=classes.names,
-        queries=list(queries),
-        outcomes=outcome_names,
-        notes=notes,
+        queries=names,
+        outcomes=outcomes,
+        costs=recipe.costs,
+        once=(once := labelled.once(recipe.once, names)),
+        notes=revised([first, *notes], told, once),
     )
 
 
-def _outcomes(
-    sheet: Sheet, column: Column, kept: bool, bins: int, notes: list[str]
-) -> Categories | None:
-    """A column's outcomes, or None if it makes no query."""
-    name = f"Column {quote(column.name)}"
-    if not column.name:
-        _warn(
-            notes, f"A column without a header was left out. It begins {listing(column.values, 3)}."
-        )
-        return None
-    if categories.MISSING.issuperset(column.values):
-        _warn(notes, f"{name} has no values and was left out.")
-        return None
-    if not kept and (reason := categories.identifier_reason(sheet, column)):
-        _warn(
-            notes,
-            f"{name} looks like an identifier ({reason}) and was left out. Name it under keep to "
-            "use it, or under drop to say so yourself.",
-        )
-        return None
-    numbers = categories.column_numbers(sheet, column)
-    if numbers is None:
-        return categories.text_categories(column) if kept else _texts(sheet, column, notes)
-    outcomes = categories.numeric_categories(column, numbers, bins)
-    if outcomes.binned:
-        notes.append(f"{name} is numeric and was binned: {listing(outcomes.names)}.")
-    elif pair := categories.twins(column.values):
-        notes.append(f"{name} is numeric, so spellings such as {pair} count as one value.")
-    return outcomes
+def _as_list(names: Any) -> list[str]:
+    if names is not None and (isinstance(names, str) or not np.iterable(names)):
+        names = [names]
+    return [] if names is None else list(map(cell_text, names))
 
 
-def _counts(truth: Ints, classes: int, queries: list[tuple[Column, Categories]]) -> Floats:
+def _queries(
+    data: Data, truth: Ints, recipe: Recipe, notes: Notes
+) -> list[tuple[Column, Categories]]:
+    def found(names: Sequence[str], role: str) -> set[str]:
+        return {each.name for name in names for each in data.sheet.find(name, role, several=True)}
+
+    dropped = {data.label, data.weight, *found(recipe.drop, "the dropped column")}
+    kept = found(recipe.keep, "the kept column")
+    columns = [column for column in data.sheet.columns if column.name not in dropped]
+    if notes.aloud:
+        lookalikes.check_labelled(data, [each for each in columns if each.name not in kept], notes)
+    if repeated := [column.name for column in columns if column.name != column.heading]:
+        notes.warn(f"Columns that share a name were numbered: {listing(repeated)}.")
+    queries = []
+    for column in columns:
+        own = categories.of_column(data, column, truth, column.name in kept, recipe.bins, notes)
+        if own is not None:
+            queries.append((column, own))
+    if not queries:
+        raise InputError(" ".join(["no column is left to serve as a query.", *notes]))
+    if notes.aloud and (both := sorted(kept & dropped)):
+        notify(f"keep has no effect on the label, the weight or a dropped column: {listing(both)}")
+    if notes.aloud and recipe.bins != Recipe.bins and not any(each.measured for _, each in queries):
+        notify(f"bins={recipe.bins} has no effect, since no column has many different numbers")
+    return queries
+
+
+def _counts(truth: Ints, weights: Floats, queries: list[tuple[Column, Categories]]) -> Floats:
     widest, outcomes = max(queries, key=lambda query: len(query[1].names))
-    width = len(outcomes.names)
+    classes, width = int(truth.max()) + 1, len(outcomes.names)
     what = f"the table, where column {quote(widest.name)} has {width:,} values,"
     check_cells(classes * len(queries) * width, what)
     counts = np.zeros((classes, len(queries), width))
     for u, (column, outcomes) in enumerate(queries):
         seen = outcomes.outcomes[column.codes]
         cells = (truth * width + seen)[seen >= 0]
-        counts[:, u] = np.bincount(cells, minlength=classes * width).reshape(classes, width)
+        counts[:, u] = np.bincount(cells, weights[seen >= 0], classes * width).reshape(-1, width)
     return counts
 
 
-def _texts(sheet: Sheet, column: Column, notes: list[str]) -> Categories:
-    categories.check_no_errors(sheet, column)
-    texts = categories.text_categories(column)
-    if doubt := categories.doubt(texts.names, len(sheet.lines)):
-        _warn(notes, f"Column {quote(column.name)} {doubt}.")
-    return texts
-
-
-def _note_small_classes(truth: Ints, names: list[str], notes: list[str]) -> None:
+def _note_small_classes(sizes: Floats, names: list[str], notes: Notes) -> None:
     """A row of units or totals, or a slip in a label, becomes a hypothesis with one row."""
-    sizes = np.bincount(truth)
     if single := [names[h] for h in np.flatnonzero(sizes == 1)]:
-        note = f"These hypotheses rest on a single row each: {listing(single)}."
-        if sizes.max() >= 5:
-            _warn(notes, note)
-        else:  # The whole data set is that small.
-            notes.append(note)
-
-
-def _warn(notes: list[str], note: str) -> None:
-    notes.append(note)
-    notify(note)
+        tell = notes.warn if sizes.max() >= 5 else notes.append  # Or all the data is that small.
+        tell(f"These hypotheses rest on a single row each: {listing(single)}.")

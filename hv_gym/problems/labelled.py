@@ -13,7 +13,7 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.names import Names
 from hv_gym.problems.validation import SMALLEST_PROBABILITY, SUM_TOLERANCE, normalised, numbers
-from hv_gym.readers.workbook import cell_text
+from hv_gym.readers.cells import cell_text
 
 
 def label_positions(what: str, labels: Iterable[Any], names: Names) -> list[int]:

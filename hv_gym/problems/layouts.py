@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hv_gym.base.arrays import Ints
+from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.problems.categories import twins
-from hv_gym.readers.numerals import read_numbers
-from hv_gym.readers.sheet import Column, Header, Sheet, folded
+from hv_gym.problems import margins
+from hv_gym.problems.names import twins
+from hv_gym.readers.cells import folded
+from hv_gym.readers.headers import Header
+from hv_gym.readers.sheet import Column, Sheet
 
 _ROLES = {
     "hypothesis": ("hypothesis", "hypotheses"),
@@ -18,10 +20,13 @@ _ROLES = {
     "outcome": ("outcome", "outcomes", "observation"),
     "probability": ("probability", "probabilities", "likelihood", "prob", "p"),
     "count": ("count", "counts"),
+    "cost": ("cost", "costs"),
+    "prior": ("prior", "priors"),
 }
+_ROLE_OF = {name: role for role, names in _ROLES.items() for name in names}
 HEADER = Header(
+    "a header with the columns 'hypothesis' and 'query'",
     lambda cells: all(set(cells) & set(_ROLES[role]) for role in ("hypothesis", "query")),
-    "the columns 'hypothesis' and 'query' (labelled data goes to hv-gym fit instead)",
 )
 
 
@@ -35,6 +40,7 @@ class Layout:
     columns: list[Column]
     cells: Ints  # [H, U, Y]: an index into the columns' joined values, or -1 for none.
     counts: bool
+    margins: dict[str, Floats]  # The costs and the prior, where the sheet has them.
 
     def row(self, h: int, u: int) -> str:
         return f"hypothesis {quote(self.hypotheses[h])}, query {quote(self.queries[u])}"
@@ -42,11 +48,30 @@ class Layout:
 
 def layout_of(sheet: Sheet) -> Layout:
     """A table with an outcome column is in long form."""
+    sheet.check_distinct_names()
     return _long(sheet) if _column(sheet, "outcome") else _wide(sheet)
 
 
+def role_of(heading: str) -> str | None:
+    """What a heading stands for, such as "query" for "Queries"."""
+    return _ROLE_OF.get(folded(heading))
+
+
+def is_prose(column: Column) -> bool:
+    """Whether it holds text but no number."""
+    return any(column.values) and not np.isfinite(column.readings).any()
+
+
+def check_names(where: str, names: list[str]) -> None:
+    """Tell of names that are likely to be slips."""
+    if pair := twins(names):
+        notify(f"{where} has {pair}, which count as different names")
+    if totals := [name for name in names if folded(name) in ("total", "sum", "mean", "average")]:
+        notify(f"{quote(totals[0])} in {where} is read as a name, not as a sum or a mean")
+
+
 def _column(sheet: Sheet, role: str) -> Column | None:
-    found = [column for column in sheet.columns if folded(column.name) in _ROLES[role]]
+    found = [column for column in sheet.columns if role_of(column.name) == role]
     if len(found) > 1:
         raise InputError(f"the columns {listing([each.name for each in found])} all mean {role}")
     return found[0] if found else None
@@ -56,16 +81,13 @@ def _keys(sheet: Sheet, role: str) -> tuple[list[str], Ints]:
     """A naming column's names and codes. A blank repeats the cell above, as merged cells do."""
     column = _column(sheet, role)
     assert column is not None
-    if pair := twins(column.values):
-        notify(f"column {quote(column.name)} has {pair}, which count as different names")
-    if totals := [name for name in column.values if folded(name) in ("total", "sum")]:
-        notify(f"{quote(totals[0])} in column {quote(column.name)} is read as a name, not as a sum")
+    check_names(f"column {quote(column.name)}", column.values)
     codes = column.codes.astype(np.int64)
     if "" not in column.values:
         return column.values, codes
     blank = column.values.index("")
     if role == "outcome" or codes[0] == blank:
-        raise InputError(f"line {sheet.lines[column.first_row(blank)]} has no {role}")
+        raise InputError(f"line {sheet.line(column, blank)} has no {role}")
     notify(f"blank cells in column {quote(column.name)} were taken to repeat the cell above")
     codes = codes[np.maximum.accumulate(np.where(codes == blank, 0, np.arange(len(codes))))]
     return [name for name in column.values if name], codes - (codes > blank)
@@ -79,13 +101,12 @@ def _long(sheet: Sheet) -> Layout:
             "a table with an 'outcome' column needs either a 'probability' or a 'count' column, "
             f"and has {listing([each.name for each in sheet.columns])}"
         )
-    known = {name for names in _ROLES.values() for name in names}
-    if unused := [each.name for each in sheet.columns if folded(each.name) not in known]:
+    if unused := [each.name for each in sheet.columns if not role_of(each.name)]:
         notify(f"the columns {listing(unused)} were not used")
     (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
     names, y = _keys(sheet, "outcome")
     if "" in amounts.values:
-        line = sheet.lines[amounts.first_row(amounts.values.index(""))]
+        line = sheet.line(amounts, amounts.values.index(""))
         raise InputError(f"line {line} has no value in column {quote(amounts.name)}")
     # Number each query's outcomes in the order of their first appearance with it.
     pairs, firsts, pair_of = np.unique(u * len(names) + y, return_index=True, return_inverse=True)
@@ -100,15 +121,20 @@ def _long(sheet: Sheet) -> Layout:
     rows = _rows_by_position(sheet, (h, u, places[pair_of]), shape, "hypothesis, query and outcome")
     _check_complete(rows.max(axis=2), hypotheses, queries)
     cells = np.where(rows >= 0, amounts.codes[rows], -1)
-    return Layout(hypotheses, queries, outcomes, [amounts], cells, counts=probability is None)
+    beside = _margins(sheet, sheet.columns, (hypotheses, h), (queries, u))
+    return Layout(hypotheses, queries, outcomes, [amounts], cells, probability is None, beside)
 
 
 def _wide(sheet: Sheet) -> Layout:
     naming = (*_ROLES["hypothesis"], *_ROLES["query"])
     columns = [column for column in sheet.columns if folded(column.name) not in naming]
-    if remarks := [column.name for column in columns if _is_prose(column)]:
+    if remarks := [column.name for column in columns if is_prose(column)]:
         notify(f"the columns {listing(remarks)} hold no numbers and were not used")
-        columns = [column for column in columns if not _is_prose(column)]
+        columns = [column for column in columns if not is_prose(column)]
+    extras = [column for column in columns if role_of(column.name) in ("cost", "prior")]
+    if extras and _miss(columns) <= _miss([each for each in columns if each not in extras]):
+        extras = []  # The rows sum to 1 with them, so they are outcomes of that name.
+    columns = [column for column in columns if column not in extras]
     if not columns or not all(column.name for column in columns):
         raise InputError("every column beside 'hypothesis' and 'query' needs an outcome's name")
     (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
@@ -126,13 +152,27 @@ def _wide(sheet: Sheet) -> Layout:
     order = np.argsort(~used, axis=1, kind="stable")[:, : max(used.sum(axis=1).max(), 1)]
     outcomes = [[columns[y].name for y in np.flatnonzero(own)] for own in used]
     cells = np.take_along_axis(cells, order[None], axis=2)
-    return Layout(hypotheses, queries, outcomes, columns, cells, counts=False)
+    beside = _margins(sheet, extras, (hypotheses, h), (queries, u))
+    return Layout(hypotheses, queries, outcomes, columns, cells, False, beside)
 
 
-def _is_prose(column: Column) -> bool:
-    """Whether it holds text but no number. Were it an outcome, the rows would not sum to 1."""
-    numeric = (np.isfinite(read_numbers(column.values[:100], mark)).any() for mark in ".,")
-    return any(column.values) and not any(numeric)
+def _miss(columns: list[Column]) -> float:
+    """How far the rows' sums are from 1."""
+    sums = sum(np.nan_to_num(np.fmin(*column.readings))[column.codes] for column in columns)
+    return float(np.abs(sums - 1).clip(max=1).mean())
+
+
+def _margins(
+    sheet: Sheet,
+    columns: list[Column],
+    hypotheses: tuple[list[str], Ints],
+    queries: tuple[list[str], Ints],
+) -> dict[str, Floats]:
+    found = {}
+    for role, (names, owners) in (("prior", hypotheses), ("cost", queries)):
+        if (column := _column(sheet, role)) and column in columns and any(column.values):
+            found.update(margins.read(role, sheet, [column], owners, names))
+    return found
 
 
 def _rows_by_position(

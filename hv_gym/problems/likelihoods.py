@@ -1,6 +1,6 @@
 """From the numbers in a table of likelihoods to a problem."""
 
-from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,74 +10,54 @@ from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
 from hv_gym.problems.layouts import HEADER, Layout, layout_of
-from hv_gym.problems.validation import SUM_TOLERANCE, Fields
-from hv_gym.readers.numerals import decimal_places, read_numbers
+from hv_gym.problems.lookalikes import unknown_layout
+from hv_gym.problems.matrices import read_matrix_problem
+from hv_gym.problems.validation import SUM_TOLERANCE, Fields, is_probability, rounding_explains
+from hv_gym.readers.decimals import amounts, is_count
+from hv_gym.readers.headers import Header, NoHeaderError
 from hv_gym.readers.sheet import Sheet
 from hv_gym.readers.sources import read_sheet
 
-_LARGEST_ROUNDING = 0.05
+_PROBABILITY = (
+    "a probability from 0 to 1, or 0% to 100%; counts go in a 'count' column of the long form, "
+    "and an outcome that a query lacks is left empty"
+)
 
 
 def read_table(path: Path, smoothing: float, encoding: str | None, sheet: str | None) -> Fields:
     """The problem in a CSV, TSV or xlsx file. For counts, `smoothing` is an added count."""
     smoothing = real_number("smoothing", smoothing, 0, 1e15, closed=True)
-    table = read_sheet(path, HEADER, encoding, sheet, ragged=True)
-    layout = layout_of(table)
+    with suppress(NoHeaderError):
+        return _fields(read_sheet(path, HEADER, encoding, sheet, ragged=True), smoothing)
+    try:
+        table = read_sheet(path, Header(), encoding, sheet, ragged=True)
+    except InputError as error:
+        raise unknown_layout(None, str(error)) from None
+    return Fields(read_matrix_problem(table), smoothing=smoothing)
+
+
+def _fields(sheet: Sheet, smoothing: float) -> Fields:
+    layout = layout_of(sheet)
     texts = [text for column in layout.columns for text in column.values]
-    numbers, decimal = _numbers(table, layout, texts)
+    wanted, valid = ("a count", is_count) if layout.counts else (_PROBABILITY, is_probability)
+    numbers = np.concatenate(amounts(sheet, layout.columns, wanted, valid, blanks=True))
     values = np.append(numbers, 0.0)[layout.cells]
     if layout.counts:
-        for index in np.flatnonzero(numbers % 1)[:1]:
+        for index in (index for index, text in enumerate(texts) if text.endswith("%")):
+            raise InputError(f"{sheet.cell(layout.columns[0], index)} is not a count")
+        for index in np.flatnonzero(numbers % 1)[:1].tolist():
             notify(f"a count is not whole: {quote(texts[index])} was read as {numbers[index]:g}")
         values, smoothing = _from_counts(values, layout, smoothing), 0.0
     else:
-        _mend_rounding(values, layout, texts, decimal)
+        _mend_rounding(values, layout, texts)
     return Fields(
+        layout.margins,
         likelihoods=values,
         hypotheses=layout.hypotheses,
         queries=layout.queries,
         outcomes=layout.outcomes,
         smoothing=smoothing,
     )
-
-
-def _numbers(sheet: Sheet, layout: Layout, texts: Sequence[str]) -> tuple[Floats, str]:
-    """The values of `texts` (0 for a blank) under the one decimal mark that suits them all."""
-
-    def cell(index: int) -> str:
-        for column in layout.columns:
-            if index < len(column.values):
-                break
-            index -= len(column.values)
-        return sheet.cell(column, index)
-
-    blank = np.array([not text for text in texts])
-    percent = np.array([text.endswith("%") for text in texts])
-    readings, faults = {}, {}
-    for decimal in ".,":
-        values = readings[decimal] = np.where(blank, 0.0, read_numbers(texts, decimal))
-        in_range = values <= 1e15 if layout.counts else values <= 1 + SUM_TOLERANCE
-        faults[decimal] = ~((values >= 0) & in_range) | (layout.counts & percent)
-        if not faults[decimal].any() and (sheet.dot_is_decimal or not layout.counts):
-            return values, decimal
-    decimal = min(faults, key=lambda mark: faults[mark].sum())
-    if faults[decimal].any():
-        index = int(np.argmax(faults[decimal]))
-        if not all(fault[index] for fault in faults.values()):
-            raise InputError(f"{cell(index)} has another decimal mark than the other numbers")
-        if layout.counts:
-            raise InputError(f"{cell(index)} is not a count")
-        raise InputError(
-            f"{cell(index)} is not a probability from 0 to 1, or 0% to 100%; counts go in a "
-            "'count' column of the long form, and an outcome that a query lacks is left empty"
-        )
-    if not any(each.any() for each in faults.values()):
-        for index in np.flatnonzero(readings["."] != readings[","])[:1]:
-            raise InputError(
-                f"{cell(index)} could be {readings['.'][index]:g} or {readings[','][index]:g}; "
-                "write counts without separators"
-            )
-    return readings[decimal], decimal
 
 
 def _from_counts(counts: Floats, layout: Layout, smoothing: float) -> Floats:
@@ -95,20 +75,13 @@ def _from_counts(counts: Floats, layout: Layout, smoothing: float) -> Floats:
     return counts / counts.sum(axis=2, keepdims=True)
 
 
-def _mend_rounding(values: Floats, layout: Layout, texts: Sequence[str], decimal: str) -> None:
-    """Normalise the rows that miss 1 by no more than their rounding, and refuse the others.
-
-    A number counts as having at least two decimals, since spreadsheets drop trailing zeros:
-    0.7 and 0.2 is a slip, and not a rounding of 0.75 and 0.25.
-    """
+def _mend_rounding(values: Floats, layout: Layout, texts: list[str]) -> None:
+    """Normalise the rows that miss 1 by no more than their rounding, and refuse the others."""
     sums = values.sum(axis=2)
     off = np.argwhere(np.abs(sums - 1) > SUM_TOLERANCE)
     for h, u in off.tolist():
         shown = [texts[index] for index in layout.cells[h, u][values[h, u] > 0].tolist()]
-        slack = sum(0.5 * 10.0 ** -max(decimal_places(text, decimal), 2) for text in shown)
-        slack = min(slack, _LARGEST_ROUNDING)
-        # Halves round up, so a sum can be too large by the whole slack but not too small by it.
-        if not -slack * (1 - 1e-6) < sums[h, u] - 1 < slack * (1 + 1e-6):
+        if not rounding_explains(sums[h, u], shown):
             raise InputError(
                 f"the probabilities of {layout.row(h, u)} sum to {sums[h, u]:.9g}, which is "
                 "further from 1 than rounding explains"

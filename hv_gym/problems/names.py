@@ -11,6 +11,8 @@ import numpy as np
 from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
+from hv_gym.readers.cells import folded
+from hv_gym.readers.numerals import read_numbers
 
 Names: TypeAlias = tuple[str, ...]
 
@@ -77,6 +79,16 @@ def typed_key(text: str, names: Names) -> int | str:
     if text not in names and text.isascii() and text.isdigit() and len(text) < 19:
         return int(text)
     return text
+
+
+def twins(names: list[str]) -> str | None:
+    """Two names that differ only in letter case, spacing, a final stop or a number's spelling."""
+    first: dict[str | float, str] = {}
+    for name, number in zip(names, read_numbers(names, ".").tolist(), strict=True):
+        key = folded(name).rstrip(".") if np.isnan(number) else number
+        if first.setdefault(key, name) != name:
+            return f"{quote(first[key])} and {quote(name)}"
+    return None
 
 
 def _as_tuple(axis: str, given: Any) -> tuple[Any, ...]:

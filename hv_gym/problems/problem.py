@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,11 +16,12 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.storage import PathLike, about, as_path
 from hv_gym.base.text import listing, quote
 from hv_gym.problems import catalogue, files, fitting, labelled, validation
+from hv_gym.problems.data import opened
 from hv_gym.problems.names import Names, axis_names, outcome_names
+from hv_gym.problems.notes import Notes, revised, tell_of_fitting
 from hv_gym.problems.quantisation import quantise
 
 _KEPT: Any = type("Kept", (), {"__repr__": lambda _: "<unchanged>"})()
-_FITTED = re.compile(r"[\d,]+ rows gave [\d,]+ hypotheses and [\d,]+ queries, with ")
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -79,7 +79,7 @@ class Problem:
             outcomes=named,
             notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
             costs=frozen(labelled.costs(costs, queries)),
-            once=_frozen_flags(labelled.once(once, queries)),
+            once=validation.sealed(labelled.once(once, queries)),
         )
 
     def replace(self, *, prior: Any = _KEPT, costs: Any = _KEPT, once: Any = _KEPT) -> "Problem":
@@ -89,7 +89,10 @@ class Problem:
         """
         given = {"prior": prior, "costs": costs, "once": once}
         fields = {key: value for key, value in vars(self).items() if key != "fingerprint"}
-        return Problem(**fields | {key: new for key, new in given.items() if new is not _KEPT})
+        fields.update((key, new) for key, new in given.items() if new is not _KEPT)
+        told = None if prior is _KEPT else "a uniform prior" if prior is None else "a given prior"
+        fields["notes"] = revised(self.notes, told, labelled.once(fields["once"], self.queries))
+        return Problem(**fields)
 
     @classmethod
     def load(cls, source: "ProblemLike", **options: Any) -> "Problem":
@@ -136,20 +139,32 @@ class Problem:
         keep: Sequence[str] = (),
         encoding: str | None = None,
         sheet: str | None = None,
+        once: Any = False,
+        costs: Any = None,
+        prior: Any = None,
+        weight: str | None = None,
+        header: bool = True,
     ) -> "Problem":
         """Estimate a problem from labelled rows. Its `notes` say what was done.
 
         Args:
-            data: A CSV, TSV or xlsx file, or a pandas DataFrame.
+            data: A CSV, TSV, ARFF or xlsx file, or a pandas DataFrame.
             label: The column that holds each row's hypothesis. Every other one becomes a query.
             drop: Columns to leave out.
             smoothing: The count added to every value that a column takes anywhere.
             bins: How many quantile bins replace a numeric column with many values.
-            keep: Columns to use although they look like identifiers.
+            keep: Columns to use although they look like identifiers, counts or probabilities.
             encoding: A text file's encoding, where it is neither UTF-8 nor UTF-16.
             sheet: A workbook's sheet, where several would do.
+            once: As for `Problem`. Pass True if all queries will go to one individual.
+            costs: As for `Problem`.
+            prior: As for `Problem`, or "frequencies" for the classes' shares of the rows.
+            weight: A column that tells how many individuals each row stands for.
+            header: False if the first row is data. The columns are then named 1, 2, 3.
         """
-        return cls(**fitting.fit(data, label, drop, smoothing, bins, keep, encoding, sheet))
+        recipe, notes = fitting.Recipe(drop, smoothing, bins, keep, prior, costs, once), Notes()
+        with opened(data, label, notes, weight, header, encoding, sheet) as rows:
+            return cls(**fitting.fit(rows, recipe, notes))
 
     @classmethod
     def from_distributions(
@@ -209,7 +224,7 @@ class Problem:
         count = len(state["queries"])  # Release 1.0.0 pickled neither costs nor once.
         state = {"costs": np.ones(count), "once": np.zeros(count, bool), **state}
         arrays = {key: frozen(state[key]) for key in ("likelihoods", "prior", "costs")}
-        vars(self).update(state, **arrays, once=_frozen_flags(state["once"]))
+        vars(self).update(state, **arrays, once=validation.sealed(state["once"]))
 
 
 ProblemLike: TypeAlias = Problem | PathLike | Mapping[str, Any]
@@ -217,8 +232,4 @@ ProblemLike: TypeAlias = Problem | PathLike | Mapping[str, Any]
 
 def was_fitted(problem: Problem) -> bool:
     """Whether `Problem.fit` made it, which its first note tells."""
-    return bool(problem.notes and _FITTED.match(problem.notes[0]))
-
-
-def _frozen_flags(flags: Bools) -> Bools:
-    return np.frombuffer(flags.tobytes(), np.bool_)
+    return tell_of_fitting(problem.notes)

@@ -24,15 +24,9 @@ def quantise(distributions: Sequence[Sequence[Any]], bins: int) -> tuple[Floats,
     check_cells(len(rows) * len(rows[0]) * bins, "the table")
     table, names = np.zeros((len(rows), len(rows[0]), bins)), []
     for u, column in enumerate(zip(*rows, strict=True)):
-        edges = _edges(column, bins)
-        for h, distribution in enumerate(column):
-            below, above = distribution.cdf(edges), distribution.sf(edges)
-            # Differences of the smaller tail keep their relative accuracy.
-            from_left, from_right = np.diff([0, *below, 1]), -np.diff([1, *above, 0])
-            table[h, u, : len(edges) + 1] = np.where(
-                [*below, 1] < np.float64(0.5), from_left, from_right
-            )
-        if (table[:, u].max(axis=0) > 0)[table[:, u].min(axis=0) < SMALLEST_PROBABILITY].any():
+        edges = _shortened(column, _edges(column, bins))
+        table[:, u, : len(edges) + 1] = _shares(column, edges)
+        if not _bounded(table[:, u]):
             raise InputError(
                 f"the distributions[h][{u}] differ in their support, or lie so far apart that a "
                 "measurement is impossible under some of them; likelihood ratios must be bounded"
@@ -72,8 +66,54 @@ def _edges(column: Sequence[Any], bins: int) -> Floats:
     edges = np.quantile(
         pooled[np.isfinite(pooled)], np.arange(1, bins) / bins, method="inverted_cdf"
     )
-    for digits in range(3, 16):  # Short numbers, so that a name tells exactly where the cut is.
+    edges = np.unique(edges)
+    # A cut at the top of a discrete support parts nothing, so one goes just below it.
+    top = edges[-1]
+    if all(hasattr(each, "pmf") and each.sf(top) == 0 for each in column):
+        below = [(each, (1 - each.pmf(top)) * (1 - 1e-9)) for each in column]
+        lower = [each.ppf(level) for each, level in below if level > 0]
+        if lower and max(lower) not in edges:
+            edges = np.append(edges[:-1], max(lower))
+    return edges
+
+
+def _shortened(column: Sequence[Any], edges: Floats) -> Floats:
+    """`edges` as short numbers, so that a name tells exactly where the cut is.
+
+    The shortest that keep the cuts apart will do if they cost little; any others must cost nothing.
+    """
+    exact, slack = _shares(column, edges), 0.01
+    for digits in range(3, 16):
         rounded = np.unique([float(f"{edge:.{digits}g}") for edge in edges])
-        if len(rounded) == len(np.unique(edges)):
+        if len(rounded) < len(edges):
+            continue
+        shares = _shares(column, rounded)
+        moved = np.abs(np.cumsum(shares - exact, axis=1)).max()
+        if _bounded(shares) and (moved <= slack / 2 or _keeps(shares, exact, 1 - slack)):
             break
+        slack = 1e-5
     return rounded
+
+
+def _shares(column: Sequence[Any], edges: Floats) -> Floats:
+    """Each hypothesis's probability of each bin, ``[H, bins]``."""
+    rows = []
+    for distribution in column:
+        below, above = distribution.cdf(edges), distribution.sf(edges)
+        # Differences of the smaller tail keep their relative accuracy.
+        from_left, from_right = np.diff([0, *below, 1]), -np.diff([1, *above, 0])
+        rows.append(np.where([*below, 1] < np.float64(0.5), from_left, from_right))
+    return np.array(rows)
+
+
+def _bounded(shares: Floats) -> bool:
+    return not (shares.max(axis=0) > 0)[shares.min(axis=0) < SMALLEST_PROBABILITY].any()
+
+
+def _keeps(shares: Floats, exact: Floats, part: float) -> bool:
+    """Whether `shares` keep that `part` of the divergence between any two hypotheses."""
+    logs, exact_logs = (np.log(np.maximum(each, SMALLEST_PROBABILITY)) for each in (shares, exact))
+    return all(
+        ((logs[h] - logs) @ shares[h] >= part * (exact_logs[h] - exact_logs) @ exact[h]).all()
+        for h in range(len(shares))
+    )

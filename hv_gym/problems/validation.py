@@ -1,8 +1,10 @@
 """What makes numbers a valid table. Inner code trusts these checks."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Bools, Floats
@@ -10,9 +12,11 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.names import Names
+from hv_gym.readers.numerals import decimal_places
 
 SUM_TOLERANCE = 1e-6  # Admits tables computed in float32.
 SMALLEST_PROBABILITY = 1e-300  # Keeps every likelihood ratio within float64.
+_LARGEST_ROUNDING = 0.05
 
 
 class Fields(dict[str, Any]):
@@ -53,7 +57,7 @@ def distributions(
         return place, float(table[h, u, y])
 
     smoothing = real_number("smoothing", smoothing, 0, 1e15, closed=True)
-    wrong = ~((table >= 0) & (table <= 1 + SUM_TOLERANCE))
+    wrong = ~is_probability(table)
     if wrong.any():
         raise InputError("{} is {:g}, which is not a probability".format(*first_cell(wrong)))
     sums = table.sum(axis=2)
@@ -73,6 +77,28 @@ def distributions(
             "in Python, or hv-gym convert --smoothing".format(*first_cell(wrong))
         )
     return table
+
+
+def is_probability(values: Floats) -> Bools:
+    """Whether each value lies from 0 to 1."""
+    return (values >= 0) & (values <= 1 + SUM_TOLERANCE)
+
+
+def rounding_explains(total: float, texts: Iterable[str]) -> bool:
+    """Whether probabilities written as `texts` may sum to `total` by their rounding alone.
+
+    A number counts as having at least two decimals, since spreadsheets drop trailing zeros:
+    0.7 and 0.2 is a slip, and not a rounding of 0.75 and 0.25.
+    """
+    slack = sum(0.5 * 10.0 ** -max(decimal_places(text), 2) for text in texts)
+    slack = min(slack, _LARGEST_ROUNDING)
+    # Halves round up, so a sum can be too large by the whole slack but not too small by it.
+    return -slack * (1 - 1e-6) < total - 1 < slack * (1 + 1e-6)
+
+
+def sealed(values: NDArray[Any]) -> NDArray[Any]:
+    """A copy of an array of any type that cannot be made writable again."""
+    return np.frombuffer(values.tobytes(), values.dtype).reshape(values.shape)
 
 
 def normalised(rows: Floats) -> Floats:

@@ -22,6 +22,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,2})?")
+_COMMA_OR_GROUP = re.compile(r",|\.[0-9]{3}(?![0-9])")
 
 
 def read_numbers(texts: Sequence[str], decimal: str) -> Floats:
@@ -30,9 +31,18 @@ def read_numbers(texts: Sequence[str], decimal: str) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def decimal_places(text: str, decimal: str) -> int:
-    """The last place that a number shows: 2 for 0.33 and for 33%."""
-    match = _PATTERNS[decimal].fullmatch(text)
+def both_readings(texts: Sequence[str]) -> tuple[Floats, Floats]:
+    """`read_numbers` with a decimal point, and with a decimal comma."""
+    dot = read_numbers(texts, ".")
+    comma = np.where(["." in text for text in texts], np.nan, dot)
+    unclear = [index for index, text in enumerate(texts) if _COMMA_OR_GROUP.search(text)]
+    comma[unclear] = read_numbers([texts[index] for index in unclear], ",")
+    return dot, comma
+
+
+def decimal_places(text: str) -> int:
+    """The last place that a number up to 1 shows: 2 for 0.33, for 0,33 and for 33%."""
+    match = _PATTERNS["."].fullmatch(text.replace(",", "."))
     assert match is not None
     return len(match["fraction"] or "") - _exponent(match)
 

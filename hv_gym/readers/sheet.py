@@ -1,59 +1,60 @@
-"""Rows under a header, held as a column's distinct texts and a code for each row."""
+"""A table, held as each column's distinct texts and a code for each row."""
 
-import unicodedata
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import count, islice
-from typing import TypeAlias
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress, count
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hv_gym.base.arrays import Bools
-from hv_gym.base.errors import InputError, notify
-from hv_gym.base.text import counted, listing, quote
+from hv_gym.base.arrays import Bools, Floats, Ints
+from hv_gym.base.errors import InputError
+from hv_gym.base.text import listing, quote
+from hv_gym.readers.cells import MISSING, folded, trimmed
+from hv_gym.readers.numerals import both_readings
 
-Row: TypeAlias = tuple[int, Sequence[str]]  # A line number and the cells on that line.
 Codes: TypeAlias = NDArray[np.int32]
+Role: TypeAlias = Literal["", "category", "ignored", "weight"]
 
 MAX_ROWS = 26_000_000
 MAX_COLUMNS = 100_000
 MAX_SHEET_CELLS = 200_000_000
-HEADER_SEARCH_ROWS = 100
-
-_BLANK_EDGES = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
 
-def trimmed(text: str) -> str:
-    """`text` without stray spaces, visible or not, and with one form of line end and accent."""
-    text = text.strip(_BLANK_EDGES).replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text)
-
-
-def folded(text: str) -> str:
-    """A name as it is compared: letter case, letter width and spacing do not count."""
-    return " ".join(unicodedata.normalize("NFKC", trimmed(text)).casefold().split())
-
-
-@dataclass(frozen=True)
-class Header:
-    """How to tell the header row from a title."""
-
-    matches: Callable[[Sequence[str]], bool]  # Is given folded cells.
-    description: str
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
-    """A column's header, its distinct trimmed texts, and the index of each row's text."""
+    """A column's distinct trimmed texts, and the index of each row's text."""
 
-    name: str
+    name: str  # The heading, with a number if other columns have it too.
+    heading: str
     values: list[str]
     codes: Codes
+    role: Role = ""  # What the file itself declares.
+    settled: Floats | None = None  # The texts' numbers, where their decimal mark is known.
 
-    def first_row(self, code: int) -> int:
-        return int(np.argmax(self.codes == code))
+    @cached_property
+    def present(self) -> Bools:
+        """Whether each text is a value, and no mark for a missing one."""
+        return ~np.fromiter(map(MISSING.__contains__, self.values), bool)
+
+    @cached_property
+    def readings(self) -> tuple[Floats, Floats]:
+        """Each text's number with a decimal point and with a decimal comma, or NaN."""
+        return both_readings(self.values) if self.settled is None else (self.settled, self.settled)
+
+    def take(self, rows: Bools) -> "Column":
+        """Only `rows`, and only the texts that they hold."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.values)) > 0
+        return replace(
+            self,
+            values=list(compress(self.values, used.tolist())),
+            codes=(np.cumsum(used, dtype=np.int32) - 1)[codes],
+            settled=None if self.settled is None else self.settled[used],
+        )
 
 
 @dataclass(frozen=True)
@@ -61,94 +62,52 @@ class Sheet:
     """The columns, and each row's line number for messages."""
 
     columns: list[Column]
-    lines: NDArray[np.int64]
+    lines: Ints
     dot_is_decimal: bool  # Whether the file's form settles what 1.234 means.
 
+    def line(self, column: Column, code: int) -> int:
+        """Where a text first appears."""
+        return int(self.lines[np.argmax(column.codes == code)])
+
     def cell(self, column: Column, code: int) -> str:
-        """Where a text first appears, for a message."""
-        line = self.lines[column.first_row(code)]
-        return f"{quote(column.values[code])} in column {quote(column.name)} on line {line}"
+        """A text and its place, for a message."""
+        place = f"in column {quote(column.name)} on line {self.line(column, code)}"
+        return f"{quote(column.values[code]) if column.values[code] else 'the blank cell'} {place}"
 
     def take(self, rows: Bools) -> "Sheet":
-        """Only `rows`, and only the texts that they hold."""
+        """Only `rows`."""
         if rows.all():
             return self
-        columns = [_taken(column, rows) for column in self.columns]
+        columns = [column.take(rows) for column in self.columns]
         return Sheet(columns, self.lines[rows], self.dot_is_decimal)
 
-    def find(self, name: str, role: str) -> Column:
-        """The column called `name`, in any letter case if none has it exactly."""
-        exact = [each for each in self.columns if each.name == name]
-        found = exact or [each for each in self.columns if folded(each.name) == folded(name)]
-        if len(found) != 1:
+    def called(self, name: str) -> list[Column]:
+        """The columns called `name`, in any letter case if none has it exactly."""
+        return self._by_name.get((True, name)) or self._by_name.get((False, folded(name)), [])
+
+    def find(self, name: str, role: str, *, several: bool = False) -> list[Column]:
+        """The one column called `name`, or if `several` will do, all that share the heading."""
+        found = self.called(name)
+        if len({each.heading if several else each.name for each in found}) != 1:
             raise InputError(
                 f"{role} {quote(name)} matches {'several' if found else 'none'} of the columns "
-                f"{listing([each.name for each in self.columns])}"
+                f"{listing([each.name for each in found or self.columns])}"
             )
-        return found[0]
+        return found
 
+    def check_distinct_names(self) -> None:
+        """Refuse two columns under one heading."""
+        for column in (each for each in self.columns if each.name != each.heading):
+            raise InputError(f"two columns are named {quote(column.heading)}")
 
-def filled(cells: Sequence[str]) -> int:
-    """How many cells are not blank."""
-    return sum(1 for cell in cells if trimmed(cell))
-
-
-def find_header(head: Sequence[Row], header: Header) -> int | None:
-    """The header's position among a file's first rows.
-
-    A title may mention a column's name too, so a much fuller matching row below it wins.
-    """
-    fullness = {
-        index: filled(cells)
-        for index, (_, cells) in enumerate(head)
-        if header.matches([folded(cell) for cell in cells]) and filled(cells) > 1
-    }
-    if not fullness:
-        return None
-    first = min(fullness)
-    # A data row can hold the label's name as a value, but is never so much fuller.
-    return next((at for at, size in fullness.items() if size >= 1.5 * fullness[first]), first)
-
-
-def no_header(header: Header, first_row: Sequence[str]) -> InputError:
-    """The refusal of a file in which `find_header` found nothing."""
-    return InputError(
-        f"none of the first {HEADER_SEARCH_ROWS} rows is a header with {header.description}, and "
-        f"other columns; the first row is {listing([trimmed(cell) for cell in first_row])}"
-    )
-
-
-def build_sheet(rows: Iterator[Row], start: int, dot_is_decimal: bool, ragged: bool) -> Sheet:
-    """Read `rows`, of which the header is at `start`. Short ones are an error unless `ragged`."""
-    above = list(islice(rows, start))
-    several = [line for line, cells in above if filled(cells) > 1]
-    if len(several) > 1 or any(filled(cells) > 2 for _, cells in above):  # More than a title.
-        notify(f"lines {listing(several)} stand above the header and were left out")
-    _, header = next(rows)
-    names = [trimmed(cell) for cell in header]
-    if len(names) > MAX_COLUMNS:
-        raise InputError(f"the table has {len(names):,} columns, over the limit of {MAX_COLUMNS:,}")
-    needed = 0 if ragged else max(index for index, name in enumerate(names) if name) + 1
-    seen: list[dict[str, int]] = [defaultdict(count().__next__) for _ in names]
-    codes: list[list[Codes]] = [[] for _ in names]
-    lines, total = [], 0
-    while batch := list(islice(rows, max(20_000 // len(names), 64))):
-        total += len(batch)
-        check_sheet_size(total, len(names))
-        lines.append(np.array([line for line, _ in batch]))
-        even = [
-            cells if len(cells) == len(names) else _evened(line, cells, needed, len(names))
-            for line, cells in batch
-        ]
-        for index, texts in enumerate(zip(*even, strict=True)):
-            codes[index].append(np.fromiter(map(seen[index].__getitem__, texts), np.int32))
-    if not lines:
-        raise InputError("there are no rows under the header")
-    columns = [
-        column_of(name, texts, np.concatenate(codes.pop(0)))
-        for name, texts in zip(names, seen, strict=True)
-    ]
-    return tidy_sheet(_without_repeats(Sheet(columns, np.concatenate(lines), dot_is_decimal)))
+    @cached_property
+    def _by_name(self) -> dict[tuple[bool, str], list[Column]]:
+        found = defaultdict(list)
+        for column in self.columns:
+            names = (column.name, column.heading)
+            for key in {*((True, name) for name in names), *((False, folded(n)) for n in names)}:
+                found[key].append(column)
+        return found
 
 
 def check_sheet_size(rows: int, columns: int) -> None:
@@ -159,54 +118,28 @@ def check_sheet_size(rows: int, columns: int) -> None:
         )
 
 
-def column_of(name: str, texts: Iterable[str], codes: Codes) -> Column:
+def column_of(name: str, texts: Iterable[str], codes: Codes, role: Role = "") -> Column:
     """A column in which `texts` that differ only by stray spaces are one value."""
     values: dict[str, int] = defaultdict(count().__next__)
-    merged = np.fromiter((values[trimmed(text)] for text in texts), np.int32)
-    return Column(name, list(values), merged[codes])
+    merged = np.fromiter(map(values.__getitem__, map(trimmed, texts)), np.int32)
+    return Column(name, name, list(values), merged[codes], role)
 
 
-def tidy_sheet(sheet: Sheet) -> Sheet:
-    """Drop blank rows, and columns with neither a name nor a value."""
+def tidy_sheet(sheet: Sheet, has_names: bool) -> Sheet:
+    """Drop blank rows and blank columns, and number the columns whose names repeat or lack."""
     blank = np.ones(len(sheet.lines), bool)
     for column in sheet.columns:
         blank &= column.codes == column.values.index("") if "" in column.values else False
     if blank.all():
         raise InputError("there are no rows under the header")
-    sheet = sheet.take(~blank)
-    columns = [column for column in sheet.columns if column.name or any(column.values)]
-    names = set()
-    for column in columns:
-        if column.name and column.name in names:
-            raise InputError(f"two columns are named {quote(column.name)}")
-        names.add(column.name)
-    return Sheet(columns, sheet.lines, sheet.dot_is_decimal)
-
-
-def _without_repeats(sheet: Sheet) -> Sheet:
-    """Drop the repeats of the header that joining files leaves behind."""
-    repeated = np.ones(len(sheet.lines), bool)
-    for column in sheet.columns:
-        name = column.name.casefold()
-        repeated &= np.array([text.casefold() == name for text in column.values])[column.codes]
-        if not repeated.any():
-            return sheet
-    notify(f"lines {listing(sheet.lines[repeated].tolist())} repeat the header and were left out")
-    return sheet.take(~repeated)
-
-
-def _taken(column: Column, rows: Bools) -> Column:
-    codes = column.codes[rows]
-    used = np.bincount(codes, minlength=len(column.values)) > 0
-    values = [value for value, keep in zip(column.values, used.tolist(), strict=True) if keep]
-    return Column(column.name, values, (np.cumsum(used, dtype=np.int32) - 1)[codes])
-
-
-def _evened(line: int, cells: Sequence[str], needed: int, width: int) -> Sequence[str]:
-    if filled(cells[width:]) or (len(cells) < needed and filled(cells)):
-        hint = "; quote a cell that holds the separator" if len(cells) > width else ""
-        raise InputError(
-            f"line {line} has {counted(len(cells), 'cell')}, but the header has {width}{hint}: "
-            f"{listing(cells, 6)}"
-        )
-    return [*cells[:width], *[""] * (width - len(cells))]
+    sheet, columns = sheet.take(~blank), []
+    uses = Counter(column.heading for column in sheet.columns)
+    numbers: dict[str, count[int]] = defaultdict(lambda: count(1))
+    for place, column in enumerate(sheet.columns, 1):
+        name = heading = column.heading if has_names else str(place) * any(column.values)
+        if has_names and heading and uses[heading] > 1:
+            while name in uses:
+                name = f"{heading} ({next(numbers[heading])})"
+        if name or any(column.values):
+            columns.append(replace(column, name=name, heading=heading))
+    return replace(sheet, columns=columns)

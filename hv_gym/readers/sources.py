@@ -8,16 +8,13 @@ import numpy as np
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import read_bytes
 from hv_gym.base.text import quote
-from hv_gym.readers.delimited import read_delimited
-from hv_gym.readers.sheet import (
-    Header,
-    Sheet,
-    check_sheet_size,
-    column_of,
-    tidy_sheet,
-    trimmed,
-)
-from hv_gym.readers.workbook import cell_text, read_workbook
+from hv_gym.readers.arff import ARFF_START, read_arff
+from hv_gym.readers.cells import cell_text, trimmed
+from hv_gym.readers.delimited import lines_of, read_delimited
+from hv_gym.readers.encodings import as_utf8
+from hv_gym.readers.headers import Header
+from hv_gym.readers.sheet import Sheet, check_sheet_size, column_of, tidy_sheet
+from hv_gym.readers.workbook import read_workbook
 
 
 def read_sheet(
@@ -32,17 +29,13 @@ def read_sheet(
         raise InputError("this is an old or encrypted Excel file; save it as xlsx or CSV")
     if sheet is not None:
         raise InputError("only an xlsx workbook has sheets")
-    return read_delimited(content, header, encoding, ragged)
+    content = as_utf8(content, encoding)
+    if ARFF_START.match(content):
+        return read_arff(lines_of(content), header)
+    return read_delimited(content, header, ragged)
 
 
-def note_unused(source: str, **options: object) -> None:
-    """Tell of the `options` that were given, although they mean nothing for `source`."""
-    for name, value in options.items():
-        if value is not None:
-            notify(f"{name}={quote(value)} has no effect on {source}")
-
-
-def frame_sheet(frame: Any) -> Sheet:
+def frame_sheet(frame: Any, has_names: bool) -> Sheet:
     """The columns of a pandas DataFrame. Its index is not read."""
     check_sheet_size(*frame.shape)
     columns = []
@@ -51,8 +44,17 @@ def frame_sheet(frame: Any) -> Sheet:
             codes, values = series.factorize()
         except TypeError as error:
             raise InputError(f"column {name!r} does not hold plain values: {error}") from None
-        texts = [cell_text(value) for value in values.tolist()]
+        stored = np.asarray(series.iloc[:1] if series.dtype == np.float16 else values).dtype
+        narrow = stored.kind == "f" and stored.itemsize < 8  # tolist would add digits to these.
+        texts = list(map(cell_text, np.asarray(values, stored) if narrow else values.tolist()))
         if (codes < 0).any():  # pandas' code for a missing value picks the last text.
             texts.append("")
         columns.append(column_of(trimmed(cell_text(name)), texts, codes))
-    return tidy_sheet(Sheet(columns, np.arange(1, len(frame) + 1), dot_is_decimal=True))
+    return tidy_sheet(Sheet(columns, np.arange(1, len(frame) + 1), True), has_names)
+
+
+def note_unused(source: str, **options: object) -> None:
+    """Tell of the `options` that were given, although they mean nothing for `source`."""
+    for name, value in options.items():
+        if value is not None:
+            notify(f"{name}={quote(value)} has no effect on {source}")

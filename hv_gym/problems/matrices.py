@@ -1,0 +1,130 @@
+"""A problem written as a matrix: the chance of a yes, for each hypothesis and query."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from hv_gym.base.arrays import Floats
+from hv_gym.base.errors import InputError, notify
+from hv_gym.base.storage import check_cells
+from hv_gym.base.text import listing, quote
+from hv_gym.problems import margins
+from hv_gym.problems.layouts import check_names, is_prose, role_of
+from hv_gym.problems.lookalikes import is_item_bank, unknown_layout
+from hv_gym.problems.validation import Fields, is_probability
+from hv_gym.readers.decimals import amounts, grid
+from hv_gym.readers.numerals import both_readings
+from hv_gym.readers.sheet import Column, Sheet
+
+_AXES = ("hypothesis", "query")
+
+
+def read_matrix_problem(sheet: Sheet) -> Fields:
+    """The corner cell says what the rows are. Without it they are hypotheses, with a notice."""
+    names = _name_column(sheet)
+    said = _axis(names)
+    columns = [column for column in sheet.columns if column is not names]
+    try:
+        _check_is_matrix(sheet, names, columns, said)
+        fields = _fields(sheet, names, columns, turned=said == "query")
+    except InputError as error:
+        raise unknown_layout(sheet, str(error)) from None
+    chances = fields["likelihoods"][:, :, 1]
+    if not said:
+        corner = f"in place of {quote(names.name)}" if names.name else "in the blank corner cell"
+        notify(
+            f"the rows {listing(fields['hypotheses'], 3)} were read as hypotheses, and the columns "
+            f"as yes/no queries. To turn the matrix, write 'query' {corner}; 'hypothesis' there "
+            "confirms this reading"
+        )
+        if np.isin(chances, (0, 1)).all(axis=0).any() and len(chances) > 20:
+            notify("if the rows are individuals and one column is their label, use hv-gym fit")
+    if said != "query" and chances.shape[1] > 1 and np.allclose(chances.sum(axis=1), 1, 0.015):
+        notify(
+            "every row sums to 1, but each column was read as a yes/no query. If the columns are "
+            "the outcomes of one query, name it in a 'query' column beside a 'hypothesis' column"
+        )
+    return fields
+
+
+def _axis(column: Column) -> str | None:
+    """What a heading such as "query" or "hypothesis \\ query" says of the rows."""
+    role = role_of(re.split(r"[/\\]", column.name)[0])
+    return role if role in _AXES else None
+
+
+def _name_column(sheet: Sheet) -> Column:
+    first = sheet.columns[0]
+    if _axis(first) or is_prose(first):
+        return first
+    return next(filter(_axis, sheet.columns), next(filter(is_prose, sheet.columns), first))
+
+
+def _check_is_matrix(sheet: Sheet, names: Column, columns: list[Column], said: str | None) -> None:
+    sheet.check_distinct_names()
+    if "" in names.values:
+        raise InputError(f"line {sheet.line(names, names.values.index(''))} has no name")
+    uses = np.bincount(names.codes)
+    if uses.max() > 1:
+        repeated = sheet.cell(names, int(np.argmax(uses)))
+        raise InputError(f"the rows of a matrix need names of their own, but {repeated} recurs")
+    if not columns or not all(column.name for column in columns):
+        raise InputError("every column of a matrix needs a name")
+    if said:
+        return
+    if is_item_bank(sheet.columns):
+        raise InputError("this looks like an item bank")
+    for what, texts in (("column", [c.name for c in columns]), ("row", names.values)):
+        numbers = np.fmin(*both_readings(texts))
+        if is_probability(numbers).all() and (names.name or (numbers % 1).any()):
+            raise InputError(f"the {what}s have no names, but begin with {listing(texts, 3)}")
+    for column in filter(is_prose, columns):  # Remarks differ from row to row, and labels recur.
+        if np.bincount(column.codes)[column.present].max() > 1:
+            raise InputError(f"column {quote(column.name)} holds no probabilities")
+
+
+def _fields(sheet: Sheet, names: Column, columns: list[Column], turned: bool) -> Fields:
+    if remarks := [column.name for column in columns if is_prose(column)]:
+        notify(f"the columns {listing(remarks)} hold no numbers and were not used")
+    rows = [names.values[code] for code in names.codes]
+    in_column, in_row = ("cost", "prior") if turned else ("prior", "cost")
+    if in_column in map(role_of, rows) or in_row in (role_of(each.name) for each in columns):
+        raise InputError(
+            f"the rows are {'queries' if turned else 'hypotheses'}, so {in_row!r} must be a row "
+            f"and {in_column!r} a column; a corner cell of {_AXES[not turned]!r} turns the matrix"
+        )
+    margin = np.array([role_of(name) == in_row for name in rows])
+    beside = [column for column in columns if role_of(column.name) == in_column]
+    if margin.sum() > 1 or len(beside) > 1:
+        raise InputError(f"the matrix gives the {in_row if margin.sum() > 1 else in_column} twice")
+    columns = [c for c in columns if not is_prose(c) and role_of(c.name) != in_column]
+    if not columns or margin.all():
+        raise InputError("there are no probabilities")
+    check_cells(2 * len(rows) * len(columns), "the table")
+    body = replace(sheet, columns=[*columns, *beside]).take(~margin)
+    rows, heads = [name for name in rows if role_of(name) != in_row], [c.name for c in columns]
+    check_names("the first column", rows)
+    check_names("the header", heads)
+    chances = _chances(body, body.columns[: len(columns)], rows)
+    fields = Fields(outcomes=["no", "yes"])
+    if beside:
+        fields |= margins.read(in_column, body, body.columns[-1:], np.arange(len(rows)), rows)
+    if margin.any():
+        edge = replace(sheet, columns=columns).take(margin)
+        fields |= margins.read(in_row, edge, edge.columns, np.arange(len(heads)), heads)
+    if turned:
+        chances, rows, heads = chances.T, heads, rows
+    fields.update(likelihoods=np.stack([1 - chances, chances], 2), hypotheses=rows, queries=heads)
+    return fields
+
+
+def _chances(body: Sheet, columns: list[Column], rows: list[str]) -> Floats:
+    wanted = "a probability from 0 to 1, or 0% to 100%"
+    chances = grid(columns, amounts(body, columns, wanted, is_probability, blanks=True))
+    for row, column in np.argwhere(np.isnan(chances))[:1]:
+        raise InputError(
+            f"the cell in row {quote(rows[row])} and column {quote(columns[column].name)}, on line "
+            f"{body.lines[row]}, is blank; write 0 if a yes is impossible"
+        )
+    return np.minimum(chances, 1)
