@@ -1,7 +1,7 @@
 """The table of likelihoods that defines a problem."""
 
 import hashlib
-import re
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,13 +10,18 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hv_gym.base.arguments import parse_options
 from hv_gym.base.arrays import Bools, Floats, frozen
-from hv_gym.base.storage import PathLike, as_path
-from hv_gym.problems import labelled, validation
+from hv_gym.base.errors import InputError
+from hv_gym.base.storage import PathLike, about, as_path
+from hv_gym.base.text import listing, quote
+from hv_gym.problems import catalogue, files, fitting, labelled, validation
+from hv_gym.problems.data import opened
 from hv_gym.problems.names import Names, axis_names, outcome_names
+from hv_gym.problems.notes import Notes, revised, tell_of_fitting
+from hv_gym.problems.quantisation import quantise
 
 _KEPT: Any = type("Kept", (), {"__repr__": lambda _: "<unchanged>"})()
-_FITTED = re.compile(r"[\d,]+ rows gave [\d,]+ hypotheses and [\d,]+ queries, with ")
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -74,7 +79,7 @@ class Problem:
             outcomes=named,
             notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
             costs=frozen(labelled.costs(costs, queries)),
-            once=_frozen_flags(labelled.once(once, queries)),
+            once=validation.sealed(labelled.once(once, queries)),
         )
 
     def replace(self, *, prior: Any = _KEPT, costs: Any = _KEPT, once: Any = _KEPT) -> "Problem":
@@ -84,20 +89,43 @@ class Problem:
         """
         given = {"prior": prior, "costs": costs, "once": once}
         fields = {key: value for key, value in vars(self).items() if key != "fingerprint"}
-        return Problem(**fields | {key: new for key, new in given.items() if new is not _KEPT})
-
-    # The readers build a Problem, so each is imported where it is used.
+        fields.update((key, new) for key, new in given.items() if new is not _KEPT)
+        told = None if prior is _KEPT else "a uniform prior" if prior is None else "a given prior"
+        fields["notes"] = revised(self.notes, told, labelled.once(fields["once"], self.queries))
+        return Problem(**fields)
 
     @classmethod
     def load(cls, source: "ProblemLike", **options: Any) -> "Problem":
-        """A built-in problem by name, or the problem in a JSON, ``.npy``, CSV, TSV or xlsx file.
+        """A built-in problem by name, a JSON, ``.npy``, CSV, TSV or xlsx file, or a `to_dict`.
 
         A built-in family takes its options as keywords or in the name, as in ``random:seed=3``.
-        A file takes ``smoothing``, ``encoding`` (CSV and TSV) and ``sheet`` (xlsx).
+        A file takes ``smoothing``, ``encoding`` (CSV and TSV) and ``sheet`` (xlsx). A built-in name
+        wins over a file of the same name.
         """
-        from hv_gym.problems.files import load
-
-        return load(source, options)
+        if isinstance(source, Problem):
+            if options:
+                raise InputError(f"a Problem takes no options, but got {listing(list(options))}")
+            return source
+        if isinstance(source, Mapping):
+            options = parse_options("a mapping", files.from_document, options)
+            return cls(**files.from_document(source, **options))
+        if isinstance(source, str) and source.split(":")[0] in catalogue.CATALOGUE:
+            made = catalogue.build(source, options)
+            if not isinstance(made, Problem | validation.Fields):
+                raise InputError(f"the factory of {source} must return a Problem: {quote(made)}")
+            return made if isinstance(made, Problem) else cls(**made)
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"problem must be a Problem, a built-in name or a path, not "
+                f"{type(source).__name__}; wrap a table as Problem(table)"
+            )
+        with about(path := as_path("problem", source)):
+            if not path.exists():
+                raise InputError(
+                    "no such file or built-in problem; "
+                    f"the built-in ones are {listing(list(catalogue.CATALOGUE))}"
+                )
+            return cls(**files.read(path, **parse_options("a file", files.read, options)))
 
     @classmethod
     def fit(
@@ -111,22 +139,32 @@ class Problem:
         keep: Sequence[str] = (),
         encoding: str | None = None,
         sheet: str | None = None,
+        once: Any = False,
+        costs: Any = None,
+        prior: Any = None,
+        weight: str | None = None,
+        header: bool = True,
     ) -> "Problem":
         """Estimate a problem from labelled rows. Its `notes` say what was done.
 
         Args:
-            data: A CSV, TSV or xlsx file, or a pandas DataFrame.
+            data: A CSV, TSV, ARFF or xlsx file, or a pandas DataFrame.
             label: The column that holds each row's hypothesis. Every other one becomes a query.
             drop: Columns to leave out.
             smoothing: The count added to every value that a column takes anywhere.
             bins: How many quantile bins replace a numeric column with many values.
-            keep: Columns to use although they look like identifiers.
+            keep: Columns to use although they look like identifiers, counts or probabilities.
             encoding: A text file's encoding, where it is neither UTF-8 nor UTF-16.
             sheet: A workbook's sheet, where several would do.
+            once: As for `Problem`. Pass True if all queries will go to one individual.
+            costs: As for `Problem`.
+            prior: As for `Problem`, or "frequencies" for the classes' shares of the rows.
+            weight: A column that tells how many individuals each row stands for.
+            header: False if the first row is data. The columns are then named 1, 2, 3.
         """
-        from hv_gym.problems.tabular.fitting import fit
-
-        return fit(data, label, drop, smoothing, bins, keep, encoding, sheet)
+        recipe, notes = fitting.Recipe(drop, smoothing, bins, keep, prior, costs, once), Notes()
+        with opened(data, label, notes, weight, header, encoding, sheet) as rows:
+            return cls(**fitting.fit(rows, recipe, notes))
 
     @classmethod
     def from_distributions(
@@ -139,16 +177,16 @@ class Problem:
         queries: Sequence[str] | None = None,
     ) -> "Problem":
         """Quantise frozen SciPy distributions, given as ``distributions[h][u]``, into `bins`."""
-        from hv_gym.problems.quantisation import quantise
-
         table, outcomes = quantise(distributions, bins)
         return cls(table, prior, hypotheses=hypotheses, queries=queries, outcomes=outcomes)
 
     def save(self, path: PathLike) -> None:
         """Write the whole problem to a ``.json`` file, or its bare table to a ``.npy`` file."""
-        from hv_gym.problems.files import save
+        files.write(vars(self), as_path("path", path))
 
-        save(self, as_path("path", path))
+    def to_dict(self) -> dict[str, Any]:
+        """What `save` writes, as plain lists and numbers. It is taken wherever a problem is."""
+        return files.to_document(vars(self))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -186,16 +224,12 @@ class Problem:
         count = len(state["queries"])  # Release 1.0.0 pickled neither costs nor once.
         state = {"costs": np.ones(count), "once": np.zeros(count, bool), **state}
         arrays = {key: frozen(state[key]) for key in ("likelihoods", "prior", "costs")}
-        vars(self).update(state, **arrays, once=_frozen_flags(state["once"]))
+        vars(self).update(state, **arrays, once=validation.sealed(state["once"]))
 
 
-ProblemLike: TypeAlias = Problem | PathLike
+ProblemLike: TypeAlias = Problem | PathLike | Mapping[str, Any]
 
 
 def was_fitted(problem: Problem) -> bool:
     """Whether `Problem.fit` made it, which its first note tells."""
-    return bool(problem.notes and _FITTED.match(problem.notes[0]))
-
-
-def _frozen_flags(flags: Bools) -> Bools:
-    return np.frombuffer(flags.tobytes(), np.bool_)
+    return tell_of_fitting(problem.notes)

@@ -1,18 +1,26 @@
 """What makes numbers a valid table. Inner code trusts these checks."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Bools, Floats
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
-from hv_gym.base.text import quote
+from hv_gym.base.text import listing, quote
 from hv_gym.problems.names import Names
+from hv_gym.readers.numerals import decimal_places
 
 SUM_TOLERANCE = 1e-6  # Admits tables computed in float32.
 SMALLEST_PROBABILITY = 1e-300  # Keeps every likelihood ratio within float64.
+_LARGEST_ROUNDING = 0.05
+
+
+class Fields(dict[str, Any]):
+    """The arguments of `Problem`, not yet checked. The modules below it hand these up."""
 
 
 def as_table(likelihoods: Any) -> Floats:
@@ -49,7 +57,7 @@ def distributions(
         return place, float(table[h, u, y])
 
     smoothing = real_number("smoothing", smoothing, 0, 1e15, closed=True)
-    wrong = ~((table >= 0) & (table <= 1 + SUM_TOLERANCE))
+    wrong = ~is_probability(table)
     if wrong.any():
         raise InputError("{} is {:g}, which is not a probability".format(*first_cell(wrong)))
     sums = table.sum(axis=2)
@@ -69,6 +77,28 @@ def distributions(
             "in Python, or hv-gym convert --smoothing".format(*first_cell(wrong))
         )
     return table
+
+
+def is_probability(values: Floats) -> Bools:
+    """Whether each value lies from 0 to 1."""
+    return (values >= 0) & (values <= 1 + SUM_TOLERANCE)
+
+
+def rounding_explains(total: float, texts: Iterable[str]) -> bool:
+    """Whether probabilities written as `texts` may sum to `total` by their rounding alone.
+
+    A number counts as having at least two decimals, since spreadsheets drop trailing zeros:
+    0.7 and 0.2 is a slip, and not a rounding of 0.75 and 0.25.
+    """
+    slack = sum(0.5 * 10.0 ** -max(decimal_places(text), 2) for text in texts)
+    slack = min(slack, _LARGEST_ROUNDING)
+    # Halves round up, so a sum can be too large by the whole slack but not too small by it.
+    return -slack * (1 - 1e-6) < total - 1 < slack * (1 + 1e-6)
+
+
+def sealed(values: NDArray[Any]) -> NDArray[Any]:
+    """A copy of an array of any type that cannot be made writable again."""
+    return np.frombuffer(values.tobytes(), values.dtype).reshape(values.shape)
 
 
 def normalised(rows: Floats) -> Floats:
@@ -98,6 +128,8 @@ def _padded(nested: Any) -> Any:
         return nested
     if not lengths or not lengths[0]:
         return nested
+    if any(hasattr(row, "keys") for rows in nested for row in rows):
+        _check_same_labels(nested)
     for h, own in enumerate(lengths):
         if len(own) != len(lengths[0]):
             raise InputError(f"p[{h}] has {len(own)} queries, but p[0] has {len(lengths[0])}")
@@ -118,3 +150,14 @@ def _padded(nested: Any) -> Any:
                 raise InputError(f"p[{h}, {u}] must be a flat list of probabilities")
             table[h, u, : len(values)] = values
     return table
+
+
+def _check_same_labels(nested: Any) -> None:
+    """A row goes by position, but `value_counts` puts each Series in an order of its own."""
+    for u, rows in enumerate(zip(*nested, strict=False)):
+        labels = [list(row.keys()) for row in rows if hasattr(row, "keys")]
+        for other in (each for each in labels if each != labels[0]):
+            raise InputError(
+                f"the rows p[h, {u}] label their outcomes differently, as {listing(labels[0])} and "
+                f"as {listing(other)}; put them in one order"
+            )
