@@ -21,26 +21,40 @@ def menu(outcomes: Names) -> str:
     return f"{listed} | or the measurement with a decimal point, as in 1.0"
 
 
-def understand(line: str, problem: Problem, proposed: int) -> tuple[int, int]:
-    """The query and the outcome in ``OUTCOME`` or ``QUERY=OUTCOME``."""
+def understand(line: str, problem: Problem, proposed: int) -> tuple[int, list[int]]:
+    """The query in ``OUTCOME`` or ``QUERY=OUTCOME``, and the outcomes that the line can mean.
+
+    ``?`` means none. A number means two if it is an index, and as a measurement is in another bin.
+    """
     if _named(line, problem.outcomes[proposed]) not in problem.outcomes[proposed]:
         for at in (at for at, character in enumerate(line) if character == "="):
             key = typed_key(_named(line[:at], problem.queries), problem.queries)
             if key in problem.queries or key in range(len(problem.queries)):
                 query = index_of("query", key, problem.queries)
-                return query, _outcome(line[at + 1 :], problem.outcomes[query])
-    return proposed, _outcome(line, problem.outcomes[proposed])
+                return query, _readings(line[at + 1 :], problem.outcomes[query])
+    return proposed, _readings(line, problem.outcomes[proposed])
 
 
-def _outcome(text: str, outcomes: Names) -> int:
+def is_word(line: str, word: str, outcomes: Names) -> bool:
+    """Whether `line` is the command `word`. An outcome of that name wins."""
+    return folded(line) == word and _named(line, outcomes) not in outcomes
+
+
+def _readings(text: str, outcomes: Names) -> list[int]:
+    if is_word(text, "?", outcomes):
+        return []
     text, edges = _named(text, outcomes), bin_edges(outcomes)
     key = typed_key(text, outcomes) if _takes_index(outcomes) else text
-    if key in outcomes or key in range(len(outcomes)):
-        return index_of("the outcome", key, outcomes)
+    known = key in outcomes or key in range(len(outcomes))
+    readings = [index_of("the outcome", key, outcomes)] if known else []
     (number,) = read_numbers([text], ".")
     if edges is not None and np.isfinite(number) and "," not in text:
-        return int(np.searchsorted(edges, number))
-    raise InputError(f"{quote(text)} is none of the outcomes {listing(outcomes)}")
+        readings.append(int(np.searchsorted(edges, number)))
+    elif edges is None and not known and np.isfinite(number) and "," not in text:
+        readings = np.flatnonzero(read_numbers(outcomes, ".") == number).tolist()[:1]
+    if not readings:
+        raise InputError(f"{quote(text)} is none of the outcomes {listing(outcomes)}")
+    return list(dict.fromkeys(readings))
 
 
 def _named(text: str, names: Names) -> str:

@@ -29,9 +29,13 @@ class AnswerLog:
                 "start again to go on from the file"
             )
         problem = self._verifier.problem
-        answers = [[problem.queries[u], problem.outcomes[u][y]] for u, y in self._verifier.history]
+        answers = [
+            [problem.queries[u], None if y is None else problem.outcomes[u][y]]
+            for u, y in self._verifier.events
+        ]
         body = {"problem": problem.fingerprint, "answers": answers}
-        storage.write_document(self._path, "advice-log", body)
+        version = 1 if all(outcome is not None for _, outcome in answers) else 2
+        storage.write_document(self._path, "advice-log", body, version)
         self._seen = self._content()
 
     def _content(self) -> bytes:
@@ -42,8 +46,13 @@ class AnswerLog:
     def _replay(self) -> None:
         document = storage.read_document(self._path, "advice-log")
         if storage.field(document, "problem", str) != self._verifier.problem.fingerprint:
-            raise InputError("this log was made for another problem")
+            raise InputError(
+                "this log was made for another problem, or with another --once, --cost or --prior"
+            )
         for number, answer in enumerate(storage.field(document, "answers", list), 1):
             if not isinstance(answer, list) or len(answer) != 2:
                 raise InputError(f"answer {number} is not a pair of a query and an outcome")
-            self._verifier.tell(*answer)
+            if answer[1] is None:
+                self._verifier.skip(answer[0])
+            else:
+                self._verifier.tell(*answer)

@@ -7,8 +7,17 @@ from collections.abc import Callable, Collection, Mapping
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
+
+# How an option's text is read, by the type of its default. Any other is left as text.
+_READERS: dict[type, tuple[Callable[[str], Any], str]] = {
+    bool: (lambda text: {"true": True, "false": False}[text.lower()], "true or false"),
+    int: (int, "a whole number"),
+    float: (float, "a number"),
+}
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
@@ -37,6 +46,13 @@ def real_number(
     raise InputError(f"{name} must be a finite number {wanted}, not {quote(value)}")
 
 
+def flag(name: str, value: Any) -> bool:
+    """`value` as a bool. A text such as "no" would count as true."""
+    if isinstance(value, str) or np.ndim(value) or value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {quote(value)}")
+    return bool(value)
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     """`value`, which must be among `choices`."""
     if not isinstance(value, str) or value not in choices:
@@ -60,11 +76,11 @@ def parse_options(
     for setting in settings:
         key, _, text = setting.partition("=")
         key = key.replace("-", "_")
-        kind = type(defaults.get(key, ""))
+        default = defaults.get(key)
+        read, wanted = _READERS.get(type(default), (str, ""))
         try:
-            options[key] = kind(text)
-        except ValueError:
-            wanted = "a whole number" if kind is int else "a number"
+            options[key] = read(text)
+        except (ValueError, KeyError):
             raise InputError(f"{key} of {name} must be {wanted}, not {quote(text)}") from None
     options.update(given)
     for key in options:

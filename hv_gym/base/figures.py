@@ -19,9 +19,10 @@ def new_figure(
 ) -> "Figure":
     """An empty figure of this size in inches. Matplotlib is imported only now."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
 
-    figure = Figure((width, height), dpi=100, layout=layout)
+    from hv_gym.base.picture import Picture
+
+    figure = Picture((width, height), dpi=100, layout=layout)
     FigureCanvasAgg(figure)
     return figure
 

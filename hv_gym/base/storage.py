@@ -25,7 +25,14 @@ MAX_CELLS = 25_000_000
 MAX_NESTING = 16
 
 # The newest version of each format. A file is written in the oldest version that can hold it.
-FORMAT_VERSIONS = {"problem": 2, "agent": 1, "sweep": 1, "sweep-run": 1, "advice-log": 1}
+FORMAT_VERSIONS = {
+    "problem": 2,
+    "agent": 2,
+    "sweep": 2,
+    "sweep-run": 2,
+    "advice-log": 2,
+    "suite": 1,
+}
 
 _JSON_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))

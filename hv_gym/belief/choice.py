@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats, Ints
+from hv_gym.base.arrays import Bools, Floats, Ints
 from hv_gym.belief.compiled import jit
 
 # Scores this close, relative to the best, differ by rounding alone.
@@ -41,19 +41,41 @@ def draw_queries(weights: Floats, draws: Floats) -> Ints:
 
 
 @jit
-def weighted_sums(matrix: Floats, columns: Floats) -> Floats:
-    """``matrix.T @ columns``, in a fixed order of addition and on the calling thread alone."""
-    sums = np.zeros((matrix.shape[1], columns.shape[1]))
-    for u in range(matrix.shape[1]):
-        for h in range(matrix.shape[0]):
-            weight = matrix[h, u]
-            if weight != 0:
-                for i in range(columns.shape[1]):
-                    sums[u, i] += weight * columns[h, i]
-    return sums
+def mix(weights: Floats, columns: Floats, sums: Floats) -> None:
+    """``sums = weights @ columns``, in a fixed order of addition and on the calling thread alone."""
+    count, n = columns.shape
+    for i in range(n):
+        sums[i] = 0.0
+    for h in range(count % 4):
+        a = weights[h]
+        for i in range(n):
+            sums[i] += a * columns[h, i]
+    for h in range(count % 4, count, 4):  # Four at a time spares passes over memory.
+        a, b, c, d = weights[h], weights[h + 1], weights[h + 2], weights[h + 3]
+        p, q, r, s = columns[h], columns[h + 1], columns[h + 2], columns[h + 3]
+        for i in range(n):
+            sums[i] += (a * p[i] + b * q[i]) + (c * r[i] + d * s[i])
 
 
 @jit
-def best_responses(payoff: Floats, rivals: Floats) -> Floats:
-    """`keep_best` of `weighted_sums` in one call, since threads meet at the GIL between calls."""
-    return keep_best(weighted_sums(payoff, rivals))
+def weighted_sums(matrix: Floats, columns: Floats) -> Floats:
+    """``matrix.T @ columns``."""
+    sums, weights = np.empty((matrix.shape[1], columns.shape[1])), np.empty(len(matrix))
+    for u in range(len(sums)):
+        for h in range(len(matrix)):
+            weights[h] = matrix[h, u]
+        mix(weights, columns, sums[u])
+    return sums
+
+
+def best_left(scores: Floats, left: Bools | None) -> Floats:
+    """`keep_best` among the queries that are `left`. It overwrites `scores`."""
+    return keep_best(scores if left is None else np.where(left, scores, -np.inf))
+
+
+def only_left(weights: Floats, left: Bools | None) -> Floats:
+    """`weights` on the queries that are `left`, or equal weights where none of those has any."""
+    if left is None:
+        return weights
+    weights = weights * left
+    return np.where(weights.any(axis=0), weights, left | ~left.any(axis=0))

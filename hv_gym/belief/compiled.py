@@ -18,8 +18,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Serial and without the GIL: Numba's own threads do not survive a fork, and Python's do.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
-# Numba checks only the file that defines a function, but any layer may inline this one's code.
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+# Numba checks only the file that defines a function, but other files inline the code of these.
+_PACKAGE = Path(__file__).parents[1]
+_SOURCES = [*sorted(_PACKAGE.glob("belief/*.py")), _PACKAGE / "theory" / "tempering.py"]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 
 

@@ -10,7 +10,8 @@ loops vectorise however few hypotheses there are. A belief is held as:
 - ``confidence[n]``: C of the focus.
 
 Only the first is state. ρ itself is an output, from which nothing is ever derived.
-Tables are ``[Y, H, U]``. Indices are cast to unsigned, which spares Numba's test for negative ones.
+Tables are ``[Y, H, columns]``.
+Indices are cast to unsigned, which spares Numba's test for negative ones.
 """
 
 import math
@@ -74,7 +75,7 @@ def summarise(
 
 
 @jit
-def _draw_outcomes(
+def draw_outcomes(
     cumulative: Floats, truth: Ints, queries: Ints, draws: Floats, outcomes: Ints
 ) -> None:
     """Turn uniform `draws` into each query's outcome under the true hypothesis."""
@@ -92,26 +93,6 @@ def update(log_likelihoods: Floats, log_weights: Floats, queries: Ints, outcomes
     for h in range(count):
         for i in range(n):
             log_weights[h, i] += log_likelihoods[np.uint64(outcomes[i]), h, np.uint64(queries[i])]
-
-
-@jit
-def advance(
-    tables: Floats,
-    log_weights: Floats,
-    focus: Ints,
-    rivals: Floats,
-    log_total: Floats,
-    confidence: Floats,
-    follow_leader: bool,
-    truth: Ints,
-    queries: Ints,
-    draws: Floats,
-    outcomes: Ints,
-) -> None:
-    """One simulated step. `tables` stacks the likelihoods, their logs and their running sums."""
-    _draw_outcomes(tables[2], truth, queries, draws, outcomes)
-    update(tables[1], log_weights, queries, outcomes)
-    summarise(log_weights, focus, rivals, log_total, confidence, follow_leader)
 
 
 @inline
@@ -159,6 +140,7 @@ def find_verdicts(
     count, n = log_weights.shape
     for i in range(n):
         verdicts[i] = focus[i] if confidence[i] > threshold else -1
+    for i in range(n):
         if confidence[i] < -threshold:  # Otherwise no rival can be past it.
             leader, others = 0, 0.0
             for h in range(count):

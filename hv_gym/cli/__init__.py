@@ -8,9 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from hv_gym.base.errors import InputError, Notice
+from hv_gym.base.progress import ALWAYS_SHOWN
 from hv_gym.base.text import printable
 from hv_gym.base.version import __version__
-from hv_gym.cli import advise, compare, problems, solve, sweep, train
+from hv_gym.cli import advise, backtest, benchmark, compare, problems, solve, sweep, train
 from hv_gym.cli.options import say
 
 app = typer.Typer(
@@ -28,6 +29,8 @@ app.command()(problems.fit)
 app.command()(problems.convert)
 app.command()(sweep.sweep)
 app.command()(advise.advise)
+app.command()(backtest.backtest)
+app.command()(benchmark.benchmark)
 
 
 @app.callback(invoke_without_command=True)
@@ -55,8 +58,11 @@ def main() -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("always", Notice)
         warnings.showwarning = show
+        before = ALWAYS_SHOWN.set(True)
         try:
             app(prog_name="hv-gym")
         except InputError as error:
             say(f"Error: {error}")
             sys.exit(2)
+        finally:
+            ALWAYS_SHOWN.reset(before)

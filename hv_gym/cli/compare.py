@@ -1,18 +1,15 @@
 """The compare command."""
 
-import json
 import sys
 from contextlib import redirect_stdout
-from pathlib import Path
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
 
 import hv_gym
-from hv_gym.base.figures import check_plot_path
-from hv_gym.base.text import printable
-from hv_gym.cli import options
-from hv_gym.cli.own_policy import load_policy
+from hv_gym.cli import changes, options
+from hv_gym.cli.own_policy import find_policy, policy_for
 
 
 def compare(
@@ -22,38 +19,46 @@ def compare(
         str | None,
         Option(
             help="Names, saved agents' folders or FILE.py:NAME, separated by commas.",
-            show_default="klz,ejs,ope; for testing two-phase,chernoff,ejs",
+            show_default="the task's three baselines",
         ),
     ] = None,
-    horizon: Annotated[
-        int | None,
-        Option(help="Steps in an episode.", show_default="100; with --stop-at a cap of 10000"),
-    ] = None,
+    horizon: options.HorizonOption = None,
     episodes: options.EpisodesOption = 10_000,
     seed: options.SeedOption = 0,
-    exact: Annotated[bool, Option("--exact", help="Compute with no sampling.")] = False,
-    stop_at: Annotated[
-        float | None, Option(metavar="L", help="Measure the steps until some odds pass L.")
-    ] = None,
+    exact: options.ExactOption = False,
+    stop_at: options.StopOption = None,
     task: options.TaskOption = "verification",
-    plot: Annotated[Path | None, Option(help="Write a plot, as .png, .svg or .pdf.")] = None,
+    loss: options.LossOption = None,
+    world: options.WorldOption = None,
+    observation: options.ObservationOption = None,
+    sample: options.SampleOption = False,
+    cost: changes.CostOption = None,
+    prior: changes.PriorOption = None,
+    once: changes.OnceOption = False,
+    plot: options.PlotOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Measure policies against R* and the ceiling."""
-    if plot is not None:
-        check_plot_path(plot)
-    loaded, key = options.load(problem, target)
-    chosen = None
+    """Measure policies: their rate against R*, their cost until a verdict, or their risk."""
+    from hv_gym.evaluation.comparison import Comparison
+    from hv_gym.evaluation.terms import Terms
+
+    path = options.plot_path(plot)
+    loaded = changes.changed(hv_gym.Problem.load(problem), cost, prior, once)
+    key, chosen = options.target_key(target, loaded), None
+    terms = Terms.of(
+        *(loaded, key, horizon, episodes, seed),
+        observation=observation,
+        task=task,
+        stop_at=stop_at,
+        loss=options.loss_of(loss),
+        world=world,
+        deterministic=not sample,
+        exact=exact,
+    )
     # A user's policy may print, and standard output is for the result alone.
     with redirect_stdout(sys.stderr):
         if policies is not None:
-            chosen = [
-                load_policy(each, loaded, key) for each in options.split("--policies", policies)
-            ]
-        comparison = hv_gym.compare(
-            loaded, chosen, key, horizon, episodes, seed, task=task, stop_at=stop_at, exact=exact
-        )
-    print(json.dumps(comparison.to_dict()) if as_json else comparison, flush=True)
-    if plot is not None:
-        comparison.plot(plot)
-        options.say(printable(f"Wrote {plot}."))
+            found = map(find_policy, options.split("--policies", policies))
+            chosen = [policy_for(each, loaded, key) for each in found]
+        comparison = Comparison(replace(terms, problem_name=problem), chosen)
+    options.show(comparison, as_json, path)

@@ -3,22 +3,15 @@
 import inspect
 import json
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 import hv_gym
 from hv_gym.base.arguments import options_of
-from hv_gym.base.text import aligned, quote
-from hv_gym.cli.options import (
-    JsonOption,
-    ProblemArgument,
-    TargetOption,
-    load,
-)
-
-if TYPE_CHECKING:
-    pass
+from hv_gym.base.text import aligned
+from hv_gym.cli import changes
+from hv_gym.cli.options import JsonOption, ProblemArgument, TargetOption, target_key
 
 
 def list_everything(as_json: JsonOption = False) -> None:
@@ -54,11 +47,17 @@ def solve(
     problem: ProblemArgument,
     target: TargetOption = None,
     horizon: Annotated[int, Option(help="The N of the ceiling.")] = 100,
+    cost: changes.CostOption = None,
+    prior: changes.PriorOption = None,
+    once: changes.OnceOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Compute R*, the critical queries and hypotheses, and the ceiling."""
-    game = hv_gym.solve(*load(problem, target))
-    names, ceiling = game.problem, game.ceiling(horizon)
+    from hv_gym.theory.game import game_of, has_costs, report_of
+
+    names = changes.changed(hv_gym.Problem.load(problem), cost, prior, once)
+    game = hv_gym.solve(names, target_key(target, names))
+    ceiling = game.ceiling(horizon)
     if as_json:
         answer = {
             "target": names.hypotheses[game.target],
@@ -69,18 +68,13 @@ def solve(
             "queries": names.queries,
             "critical_queries": game.critical_queries,
             "critical_hypotheses": game.critical_hypotheses,
+            "costs": names.costs.tolist(),
             "horizon": horizon,
             "ceiling": ceiling,
         }
         print(json.dumps(answer))
         return
-    print(
-        f"Target {quote(names.hypotheses[game.target])}. R* = {game.optimal_rate:.7g} nats a step; "
-        f"the ceiling at N = {horizon} is {ceiling:.7g}."
-    )
-    for header, critical, weights in (
-        (["critical query", "alpha*"], game.critical_queries, game.alpha),
-        (["critical hypothesis", "beta*"], game.critical_hypotheses, game.beta),
-    ):
-        rows = [[name, f"{w:.6g}"] for name, w in zip(critical, weights[weights > 0], strict=True)]
-        print(f"\n{aligned([header, *rows])}")
+    print(f"{report_of(game)}\n\nThe ceiling at N = {horizon} is {ceiling:.7g} nats a step.")
+    if has_costs(names):
+        rate = game_of(names, game.target).optimal_rate
+        print(f"It ignores costs, as a rate over N steps does, for which R* = {rate:.7g}.")

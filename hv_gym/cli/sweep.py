@@ -1,24 +1,40 @@
 """The sweep command."""
 
-from pathlib import Path
+from functools import partial
 from typing import Annotated
 
 from typer import Exit, Option
 
 import hv_gym
+from hv_gym.base.arguments import one_of
+from hv_gym.base.storage import as_path
 from hv_gym.base.text import printable
 from hv_gym.cli import options
+from hv_gym.cli.own_policy import find_policy, policy_for
 
 
 def sweep(
     problems: Annotated[str, Option(help="PROBLEM or PROBLEM@TARGET, separated by commas.")],
-    out: Annotated[Path, Option(help="The folder for results.csv. A rerun goes on from it.")],
+    out: Annotated[
+        str, Option(metavar="FOLDER", help="The folder for results.csv. A rerun goes on from it.")
+    ],
     policies: Annotated[
-        str, Option(help="Names, saved agents' folders, or ppo and dqn to train.")
-    ] = "klz,ejs,ope",
+        str | None,
+        Option(
+            help="Names, saved agents' folders, FILE.py:NAME, or ppo and dqn to train.",
+            show_default="the task's three baselines",
+        ),
+    ] = None,
     seeds: Annotated[int, Option(help="How many seeds, counted from 0.")] = 1,
-    horizon: Annotated[int, Option(help="Steps in an episode.")] = 100,
+    horizon: options.HorizonOption = None,
     episodes: options.EpisodesOption = 10_000,
+    task: options.TaskOption = "verification",
+    stop_at: options.StopOption = None,
+    loss: options.LossOption = None,
+    world: options.WorldOption = None,
+    observation: options.ObservationOption = None,
+    sample: options.SampleOption = False,
+    exact: options.ExactOption = False,
     steps: options.StepsOption = None,
     workers: Annotated[
         int | None, Option(help="Local processes.", show_default="one for each core")
@@ -29,16 +45,34 @@ def sweep(
     ] = False,
 ) -> None:
     """Run every problem with every policy and seed."""
+    from hv_gym.sweeps.plan import ForEachTask
     from hv_gym.sweeps.sweep import SweepError
+    from hv_gym.tasks.pool import TASKS
 
+    folder, specs = as_path("--out", out), [*TASKS[one_of("task", task, TASKS)].baselines]
+    if policies is not None:
+        specs = options.split("--policies", policies)
+    chosen = [
+        spec
+        if (found := find_policy(spec)) is spec
+        else ForEachTask(spec, partial(policy_for, found))
+        for spec in specs
+    ]
     try:
         rows = hv_gym.sweep(
             options.split("--problems", problems),
-            options.split("--policies", policies),
+            chosen,
             seeds,
-            out,
+            folder,
             horizon=horizon,
             episodes=episodes,
+            observation=observation,
+            task=task,
+            stop_at=stop_at,
+            loss=options.loss_of(loss),
+            world=world,
+            deterministic=not sample,
+            exact=exact,
             steps=steps,
             workers=workers,
             scheduler=scheduler,
@@ -51,4 +85,4 @@ def sweep(
     except KeyboardInterrupt:
         options.say("Interrupted. The finished runs are saved, and the same command goes on.")
         raise Exit(130) from None
-    print(printable(f"{out / 'results.csv'} has all {len(rows)} runs."))
+    print(printable(f"{folder / 'results.csv'} has all {len(rows)} runs."))

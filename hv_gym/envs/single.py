@@ -1,4 +1,4 @@
-"""The two environments, one episode at a time."""
+"""The three environments, one episode at a time."""
 
 from typing import Any
 
@@ -6,18 +6,90 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
+from hv_gym.base.arrays import Bools
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing
-from hv_gym.envs.episodes import RENDER_MODES, EpisodeOverError, Episodes
-from hv_gym.envs.rendering import render
-from hv_gym.problems.names import index_of
-from hv_gym.problems.problem import ProblemLike
-from hv_gym.tasks.task import Task
+from hv_gym.envs.infos import Index
+from hv_gym.envs.rendering import RENDER_MODES
+from hv_gym.envs.setup import Configured, EpisodeOverError, Setup
+from hv_gym.simulation.actions import checked_action
+from hv_gym.simulation.episodes import action_masks
+from hv_gym.tasks.task import NO_LIMIT
 
 _PLAIN_INTEGERS = (int, np.int64)
+_ONLY_ROW = np.zeros(1, np.int64)
 
 
-class HypothesisVerificationEnv(gymnasium.Env[NDArray[Any], Any]):
+class _SingleEnv(Configured, gymnasium.Env[NDArray[Any], Any]):
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 8}  # noqa: RUF012
+
+    def __init__(self, *positional: Any, **arguments: Any) -> None:
+        setup = Setup(self.task, *positional, **arguments)
+        self._begin(setup, 1, NO_LIMIT)
+        self.metadata = dict(self.metadata)
+        self.observation_space, self.action_space = setup.observer.space, setup.action_space
+        self._action_count, self._running = int(setup.action_space.n), False
+        self._plain_info = not (setup.stage.masked or setup.pool.listed or setup.full_info)
+
+    @property
+    def true_hypothesis(self) -> int:
+        """The hypothesis that generates the outcomes: for scoring, and not for the agent."""
+        return int(self._episodes.truth[0])
+
+    def action_masks(self) -> Bools:
+        """Which actions are left, as sb3-contrib wants them."""
+        return action_masks(self._setup.pool, self._episodes.seen)[0]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[Any], dict[str, Any]]:
+        if options:
+            raise InputError(f"reset takes no options, but got {listing(list(options))}")
+        super().reset(seed=seed)
+        self._episodes.restart(_ONLY_ROW, self.np_random)
+        self._running = True
+        return self._observe()[0], self._info(False)
+
+    def step(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise EpisodeOverError("no episode is running; call reset before step")
+        setup, episodes = self._setup, self._episodes
+        if type(action) not in _PLAIN_INTEGERS or not 0 <= action < self._action_count:
+            action = checked_action("action", action, setup.actions)
+        episodes.actions[0], episodes.draws[0] = action, self.np_random.random()
+        terminated = episodes.step() > 0
+        if terminated:
+            self._running = False
+        if self._film is not None:
+            self._film.record(episodes)
+        if setup.counts_down and episodes.steps[0] == setup.horizon + 1:
+            setup.check_length(setup.horizon + 1)
+        observation = setup.observer.observe(episodes.seen)[0]
+        return observation, episodes.rewards.item(), terminated, False, self._info(terminated)
+
+    def render(self) -> Any:
+        return self._film and self._film.frame(self._episodes, 0)
+
+    def _info(self, terminated: bool) -> dict[str, Any]:
+        setup, episodes = self._setup, self._episodes
+        info: dict[str, Any] = {
+            "confidence": episodes.beliefs.confidence[0],
+            "outcome": Index(episodes.outcomes.item()),
+        }
+        if self._plain_info and not terminated:
+            return info
+        if setup.stage.masked:
+            info["action_mask"] = self.action_masks().astype(np.int8)
+        if setup.pool.listed:
+            info["problem"] = Index(episodes.entries.item())
+        if setup.full_info or episodes.verdicts.item() >= 0:
+            info["verdict"] = Index(episodes.verdicts.item())
+        if setup.pool.task.target is None and (setup.full_info or terminated):
+            info["true_hypothesis"] = Index(self.true_hypothesis if terminated else -1)
+        return info
+
+
+class HypothesisVerificationEnv(_SingleEnv):
     """Choose queries to confirm a target hypothesis, which is true, as fast as possible.
 
     ## Action Space
@@ -28,92 +100,42 @@ class HypothesisVerificationEnv(gymnasium.Env[NDArray[Any], Any]):
     - ``"log_belief"``: log ρ, float64, which loses nothing.
     - ``"features"``: ρ̃, ρ̃^¼ and ρ̃^1/16 over the alternates, then tanh(C / 16); float32.
       **Networks need this one.**
+    - ``"queries"``: the same few numbers for each query, for networks that serve any problem.
+    - ``"outcome"``: the last query and outcome, one-hot, for agents with memory.
 
     ## Rewards
     - ``"expected"``: r(ρ, u), the expected gain in the target's confidence C.
     - ``"realized"``: the gain in C that happened.
     - ``"shaped"``: r + γ E[w(ρ')] − w(ρ), with the paper's w and γ = `shaping_discount`.
-    - ``"time"``: −1.
+    - ``"regret"``: minus the regret identity's two losses, in steps at the rate R*.
+    - ``"time"``: minus the query's cost.
 
     ## Episode End
-    Truncation comes from `max_episode_steps`, 100 by default. With ``stop_at=L`` an episode
-    terminates once any hypothesis has C > log L.
+    Truncation comes from `max_episode_steps`, 100 by default. An episode terminates when no query
+    is left, with ``stop_at=L`` once any hypothesis has C > log L, and under ``"regret"`` at the
+    `horizon`.
 
     ## Information
-    ``confidence`` is C. After a step, ``outcome`` is the outcome's index. On termination,
-    ``verdict`` is the hypothesis that won.
+    ``confidence`` is C, and ``outcome`` is the last outcome's index or -1. ``verdict`` appears when
+    a hypothesis wins, ``action_mask`` where queries can run out, and ``problem`` in a pool.
 
     ## Arguments
-    - `problem`: a `Problem`, a built-in name or a path.
+    - `problem`: a `Problem`, a built-in name or a path; or a list of them, or of pairs with a
+      target, from which each episode draws one.
     - `target`: an index or a name.
     - `observation`, `reward`: see above. The reward is ``"time"`` by default under `stop_at`.
     - `stop_at`: the odds L > 1 at which to stop.
+    - `world`: another problem or `Cases`, from which the outcomes then come.
     - `shaping_discount`: set it to the learner's γ, and shaping keeps the best policy the same.
+    - `horizon`: the steps that ``"queries"`` and ``"regret"`` count down from, 100 by default.
+    - `full_info`: give every info the same keys, with -1 for what is not yet known.
     - `render_mode`: ``"ansi"`` or ``"rgb_array"``.
     """
 
-    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 8}  # noqa: RUF012
-    _task = "verification"
-
-    def __init__(
-        self,
-        problem: ProblemLike = "setup1",
-        target: int | str = 0,
-        observation: str = "belief",
-        reward: str | None = None,
-        stop_at: float | None = None,
-        shaping_discount: float = 1.0,
-        render_mode: str | None = None,
-    ) -> None:
-        task = Task.of(problem, target, self._task)
-        episodes = Episodes(task, 1, observation, reward, stop_at, shaping_discount, render_mode)
-        self.problem, self.target, self.render_mode = task.problem, task.target, render_mode
-        self.metadata = dict(self.metadata)
-        self.observation_space = episodes.observation_space
-        self.action_space = episodes.action_space
-        self._episodes = episodes
-        self._query_count, self._running = len(task.problem.queries), False
-
-    @property
-    def true_hypothesis(self) -> int:
-        """The hypothesis that generates the outcomes: for scoring, and not for the agent."""
-        return int(self._episodes.truth[0])
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[NDArray[Any], dict[str, Any]]:
-        if options:
-            raise InputError(f"reset takes no options, but got {listing(list(options))}")
-        super().reset(seed=seed)
-        episodes, self._running = self._episodes, True
-        episodes.restart(np.ones(1, bool), self.np_random)
-        return episodes.observations()[0], {"confidence": episodes.beliefs.confidence.item()}
-
-    def step(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
-        if not self._running:
-            raise EpisodeOverError("no episode is running; call reset before step")
-        if type(action) not in _PLAIN_INTEGERS or not 0 <= action < self._query_count:
-            action = index_of("action", action, self.problem.queries)
-        episodes = self._episodes
-        episodes.queries[0], episodes.draws[0] = action, self.np_random.random()
-        episodes.step()
-        info = {
-            "confidence": episodes.beliefs.confidence.item(),
-            "outcome": episodes.outcomes.item(),
-        }
-        terminated = episodes.verdicts.item() >= 0
-        if terminated:
-            self._running = False
-            info["verdict"] = episodes.verdicts.item()
-            if episodes.task.target is None:
-                info["true_hypothesis"] = self.true_hypothesis
-        return episodes.observations()[0], episodes.rewards.item(), terminated, False, info
-
-    def render(self) -> Any:
-        return render(self._episodes, self.render_mode, 0)
+    task = "verification"
 
 
-class HypothesisTestingEnv(HypothesisVerificationEnv):
+class HypothesisTestingEnv(_SingleEnv):
     """Find a true hypothesis that is drawn from the prior and hidden.
 
     It differs from `HypothesisVerificationEnv` as follows. Until the episode ends, everything that
@@ -121,11 +143,11 @@ class HypothesisTestingEnv(HypothesisVerificationEnv):
 
     ## Observation Space
     ``"features"`` is ρ, then the three powers of ρ̃ over all hypotheses with 0 at the leader, then
-    tanh(C / 16) of the leader.
+    tanh(C / 16) of the leader. There is no ``"queries"``.
 
     ## Rewards
     Each is the posterior mean of the verification reward over the targets. ``"expected"`` is thus
-    EJS(ρ, u), and ``"realized"`` is the gain in Σ_h ρ_h C_h(ρ).
+    EJS(ρ, u), and ``"realized"`` is the gain in Σ_h ρ_h C_h(ρ). There is no ``"regret"``.
 
     ## Information
     ``confidence`` is the leader's. On termination, ``true_hypothesis`` reveals the truth.
@@ -135,4 +157,38 @@ class HypothesisTestingEnv(HypothesisVerificationEnv):
     There is no `target`.
     """
 
-    _task = "testing"
+    task = "testing"
+
+
+class HypothesisDecisionEnv(_SingleEnv):
+    """Ask, stop and declare a verdict on a hidden truth, at the least cost plus loss.
+
+    It differs from `HypothesisTestingEnv` as follows.
+
+    ## Action Space
+    ``Discrete(U + D)``: the queries, and then the D verdicts. Names are accepted too.
+
+    ## Observation Space
+    ``"features"`` goes on with each verdict's regret on a log scale, and the share of the horizon
+    that is spent.
+
+    ## Rewards
+    A query pays minus its cost. A verdict d pays minus its loss:
+    - ``"expected"``: Σ_h ρ_h loss[h, d].
+    - ``"realized"``: loss[h, d] for the true h. It is the default in another `world`.
+
+    ## Episode End
+    A verdict terminates it. The query that reaches `horizon` does too, and also pays for the best
+    verdict under the belief. There is no time limit.
+
+    ## Information
+    The last one has ``verdict``, an index from 0 to D − 1, and ``true_hypothesis``.
+
+    ## Arguments
+    - `loss`: a number for every wrong hypothesis (100), or ``loss[h, d]`` as a matrix or a file.
+    - `horizon`: the most queries, 100 by default.
+
+    There is no `stop_at`.
+    """
+
+    task = "decision"

@@ -1,5 +1,6 @@
-"""The two environments in batches, with Gymnasium's three autoreset modes."""
+"""The three environments in batches, with Gymnasium's three autoreset modes."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -10,137 +11,142 @@ from numpy.typing import NDArray
 from hv_gym.base.arguments import whole_number
 from hv_gym.base.arrays import Bools, Floats, Ints
 from hv_gym.base.errors import InputError
+from hv_gym.base.fixed import Fixed
 from hv_gym.base.text import listing, quote
-from hv_gym.belief.compiled import jit
-from hv_gym.envs.episodes import RENDER_MODES, EpisodeOverError, Episodes
-from hv_gym.envs.rendering import render
-from hv_gym.problems.names import Names, index_of
-from hv_gym.problems.problem import ProblemLike
-from hv_gym.tasks.task import Task
+from hv_gym.envs.rendering import RENDER_MODES
+from hv_gym.envs.setup import Configured, EpisodeOverError, Setup
+from hv_gym.simulation.actions import checked_actions
+from hv_gym.simulation.episodes import action_masks
+from hv_gym.tasks.task import NO_LIMIT
 
 
-class HypothesisVerificationVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]):
-    """`num_envs` copies of ``HypothesisVerification-v0``, stepped in one compiled call.
+class _VectorEnv(Configured, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
+    """`num_envs` copies of an environment, stepped in one compiled call.
 
     It takes the single environment's arguments, `max_episode_steps` (None or -1 for no limit)
     and `autoreset_mode`. All rows draw from one generator, so different seeds share no stream.
+    With a hidden truth, any episode's last info has ``true_hypothesis``.
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 8}  # noqa: RUF012
-    _task = "verification"
+    max_episode_steps, autoreset_mode = (Fixed("_batch", "make a new environment") for _ in "ab")
 
     def __init__(
         self,
         num_envs: int = 1,
-        problem: ProblemLike = "setup1",
-        target: int | str = 0,
-        observation: str = "belief",
-        reward: str | None = None,
-        stop_at: float | None = None,
-        shaping_discount: float = 1.0,
-        render_mode: str | None = None,
-        max_episode_steps: int | None = 100,
+        max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **arguments: Any,
     ) -> None:
-        task, count = Task.of(problem, target, self._task), whole_number("num_envs", num_envs, 1)
-        episodes = Episodes(
-            task, count, observation, reward, stop_at, shaping_discount, render_mode
-        )
-        try:
-            self.autoreset_mode = AutoresetMode(autoreset_mode)
-        except ValueError:
-            raise InputError(
-                f"autoreset_mode must be an AutoresetMode or one of "
-                f"{listing([mode.value for mode in AutoresetMode])}, not {quote(autoreset_mode)}"
-            ) from None
-        self._limit = np.iinfo(np.int64).max
-        if max_episode_steps not in (None, -1):
-            self._limit = whole_number("max_episode_steps", max_episode_steps, 1)
-        self.problem, self.target = task.problem, task.target
-        self.num_envs, self.render_mode = count, render_mode
-        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.single_observation_space = episodes.observation_space
-        self.single_action_space = episodes.action_space
-        self.observation_space = batch_space(episodes.observation_space, count)
-        self.action_space = batch_space(episodes.action_space, count)
-        self._episodes = episodes
-        self._everyone = np.ones(count, bool)
-        self._started = False
-        self._due: Bools | None = None  # Rows that have ended and not yet restarted.
+        setup, count = Setup(self.task, **arguments), whole_number("num_envs", num_envs, 1)
+        self._batch = batch = _Batch(max_episode_steps, autoreset_mode)
+        _check_memory(setup, count)
+        if setup.reward != "regret" or batch.limit < setup.horizon:
+            setup.check_length(batch.limit)
+        self._begin(setup, count, batch.limit)
+        self.num_envs = count
+        self.metadata = {**self.metadata, "autoreset_mode": batch.autoreset_mode}
+        self.single_observation_space = setup.observer.space
+        self.single_action_space = setup.action_space
+        self.observation_space = batch_space(setup.observer.space, count)
+        self.action_space = batch_space(setup.action_space, count)
+        self._everyone, self._started = np.ones(count, bool), False
+        self._due: Ints | None = None  # Rows that have ended and not yet restarted.
+
+    @property
+    def true_hypothesis(self) -> Ints:
+        """Each row's truth: for scoring, and not for the agent."""
+        return self._episodes.truth.copy()
+
+    def action_masks(self) -> Bools:
+        """Which actions are left in each row, as sb3-contrib wants them."""
+        return action_masks(self._setup.pool, self._episodes.seen)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
         rows = self._rows_to_reset(options or {})
         super().reset(seed=_one_seed(seed))
-        self._episodes.restart(rows, self.np_random)
+        self._episodes.restart(np.flatnonzero(rows), self.np_random)
         self._started = True
         if self._due is not None:
-            self._due = self._due & ~rows if (self._due & ~rows).any() else None
-        confidence = np.where(rows, self._episodes.beliefs.confidence, 0.0)
-        return self._episodes.observations(), {"confidence": confidence, "_confidence": rows.copy()}
+            self._due = due if len(due := self._due[~rows[self._due]]) else None
+        return self._observe(), _restricted(self._info(), rows)
 
     def step(self, actions: Any) -> tuple[NDArray[Any], Floats, Bools, Bools, dict[str, Any]]:
-        episodes, due = self._episodes, self._due
+        episodes, due, batch = self._episodes, self._due, self._batch
         if not self._started:
             raise EpisodeOverError("no episode is running; call reset before step")
-        if due is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+        if due is not None and batch.autoreset_mode is AutoresetMode.DISABLED:
             raise EpisodeOverError(
-                f"the episodes in rows {listing(np.flatnonzero(due).tolist())} have ended and "
+                f"the episodes in rows {listing(due.tolist())} have ended and "
                 'autoreset is disabled; call reset(options={"reset_mask": ...}) first'
             )
-        episodes.queries[:] = checked_queries(
-            "actions", actions, self.num_envs, self.problem.queries
+        episodes.actions[:] = checked_actions(
+            "actions", actions, self.num_envs, self._setup.actions
         )
         self.np_random.random(out=episodes.draws)
-        episodes.step()
+        ends, self._due = episodes.step(), None
+        if self._film is not None:
+            self._film.record(episodes)
         if due is not None:  # Stepping these rows too, and undoing it, keeps the kernel simple.
             episodes.restart(due, self.np_random)
-            episodes.rewards[due] = episodes.outcomes[due] = 0
-        terminated, truncated = episodes.verdicts >= 0, episodes.steps >= self._limit
-        observations, self._due = episodes.observations(), None
-        info: dict[str, Any] = {
-            "confidence": episodes.beliefs.confidence.copy(),
-            "_confidence": self._everyone.copy(),
-            "outcome": episodes.outcomes.copy(),
-            "_outcome": self._everyone.copy() if due is None else ~due,
-        }
-        if np.count_nonzero(terminated) or np.count_nonzero(truncated):
-            ended = terminated | truncated
-            if terminated.any():
-                _add(info, "verdict", episodes.verdicts, terminated)
-            if episodes.task.target is None:
-                _add(info, "true_hypothesis", episodes.truth, ended)
-            if self.autoreset_mode is AutoresetMode.SAME_STEP:
-                info = self._restart_now(ended, observations, info)
-                observations = episodes.observations()
+        observations, rewards, info = self._observe(), episodes.rewards.copy(), self._info()
+        if not ends:
+            return observations, rewards, ~self._everyone, ~self._everyone, info
+        terminated, truncated = episodes.ended > 0, episodes.steps >= batch.limit
+        ended = terminated | truncated
+        if len(rows := ended.nonzero()[0]):
+            self._add_endings(info, ended)
+            if batch.autoreset_mode is AutoresetMode.SAME_STEP:
+                observations, info = self._restart_now(ended, observations, info)
             else:
-                self._due = ended
-        return observations, episodes.rewards.copy(), terminated, truncated, info
+                self._due = rows
+        return observations, rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...]:
-        return tuple(render(self._episodes, self.render_mode, row) for row in range(self.num_envs))
+        film = self._film
+        return tuple(film and film.frame(self._episodes, row) for row in range(self.num_envs))
+
+    def _info(self) -> dict[str, Any]:
+        setup, episodes, everyone = self._setup, self._episodes, self._everyone
+        info: dict[str, Any] = {
+            "confidence": episodes.beliefs.confidence.copy(),
+            "_confidence": everyone.copy(),
+            "outcome": episodes.outcomes.copy(),
+            "_outcome": everyone.copy(),
+        }
+        if setup.stage.masked:
+            info.update(action_mask=self.action_masks().view(np.int8), _action_mask=everyone.copy())
+        if setup.pool.listed:
+            info.update(problem=episodes.entries.copy(), _problem=everyone.copy())
+        if setup.full_info:
+            for key in ("verdict", "true_hypothesis")[: 1 + episodes.beliefs.follows_leader]:
+                info[key], info[f"_{key}"] = np.full(self.num_envs, -1), everyone.copy()
+        return info
+
+    def _add_endings(self, info: dict[str, Any], ended: Bools) -> None:
+        episodes = self._episodes
+        endings = [("verdict", episodes.verdicts, episodes.verdicts >= 0)]
+        if episodes.beliefs.follows_leader:
+            endings.append(("true_hypothesis", episodes.truth, ended.copy()))
+        for key, values, rows in endings:
+            if key in info:
+                info[key][rows] = values[rows]
+            elif rows.any():
+                info[key], info[f"_{key}"] = values * rows, rows
 
     def _restart_now(
         self, ended: Bools, observations: NDArray[Any], last: dict[str, Any]
-    ) -> dict[str, Any]:
-        """Restart `ended`, and return the info of a same-step reset."""
-        final_obs, final_info = np.full(self.num_envs, None, object), dict[str, Any]()
-        for row in np.flatnonzero(ended):
+    ) -> tuple[NDArray[Any], dict[str, Any]]:
+        """The observations and the info of a same-step reset."""
+        rows, final_obs = np.flatnonzero(ended), np.full(self.num_envs, None, object)
+        for row in rows.tolist():
             final_obs[row] = observations[row]
-        for key, values in last.items():
-            if not key.startswith("_"):
-                _add(final_info, key, values, last[f"_{key}"] & ended)
-        self._episodes.restart(ended, self.np_random)
-        info = {
-            "final_obs": final_obs,
-            "_final_obs": ended.copy(),
-            "final_info": final_info,
-            "_final_info": ended.copy(),
-        }
-        _add(info, "confidence", self._episodes.beliefs.confidence, self._everyone)
-        _add(info, "outcome", last["outcome"], ~ended)
-        return info
+        self._episodes.restart(rows, self.np_random)
+        final = {"final_obs": final_obs, "final_info": _restricted(last, ended)}
+        masks = {"_final_obs": ended.copy(), "_final_info": ended.copy()}
+        return self._observe(), final | masks | self._info()
 
     def _rows_to_reset(self, options: dict[str, Any]) -> Bools:
         if set(options) - {"reset_mask"}:
@@ -155,35 +161,50 @@ class HypothesisVerificationVectorEnv(VectorEnv[NDArray[Any], Any, NDArray[Any]]
         return rows
 
 
-class HypothesisTestingVectorEnv(HypothesisVerificationVectorEnv):
-    """Copies of ``HypothesisTesting-v0``. Any episode's last info has ``true_hypothesis``."""
-
-    _task = "testing"
+class HypothesisVerificationVectorEnv(_VectorEnv):
+    task = "verification"
 
 
-def checked_queries(name: str, actions: Any, count: int, names: Names) -> Ints:
-    """`count` queries, given by index or by name, as indices. The kernel checks no bounds."""
-    given = np.asarray(actions)
-    if given.shape != (count,):
-        raise InputError(f"{name} must have the shape ({count},), not {given.shape}")
-    if given.dtype.kind in "iu":
-        queries = np.ascontiguousarray(given, np.int64)
-        if _all_below(queries, len(names)):
-            return queries
-    indices = [index_of(f"{name}[{row}]", key, names) for row, key in enumerate(given.tolist())]
-    return np.array(indices, np.int64)
+class HypothesisTestingVectorEnv(_VectorEnv):
+    task = "testing"
 
 
-@jit
-def _all_below(values: Ints, limit: int) -> bool:
-    valid = True
-    for i in range(len(values)):
-        valid &= (values[i] >= 0) & (values[i] < limit)
-    return valid
+class HypothesisDecisionVectorEnv(_VectorEnv):
+    task = "decision"
 
 
-def _add(info: dict[str, Any], key: str, values: NDArray[Any], rows: Bools) -> None:
-    info[key], info[f"_{key}"] = np.where(rows, values, 0), rows.copy()
+class _Batch:
+    """The arguments that a vector environment adds."""
+
+    def __init__(self, max_episode_steps: int | None, autoreset_mode: AutoresetMode | str) -> None:
+        self.max_episode_steps, self.limit = max_episode_steps, NO_LIMIT
+        if max_episode_steps not in (None, -1):
+            self.limit = whole_number("max_episode_steps", max_episode_steps, 1)
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            raise InputError(
+                f"autoreset_mode must be an AutoresetMode or one of "
+                f"{listing([mode.value for mode in AutoresetMode])}, not {quote(autoreset_mode)}"
+            ) from None
+
+
+def _check_memory(setup: Setup, count: int) -> None:
+    """Refuse a batch whose state, scratch space, spaces and outputs would not fit."""
+    stage, known = setup.stage, "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ())
+    row = 2 * (stage.reals[:, 0].nbytes + stage.integers[:, 0].nbytes + stage.answers[:, 0].nbytes)
+    needed = count * (row + 5 * setup.observer.space.low.nbytes)
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else 2**36
+    if needed > memory:
+        raise InputError(
+            f"num_envs={count:,} needs about {needed / 2**30:,.0f} GiB, over the limit of "
+            f"{memory / 2**30:,.0f} GiB of memory"
+        )
+
+
+def _restricted(info: dict[str, Any], rows: Bools) -> dict[str, Any]:
+    """`info` with zeros, and masks that are off, outside `rows`."""
+    return {key: np.where(rows, values.T, values.dtype.type(0)).T for key, values in info.items()}
 
 
 def _one_seed(seed: Any) -> int | None:

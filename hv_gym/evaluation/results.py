@@ -1,20 +1,49 @@
 """What an evaluation returns."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, ClassVar, TypeAlias
 
 from scipy.special import stdtrit
 
 from hv_gym.base.arrays import Floats
+from hv_gym.base.reports import Report
 
 
-def half_width(stderr: Any, episodes: int | None) -> Any:
-    """Half of a 95% interval, from Student's t. An exact result has no episodes and no width."""
-    return stderr * (0.0 if episodes is None else float(stdtrit(episodes - 1, 0.975)))
+def half_width(stderr: Any, samples: int | None) -> Any:
+    """Half of a 95% interval, from Student's t. An exact result has no samples and no width."""
+    return stderr * (0.0 if samples is None else float(stdtrit(samples - 1, 0.975)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Result:
+    observation: str | None = None
+    deterministic: bool = True
+    cases: int | None = None
+    _derived: ClassVar[tuple[str, ...]] = ("interval",)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the curves, ready for JSON."""
+        own = sorted((each for each in fields(self) if each.repr), key=lambda each: each.kw_only)
+        values = {key: getattr(self, key) for key in (*(each.name for each in own), *self._derived)}
+        return {
+            key: list(each) if isinstance(each, tuple) else each for key, each in values.items()
+        }
+
+    def _around(self, mean: float, stderr: float) -> tuple[float, float]:
+        margin = half_width(stderr, self.cases or self.episodes)  # type: ignore[attr-defined]
+        return mean - margin, mean + margin
+
+    def _repr_html_(self) -> str:
+        def text(value: Any) -> str:
+            if isinstance(value, list):
+                return " to ".join(map(text, value))
+            return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+        return Report([], [[key, text(value)] for key, value in self.to_dict().items()]).html()
 
 
 @dataclass(frozen=True, eq=False)
-class RateResult:
+class RateResult(_Result):
     """A policy's rate over a fixed horizon. Rates and losses are in nats a step.
 
     They obey ``rate = optimal_rate + head_start − query_loss − instability_loss``.
@@ -32,6 +61,9 @@ class RateResult:
         episodes: How many were simulated, or None if the result is exact.
         rates: J_n for n = 1 to N.
         stderrs: Their standard errors.
+        observation: What the policy was shown, or None if it read the exact belief.
+        deterministic: False if the policy was asked to sample its actions.
+        cases: How many recorded cases were played, if any. Intervals then treat them as the sample.
     """
 
     policy: str
@@ -46,25 +78,21 @@ class RateResult:
     episodes: int | None
     rates: Floats = field(repr=False)
     stderrs: Floats = field(repr=False)
+    _derived = ("interval", "share")
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% interval of `rate`."""
-        margin = half_width(self.stderr, self.episodes)
-        return self.rate - margin, self.rate + margin
+        return self._around(self.rate, self.stderr)
 
     @property
     def share(self) -> float | None:
         """`rate` over `optimal_rate`, or None if that is 0."""
         return self.rate / self.optimal_rate if self.optimal_rate else None
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything but the curves, ready for JSON."""
-        return {**_scalars(self), "interval": list(self.interval), "share": self.share}
-
 
 @dataclass(frozen=True)
-class StoppingResult:
+class StoppingResult(_Result):
     """How long a policy takes until some hypothesis has odds above `stop_at`.
 
     Attributes:
@@ -77,6 +105,10 @@ class StoppingResult:
         stop_at: L.
         horizon: The cap on an episode's steps.
         episodes: How many were simulated, or None if the result is exact.
+        mean_cost: What an episode's queries cost.
+        cost_stderr: Its standard error.
+        undecided_rate: The share of all episodes that run out of queries with no verdict.
+        observation, deterministic, cases: As in `RateResult`.
     """
 
     policy: str
@@ -88,17 +120,66 @@ class StoppingResult:
     stop_at: float
     horizon: int
     episodes: int | None
+    mean_cost: float = float("nan")
+    cost_stderr: float = float("nan")
+    undecided_rate: float = 0.0
+    _derived = ("interval", "cost_interval")
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% interval of `mean_steps`."""
-        margin = half_width(self.stderr, self.episodes)
-        return self.mean_steps - margin, self.mean_steps + margin
+        return self._around(self.mean_steps, self.stderr)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything, ready for JSON."""
-        return {**_scalars(self), "interval": list(self.interval)}
+    @property
+    def cost_interval(self) -> tuple[float, float]:
+        """The 95% interval of `mean_cost`."""
+        return self._around(self.mean_cost, self.cost_stderr)
 
 
-def _scalars(result: RateResult | StoppingResult) -> dict[str, Any]:
-    return {each.name: getattr(result, each.name) for each in fields(result) if each.repr}
+@dataclass(frozen=True)
+class DecisionResult(_Result):
+    """What a policy's decisions cost: ``risk = mean_cost + mean_loss``.
+
+    Attributes:
+        policy: The policy's name.
+        risk: Minus the mean return.
+        stderr: Its standard error, 0 if it is exact.
+        mean_cost, cost_stderr: What an episode's queries cost.
+        mean_loss, loss_stderr: What its verdict costs.
+        mean_steps: How many queries it has.
+        error_rate: The share of verdicts whose loss is not the least for the truth.
+        horizon: The most queries in an episode.
+        episodes: How many were simulated, or None if the result is exact.
+        observation, deterministic, cases: As in `RateResult`.
+    """
+
+    policy: str
+    risk: float
+    stderr: float
+    mean_cost: float
+    cost_stderr: float
+    mean_loss: float
+    loss_stderr: float
+    mean_steps: float
+    error_rate: float
+    horizon: int
+    episodes: int | None
+    _derived = ("interval", "cost_interval", "loss_interval")
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval of `risk`."""
+        return self._around(self.risk, self.stderr)
+
+    @property
+    def cost_interval(self) -> tuple[float, float]:
+        """The 95% interval of `mean_cost`."""
+        return self._around(self.mean_cost, self.cost_stderr)
+
+    @property
+    def loss_interval(self) -> tuple[float, float]:
+        """The 95% interval of `mean_loss`."""
+        return self._around(self.mean_loss, self.loss_stderr)
+
+
+Result: TypeAlias = RateResult | StoppingResult | DecisionResult

@@ -1,61 +1,66 @@
 """Choosing the best checkpoint, and recording the learning curve."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from hv_gym.base.figures import new_figure, plain_text, save_figure
-from hv_gym.base.seeds import Stream
+from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.storage import write_csv
-from hv_gym.evaluation.evaluate import Measurement
-from hv_gym.evaluation.tables import symbols
-from hv_gym.learning.settings import SELECTION_EPISODES, Run
-from hv_gym.policies.network import Network, save_network
-from hv_gym.policies.registry import DEFAULT_HORIZON
-from hv_gym.simulation.sampled import Sampling
-from hv_gym.tasks.task import Task
+from hv_gym.evaluation.evaluate import score_of
+from hv_gym.evaluation.terms import Terms
+from hv_gym.learning.settings import Run
+from hv_gym.policies.agent import Agent
+from hv_gym.policies.policy import BuiltPolicy
+from hv_gym.policies.registry import agent_recipe
 
 
 class Checkpoints:
-    """Measures checkpoints on episodes that neither training nor `evaluate` ever uses."""
+    """Measures checkpoints on `terms`, whose episodes neither training nor `evaluate` ever uses."""
 
-    def __init__(self, task: Task, run: Run, folder: Path | None) -> None:
-        sampling = Sampling(SELECTION_EPISODES, run.seed, Stream.SELECTION, threads=1)
-        self._terms = Measurement(task, DEFAULT_HORIZON, None, sampling)
-        self._run, self._folder = run, folder
+    def __init__(self, terms: Terms, run: Run, folder: Path | None) -> None:
+        self._terms, self._score, self._run, self._folder = terms, score_of(terms), run, folder
+        self._bounds = self._score.bounds() if self._score.sign > 0 else {}
         self._curve: list[dict[str, float]] = []
-        self.best: Network | None = None
-        self.best_rate, self.last_steps = -math.inf, 0
+        self.best: BuiltPolicy | None = None
+        self._best_value, self.last_steps = -math.inf * self._score.sign, 0
 
-    def offer(self, network: Network, steps: int) -> None:
-        """Measure `network`, and keep it if it is the best so far."""
-        result, self.last_steps = self._terms.rate(network), steps
-        if result.rate >= self.best_rate:
-            network.name = self._run.algo
-            network._training = {**asdict(self._run), "chosen_at_step": steps}
+    def __str__(self) -> str:
+        return f"{self._run.algo}, best {self._score.key.replace('_', ' ')} {self._best_value:.4g}"
+
+    def offer(self, agent: Agent, steps: int) -> None:
+        """Measure `agent`, and keep it if it is the best so far."""
+        score, terms, self.last_steps = self._score, self._terms, steps
+        agent = replace(agent, training={**asdict(self._run), "chosen_at_step": steps})
+        random = generator(None, Stream.POLICY)
+        policy = BuiltPolicy(self._run.algo, agent_recipe(agent), terms.task, random)
+        result = score.measure(terms.prepare(policy))
+        value, stderr = getattr(result, score.key), getattr(result, score.stderr_key)
+        if score.sign * value >= score.sign * self._best_value:
             if self._folder is not None:
-                save_network(network, self._folder)
-            self.best, self.best_rate = network, result.rate
-        keys = ("rate", "stderr", "optimal_rate", "ceiling")
-        self._curve.append({"steps": steps, **{key: getattr(result, key) for key in keys}})
+                agent.save(self._folder)
+            self.best, self._best_value = policy, value
+        self._curve.append({"steps": steps, score.key: value, "stderr": stderr, **self._bounds})
         if self._folder is not None:
-            write_csv(self._folder / "learning_curve.csv", ["steps", *keys], self._curve)
+            write_csv(self._folder / "learning_curve.csv", list(self._curve[0]), self._curve)
 
-    def plot(self) -> None:
-        """Draw the curve against R* and the ceiling."""
+    def plot(self, baseline: object) -> None:
+        """Draw the curve against R* and the ceiling, or else against the `baseline`'s result."""
         if self._folder is None or not self._curve:
             return
-        task, first = self._terms.task, self._curve[0]
-        letter, limit = symbols(task)
-        figure = new_figure(6.4, 3.6)
+        figure, score, bounds = new_figure(6.4, 3.6), self._score, self._bounds
         axes = figure.add_subplot()
-        steps, rates = ([point[key] for point in self._curve] for key in ("steps", "rate"))
-        axes.plot(steps, rates, marker=".", label=self._run.algo)
-        axes.axhline(first["optimal_rate"], color="black", linestyle="--", lw=1, label=limit)
-        if first["ceiling"] > 1.001 * first["optimal_rate"]:
-            axes.axhline(first["ceiling"], color="grey", linestyle=":", label="ceiling")
-        axes.set(xlabel="training steps", ylabel=f"${letter}_{{{DEFAULT_HORIZON}}}$ (nats a step)")
-        axes.set(xlim=(0, None), title=plain_text(f"Learning curve for {task}"))
+        steps, values = ([point[key] for point in self._curve] for key in ("steps", score.key))
+        axes.plot(steps, values, marker=".", label=self._run.algo)
+        if bounds:
+            level, label = bounds["optimal_rate"], self._terms.task.symbols[1]
+            if bounds["ceiling"] > 1.001 * level:
+                axes.axhline(bounds["ceiling"], color="grey", linestyle=":", label="ceiling")
+        else:
+            level, label = getattr(baseline, score.key), "mutual-information"
+        axes.axhline(level, color="black", linestyle="--", lw=1, label=label)
+        axes.set(xlabel="training steps", ylabel=score.label, xlim=(0, None))
+        axes.set_title(plain_text(self._terms.heading), wrap=True)
         axes.grid(alpha=0.3)
-        axes.legend(loc="lower right")
+        axes.legend(loc="lower right" if bounds else "upper right")
         save_figure(figure, self._folder / "learning_curve.png")

@@ -1,44 +1,55 @@
 """The public functions of this layer. Each checks its input before it imports torch."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from hv_gym.base.arguments import one_of, whole_number
+from hv_gym.base.arguments import flag, one_of, whole_number
 from hv_gym.base.errors import InputError, require_extra
+from hv_gym.base.seeds import Stream
 from hv_gym.base.storage import PathLike, as_path, check_writable
-from hv_gym.envs.observations import OBSERVATIONS
-from hv_gym.learning.settings import ALGORITHMS, Run, default_steps
-from hv_gym.policies.network import MANIFEST, save_network
+from hv_gym.evaluation.terms import Terms
+from hv_gym.learning.settings import (
+    ALGORITHMS,
+    LONGEST_EPISODE,
+    SELECTION_EPISODES,
+    Run,
+    default_steps,
+)
+from hv_gym.policies.agent import MANIFEST
+from hv_gym.policies.models import check_model, declared_observation, normaliser_of
+from hv_gym.policies.network import Network
 from hv_gym.policies.policy import Policy
 from hv_gym.problems.problem import ProblemLike
-from hv_gym.tasks.task import Task
-from hv_gym.theory.account import account_of
-from hv_gym.theory.game import notify_of_twins
+from hv_gym.simulation.chunks import Sampling
+from hv_gym.tasks.observations import make_observer
+from hv_gym.tasks.pool import TASKS, Pool, make_task
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     from stable_baselines3.common.vec_env import VecEnv
 
-_IDS = ("HypothesisVerification-v0", "HypothesisTesting-v0")
 
-
-def require_training(purpose: str) -> None:
+def require_training(purpose: str, *more: str) -> None:
     """Refuse to go on without the train extra."""
-    for module in ("stable_baselines3", "torch"):
+    for module in ("stable_baselines3", "torch", *more):
         require_extra("train", module, purpose)
 
 
 def make_sb3_env(
-    env_id: str = _IDS[0], num_envs: int = 1, *, seed: int | None = None, **arguments: Any
+    env_id: str = "HypothesisVerification-v0",
+    num_envs: int = 1,
+    *,
+    seed: int | None = None,
+    **arguments: Any,
 ) -> "VecEnv":
     """A Stable-Baselines3 ``VecEnv`` that steps all its rows in one compiled call.
 
     It takes the environment's arguments and `max_episode_steps`, and reports episodes as
     ``Monitor`` does. Networks need ``observation="features"``.
     """
-    one_of("env_id", env_id.removeprefix("hv_gym:"), _IDS)
+    one_of("env_id", env_id.removeprefix("hv_gym:"), [each.env_id for each in TASKS.values()])
     require_training("make_sb3_env")
     from hv_gym.learning.adapter import BatchedVecEnv
 
@@ -59,73 +70,97 @@ def train(
     steps: int | None = None,
     seed: int = 0,
     task: str = "verification",
+    horizon: int | None = None,
+    stop_at: float | None = None,
+    loss: Any = None,
+    world: Any = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Policy:
-    """Train an agent on ``features`` for episodes of 100 steps, and return the best checkpoint.
+    """Train an agent on ``features``, and return the best checkpoint.
 
     Args:
         problem: A `Problem`, a built-in name or a path.
         out: A folder for the agent and its learning curve. It holds the best agent so far from
             the first checkpoint on, so an interrupted run loses little.
         target: The hypothesis to verify, by index or name.
-        algo: ``"ppo"`` or ``"dqn"``.
+        algo: ``"ppo"`` or ``"dqn"``. Where queries can run out, PPO is MaskablePPO.
         steps: Environment steps, which PPO rounds up to whole rollouts. The default grows with
             the problem's size.
         seed: Fixes the result on one kind of machine.
-        task: ``"verification"`` or ``"testing"``.
+        task, stop_at, loss, world: As for `evaluate`.
+        horizon: The steps in an episode, 100 by default. With `stop_at` it is a cap of 1,000.
         overwrite: Replace an agent that is already in `out`.
         progress: Show a progress bar on standard error.
     """
-    goal = Task.of(problem, target, task)
+    if horizon is None and stop_at is not None:
+        horizon = LONGEST_EPISODE
+    terms = Terms.of(problem, target, horizon, task=task, stop_at=stop_at, loss=loss, world=world)
+    if terms.stage.pool.listed:
+        raise InputError("train takes one problem; agents/train_general.py trains on a pool")
     one_of("algo", algo, ALGORITHMS)
     run = Run(
         algo,
-        default_steps(goal, algo) if steps is None else whole_number("steps", steps, 1),
+        default_steps(terms, algo) if steps is None else whole_number("steps", steps, 1),
         whole_number("seed", seed, 0),
     )
-    require_training("training")
+    require_training("training", *["sb3_contrib"] * terms.stage.masked)
     folder = None if out is None else _agent_folder("out", out, overwrite)
-    notify_of_twins(*account_of(goal).games)
     from hv_gym.learning.training import run_training
 
-    return run_training(goal, run, folder, progress)
+    sampling = Sampling(SELECTION_EPISODES, run.seed, Stream.SELECTION, threads=1)
+    return run_training(replace(terms, sampling=sampling), world, run, folder, progress)
 
 
 def save_agent(
     model: Any,
     folder: PathLike,
-    problem: ProblemLike,
+    problem: ProblemLike | None = None,
     target: int | str = 0,
     *,
-    observation: str = "features",
+    observation: str | None = None,
     task: str = "verification",
+    horizon: int | None = None,
+    loss: Any = None,
     overwrite: bool = False,
 ) -> None:
-    """Save your own PPO, A2C or DQN model as an agent that loads without pickle or torch.
+    """Save your own PPO, MaskablePPO, A2C or DQN model as an agent that needs no pickle or torch.
 
     Args:
-        model: It must use ``MlpPolicy`` with Tanh or ReLU, on observations that are not normalised.
+        model: It must use ``MlpPolicy`` or `QueryPolicy` with Tanh or ReLU, on raw observations.
         folder: Where to write the agent.
-        problem: The problem that the model was trained on.
+        problem: The problem that the model was trained on. With `QueryPolicy` there is none.
         target: Its target, by index or name.
-        observation: What the model sees.
-        task: ``"verification"`` or ``"testing"``.
+        observation: What the model sees, where it does not tell. The default is ``"features"``.
+        task, horizon, loss: As for `evaluate`. Only a decision is tied to its horizon.
         overwrite: Replace an agent that is already in `folder`.
     """
-    goal, path = Task.of(problem, target, task), _agent_folder("folder", folder, overwrite)
-    one_of("observation", observation, OBSERVATIONS)
+    path, name = _agent_folder("folder", folder, overwrite), type(model).__name__
+    goal = make_task(
+        "setup1" if problem is None else problem, target, task, horizon=horizon, loss=loss
+    )
+    observer = make_observer(
+        observation or declared_observation(model) or "features", Pool((goal,))
+    )
+    if problem is None and observer.tied:
+        raise InputError("save_agent needs the problem that the model was trained on")
+    if horizon is not None and "horizon" not in goal.identity:
+        raise InputError(f"an agent for the {goal.name} task serves any horizon, so it takes none")
     require_training("save_agent")
     from hv_gym.learning.export import export
 
-    network = export(model, goal, observation)
-    network._training = {"algo": type(model).__name__.lower(), "steps": model.num_timesteps}
-    save_network(network, path)
+    agent = export(model, goal, observer.name)
+    if normaliser_of(model) is not None:
+        raise InputError("a saved agent sees raw observations; use VecNormalize(norm_obs=False)")
+    for doubt in check_model(model, name, observer):
+        raise InputError(doubt)
+    Network(agent, goal)  # It refuses what could not be loaded.
+    agent.save(path)
 
 
-def _agent_folder(name: str, value: PathLike, overwrite: bool) -> "Path":
+def _agent_folder(name: str, value: PathLike, overwrite: bool) -> Path:
     folder = as_path(name, value)
     check_writable(folder / MANIFEST)
-    if (folder / MANIFEST).exists() and not overwrite:
+    if not flag("overwrite", overwrite) and (folder / MANIFEST).exists():
         raise InputError(f"{folder} already holds an agent; choose another folder, or overwrite it")
     return folder

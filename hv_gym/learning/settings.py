@@ -1,13 +1,13 @@
-"""Hyperparameters, as data. They follow a problem's size and its R*, and nothing else."""
+"""Hyperparameters, as data. They follow the score, a problem's size and its R*."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hv_gym.tasks.task import Task
-from hv_gym.theory.account import account_of
+from hv_gym.evaluation.terms import Terms
 
 CHECKPOINTS = 16
 SELECTION_EPISODES = 3_000
+LONGEST_EPISODE = 1_000  # Under `stop_at`.
 HIDDEN_LAYERS = (64, 64)
 
 
@@ -18,7 +18,7 @@ class Algorithm:
     num_envs: int
     steps_per_size: int  # See `default_steps`.
     learning_rate: float  # It falls linearly.
-    reward_scale: float  # In units of 1 / R*.
+    reward_scale: float  # In units of 1 / R*, or of 1 / a baseline's cost or risk.
     arguments: dict[str, Any]
 
 
@@ -63,17 +63,30 @@ _PATIENT_PPO = replace(
     arguments=ALGORITHMS["ppo"].arguments | {"n_steps": 100, "batch_size": 1600, "gamma": 1.0},
 )
 
+# Episodes that end by themselves are not discounted.
+_EPISODIC = {
+    "ppo": replace(
+        ALGORITHMS["ppo"],
+        steps_per_size=102_400,
+        arguments=ALGORITHMS["ppo"].arguments | {"gamma": 1.0, "ent_coef": 0.01},
+    ),
+    "dqn": replace(
+        ALGORITHMS["dqn"], reward_scale=1.0, arguments=ALGORITHMS["dqn"].arguments | {"gamma": 1.0}
+    ),
+}
 
-def settings_for(task: Task, algo: str) -> Algorithm:
-    """The defaults of `algo` on `task`."""
-    slow = account_of(task).optimal_rate < _SLOW_RATE
-    return _PATIENT_PPO if algo == "ppo" and slow else ALGORITHMS[algo]
+
+def settings_for(terms: Terms, algo: str) -> Algorithm:
+    """The defaults of `algo` on these terms."""
+    if terms.task.score != "rate":
+        return _EPISODIC[algo]
+    return _PATIENT_PPO if algo == "ppo" and terms.optimal_rate() < _SLOW_RATE else ALGORITHMS[algo]
 
 
-def default_steps(task: Task, algo: str) -> int:
+def default_steps(terms: Terms, algo: str) -> int:
     """In proportion to hypotheses plus queries, within bounds that keep a run to minutes."""
-    size = len(task.problem.hypotheses) + len(task.problem.queries)
-    return settings_for(task, algo).steps_per_size * min(max(size, 8), 20)
+    size = sum(terms.task.problem.likelihoods.shape[:2])
+    return settings_for(terms, algo).steps_per_size * min(max(size, 8), 20)
 
 
 @dataclass(frozen=True)

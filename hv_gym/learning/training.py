@@ -1,68 +1,45 @@
 """One training run."""
 
-import random
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import gymnasium
-import numpy as np
 import stable_baselines3
 import torch
 from rich.console import Console
 from rich.progress import Progress
-from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from hv_gym.base.seeds import Stream, generator
-from hv_gym.learning.adapter import BatchedVecEnv
+from hv_gym.base.errors import Notice
+from hv_gym.base.seeds import Stream, generator, global_state_kept
+from hv_gym.evaluation.terms import Terms
 from hv_gym.learning.checkpoints import Checkpoints
 from hv_gym.learning.export import export
-from hv_gym.learning.settings import CHECKPOINTS, HIDDEN_LAYERS, Algorithm, Run, settings_for
-from hv_gym.policies.network import Network
-from hv_gym.tasks.task import Task
-from hv_gym.theory.account import account_of
+from hv_gym.learning.practice import practice
+from hv_gym.learning.settings import CHECKPOINTS, HIDDEN_LAYERS, Run, settings_for
+from hv_gym.policies.policy import BuiltPolicy
 
 # Stable-Baselines3 draws from global generators, so two runs in one process must take turns.
 _TURN = threading.Lock()
 
 
-class _TrainingEnv(BatchedVecEnv):
-    """Centres and scales rewards by R*, so that one set of hyperparameters suits every problem.
-
-    For an undiscounted learner the horizon is the true end, with nothing to bootstrap from.
-    """
-
-    def __init__(
-        self, envs: gymnasium.vector.VectorEnv[Any, Any, Any], rate: float, settings: Algorithm
-    ) -> None:
-        super().__init__(envs)
-        self._rate, self._settings = rate, settings
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, infos = super().step_wait()
-        if self._settings.arguments["gamma"] == 1:
-            for row in np.flatnonzero(ended):
-                infos[row]["TimeLimit.truncated"] = False
-        scale = self._settings.reward_scale / (self._rate or 1.0)
-        return observations, (rewards - self._rate) * scale, ended, infos
-
-
-def run_training(task: Task, run: Run, folder: Path | None, progress: bool) -> Network:
-    """Train, with checkpoints at even intervals, and return the best of them."""
-    checkpoints = Checkpoints(task, run, folder)
+def run_training(
+    terms: Terms, world: Any, run: Run, folder: Path | None, progress: bool
+) -> BuiltPolicy:
+    """Train, with checkpoints at even intervals, and return the best of them on `terms`."""
+    checkpoints, task = Checkpoints(terms, run, folder), terms.task
     bar = Progress(console=Console(stderr=True), disable=not progress, redirect_stdout=False)
     with _isolated(), bar:
-        model, job = build_model(task, run), bar.add_task(run.algo, total=run.steps)
-
+        model, job = build_model(terms, world, run), bar.add_task(run.algo, total=run.steps)
         rollout = getattr(model, "n_steps", 1) * model.n_envs
 
         def checkpoint() -> None:
-            checkpoints.offer(export(model, task, "features"), model.num_timesteps)
-            bar.update(job, description=f"{run.algo}, best rate {checkpoints.best_rate:.4g}")
+            agent = export(model, task, "features", declares_best=bool(task.verdicts))
+            checkpoints.offer(agent, model.num_timesteps)
+            bar.update(job, description=str(checkpoints))
 
         def on_step(*_: object) -> bool:
             bar.update(job, completed=model.num_timesteps)
@@ -80,25 +57,25 @@ def run_training(task: Task, run: Run, folder: Path | None, progress: bool) -> N
                 checkpoint()
             raise
         finally:
-            checkpoints.plot()
+            checkpoints.plot(model.env.baseline)
     assert checkpoints.best is not None
     return checkpoints.best
 
 
-def build_model(task: Task, run: Run) -> BaseAlgorithm:
-    """A fresh model with our defaults."""
-    settings = settings_for(task, run.algo)
-    envs = gymnasium.make_vec(
-        f"Hypothesis{task.name.capitalize()}-v0",
-        settings.num_envs,
-        problem=task.problem,
-        target=task.target or 0,
-        observation="features",
-        autoreset_mode="SameStep",
+def build_model(terms: Terms, world: Any, run: Run) -> Any:
+    """A fresh model with our defaults. Where queries can run out, PPO is MaskablePPO."""
+    settings, algorithm = (
+        settings_for(terms, run.algo),
+        getattr(stable_baselines3, run.algo.upper()),
     )
-    model = getattr(stable_baselines3, run.algo.upper())(
+    if run.algo == "ppo" and terms.stage.masked:
+        from sb3_contrib import MaskablePPO
+
+        algorithm = MaskablePPO
+    venv = practice(terms, world, settings)
+    model = algorithm(
         "MlpPolicy",
-        _TrainingEnv(envs, account_of(task).optimal_rate, settings),
+        venv,
         learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0.02),
         policy_kwargs={
             "net_arch": list(HIDDEN_LAYERS),
@@ -109,6 +86,7 @@ def build_model(task: Task, run: Run) -> BaseAlgorithm:
         device="cpu",
         **settings.arguments,
     )
+    venv.prime(model)
     model.set_logger(Logger(None, []))  # The default one leaves a folder behind.
     return model
 
@@ -116,12 +94,11 @@ def build_model(task: Task, run: Run) -> BaseAlgorithm:
 @contextmanager
 def _isolated() -> Iterator[None]:
     """Use one thread, which makes a run repeatable, and leave global state as it was."""
-    with _TURN, torch.random.fork_rng(devices=[]):
-        threads, states = torch.get_num_threads(), (random.getstate(), np.random.get_state())  # noqa: NPY002
+    with _TURN, global_state_kept(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* reached the cap", Notice)  # Early checkpoints do.
+        threads = torch.get_num_threads()
         torch.set_num_threads(1)
         try:
             yield
         finally:
             torch.set_num_threads(threads)
-            random.setstate(states[0])
-            np.random.set_state(states[1])  # noqa: NPY002

@@ -1,76 +1,108 @@
-"""Users' own policies: anything with the `predict` of Stable-Baselines3."""
+"""Users' own policies: a function of observations, or anything with a `predict`."""
 
 import inspect
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
 import numpy as np
 
-from hv_gym.base.arguments import one_of
-from hv_gym.base.arrays import Ints
+from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.errors import InputError, notify
-from hv_gym.belief.batch import Beliefs
-from hv_gym.envs.observations import OBSERVATIONS, observation_space, observe
-from hv_gym.envs.vector import checked_queries
-from hv_gym.simulation.sampled import Chooser
-from hv_gym.tasks.task import Task
+from hv_gym.base.seeds import global_state_kept
+from hv_gym.policies.models import check_model, declared_observation, normaliser_of
+from hv_gym.simulation.actions import checked_actions
+from hv_gym.simulation.episodes import action_masks
+from hv_gym.simulation.players import Chooser, Player
+from hv_gym.tasks.observations import make_observer
+from hv_gym.tasks.observations.observer import Situation
+from hv_gym.tasks.pool import Pool
+
+_KEYWORDS = ("state", "episode_start", "deterministic")
 
 
 class Predictor(Protocol):
     """A policy as Stable-Baselines3 sees one."""
 
-    def predict(
-        self, observation: Any, /, *, state: Any, episode_start: Any, deterministic: bool
-    ) -> tuple[Any, Any]: ...
+    @property
+    def predict(self) -> Callable[..., Any]: ...
 
 
-class ForeignPlayer:
+class ForeignPlayer(Player):
     """Shows `model` batches of observations, and carries its recurrent state between steps."""
 
-    def __init__(self, model: Predictor, task: Task, observation: str | None) -> None:
-        if not callable(getattr(model, "predict", None)) or isinstance(model, type):
+    def __init__(
+        self, model: Any, pool: Pool, observation: str | None, deterministic: bool
+    ) -> None:
+        self._predict = getattr(model, "predict", model)
+        if not callable(self._predict) or isinstance(model, type):
             raise InputError(
-                "policy must be a name, a saved agent's folder or an object with a predict "
-                f"method, not {'the class' if isinstance(model, type) else 'a'} "
+                "policy must be a name, a saved agent's folder, a function or an object with a "
+                f"predict method, not {'the class' if isinstance(model, type) else 'a'} "
                 f"{getattr(model, '__name__', type(model).__name__)}"
             )
+        self.name = name_of(model)
+        self._call = self.name + ".predict" * hasattr(model, "predict")
         # A policy that says what it sees is never shown anything else, whatever its company needs.
-        declared = getattr(model, "observation", None)
-        observation = declared if isinstance(declared, str) else observation or "belief"
-        self._model, self._task, self._warned = model, task, False
-        self._observation = one_of("observation", observation, OBSERVATIONS)
-        self.name = str(getattr(model, "name", type(model).__name__))
-        check_spaces(model, self.name, task, self._observation)
+        own, declared = getattr(model, "observation", None), declared_observation(model)
+        self.observation = own if isinstance(own, str) else observation or declared or "belief"
+        self._observer, self.deterministic = make_observer(self.observation, pool), deterministic
+        self._keywords, self._normaliser, self._warned = self._taken(), normaliser_of(model), False
+        for doubt in check_model(model, self.name, self._observer):
+            notify(doubt)
+        if declared is None and observation is None:
+            notify(
+                f"{self.name} does not say what it sees, so it is shown 'belief'; pass observation=, "
+                "or give it an attribute of that name"
+            )
+
+    def _taken(self) -> set[str]:
+        """The keywords that the call takes."""
         try:
-            inspect.signature(model.predict).bind(0, state=0, episode_start=0, deterministic=0)
+            signature = inspect.signature(getattr(self._predict, "forward", self._predict))
+        except ValueError:  # It is not written in Python.
+            return set()
+        names = set(signature.parameters)
+        if any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values()):
+            names.update(_KEYWORDS)
+        taken = names & {*_KEYWORDS, "action_masks"}
+        try:
+            signature.bind(0, **dict.fromkeys(taken))
         except TypeError:
             raise InputError(
-                f"{self.name}.predict must take (observation, state=None, episode_start=None, "
-                "deterministic=False)"
+                f"{self._call} must take a batch of observations, and may take state, "
+                "episode_start, deterministic and action_masks"
             ) from None
-        # An SB3 model that learnt under VecNormalize has only ever seen normalised observations.
-        self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
+        return taken
 
-    def __call__(self, random: np.random.Generator) -> Chooser:
-        state = None
+    def start(self) -> Chooser:
+        state, pool = None, self._observer.pool
+        actions = pool.task.actions if len(pool.tasks) == 1 else pool.actions.shape[1]
 
-        def choose(beliefs: Beliefs, step: int) -> Ints:
+        def choose(seen: Situation, step: int, draw: Callable[[], Floats]) -> Ints:
             nonlocal state
-            observations = observe(beliefs, self._observation)
-            if self._observation == "belief" and not self._warned:
+            observations, count = self._observer.observe(seen), len(seen.steps)
+            if self.observation == "belief" and not self._warned:
                 self._check_underflow(observations)
             if self._normaliser is not None:
                 observations = self._normaliser.normalize_obs(observations)
-            answer = self._model.predict(
-                observations,
-                state=state,
-                episode_start=np.full(len(beliefs), step == 0),
-                deterministic=True,
-            )
-            if not isinstance(answer, tuple) or len(answer) != 2:
-                raise InputError(f"{self.name}.predict must return a pair, (queries, state)")
-            actions, state = answer
-            name = f"the queries from {self.name}.predict"
-            return checked_queries(name, actions, len(beliefs), self._task.problem.queries)
+            values = state, np.full(count, step == 0), self.deterministic
+            offered: dict[str, Any] = dict(zip(_KEYWORDS, values, strict=True))
+            if "action_masks" in self._keywords:
+                masks = action_masks(pool, seen)
+                offered["action_masks"] = masks | ~masks.any(axis=1, keepdims=True)
+            with ExitStack() as stack:
+                if not self.deterministic:
+                    stack.enter_context(_seeded(int(draw()[0] * 2**31)))
+                answer = self._predict(observations, **{k: offered[k] for k in self._keywords})
+            if (
+                isinstance(answer, tuple)
+                and len(answer) == 2
+                and (count != 2 or np.ndim(answer[0]))
+            ):
+                answer, state = answer
+            return checked_actions(f"the actions from {self._call}", answer, count, actions)
 
         return choose
 
@@ -83,17 +115,16 @@ class ForeignPlayer:
             )
 
 
-def check_spaces(model: object, name: str, task: Task, observation: str) -> None:
-    """Refuse a `model` that declares other queries, or observations of another shape or sign."""
-    queries = len(task.problem.queries)
-    if (own := getattr(getattr(model, "action_space", None), "n", queries)) != queries:
-        raise InputError(f"{name} chooses among {own} queries, but this problem has {queries}")
-    declared, ours = getattr(model, "observation_space", None), observation_space(task, observation)
-    if declared is None:
-        return
-    low, high = np.min(getattr(declared, "low", -1)), np.max(getattr(declared, "high", 1))
-    if declared.shape != ours.shape or low >= ours.high.max() or high <= ours.low.min():
-        raise InputError(
-            f"{name} takes observations in {declared}, but observation={observation!r} gives "
-            f"{ours}; pass the observation= that it was trained on"
-        )
+def name_of(model: object) -> str:
+    """What a user's policy is called in results."""
+    return str(getattr(model, "name", getattr(model, "__name__", type(model).__name__)))
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Seed the global generators that a model samples from, so that a seed fixes the result."""
+    with global_state_kept():
+        np.random.seed(seed)  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            torch.default_generator.manual_seed(seed)
+        yield

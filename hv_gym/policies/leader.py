@@ -2,38 +2,36 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from hv_gym.base.arrays import Floats
+from hv_gym.base.progress import tracked
 from hv_gym.belief.batch import Beliefs
+from hv_gym.belief.choice import only_left
 from hv_gym.policies.baselines import OPE
-from hv_gym.policies.policy import Policy
-from hv_gym.tasks.task import Task
+from hv_gym.simulation.players import Rule
+from hv_gym.tasks.task import Aim
 
 
-class FollowLeader(Policy):
+class FollowLeader(Rule):
     """Run a verification policy with the leading hypothesis as its target."""
 
-    def __init__(self, task: Task, build: Callable[[Task], Policy]) -> None:
-        super().__init__(task)
-        targets = range(len(task.problem.hypotheses))
-        self._verifiers = [build(Task(task.problem, target)) for target in targets]
-        self._timed = self._verifiers[0]._timed
-        self._depth = self._verifiers[0]._depth
+    def __init__(self, aim: Aim, build: Callable[[Aim], Rule]) -> None:
+        super().__init__(aim)
+        count = len(aim.problem.hypotheses)
+        targets = tracked(range(count), count, "Preparing for each leader")
+        self._verifiers = [build(replace(aim, target=target)) for target in targets]
+        self.timed, self.depth = self._verifiers[0].timed, self._verifiers[0].depth
 
-    def _for_horizon(self, horizon: int) -> Policy:
-        return FollowLeader(
-            self._task, lambda task: self._verifiers[task.known_target]._for_horizon(horizon)
-        )
-
-    def _weights(self, beliefs: Beliefs, step: int) -> Floats:
+    def weights(self, beliefs: Beliefs, step: int) -> Floats:
         # Hypotheses that tie for the lead share it, so that their order does not matter.
         leading = beliefs.log_weights >= beliefs.log_weights.max(axis=0) - 1e-11
-        weights = np.zeros((len(self._task.problem.queries), len(beliefs)))
+        weights = np.zeros((len(self.aim.problem.queries), len(beliefs)))
         for leader in np.flatnonzero(leading.any(axis=1)).tolist():
             rows = np.flatnonzero(leading[leader])
-            own = self._verifiers[leader]._weights(beliefs.take(rows, leader), step)
+            own = self._verifiers[leader].weights(beliefs.take(rows, leader), step)
             weights[:, rows] += own / own.sum(axis=0)
         return weights
 
@@ -41,38 +39,32 @@ class FollowLeader(Policy):
 class Chernoff(FollowLeader):
     """Draw from α* of the leader, or uniformly with a chance that falls as confidence grows."""
 
-    def __init__(self, task: Task) -> None:
-        super().__init__(task, OPE)
+    def __init__(self, aim: Aim) -> None:
+        super().__init__(aim, OPE)
 
-    def _for_horizon(self, horizon: int) -> Policy:
-        return self
-
-    def _weights(self, beliefs: Beliefs, step: int) -> Floats:
+    def weights(self, beliefs: Beliefs, step: int) -> Floats:
         # A stuck search gains no confidence, so it keeps exploring. One that gains at the rate R*
         # explores O(log N) times.
         exploring = 1 / (4 + np.maximum(beliefs.focused_on(None).confidence, 0.0))
-        weights = super()._weights(beliefs, step)
-        return (1 - exploring) * weights / weights.sum(axis=0) + exploring / len(weights)
+        weights = super().weights(beliefs, step)
+        even = only_left(np.ones_like(weights) / self.aim.prices[:, None], beliefs.left)
+        return (1 - exploring) * weights / weights.sum(axis=0) + exploring * even / even.sum(axis=0)
 
 
-class TwoPhase(Policy):
+class TwoPhase(Rule):
     """The paper's ḡ: explore until some ρ_h passes a threshold, and then verify h."""
 
-    def __init__(self, task: Task, explorer: Policy, verifier: Policy, threshold: float) -> None:
-        super().__init__(task)
+    def __init__(self, aim: Aim, explorer: Rule, verifier: Rule, threshold: float) -> None:
+        super().__init__(aim)
         self._explorer, self._verifier, self._threshold = explorer, verifier, threshold
-        self._timed = explorer._timed or verifier._timed
-        self._depth = max(explorer._depth, verifier._depth)
+        self.timed = explorer.timed or verifier.timed
+        self.depth = max(explorer.depth, verifier.depth)
 
-    def _for_horizon(self, horizon: int) -> Policy:
-        phases = self._explorer._for_horizon(horizon), self._verifier._for_horizon(horizon)
-        return TwoPhase(self._task, *phases, self._threshold)
-
-    def _weights(self, beliefs: Beliefs, step: int) -> Floats:
+    def weights(self, beliefs: Beliefs, step: int) -> Floats:
         odds = self._threshold / (1 - self._threshold)
         sure = beliefs.focused_on(None).confidence > math.log(odds) + 1e-11
-        weights = np.empty((len(self._task.problem.queries), len(beliefs)))
+        weights = np.empty((len(self.aim.problem.queries), len(beliefs)))
         for phase, rows in ((self._explorer, ~sure), (self._verifier, sure)):
             if rows.any():
-                weights[:, rows] = phase._weights(beliefs.take(rows, None), step)
+                weights[:, rows] = phase.weights(beliefs.take(rows, None), step)
         return weights

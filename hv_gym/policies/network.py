@@ -1,90 +1,106 @@
-"""A trained network as a policy, and its folder of plain arrays and JSON."""
+"""A saved agent as a rule."""
 
-import hashlib
-import io
-import zipfile
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hv_gym.base import storage
 from hv_gym.base.arguments import one_of
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Bools, Floats, Singles
 from hv_gym.base.errors import InputError
-from hv_gym.base.text import quote
-from hv_gym.base.version import __version__
 from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import keep_best
 from hv_gym.belief.compiled import jit
-from hv_gym.envs.observations import OBSERVATIONS, observation_space, observe
-from hv_gym.policies.policy import Policy
+from hv_gym.policies.agent import Agent
+from hv_gym.simulation.players import Rule
+from hv_gym.tasks.observations import make_observer
+from hv_gym.tasks.observations.observer import Situation
+from hv_gym.tasks.pool import Pool
 from hv_gym.tasks.task import Task
 
-_Singles: TypeAlias = NDArray[np.float32]
-Layer: TypeAlias = tuple[_Singles, _Singles]  # weight [out, in], bias [out]
-
-MANIFEST = "agent.json"
-_ACTIVATIONS: dict[str, Callable[[_Singles], _Singles]] = {
+ACTIVATIONS: dict[str, Callable[[Singles], Singles]] = {
     "tanh": np.tanh,
     "relu": lambda values: np.maximum(values, 0),
 }
+_TILE = 2048  # Columns whose layers stay in a core's cache.
 
 
-class Network(Policy):
-    """A multilayer perceptron that scores the queries. The best score is chosen."""
+class Network(Rule):
+    """Takes the action with the best score, or unless `deterministic` draws from their softmax."""
 
-    def __init__(self, task: Task, layers: Sequence[Layer], activation: str, inputs: str) -> None:
-        super().__init__(task)
-        self._layers = list(layers)
-        self._training: dict[str, Any] = {}  # How it came to be, for the manifest.
-        self._activation = one_of("activation", activation, _ACTIVATIONS)
-        self._inputs = self.observation = one_of("observation", inputs, OBSERVATIONS)
-        if inputs == "belief":
-            self._depth = 0.0  # It sees in use what it saw in training.
-        (width,) = observation_space(task, inputs).shape
-        for index, (weight, bias) in enumerate(self._layers):
+    def __init__(self, agent: Agent, task: Task) -> None:
+        super().__init__(task.aim)
+        self.agent, self.observation = agent, agent.observation
+        self.observer = make_observer(agent.observation, Pool((task,)))
+        if self.observer.tied and (other := task.mismatch(agent.identity)):
+            raise InputError(f"this agent was trained for {other}")
+        if agent.observation == "outcome":
+            raise InputError("an agent on 'outcome' needs memory, which a saved one does not have")
+        one_of("activation", agent.activation, ACTIVATIONS)
+        self.timed, self.reads_confidence = self.observer.timed, self.observer.tied
+        if agent.observation == "belief":
+            self.depth = 0.0  # It sees in use what it saw in training.
+        width, self._verdicts = self.observer.space.shape[-1], len(task.verdicts)
+        for index, (weight, bias) in enumerate(agent.layers):
             if bias.ndim != 1 or weight.shape != (len(bias), width):
                 raise InputError(
                     f"layer {index} has weights of shape {weight.shape}, but takes {width} inputs "
-                    f"with observation={inputs!r} on this problem"
+                    f"with observation={agent.observation!r} on this problem"
                 )
             if not (np.isfinite(weight).all() and np.isfinite(bias).all()):
                 raise InputError(f"layer {index} has weights that are not finite")
             width = len(bias)
-        if not self._layers or width != len(task.problem.queries):
-            raise InputError(f"the network must score {len(task.problem.queries)} queries")
+        queries, sizes = len(task.problem.queries), [len(task.actions) if self.observer.tied else 1]
+        if agent.declares_best:
+            fits = self._verdicts and agent.observation == "features"
+            sizes = [queries + 1, sizes[0] + 1] if fits else []
+        if not agent.layers or width not in sizes:
+            raise InputError(f"the network must score {len(task.actions)} actions")
 
-    def _weights(self, beliefs: Beliefs, step: int) -> Floats:
-        values = observe(beliefs, self._inputs).T.astype(np.float32, order="C")
-        for index, (weight, bias) in enumerate(self._layers):
-            values = _dense(
-                weight, bias, _ACTIVATIONS[self._activation](values) if index else values
-            )
-        if not np.isfinite(values).all():
+    def weights(self, beliefs: Beliefs, step: int) -> Floats:
+        return self.weights_from(self.observer.observe(Situation.of(beliefs, step)), beliefs.left)
+
+    def weights_from(self, observations: NDArray[Any], left: Bools | None) -> Floats:
+        """`weights`, for a batch of its own observations."""
+        inputs = observations.reshape(-1, observations.shape[-1])
+        scores = np.hstack(
+            [self._scores(inputs[at : at + _TILE]) for at in range(0, len(inputs), _TILE)]
+        )
+        if not np.isfinite(scores).all():
             raise InputError(f"the network of {self.name} gave scores that are not finite")
-        return keep_best(values.astype(np.float64))
+        if not self.observer.tied:
+            scores = scores.reshape(len(observations), -1).T
+        scores = scores.astype(np.float64, order="C")
+        if self.agent.declares_best:
+            scores = self._with_verdicts(scores, observations)
+        if left is not None:
+            scores[: len(left)][~left] = -1e300
+        return keep_best(scores) if self.deterministic else np.exp(scores - scores.max(axis=0))
 
-    def _archive(self) -> bytes:
-        """The weights as an ``.npz`` file, the same bytes for the same weights."""
-        content = io.BytesIO()
-        with zipfile.ZipFile(content, "w") as archive:
-            for index, layer in enumerate(self._layers):
-                for key, array in zip(("weight", "bias"), layer, strict=True):
-                    with archive.open(zipfile.ZipInfo(f"{key}{index}.npy"), "w") as member:
-                        np.save(member, array)
-        return content.getvalue()
+    def _scores(self, inputs: NDArray[Any]) -> Singles:
+        values, activation = (
+            inputs.T.astype(np.float32, order="C"),
+            ACTIVATIONS[self.agent.activation],
+        )
+        for index, (weight, bias) in enumerate(self.agent.layers):
+            values = _dense(weight, bias, activation(values) if index else values)
+        return values
 
-    def _digest(self) -> str:
-        """Tells this network from any other."""
-        arrays = (array.astype("<f4").tobytes() for layer in self._layers for array in layer)
-        return hashlib.sha256(b"".join(arrays)).hexdigest()[:32]
+    def _with_verdicts(self, scores: Floats, observations: NDArray[Any]) -> Floats:
+        queries, rows = len(self.aim.problem.queries), np.arange(len(observations))
+        verdicts = np.full((self._verdicts, len(rows)), -1e300)
+        verdicts[: len(scores) - queries - 1] = scores[queries + 1 :]
+        best, settled = self.observer.best_verdicts(observations)
+        join = np.maximum if self.deterministic else np.logaddexp
+        verdicts[best, rows] = join(verdicts[best, rows], scores[queries])
+        if len(scores) == queries + 1:  # It trusts the belief.
+            scores[:queries, settled] = -1e300
+        return np.vstack([scores[:queries], verdicts])
 
 
 @jit
-def _dense(weight: _Singles, bias: _Singles, inputs: _Singles) -> _Singles:
+def _dense(weight: Singles, bias: Singles, inputs: Singles) -> Singles:
     """``weight @ inputs + bias``. BLAS would start threads of its own and fight with ours."""
     (width, n), outputs = inputs.shape, np.empty((len(bias), inputs.shape[1]), np.float32)
     for j in range(len(bias)):
@@ -100,82 +116,3 @@ def _dense(weight: _Singles, bias: _Singles, inputs: _Singles) -> _Singles:
                 first = a * inputs[k, i] + b * inputs[k + 1, i]
                 out[i] += first + c * inputs[k + 2, i] + d * inputs[k + 3, i]
     return outputs
-
-
-def save_network(network: Network, folder: Path) -> None:
-    """Write the agent so that the folder holds a whole one at every moment.
-
-    The weights are named after their content, so replacing the manifest switches both at once.
-    """
-    content = network._archive()
-    name = _weights_name(content)
-    storage.write_bytes(folder / name, content)
-    task = network._task
-    manifest = {
-        "hv_gym": __version__,
-        "problem": task.problem.fingerprint,
-        "shape": task.problem.likelihoods.shape,
-        "task": task.name,
-        "target": task.target,
-        "observation": network._inputs,
-        "activation": network._activation,
-        "layers": len(network._layers),
-        "weights": name,
-        "training": network._training,
-    }
-    storage.write_document(folder / MANIFEST, "agent", manifest)
-    for stale in folder.glob(f"weights-{'[0-9a-f]' * 16}.npz"):
-        if stale.name != name:
-            stale.unlink(missing_ok=True)
-
-
-def load_network(folder: Path, task: Task) -> Network:
-    """The agent in `folder`, which must have been trained for `task`."""
-    with storage.about(folder / MANIFEST):
-        manifest = storage.read_document(folder / MANIFEST, "agent")
-        _check_task(manifest, task)
-        name, count = (
-            storage.field(manifest, "weights", str),
-            storage.field(manifest, "layers", int),
-        )
-        if Path(name).name != name or not name.isprintable():
-            raise InputError(f"the weights must be a file in the agent's folder, not {quote(name)}")
-    with storage.about(folder / name):
-        layers = _parse_layers(storage.read_bytes(folder / name), name, count)
-    with storage.about(folder):
-        return Network(
-            task, layers, manifest.get("activation", ""), manifest.get("observation", "")
-        )
-
-
-def _weights_name(content: bytes) -> str:
-    return f"weights-{hashlib.sha256(content).hexdigest()[:16]}.npz"
-
-
-def _check_task(manifest: Mapping[str, Any], task: Task) -> None:
-    if storage.field(manifest, "problem", str) != task.problem.fingerprint:
-        raise InputError(
-            f"this agent was trained for another problem, of shape {quote(manifest.get('shape'))}: "
-            "the likelihoods or the prior differ"
-        )
-    target = storage.field(manifest, "target", int | None)
-    if target != task.target:
-        known = target is None or 0 <= target < len(task.problem.hypotheses)
-        trained = Task(task.problem, target) if known else f"target {target}"
-        raise InputError(f"this agent was trained for {trained}, not for {task}")
-
-
-def _parse_layers(content: bytes, name: str, count: int) -> list[Layer]:
-    if _weights_name(content) != name:
-        raise InputError("the weights are damaged: their digest differs from the one in their name")
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > len(content):
-                raise InputError("the weights must not be compressed")
-
-            def array(key: str) -> _Singles:
-                return storage.parse_array(archive.read(f"{key}.npy")).astype(np.float32, order="C")
-
-            return [(array(f"weight{index}"), array(f"bias{index}")) for index in range(count)]
-    except (zipfile.BadZipFile, KeyError) as error:
-        raise InputError(f"the weights cannot be read: {error}") from None

@@ -1,123 +1,185 @@
-"""What all our policies share: the way from observations to queries."""
+"""The way from observations to actions, for a policy that a user calls."""
 
-import math
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hv_gym.base.arrays import Floats, Ints
-from hv_gym.base.errors import InputError
-from hv_gym.base.seeds import Stream, generator
+from hv_gym.base.arrays import Bools, Floats, Ints
+from hv_gym.base.errors import InputError, notify
 from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import draw_queries
-from hv_gym.envs.observations import decode, observation_size
+from hv_gym.belief.step import NO_OUTCOME, UNASKED
+from hv_gym.policies.network import Network
+from hv_gym.simulation.players import Rule
+from hv_gym.tasks.observations import make_observer
+from hv_gym.tasks.observations.observer import Observer
+from hv_gym.tasks.pool import Pool
 from hv_gym.tasks.task import Task
+
+State: TypeAlias = tuple[NDArray[Any], ...] | None
 
 
 class Policy(ABC):
-    """A rule for choosing queries, made by `make_policy`.
+    """A rule for choosing actions, made by `make_policy`.
 
     Attributes:
         name: What it was made from, such as ``"klz"``.
         observation: The kind of observation that `predict` takes.
     """
 
-    # How many nats behind the best rival a hypothesis can still change the choice.
-    _depth: float = math.inf
-    # False if the choice depends on ρ̃ alone, which lets exact evaluation merge more states.
-    _reads_confidence: bool = True
-    # True if the choice depends on the step's number.
-    _timed: bool = False
-
-    def __init__(self, task: Task) -> None:
-        self.name, self.observation = type(self).__name__, "belief"
-        self._task = task
-        self._random = generator(None, Stream.POLICY)
+    name: str
+    observation: str
 
     @abstractmethod
-    def _weights(self, beliefs: Beliefs, step: int) -> Floats:
-        """Numbers in proportion to the chance of each query after `step` steps, ``[U, n]``.
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: State = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = False,
+        action_masks: ArrayLike | None = None,
+    ) -> tuple[Ints, State]:
+        """The action for one observation, or the actions for a batch, as in Stable-Baselines3.
 
-        `beliefs` are focused on the task's target, or follow the leader if it has none.
+        A policy counts its steps in `state` if it plans for a horizon, and notes there the
+        once-only queries that it has made: pass it back, with `episode_start` where episodes
+        restart. `action_masks` says what is left instead. `deterministic` changes nothing, because
+        ties and a rule such as OPE are random by definition.
         """
 
-    def _for_horizon(self, horizon: int) -> "Policy":
-        """The same rule, planned for episodes of `horizon` steps."""
-        return self
+
+class BuiltPolicy(Policy):
+    """One of our rules for one task, with the `recipe` that makes it for other terms."""
+
+    def __init__(
+        self, name: str, recipe: Callable[[Task], Rule], task: Task, random: np.random.Generator
+    ) -> None:
+        self.name, self.recipe, self.task, self.rule = name, recipe, task, recipe(task)
+        self._random, self._warned = random, False
+        self.observation = self.rule.observation or "belief"
+
+    @property  # type: ignore[override]
+    def observation(self) -> str:
+        return self._observer.name
+
+    @observation.setter
+    def observation(self, name: str) -> None:
+        observer, own = make_observer(name, Pool((self.task,))), self.rule.observation
+        if name != own and own == "features" and observer.pool.scarce:
+            raise InputError(f"{self.name} needs the answers so far, which only 'features' shows")
+        if name != own and not observer.shows_belief:
+            raise InputError(
+                f"{self.name} needs the belief, which {name!r} does not show; use 'log_belief'"
+            )
+        self._observer: Observer = observer
 
     def predict(
         self,
         observation: ArrayLike,
-        state: tuple[Ints, ...] | None = None,
+        state: State = None,
         episode_start: ArrayLike | None = None,
         deterministic: bool = False,
-    ) -> tuple[Ints, tuple[Ints, ...] | None]:
-        """The query for one observation, or the queries for a batch, as in Stable-Baselines3.
-
-        A policy that plans for a horizon counts its steps in `state`: pass it back, with
-        `episode_start` where episodes restart. `deterministic` changes nothing, because ties and
-        a rule such as OPE are random by definition.
-        """
-        values, single = self._batch(observation)
-        beliefs, trusted = decode(values, self.observation, self._task)
-        # Features lose only what is over 1,300 nats behind, and are all that a network ever sees.
-        if self.observation == "belief" and self._depth and (trusted < self._depth).any():
-            raise InputError(
-                f"the belief has underflowed to zero where {self.name} needs it; use "
-                'observation="log_belief" in both the environment and make_policy'
-            )
-        if self._timed:
-            steps = self._steps(len(beliefs), state, episode_start)
-            weights = np.empty((len(self._task.problem.queries), len(beliefs)))
-            for step in np.unique(steps).tolist():
-                rows = steps == step
-                weights[:, rows] = self._weights(beliefs.take(rows, self._task.target), step)
-            state = (steps + 1,)
+        action_masks: ArrayLike | None = None,
+    ) -> tuple[Ints, State]:
+        observer, values = self._observer, np.asarray(observation)
+        if isinstance(self.rule, Network) and self.rule.observer.fits(values) > observer.fits(
+            values
+        ):
+            observer = self.rule.observer
+        single = values.ndim == len(observer.space.shape)
+        values = self._checked(observer, values[None] if single else values)
+        count, once = len(values), self.task.problem.once
+        steps, remembered = _recalled(count, len(once), state, episode_start)
+        left = observer.left(values)
+        if action_masks is not None:
+            given = self._masks(action_masks, count, len(once if left is None else left))
+            left = given if left is None else left & given
+        remembers = left is None and once.any()
+        if remembers:
+            left = remembered.T
+        if isinstance(self.rule, Network) and observer.name == self.rule.observation:
+            weights = self.rule.weights_from(values, left)
         else:
-            weights, state = self._weights(beliefs, 0), None
-        queries = draw_queries(weights, self._random.random(len(beliefs)))
-        return (queries.reshape(()) if single else queries), state
+            weights = self._weights(self._decoded(observer, values, left), steps)
+        actions = draw_queries(weights, self._random.random(count))
+        if remembers:
+            self._check_memory(state, observer, values)
+            state = steps + 1, remembered & ~(once & (actions[:, None] == np.arange(len(once))))
+        else:
+            state = (steps + 1,) if self.rule.timed else None
+        return (actions.reshape(()) if single else actions), state
 
     def __repr__(self) -> str:
-        return f"<Policy {self.name!r} for {self._task}>"
+        return f"<Policy {self.name!r} for {self.task}>"
 
-    def _batch(self, observation: ArrayLike) -> tuple[NDArray[Any], bool]:
-        values = np.asarray(observation)
-        count, testing = len(self._task.problem.hypotheses), self._task.target is None
-        shape = (observation_size(count, testing, self.observation),)
-        if values.dtype.kind not in "fiu" or values.ndim > 2 or values.shape[-1:] != shape:
+    def _checked(self, observer: Observer, values: NDArray[Any]) -> NDArray[Any]:
+        advice = "give make_policy the same problem and observation= as the environment"
+        if not observer.fits(values) or values.ndim == len(observer.space.shape):
             raise InputError(
-                f"{self.name} expects a {self.observation!r} observation of shape {shape}, or a "
-                f"batch of them, not {values.dtype} of shape {values.shape}; give make_policy "
-                "the same problem and observation= as the environment"
+                f"{self.name} expects a {observer.name!r} observation of shape "
+                f"{observer.space.shape}, or a batch of them, not {values.dtype} with the shape "
+                f"{values.shape[1:]}; {advice}"
             )
-        return np.atleast_2d(values), values.ndim == 1
-
-    @staticmethod
-    def _steps(count: int, state: tuple[Ints, ...] | None, episode_start: ArrayLike | None) -> Ints:
-        steps = np.zeros(count, np.int64) if state is None else np.asarray(state[0], np.int64)
-        starts = np.ravel(False if episode_start is None else episode_start)
-        if steps.shape != (count,) or len(starts) not in (1, count):
+        if not observer.plausible(values):
             raise InputError(
-                f"state and episode_start must have one entry for each of {count} rows"
+                f"{self.name} expects a {observer.name!r} observation, which holds "
+                f"{observer.content}; {advice}"
             )
-        return np.where(starts, 0, steps)
+        return values
+
+    def _masks(self, given: ArrayLike, count: int, width: int) -> Bools:
+        masks, size = np.atleast_2d(given), width + len(self.task.verdicts)
+        if masks.shape != (count, size) or not masks[:, width:].all():
+            raise InputError(
+                f"action_masks must be ({count}, {size}) flags that leave every verdict"
+            )
+        return masks[:, :width].T != 0
+
+    def _decoded(self, observer: Observer, values: NDArray[Any], left: Bools | None) -> Beliefs:
+        log_weights, floor = observer.log_weights(values)
+        answers = None if left is None else np.where(left, UNASKED, NO_OUTCOME).astype(np.int32)
+        beliefs = Beliefs(log_weights, self.task.target, answers)
+        if self.rule.depth and log_weights.min(initial=0) < floor:
+            rivals = np.array(log_weights, np.float64)
+            rivals[beliefs.focus, np.arange(len(beliefs))] = np.nan
+            lost = np.nanmin(rivals, axis=0) < floor
+            if (lost & (np.nanmax(rivals, axis=0) - floor < self.rule.depth)).any():
+                raise InputError(
+                    f"the belief has underflowed to zero where {self.name} needs it; use "
+                    'observation="log_belief" in both the environment and make_policy'
+                )
+        return beliefs
+
+    def _weights(self, beliefs: Beliefs, steps: Ints) -> Floats:
+        if not self.rule.timed:
+            return self.rule.weights(beliefs, 0)
+        weights = np.empty((len(self.task.actions), len(beliefs)))
+        for step in np.unique(steps).tolist():
+            rows = steps == step
+            weights[:, rows] = self.rule.weights(beliefs.take(rows, self.task.target), step)
+        return weights
+
+    def _check_memory(self, state: State, observer: Observer, values: NDArray[Any]) -> None:
+        if state is None and not self._warned:
+            moved = observer.log_weights(values)[0] - np.log(self.task.problem.prior)[:, None]
+            self._warned = bool(np.ptp(moved, axis=0).max() > 1e-4)
+            if self._warned:
+                notify(
+                    f"{self.name} cannot tell from this observation which once-only queries were "
+                    "made, and may repeat one; pass its state back, or pass action_masks="
+                )
 
 
-class PlanningPolicy(Policy):
-    """A verification policy that plans for a horizon, and starts its plan again after it."""
-
-    _reads_confidence, _timed = False, True
-
-    def __init__(self, task: Task, horizon: int) -> None:
-        super().__init__(task)
-        self._horizon = horizon
-
-    def _for_horizon(self, horizon: int) -> Policy:
-        return self if horizon == self._horizon else type(self)(self._task, horizon)
-
-    def _steps_left(self, step: int) -> int:
-        """The steps still to make, this one included."""
-        return self._horizon - step % self._horizon
+def _recalled(
+    count: int, width: int, state: State, episode_start: ArrayLike | None
+) -> tuple[Ints, Bools]:
+    """Each row's steps so far, and the queries that it has left."""
+    steps = np.zeros(count, np.int64) if state is None else np.asarray(state[0], np.int64)
+    left = np.ones((count, width), bool) if state is None or len(state) < 2 else state[1]
+    starts = np.ravel(False if episode_start is None else episode_start).astype(bool)
+    if steps.shape != (count,) or len(starts) not in (1, count):
+        raise InputError(f"state and episode_start must have one entry for each of {count} rows")
+    return np.where(starts, 0, steps), left | starts[:, None]

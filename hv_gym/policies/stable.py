@@ -2,19 +2,25 @@
 
 import itertools
 import math
+from dataclasses import replace
 from functools import lru_cache
 
-from hv_gym.base.arrays import Floats
+import numpy as np
+
 from hv_gym.base.seeds import Stream
-from hv_gym.belief.batch import Beliefs
 from hv_gym.policies.baselines import KLZ
-from hv_gym.policies.optimal import Optimal
-from hv_gym.policies.policy import PlanningPolicy, Policy
+from hv_gym.policies.optimal import best_rate
 from hv_gym.policies.tempered import Setting, Tempered
-from hv_gym.simulation.sampled import Sampling, player_of, simulate_rate
-from hv_gym.tasks.task import Task
-from hv_gym.theory.game import game_of
-from hv_gym.theory.optimum import MAX_HYPOTHESES
+from hv_gym.simulation.chunks import Sampling
+from hv_gym.simulation.episodes import Stage
+from hv_gym.simulation.estimates import Trial
+from hv_gym.simulation.players import Rule
+from hv_gym.simulation.sampled import simulate_rate
+from hv_gym.tasks.pool import Pool
+from hv_gym.tasks.task import Aim
+from hv_gym.tasks.verification import Verification
+from hv_gym.tasks.worlds import Table
+from hv_gym.theory.optimum import MAX_HORIZON, MAX_HYPOTHESES
 
 # Every combination of cooling, price, tilt and risk.
 _FAMILY = [
@@ -27,49 +33,45 @@ _LARGE_TABLE = 20_000
 _ALLOWED_LOSS = 0.001  # Of R*, against KLZ, at three standard errors.
 
 
-class Stable(PlanningPolicy):
+def stable(aim: Aim) -> Rule:
     """Our policy: calibrates itself to the problem, and falls back on KLZ unless it beats it."""
-
-    def __init__(self, task: Task, horizon: int) -> None:
-        super().__init__(task, horizon)
-        self._chosen: Policy
-        if len(task.problem.hypotheses) <= MAX_HYPOTHESES:
-            self._chosen = Optimal(task, horizon)
-        elif setting := _calibrate(task, min(horizon, _LONGEST_TRIAL)):
-            self._chosen = Tempered(task, horizon, setting)
-        else:
-            self._chosen = KLZ(task)
-
-    def _weights(self, beliefs: Beliefs, step: int) -> Floats:
-        return self._chosen._weights(beliefs, step)
+    small = len(aim.problem.hypotheses) <= MAX_HYPOTHESES and aim.horizon <= MAX_HORIZON
+    if small and not aim.problem.once.any() and not np.ptp(aim.prices):
+        return best_rate(aim)
+    setting = _calibrate(replace(aim, priced=False, horizon=min(aim.horizon, _LONGEST_TRIAL)))
+    rule = KLZ(aim) if setting is None else Tempered(aim, setting)
+    rule.timed, rule.depth = True, math.inf  # The same interface, whichever is chosen.
+    return rule
 
 
 @lru_cache(maxsize=256)
-def _calibrate(task: Task, horizon: int) -> Setting | None:
+def _calibrate(aim: Aim) -> Setting | None:
     """The family's best member by successive halving, or None if KLZ is as good."""
+    pool, horizon = Pool((Verification(aim.problem, aim.target),)), aim.horizon
+    ground = Trial(Stage(pool, Table(pool)))
     rounds = itertools.count()
 
-    def trial(policies: list[Policy], episodes: int) -> list[tuple[float, float]]:
+    def trial(policies: list[Rule], episodes: int) -> list[tuple[float, float]]:
         # Candidates share a round's noise, and each round has fresh noise.
         sampling = Sampling(episodes, next(rounds), Stream.CALIBRATION)
-        estimates = (simulate_rate(task, player_of(each), horizon, sampling) for each in policies)
+        estimates = (simulate_rate(ground, each, horizon, sampling) for each in policies)
         return [(estimate.rates[-1], estimate.stderrs[-1]) for estimate in estimates]
 
-    steps = _FIRST_ROUND_STEPS * min(1, _LARGE_TABLE / task.problem.likelihoods.size)
+    steps = _FIRST_ROUND_STEPS * min(1, _LARGE_TABLE / aim.problem.likelihoods.size)
     episodes = max(round(steps / horizon), 16)
-    field = [Tempered(task, horizon, setting) for setting in _FAMILY]
+    field = [Tempered(aim, setting) for setting in _FAMILY]
     while len(field) > 1:
         rates = [rate for rate, _ in trial([*field], episodes)]
         order = sorted(range(len(field)), key=rates.__getitem__, reverse=True)
         field, episodes = [field[index] for index in order[: len(field) // 3 or 1]], episodes * 3
 
     # The winner's own trials flatter it, so it meets KLZ on new episodes.
-    allowed = _ALLOWED_LOSS * game_of(task.problem, task.known_target).optimal_rate
+    allowed = _ALLOWED_LOSS * aim.game.optimal_rate
     for _ in range(3):
-        (ours, our_error), (theirs, their_error) = trial([field[0], KLZ(task)], episodes)
+        (ours, our_error), (theirs, their_error) = trial([field[0], KLZ(aim)], episodes)
         margin = 3 * math.hypot(our_error, their_error)
         if ours - margin > theirs - allowed:
-            return field[0]._setting if ours > theirs else None
+            return field[0].setting if ours > theirs else None
         if ours + margin <= theirs:
             break
         episodes *= 3

@@ -1,21 +1,27 @@
 """What simulation and exact propagation both take and both return."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 from hv_gym.base.arrays import Floats
-from hv_gym.belief.batch import Beliefs
+from hv_gym.simulation.episodes import Stage
+from hv_gym.tasks.task import Task
+from hv_gym.theory.account import Account, account_of
 
 
-class Strategy(Protocol):
-    """The paper's g, with its randomness laid open."""
+@dataclass(frozen=True)
+class Trial:
+    """One entry of a pool, in a world."""
+
+    stage: Stage
+    entry: int = 0
 
     @property
-    def _reads_confidence(self) -> bool:
-        """False if the choice depends on ρ̃ alone."""
+    def task(self) -> Task:
+        return self.stage.pool.tasks[self.entry]
 
-    def _weights(self, beliefs: Beliefs, step: int) -> Floats:
-        """Numbers in proportion to the chance of each query after `step` steps, ``[U, n]``."""
+    def account(self, priced: bool = False) -> Account:
+        """The regret identity of the table that the outcomes come from."""
+        return account_of(self.stage.world.other or self.task.problem, self.task.target, priced)
 
 
 @dataclass(frozen=True)
@@ -28,11 +34,13 @@ class RateEstimate:
     instability_loss: float
 
 
-@dataclass(frozen=True)
-class StoppingEstimate:
-    """E[N] and the shares of episodes that end in an error or at the cap."""
+# What is counted of an episode that runs to its end. The last three are 0 or 1.
+TALLIES = ("steps", "cost", "loss", "risk", "error", "capped", "undecided")
 
-    mean_steps: float
-    stderr: float
-    error_rate: float
-    capped_rate: float
+
+@dataclass(frozen=True)
+class EndEstimate:
+    """The mean and the standard error of each of `TALLIES`."""
+
+    means: Floats
+    stderrs: Floats

@@ -1,14 +1,18 @@
-"""Rates and stopping times with no sampling, by carrying the distribution of beliefs forward."""
+"""Rates, stopping times and risks with no sampling, by carrying the distribution of beliefs on."""
+
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Bools, Floats, Ints
 from hv_gym.base.errors import InputError
+from hv_gym.base.progress import tracked
 from hv_gym.belief.batch import Beliefs
-from hv_gym.simulation.estimates import RateEstimate, StoppingEstimate, Strategy
+from hv_gym.belief.scores import expected_rewards, extrinsic_divergences
+from hv_gym.problems.problem import Problem
+from hv_gym.simulation.estimates import TALLIES, EndEstimate, RateEstimate, Trial
+from hv_gym.simulation.players import Rule
 from hv_gym.tasks.task import Task
-from hv_gym.theory.account import account_of
 
 MAX_STATES = 200_000
 _MAX_CELLS = 20_000_000  # Successors × hypotheses, or states × queries, in one step.
@@ -20,81 +24,114 @@ class TooManyStatesError(InputError):
     """The distribution of beliefs has outgrown the limits."""
 
 
-def exact_rate(task: Task, strategy: Strategy, horizon: int) -> RateEstimate:
+@dataclass(frozen=True)
+class _States:
+    """The chance of each state. It has the agent's belief, and last that of the world's table."""
+
+    task: Task
+    problems: list[Problem]
+    beliefs: list[Beliefs]
+    mass: Floats
+
+    @classmethod
+    def first(cls, trial: Trial) -> "_States":
+        problems = list(filter(None, (trial.task.problem, trial.stage.world.other)))
+        beliefs = [Beliefs.at_prior(each, trial.task.target) for each in problems]
+        return cls(trial.task, problems, beliefs, np.ones(1))
+
+    @property
+    def truth(self) -> Floats:
+        return self.task.truth_given(self.beliefs[-1])
+
+    def take(self, rows: Ints | Bools, mass: Floats) -> "_States":
+        beliefs = [each.take(rows, self.task.target) for each in self.beliefs]
+        return _States(self.task, self.problems, beliefs, mass)
+
+    def flow(self, rule: Rule, step: int) -> Floats:
+        """The chance of being in each state and taking each action, ``[actions, n]``."""
+        _check_size(len(self.mass) * len(self.task.actions), _MAX_CELLS, step)
+        weights = rule.weights(self.beliefs[0], step)
+        return weights * (self.mass / weights.sum(axis=0))
+
+    def successors(self, flow: Floats, step: int) -> "_States":
+        table = self.problems[-1].likelihoods
+        queries, states = np.nonzero(flow)
+        _check_size(len(states) * table.shape[0] * table.shape[2], _MAX_CELLS, step)
+        chances = np.einsum("hk,hky->ky", self.truth[:, states], table[:, queries])
+        mass = flow[queries, states][:, None] * chances
+        pairs, outcomes = np.nonzero(mass)
+        following = self.take(states[pairs], mass[pairs, outcomes])
+        for problem, beliefs in zip(self.problems, following.beliefs, strict=True):
+            beliefs.update(problem, queries[pairs], np.ascontiguousarray(outcomes))
+        return following
+
+    def merged(self, step: int, keep_confidence: bool) -> "_States":
+        logs = np.array([each.log_weights for each in self.beliefs])
+        if self.task.target is not None and not keep_confidence:
+            logs = np.delete(logs, self.task.target, axis=1)
+        keys = np.rint(logs.reshape(-1, len(self.mass)) / _RESOLUTION)
+        if (answers := self.beliefs[0].answers) is not None:
+            keys = np.vstack([keys, answers])
+        order = np.lexsort(keys)
+        keys = keys[:, order]
+        firsts = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
+        _check_size(len(firsts), MAX_STATES, step)
+        return self.take(order[firsts], np.add.reduceat(self.mass[order], firsts))
+
+
+def exact_rate(trial: Trial, rule: Rule, horizon: int) -> RateEstimate:
     """Sum the expected rewards. The regret identity then gives the loss from instability."""
-    account = account_of(task)
-    beliefs, mass = Beliefs.at_prior(task, 1), np.ones(1)
+    account, states = trial.account(), _States.first(trial)
+    rates = np.array([game.optimal_rate for game in account.games])
     gains, spent = np.empty(horizon), 0.0
-    for step in range(horizon):
-        flow = _flow(strategy, beliefs, mass, step)
-        if task.target is None:
-            gains[step] = np.sum(flow * beliefs.extrinsic_divergences())
-            spent += np.sum(flow * (account.gaps.T @ beliefs.belief()))
-        else:
-            gains[step] = np.sum(flow * beliefs.rewards())
-            spent += account.gaps[0] @ flow.sum(axis=1)
+    for step in tracked(range(horizon), horizon, "Exact steps"):
+        flow, judge = states.flow(rule, step), states.beliefs[-1]
+        telling = flow if judge.left is None else flow * judge.left
+        score = extrinsic_divergences if judge.follows_leader else expected_rewards
+        gains[step] = np.sum(telling * score(states.problems[-1], judge))
+        truth = states.truth[[game.target for game in account.games]]
+        spent += np.sum(telling * (account.gaps.T @ truth) + (flow - telling) * (rates @ truth))
         if step + 1 < horizon:
-            beliefs, mass = _successors(task, beliefs, flow, step)
-            beliefs, mass = _merged(task, beliefs, mass, step, strategy._reads_confidence)
-    rates = np.cumsum(gains) / np.arange(1, horizon + 1)
-    instability = account.optimal_rate + (account.head_start - spent) / horizon - rates[-1]
+            states = states.successors(flow, step).merged(step, rule.reads_confidence)
+    means = np.cumsum(gains) / np.arange(1, horizon + 1)
+    instability = account.optimal_rate + (account.head_start - spent) / horizon - means[-1]
     return RateEstimate(
-        rates, np.zeros(horizon), float(spent / horizon), max(float(instability), 0.0)
+        means, np.zeros(horizon), float(spent / horizon), max(float(instability), 0.0)
     )
 
 
-def exact_stopping(task: Task, strategy: Strategy, threshold: float, cap: int) -> StoppingEstimate:
-    """Carry forward the episodes that have not stopped, until next to none is left."""
-    beliefs, mass = Beliefs.at_prior(task, 1), np.ones(1)
-    steps = errors = 0.0
-    for step in range(cap):
-        steps += mass.sum()
-        beliefs, mass = _successors(task, beliefs, _flow(strategy, beliefs, mass, step), step)
-        verdicts = beliefs.verdicts(threshold)
-        live = verdicts < 0
-        if task.target is None:  # The verdict is the leader, which is wrong with chance 1 − ρ.
-            errors += np.sum(mass[~live] * expit(-beliefs.confidence[~live]))
-        else:
-            errors += mass[~live & (verdicts != task.target)].sum()
-        if mass[live].sum() < _NEGLIGIBLE:
-            return StoppingEstimate(float(steps), 0.0, float(errors), 0.0)
-        beliefs, mass = _merged(task, beliefs.take(live, task.target), mass[live], step, True)
-    return StoppingEstimate(float(steps), 0.0, float(errors), float(mass.sum()))
+def exact_ends(trial: Trial, rule: Rule, cap: int) -> EndEstimate:
+    """Carry forward the episodes that have not ended, until next to none is left."""
+    task, states, totals = trial.task, _States.first(trial), dict.fromkeys(TALLIES, 0.0)
+    width, prices = len(task.problem.queries), {"loss": task.losses, "error": task.regrets > 0}
 
+    def settle(rows: Ints, verdicts: Ints, mass: Floats) -> None:
+        joint = states.truth[:, rows] * mass
+        for key, price in prices.items():
+            totals[key] += np.sum(joint * price[:, verdicts])
 
-def _flow(strategy: Strategy, beliefs: Beliefs, mass: Floats, step: int) -> Floats:
-    """The chance of being in each state and making each query, ``[U, n]``."""
-    _check_size(len(mass) * len(beliefs.tables.outcome_counts), _MAX_CELLS, step)
-    weights = strategy._weights(beliefs, step)
-    return weights * (mass / weights.sum(axis=0))
-
-
-def _successors(task: Task, beliefs: Beliefs, flow: Floats, step: int) -> tuple[Beliefs, Floats]:
-    table = task.problem.likelihoods
-    queries, states = np.nonzero(flow)
-    _check_size(len(states) * table.shape[0] * table.shape[2], _MAX_CELLS, step)
-    if task.target is None:
-        chances = np.einsum("hk,hky->ky", beliefs.belief()[:, states], table[:, queries])
+    for step in tracked(range(cap), cap, "Exact steps"):
+        flow = states.flow(rule, step)
+        verdicts, rows = np.nonzero(flow[width:])
+        settle(rows, verdicts, flow[width + verdicts, rows])
+        totals["steps"] += flow[:width].sum()
+        totals["cost"] += task.problem.costs @ flow[:width].sum(axis=1)
+        if not flow[:width].any():
+            break
+        states = states.successors(flow[:width], step)
+        verdicts = task.verdicts_due(states.beliefs[0], step + 1)
+        live, rows = verdicts < 0, np.flatnonzero(verdicts >= 0)
+        settle(rows, verdicts[rows], states.mass[rows])
+        if (left := states.beliefs[0].left) is not None and not task.verdicts:
+            totals["undecided"] += states.mass[live & ~left.any(axis=0)].sum()
+            live &= left.any(axis=0)
+        if states.mass[live].sum() < _NEGLIGIBLE:
+            break
+        states = states.take(live, states.mass[live]).merged(step, True)
     else:
-        chances = table[task.target, queries]
-    mass = flow[queries, states][:, None] * chances
-    pairs, outcomes = np.nonzero(mass)
-    following = beliefs.take(states[pairs], task.target)
-    following.update(queries[pairs], np.ascontiguousarray(outcomes))
-    return following, mass[pairs, outcomes]
-
-
-def _merged(
-    task: Task, beliefs: Beliefs, mass: Floats, step: int, keep_confidence: bool
-) -> tuple[Beliefs, Floats]:
-    keys = np.rint(beliefs.log_weights / _RESOLUTION)
-    if task.target is not None and not keep_confidence:
-        keys = np.delete(keys, task.target, axis=0)
-    order = np.lexsort(keys)
-    keys = keys[:, order]
-    firsts = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
-    _check_size(len(firsts), MAX_STATES, step)
-    return beliefs.take(order[firsts], task.target), np.add.reduceat(mass[order], firsts)
+        totals["capped"] = states.mass.sum()
+    totals["risk"] = totals["cost"] + totals["loss"]
+    return EndEstimate(np.array(list(totals.values())), np.zeros(len(TALLIES)))
 
 
 def _check_size(size: int, limit: int, step: int) -> None:

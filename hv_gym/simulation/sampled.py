@@ -1,58 +1,22 @@
-"""Monte Carlo estimates of the rate and the stopping time.
+"""Monte Carlo estimates of a rate, and of what episodes cost until they end."""
 
-Episodes run in chunks, each with a random stream of its own. The chunks depend on the task and
-the number of episodes alone, so a seed gives the same result on any number of threads, and
-memory holds a few chunks however many episodes there are.
-"""
-
-import math
-import os
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import reduce
-from threading import Event
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import TypeVar
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats, Ints
-from hv_gym.base.seeds import Stream, generator
-from hv_gym.belief.batch import Beliefs, draw_truth
-from hv_gym.belief.choice import draw_queries
-from hv_gym.simulation.estimates import RateEstimate, StoppingEstimate, Strategy
-from hv_gym.tasks.task import Task
-from hv_gym.theory.account import account_of
+from hv_gym.base.arrays import Floats
+from hv_gym.base.seeds import generator
+from hv_gym.simulation.chunks import Chunk, Sampling, in_chunks
+from hv_gym.simulation.episodes import Episodes
+from hv_gym.simulation.estimates import TALLIES, EndEstimate, RateEstimate, Trial
+from hv_gym.simulation.players import Player, Rule, play
+from hv_gym.tasks.losses import stacked_losses
+from hv_gym.tasks.task import Payment
 
-# Picks the queries of one chunk's episodes at each step in turn.
-Chooser: TypeAlias = Callable[[Beliefs, int], Ints]
-# Starts a chunk.
-Player: TypeAlias = Callable[[np.random.Generator], Chooser]
-
-_CHUNK_CELLS = 2**16  # Beliefs and scores of this size stay in a core's cache.
-_SMALLEST_THREADED = 2**13  # Below it, threads mostly wait for the GIL.
-
-
-def player_of(strategy: Strategy) -> Player:
-    """Play `strategy` with a chunk's own randomness."""
-
-    def start(random: np.random.Generator) -> Chooser:
-        return lambda beliefs, step: draw_queries(
-            strategy._weights(beliefs, step), random.random(len(beliefs))
-        )
-
-    return start
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """How many episodes to run, from which randomness, on how many threads (None for all)."""
-
-    episodes: int
-    seed: int
-    stream: Stream
-    threads: int | None = None
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -62,6 +26,10 @@ class _Moments:
     count: int
     means: Floats
     squares: Floats
+
+    @classmethod
+    def of(cls, values: Floats) -> "_Moments":
+        return cls(values.shape[1], values.mean(axis=1), values.shape[1] * values.var(axis=1))
 
     def __add__(self, other: "_Moments") -> "_Moments":
         count, shift = self.count + other.count, other.means - self.means
@@ -73,25 +41,47 @@ class _Moments:
         return np.sqrt(self.squares / (self.count * (self.count - 1)))
 
 
-def simulate_rate(task: Task, player: Player, horizon: int, sampling: Sampling) -> RateEstimate:
-    """Average the right side of the regret identity, which has far less noise than the left."""
-    account = account_of(task)
+def begin(trial: Trial, chunk: Chunk) -> Episodes:
+    """The chunk's episodes, at their start. Nobody reads their rewards, so those are the cheapest."""
+    task, count = trial.task, len(chunk.numbers)
+    episodes = Episodes(trial.stage, count, Payment(task.cheapest_reward))
+    episodes.restart(np.arange(count), chunk.random, trial.entry)
+    return episodes
 
-    def run(count: int, random: np.random.Generator, abandoned: Event) -> _Moments:
-        beliefs, truth = Beliefs.at_prior(task, count), draw_truth(task, count, random)
-        choose, rows, spent = player(random), account.rows(truth), np.zeros(count)
+
+def run_chunks(
+    trial: Trial, player: Player, sampling: Sampling, run: Callable[[Chunk], _Result]
+) -> Iterator[_Result]:
+    """`in_chunks`, on one thread for a user's code, which may not be safe on several."""
+    width = sum(trial.task.problem.likelihoods.shape[:2])
+    return in_chunks(
+        width, sampling if isinstance(player, Rule) else replace(sampling, threads=1), run
+    )
+
+
+def simulate_rate(trial: Trial, player: Player, horizon: int, sampling: Sampling) -> RateEstimate:
+    """Average the right side of the regret identity, which has far less noise than the left."""
+    account, stage = trial.account(), trial.stage
+    gaps = account.column_gaps(trial.entry * stage.pool.shape[1], stage.traits.shape[1])
+
+    def run(chunk: Chunk) -> _Moments:
+        episodes, choose = begin(trial, chunk), player.start()
+        rows, spent = account.rows(episodes.truth), np.zeros(len(episodes))
+        draw = partial(chunk.random.random, len(episodes))
         means, squares = np.zeros(horizon + 1), np.zeros(horizon + 1)
         for step in range(horizon):
-            if abandoned.is_set():
+            if chunk.abandoned.is_set():
                 break
-            queries = choose(beliefs, step)
-            beliefs.simulate(truth, queries, random)
-            seen = beliefs.focused_on(truth) if task.target is None else beliefs
-            means[step], squares[step] = account.charge(seen, rows, queries, spent)
+            episodes.actions[:] = choose(episodes.seen, step, draw)
+            chunk.random.random(out=episodes.draws)
+            episodes.step()
+            judge = episodes.judge
+            judge = judge.focused_on(episodes.truth) if judge.follows_leader else judge
+            means[step], squares[step] = account.charge(gaps, judge, rows, episodes.columns, spent)
         means[horizon] = spent.mean()
-        return _Moments(count, means, squares)
+        return _Moments(len(episodes), means, squares)
 
-    moments = _run_chunks(task, sampling, run)
+    moments = reduce(_Moments.__add__, run_chunks(trial, player, sampling, run))
     steps, regrets, spent = np.arange(1, horizon + 1), moments.means[:-1], moments.means[-1]
     return RateEstimate(
         rates=account.optimal_rate - regrets / steps,
@@ -101,65 +91,61 @@ def simulate_rate(task: Task, player: Player, horizon: int, sampling: Sampling) 
     )
 
 
-def simulate_stopping(
-    task: Task, player: Player, threshold: float, cap: int, sampling: Sampling
-) -> StoppingEstimate:
-    """Run every episode to its own end, so that short ones count no more than long ones."""
+def simulate_ends(
+    trial: Trial, player: Player, cap: int, sampling: Sampling, averaged: bool
+) -> EndEstimate:
+    """Run every episode to its own end, so that short ones count no more than long ones.
 
-    def run(count: int, random: np.random.Generator, abandoned: Event) -> _Moments:
-        beliefs, truth = Beliefs.at_prior(task, count), draw_truth(task, count, random)
-        choose, start = player(random), beliefs.log_weights[:, :1].copy()
-        lengths, verdicts = np.zeros(count), np.full(count, -1)
-        for step in range(cap):
-            live = verdicts < 0
-            if abandoned.is_set() or not live.any():
-                break
-            # Ended rows keep their place, for a recurrent policy's sake, but idle near the prior.
-            np.copyto(beliefs.log_weights, start, where=~live)
-            beliefs.summarise()
-            beliefs.simulate(truth, choose(beliefs, step), random)
-            lengths += live
-            verdicts = np.where(live, beliefs.verdicts(threshold), verdicts)
-        values = np.array([lengths, (verdicts >= 0) & (verdicts != truth), verdicts < 0])
-        return _Moments(count, values.mean(axis=1), count * values.var(axis=1))
+    Where the world has a table, losses and errors can be `averaged` over its posterior, which has
+    the same mean and less noise. Recorded cases are played in turn, and each counts once, so that
+    the standard error is that of a sample of individuals.
+    """
+    world = trial.stage.world
+    order = generator(sampling.seed, sampling.stream).permutation(len(world.recorded))
 
-    moments = _run_chunks(task, sampling, run)
-    steps, errors, capped = moments.means.tolist()
-    return StoppingEstimate(steps, float(moments.stderrs[0]), errors, capped)
+    def run(chunk: Chunk) -> tuple[range, Floats]:
+        episodes = begin(trial, chunk)
+        if len(order):
+            episodes.cases[:] = order[np.array(chunk.numbers) % len(order)]
+            episodes.truth[:] = world.labels[episodes.cases]
+        return chunk.numbers, _tallies(
+            trial, episodes, player, cap, chunk, averaged and world.tabled
+        )
+
+    results = run_chunks(trial, player, sampling, run)
+    if len(order):
+        totals = np.zeros((len(TALLIES) + 1, min(len(order), sampling.episodes)))
+        for numbers, values in results:
+            counted = np.vstack([values, np.ones(len(numbers))])
+            np.add.at(totals.T, np.array(numbers) % len(order), counted.T)
+        moments = _Moments.of(totals[:-1] / totals[-1])
+    else:
+        moments = reduce(_Moments.__add__, (_Moments.of(values) for _, values in results))
+    return EndEstimate(moments.means, moments.stderrs)
 
 
-def available_cores() -> int:
-    """How many cores this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def _run_chunks(
-    task: Task, sampling: Sampling, run: Callable[[int, np.random.Generator, Event], _Moments]
-) -> _Moments:
-    width = len(task.problem.hypotheses) + len(task.problem.queries)
-    size = max(_CHUNK_CELLS // width, 16)
-    split = sampling.episodes * width >= 2 * _SMALLEST_THREADED and sampling.episodes >= 4
-    chunks = 2 * math.ceil(sampling.episodes / (2 * size)) if split else 1
-    threads = min(sampling.threads or available_cores(), chunks)
-    abandoned = Event()
-
-    def run_chunk(index: int) -> _Moments:
-        count = (sampling.episodes + index) // chunks
-        return run(count, generator(sampling.seed, sampling.stream, index), abandoned)
-
-    def in_order() -> Iterator[_Moments]:
-        with ThreadPoolExecutor(threads) as pool:
-            pending: deque[Future[_Moments]] = deque()
-            try:
-                for index in range(chunks):
-                    pending.append(pool.submit(run_chunk, index))
-                    if len(pending) > 2 * threads:
-                        yield pending.popleft().result()
-                while pending:
-                    yield pending.popleft().result()
-            finally:
-                abandoned.set()  # Lets Ctrl-C or an error end the other threads at once.
-
-    return reduce(_Moments.__add__, in_order() if threads > 1 else map(run_chunk, range(chunks)))
+def _tallies(
+    trial: Trial, first: Episodes, player: Player, cap: int, chunk: Chunk, averaged: bool
+) -> Floats:
+    """`TALLIES` of each episode, ``[tallies, n]``."""
+    (count, width, _), tasks = trial.stage.pool.shape, trial.stage.pool.tasks
+    losses = stacked_losses([task.losses for task in tasks])[:, :, trial.entry]
+    errors, tallies = (
+        losses > losses.min(axis=1, keepdims=True),
+        np.zeros((len(TALLIES), len(first))),
+    )
+    for step, (episodes, rows, live) in enumerate(play(first, player, chunk.random, cap), 1):
+        if chunk.abandoned.is_set():
+            break
+        ended = episodes.ended > 0
+        if not (over := np.flatnonzero(live & (ended | (step == cap)))).size:
+            continue
+        verdicts, cost = episodes.verdicts[over], episodes.costs[over]
+        truth = np.arange(count)[:, None] == episodes.truth[over]
+        chances = episodes.judge.take(over, None).belief() if averaged else truth
+        loss, error = (
+            (chances * each[:, verdicts]).sum(0) * (verdicts >= 0) for each in (losses, errors)
+        )
+        steps, undecided = step - (episodes.actions[over] >= width), ended[over] & (verdicts < 0)
+        tallies[:, rows[over]] = steps, cost, loss, cost + loss, error, ~ended[over], undecided
+    return tallies

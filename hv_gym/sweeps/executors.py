@@ -2,6 +2,8 @@
 
 import multiprocessing
 import os
+import pickle
+import pkgutil
 import signal
 import threading
 from collections.abc import Generator, Sequence
@@ -12,6 +14,7 @@ from typing import Any, TypeAlias
 
 from hv_gym.base.errors import InputError, require_extra
 from hv_gym.base.text import quote
+from hv_gym.base.version import __version__
 from hv_gym.sweeps.jobs import Finished, Job, describe, run_job
 
 Results: TypeAlias = Generator[tuple[Job, Finished | str]]
@@ -78,6 +81,14 @@ def connected(address: str) -> Generator[Any]:
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"no Dask scheduler answers at {quote(address)}: {error}") from None
     with client:
+        found = client.run(pkgutil.resolve_name, "hv_gym:__version__", on_error="return")
+        for worker, version in found.items():
+            if version != __version__:
+                cause = f"has hv-gym {version}" if isinstance(version, str) else describe(version)
+                raise InputError(
+                    f"the Dask worker {worker} cannot run hv-gym {__version__} ({cause}); install "
+                    "that version there"
+                )
         yield client
 
 
@@ -85,10 +96,28 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> Results:
     """Dask itself moves the runs of a dead worker to another."""
     from distributed import as_completed
 
-    futures = {client.submit(run_job, job, pure=False): job for job in jobs}
+    version = __version__
+
+    # It travels by value and handles only bytes, so the scheduler needs no hv-gym, and a worker
+    # that joins without it says so and lives.
+    def run_there(job: bytes) -> bytes | str:
+        import pickle
+        import pkgutil
+
+        from distributed import get_worker
+
+        try:
+            if (own := pkgutil.resolve_name("hv_gym:__version__")) != version:
+                raise ImportError(f"it has hv-gym {own}")
+            run = pkgutil.resolve_name("hv_gym.sweeps.jobs:run_job")
+        except ImportError as error:
+            return f"the Dask worker {get_worker().address} cannot run hv-gym {version} ({error})"
+        return pickle.dumps(run(pickle.loads(job)))
+
+    futures = {client.submit(run_there, pickle.dumps(job), pure=False): job for job in jobs}
     for future in as_completed(futures, loop=client.loop):
         try:
             result = future.result()
         except Exception as error:
             result = describe(error)
-        yield futures.pop(future), result
+        yield futures.pop(future), pickle.loads(result) if isinstance(result, bytes) else result

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from hv_gym.base import storage
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
 from hv_gym.base.version import __version__
 from hv_gym.learning.settings import ALGORITHMS
-from hv_gym.policies.network import save_network
-from hv_gym.sweeps.jobs import COLUMNS, Finished, Job
+from hv_gym.sweeps.jobs import KEY, Finished, Job
+
+_SINCE_1_0 = {"observation": None, "deterministic": True}
 
 
 class SweepFolder:
@@ -21,6 +22,10 @@ class SweepFolder:
         self, path: Path, settings: dict[str, Any], jobs: Sequence[Job], extend: bool
     ) -> None:
         self._path, self._jobs, self._settings = path, jobs, settings
+        self._version, self._warned = (
+            2 if "terms" in settings or not settings["episodes"] else 1,
+            False,
+        )
         manifest = path / "sweep.json"
         storage.check_writable(manifest)
         if manifest.exists():
@@ -42,20 +47,27 @@ class SweepFolder:
 
     def begin(self) -> None:
         """Claim the folder for these settings."""
-        storage.write_document(self._path / "sweep.json", "sweep", {"settings": self._settings})
+        body = {"settings": self._settings}
+        storage.write_document(self._path / "sweep.json", "sweep", body, self._version)
         self.write_table()
 
     def add(self, job: Job, finished: Finished) -> None:
         """Save a run. Its own file comes after its agent, so it marks a complete run."""
         if finished.agent is not None:
-            save_network(finished.agent, self._path / "agents" / job.name)
+            finished.agent.save(self._path / "agents" / job.name)
         body = {"hv_gym": __version__, "row": finished.row}
-        storage.write_document(self._run_file(job), "sweep-run", body)
-        self._rows[job.name] = finished.row
+        storage.write_document(self._run_file(job), "sweep-run", body, self._version)
+        self._rows[job.name] = _with_agent(finished.row, job)
 
     def write_table(self) -> None:
-        """Bring ``results.csv`` up to date."""
-        storage.write_csv(self._path / "results.csv", COLUMNS, self.rows)
+        """Bring ``results.csv`` up to date, unless a spreadsheet or the like has it locked."""
+        try:
+            columns = (*KEY, *self._jobs[0].columns, "agent")
+            storage.write_csv(self._path / "results.csv", columns, self.rows)
+        except InputError as error:
+            if not self._warned:
+                notify(f"{error}; the runs are saved, and the same sweep rewrites it once it can")
+            self._warned = True
 
     def _run_file(self, job: Job) -> Path:
         return self._path / "runs" / f"{job.name}.json"
@@ -67,20 +79,31 @@ class SweepFolder:
         with storage.about(path):
             try:
                 row = storage.field(storage.read_document(path, "sweep-run"), "row", dict)
-                for column in COLUMNS:
-                    storage.field(row, column, str | Real | None)
+                # Release 1.0.0 did not record these two, and never sampled.
+                row = row | {key: row.get(key, old) for key, old in _SINCE_1_0.items()}
+                for column in job.columns:
+                    storage.field(
+                        row, column, Real | None if column != "observation" else str | None
+                    )
+                if any(row.get(key) != value for key, value in job.key.items()):
+                    raise InputError(f"this is not the run {job}")
             except InputError as error:
                 raise InputError(f"{error}; delete this file to do its run again") from None
-        return row
+        return _with_agent(row, job)
+
+
+def _with_agent(row: dict[str, Any], job: Job) -> dict[str, Any]:
+    """`row`, with the folder of the agent that it trained, from the sweep's own."""
+    return row | {"agent": f"agents/{job.name}" if job.trains else None}
 
 
 def _check_settings(stored: dict[str, Any], wanted: dict[str, Any], extend: bool) -> None:
     trained = any(name in ALGORITHMS for name in storage.field(stored, "policies", dict))
-    for key, value in wanted.items():
+    for key, value in ({"terms": None} | wanted).items():
         before = stored.get(key)
         if before == value or (key == "steps" and extend and not trained):
             continue
-        if isinstance(before, dict) and isinstance(value, dict):
+        if key != "terms" and isinstance(before, dict) and isinstance(value, dict):
             changed = [name for name in before if name in value and before[name] != value[name]]
             if changed:
                 raise InputError(f"{quote(changed[0])} has changed since this sweep was made")

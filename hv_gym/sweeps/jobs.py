@@ -2,52 +2,51 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+import pickle
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hv_gym.base.errors import InputError
-from hv_gym.base.version import __version__
-from hv_gym.evaluation.evaluate import evaluate
+from hv_gym.base.seeds import Stream, generator
+from hv_gym.evaluation.evaluate import score_of
+from hv_gym.evaluation.terms import Terms
 from hv_gym.learning.entry import train
-from hv_gym.learning.settings import ALGORITHMS
-from hv_gym.policies.network import Network
-from hv_gym.policies.policy import Policy
-from hv_gym.tasks.task import Task
+from hv_gym.policies.agent import Agent
+from hv_gym.policies.policy import BuiltPolicy
+from hv_gym.policies.registry import Recipe
 
-_KEY = ("problem", "target", "policy", "seed")
-_FROM_RESULT = (
-    "rate",
-    "stderr",
-    "optimal_rate",
-    "ceiling",
-    "query_loss",
-    "instability_loss",
-    "horizon",
-    "episodes",
-)
-COLUMNS = (*_KEY, *_FROM_RESULT)
+KEY = ("problem", "target", "policy", "seed")
+_HOW = ("horizon", "episodes", "observation", "deterministic")
 
 
 @dataclass(frozen=True)
 class Job:
-    """A policy's name, an algorithm to train or a loaded agent, on one task with one seed."""
+    """One policy on one task with one seed.
+
+    `policy` is pickled, so that each run starts from the same state. It is the name of an
+    algorithm to train, a recipe, or a policy.
+    """
 
     problem_name: str
-    task: Task
+    terms: Terms
+    world: Any
     policy_name: str
-    policy: str | Policy
+    policy: bytes
+    trains: bool
     seed: int
-    horizon: int
-    episodes: int
     steps: int | None
-    version: str = __version__
 
     @property
     def key(self) -> dict[str, Any]:
         """The columns that tell this run from the others."""
-        target = self.task.problem.hypotheses[self.task.known_target]
-        values = (self.problem_name, target, self.policy_name, self.seed)
-        return dict(zip(_KEY, values, strict=True))
+        task = self.terms.task
+        target = None if task.target is None else task.problem.hypotheses[task.target]
+        return dict(zip(KEY, (self.problem_name, target, self.policy_name, self.seed), strict=True))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """What a row takes from a result."""
+        return (*score_of(self.terms).columns, *_HOW)
 
     @property
     def name(self) -> str:
@@ -55,7 +54,15 @@ class Job:
         return hashlib.sha256(json.dumps(self.key).encode()).hexdigest()[:20]
 
     def __str__(self) -> str:
-        return "{problem}@{target}, {policy}, seed {seed}".format(**self.key)
+        return f"{aimed(self.problem_name, self.terms)}, {self.policy_name}, seed {self.seed}"
+
+
+def aimed(problem_name: str, terms: Terms) -> str:
+    """The problem's name, with its target if it has one."""
+    task = terms.task
+    return problem_name + (
+        "" if task.target is None else f"@{task.problem.hypotheses[task.target]}"
+    )
 
 
 @dataclass(frozen=True)
@@ -63,22 +70,25 @@ class Finished:
     """A run's row, and the agent if it trained one."""
 
     row: dict[str, Any]
-    agent: Network | None
+    agent: Agent | None
 
 
 def run_job(job: Job) -> Finished | str:
     """The result, or the reason for a failure. A plain string crosses any boundary intact."""
     try:
-        if job.version != __version__:
-            raise InputError(f"a worker has hv-gym {__version__}, but the sweep has {job.version}")
-        problem, target, policy, agent = job.task.problem, job.task.known_target, job.policy, None
-        if policy in ALGORITHMS:
-            policy = train(problem, None, target, algo=str(policy), steps=job.steps, seed=job.seed)
-            agent = policy if isinstance(policy, Network) else None
-        result = evaluate(problem, policy, target, job.horizon, job.episodes, job.seed, threads=1)
+        terms, policy, agent = job.terms, pickle.loads(job.policy), None
+        task = terms.task
+        if job.trains:
+            arguments = task.arguments | {"task": task.name, "world": job.world}
+            policy = train(task.problem, algo=policy, steps=job.steps, seed=job.seed, **arguments)
+            agent = policy.rule.agent  # type: ignore[attr-defined]
+        elif isinstance(policy, Recipe):
+            policy = BuiltPolicy(job.policy_name, policy, task, generator(None, Stream.POLICY))
+        terms = replace(terms, sampling=terms.sampling and replace(terms.sampling, seed=job.seed))
+        result = score_of(terms).measure(terms.prepare(policy))
     except Exception as error:
         return describe(error)
-    return Finished(job.key | {key: getattr(result, key) for key in _FROM_RESULT}, agent)
+    return Finished(job.key | {key: getattr(result, key) for key in job.columns}, agent)
 
 
 def describe(error: BaseException) -> str:

@@ -1,10 +1,10 @@
-"""The regret identity, for either task.
+"""The regret identity, with a target or without.
 
 With the true hypothesis's own game, and in expectation,
 
     N J_N = N R* + KL(β* ‖ ρ̃(1)) − Σ_n gap(u_n) − KL(β* ‖ ρ̃(N+1)).
 
-The testing task averages this over the prior.
+With no target this is averaged over the prior. A query that tells nothing has the gap R*.
 """
 
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from scipy.special import xlogy
 from hv_gym.base.arrays import Floats, Ints
 from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.compiled import jit
-from hv_gym.tasks.task import Task
+from hv_gym.problems.problem import Problem
 from hv_gym.theory.divergence import divergence
 from hv_gym.theory.game import Game, game_of, prior_rivals
 
@@ -45,26 +45,32 @@ class Account:
         """Where each true hypothesis stands among the K."""
         return truth if len(self.games) > 1 else np.zeros_like(truth)
 
+    def column_gaps(self, first: int, columns: int) -> Floats:
+        """The gap of each of a table's `columns`, in which this problem's begin at `first`."""
+        gaps = np.repeat([[game.optimal_rate] for game in self.games], columns, axis=1)
+        gaps[:, first : first + self.gaps.shape[1]] = self.gaps
+        return gaps
+
     def charge(
-        self, beliefs: Beliefs, rows: Ints, queries: Ints, spent: Floats
+        self, gaps: Floats, beliefs: Beliefs, rows: Ints, queries: Ints, spent: Floats
     ) -> tuple[float, float]:
-        """Add the gaps of `queries` to `spent`, and sum up each episode's regret so far.
+        """Add the `gaps` of `queries` to `spent`, and sum up each episode's regret so far.
 
         That is `spent` + w(ρ) − w(ρ(1)), for `beliefs` that are focused on the truth; w differs
         from KL(β* ‖ ρ̃) by a constant. The result is its mean and its summed squared deviations.
         """
-        terms = self.gaps, self.betas, self.start_potentials
+        terms = gaps, self.betas, self.start_potentials
         return _charge(*terms, rows, queries, spent, beliefs.log_weights, beliefs.log_total)
 
 
 @lru_cache(maxsize=8)
-def account_of(task: Task) -> Account:
-    """Solve the game of every hypothesis that can be true."""
-    truths = np.flatnonzero(task.truth_distribution).tolist()
-    games = tuple(game_of(task.problem, truth) for truth in truths)
-    chances = task.truth_distribution[truths]
+def account_of(problem: Problem, target: int | None, priced: bool = False) -> Account:
+    """Solve the game of `target`, or if it is None of every hypothesis."""
+    truths = range(len(problem.hypotheses)) if target is None else [target]
+    games = tuple(game_of(problem, truth, priced) for truth in truths)
+    chances = problem.prior if target is None else np.ones(1)
     betas = np.array([game.beta for game in games])
-    rivals = np.array([prior_rivals(task.problem, truth) for truth in truths])
+    rivals = np.array([prior_rivals(problem, truth) for truth in truths])
     return Account(
         games,
         chances,
@@ -87,7 +93,7 @@ def _charge(
     log_weights: Floats,
     log_total: Floats,
 ) -> tuple[float, float]:
-    count, n = log_weights.shape
+    count, n = betas.shape[1], len(rows)
     regrets = np.empty(n)
     for i in range(n):
         row = np.uint64(rows[i])

@@ -7,12 +7,12 @@ low.
 """
 
 import numpy as np
-from scipy.special import softmax
 
 from hv_gym.base.arrays import Floats
 from hv_gym.theory.divergence import divergence
 
 _NEW_COLUMNS = 64  # Few queries matter, so Newton's method sees only those that have looked best.
+_SMOOTHING_NATS = 3000.0
 
 
 def least_bound(payoff: Floats, rivals: Floats, beta: Floats, horizon: int) -> float:
@@ -28,23 +28,39 @@ def least_bound(payoff: Floats, rivals: Floats, beta: Floats, horizon: int) -> f
     gains = beta @ payoff
     while not working[gains.argmax()]:
         working[np.argsort(np.where(working, np.inf, -gains))[:_NEW_COLUMNS]] = True
-        path = _central_path(horizon * payoff[:, working], np.log(rivals), horizon * best)
+        steps = _central_path(horizon * payoff[:, working], np.log(rivals), horizon * best, 14)
+        path = [mixture for _, mixture in steps]
         best = min(best, *map(bound, path))
         gains = path[-1] @ payoff
     return best
 
 
-def _central_path(payoff: Floats, log_rivals: Floats, scale: float) -> list[Floats]:
-    """The β of ever better α, as the weight of a logarithmic barrier falls from `scale`."""
+def smooth_equilibrium(payoff: Floats) -> tuple[Floats, Floats]:
+    """α and β of a game that is smoothed just enough to have one solution, whatever the order.
+
+    Rows of zeros, such as the target's, get no weight.
+    """
+    rows, beta = payoff.any(axis=1), np.zeros(len(payoff))
+    if not rows.any():
+        return np.full(payoff.shape[1], 1 / payoff.shape[1]), beta
+    scaled = payoff[rows] * (_SMOOTHING_NATS / payoff[rows].max(axis=1).min())
+    alpha, beta[rows] = _central_path(scaled, np.zeros(len(scaled)), _SMOOTHING_NATS, 5)[-1]
+    return alpha, beta
+
+
+def _central_path(
+    payoff: Floats, log_rivals: Floats, scale: float, stages: int
+) -> list[tuple[Floats, Floats]]:
+    """Ever better α and their β, as a logarithmic barrier falls from `scale`, tenfold a stage."""
     count = payoff.shape[1]
     alpha = np.full(count, 1 / count)
     path = []
-    for barrier in scale / count * np.logspace(0, -13, 14):
+    for barrier in scale / count * np.logspace(0, 1 - stages, stages):
         for _ in range(50):
             alpha, progress = _newton_step(payoff, log_rivals, alpha, barrier)
             if progress < 1e-9 * barrier:
                 break
-        path.append(softmax(log_rivals - payoff @ alpha))
+        path.append((alpha, _softmax(log_rivals - payoff @ alpha)))
     return path
 
 
@@ -52,7 +68,7 @@ def _newton_step(
     payoff: Floats, log_rivals: Floats, alpha: Floats, barrier: float
 ) -> tuple[Floats, float]:
     """A better α, and the gain that was foreseen. The unknowns are α's relative changes."""
-    beta = softmax(log_rivals - payoff @ alpha)
+    beta = _softmax(log_rivals - payoff @ alpha)
     gains = beta @ payoff
     spread = (payoff - gains) * alpha
     curvature = spread.T @ (beta[:, None] * spread)
@@ -65,8 +81,14 @@ def _newton_step(
     for _ in range(50):
         # Near the optimum the objective is flat to rounding, so its slope sets the length.
         moved = alpha * (1 + length * change)
-        ahead = softmax(log_rivals - payoff @ moved) @ payoff - gains @ alpha + barrier / moved
+        ahead = _softmax(log_rivals - payoff @ moved) @ payoff - gains @ alpha + barrier / moved
         if foreseen < 0.1 * barrier or ahead @ (alpha * change) >= 0:
             return moved / moved.sum(), foreseen
         length /= 2
     return alpha, 0.0
+
+
+def _softmax(logits: Floats) -> Floats:
+    """SciPy's, without the checks that would be a third of a Newton step's time."""
+    weights = np.exp(logits - logits.max())
+    return weights / weights.sum()

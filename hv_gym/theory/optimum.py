@@ -15,11 +15,14 @@ import numpy as np
 
 from hv_gym.base.arrays import Bools, Floats
 from hv_gym.base.errors import InputError
+from hv_gym.base.progress import tracked
 from hv_gym.belief.batch import Beliefs, tables_of
 from hv_gym.belief.choice import keep_best
+from hv_gym.belief.scores import expected_rewards
 from hv_gym.problems.problem import Problem
 
 MAX_HYPOTHESES = 3
+MAX_HORIZON = 100_000
 _SPACING = 0.002  # Of the grid, relative to the distance from a centre.
 _MAX_REACHABLE = 5_000
 
@@ -49,20 +52,24 @@ def best_plan(problem: Problem, target: int, horizon: int) -> Plan:
             f"the optimal policy is computed for up to {MAX_HYPOTHESES} hypotheses, and this "
             f"problem has {count}; try the stable policy, and the ceiling as a yardstick"
         )
+    if horizon > MAX_HORIZON:
+        raise InputError(
+            f"the optimal policy is computed for a horizon of up to {MAX_HORIZON:,}, not "
+            f"{horizon:,}; the tempered policy has no such limit"
+        )
     others = [h for h in range(count) if h != target]
     first, second = others[0], others[-1]
-    tables = tables_of(problem)
-    chances = problem.likelihoods[target]
-    moves = (tables.log_likelihoods[:, first] - tables.log_likelihoods[:, second]).T
+    logs, chances = tables_of(problem)[1], problem.likelihoods[target]
+    moves = (logs[:, first, :-1] - logs[:, second, :-1]).T
     start = float(np.log(problem.prior[first]) - np.log(problem.prior[second]))
     grid = _grid(start, moves, chances, horizon)
 
     log_weights = np.zeros((count, len(grid)))
     log_weights[first] = grid
-    rewards = Beliefs(tables, log_weights, target).rewards()
+    rewards = expected_rewards(problem, Beliefs(log_weights, target))
     midpoints = (grid[1:] + grid[:-1]) / 2
     plan, values = Plan((first, second), [], []), np.zeros(len(grid))
-    for _ in range(horizon):
+    for _ in tracked(range(horizon), horizon, "Planning steps"):
         totals = rewards.copy()
         for u, y in np.argwhere(chances > 0):
             totals[u] += chances[u, y] * np.interp(grid + moves[u, y], grid, values)

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from hv_gym import Problem, Verifier
 from hv_gym.belief import compiled
 from hv_gym.belief.batch import Beliefs
-from hv_gym.envs.observations import observe
-from hv_gym.tasks.task import Task
+from hv_gym.belief.scores import expected_rewards, extrinsic_divergences
+from hv_gym.tasks.observations.belief import log_beliefs
 from tests import reference
 from tests.support import ROOT, VERIFICATION, SlowBelief, problems, python, random_problem, seeds
 
@@ -31,18 +31,18 @@ def test_exp_and_log_are_right_to_the_last_places(x, y):
         assert functions == pytest.approx((float(exact),) * 2, rel=5e-16, abs=5e-324)
 
 
-def assert_agree(beliefs, slow, target):
+def assert_agree(problem, beliefs, slow, target):
     queries = range(len(slow.p[0]))
     close = {"rel": 1e-11, "abs": 1e-10}
     assert beliefs.confidence[0] == pytest.approx(slow.confidence(target), **close)
-    assert beliefs.rewards()[:, 0] == pytest.approx(
+    assert expected_rewards(problem, beliefs)[:, 0] == pytest.approx(
         [slow.reward(target, u) for u in queries], **close
     )
-    assert beliefs.extrinsic_divergences()[:, 0] == pytest.approx(
+    assert extrinsic_divergences(problem, beliefs)[:, 0] == pytest.approx(
         list(map(slow.ejs, queries)), **close
     )
-    assert observe(beliefs, "log_belief")[0] == pytest.approx(slow.log_belief(), **close)
-    assert observe(beliefs, "belief")[0] == pytest.approx(
+    assert log_beliefs(beliefs)[0] == pytest.approx(slow.log_belief(), **close)
+    assert beliefs.belief()[:, 0] == pytest.approx(
         list(map(float, slow.rho)), rel=1e-9, abs=1e-300
     )
 
@@ -51,14 +51,14 @@ def assert_agree(beliefs, slow, target):
 def test_the_kernel_agrees_with_the_slow_version_on_any_outcomes(problem, seed):
     random = np.random.default_rng(seed)
     target = int(random.integers(len(problem.hypotheses)))
-    beliefs, slow = Beliefs.at_prior(Task(problem, target), 1), SlowBelief(problem)
+    beliefs, slow = Beliefs.at_prior(problem, target), SlowBelief(problem)
     for step in range(40):
         u = random.integers(len(problem.queries))
         y = random.integers(len(problem.outcomes[u]))
-        beliefs.update(np.array([u]), np.array([y]))
+        beliefs.update(problem, np.array([u]), np.array([y]))
         slow.update(u, y)
         if step in (0, 3, 39):
-            assert_agree(beliefs, slow, target)
+            assert_agree(problem, beliefs, slow, target)
 
 
 @pytest.mark.parametrize("problem", [Problem.load("setup2"), random_problem(5, 5, 4)])
@@ -71,35 +71,35 @@ def test_it_is_still_right_after_100_000_steps(problem):
     for (u, y), times in seen.items():
         slow.update(u, y, times)
     assert slow.confidence(0) > 1000
-    assert_agree(env.unwrapped._episodes.beliefs, slow, 0)
+    assert_agree(problem, env.unwrapped._episodes.beliefs, slow, 0)
 
 
 def test_a_batch_gives_the_same_bits_as_its_rows():
-    beliefs = Beliefs.at_prior(Task(random_problem(1, 7, 5), 2), 101)
-    beliefs.log_weights += np.random.default_rng(0).normal(0, 30, (7, 101))
-    beliefs.summarise()
+    problem = random_problem(1, 7, 5)
+    beliefs = Beliefs(np.random.default_rng(0).normal(0, 30, (7, 101)), 2)
     for row in (0, 50, 100):
         alone = beliefs.take([row], 2)
-        assert np.array_equal(alone.rewards()[:, 0], beliefs.rewards()[:, row])
+        assert np.array_equal(expected_rewards(problem, alone)[:, 0], expected_rewards(problem, beliefs)[:, row])
         assert alone.confidence[0] == beliefs.confidence[row]
 
 
 def test_ejs_does_not_cancel_when_one_rival_holds_an_outcome():
     problem = Problem([[[1, 1e-200]], [[0.5, 0.5]], [[1, 1e-150]]], prior=[0.6, 0.3, 0.1])
-    assert_agree(Beliefs.at_prior(Task(problem, 0), 1), SlowBelief(problem), 0)
+    assert_agree(problem, Beliefs.at_prior(problem, 0), SlowBelief(problem), 0)
 
 
 def test_tiny_rewards_keep_their_digits():
     problem = Problem([[[0.5, 0.5]], [[0.5 + 2**-26, 0.5 - 2**-26]]])
-    reward = Beliefs.at_prior(Task(problem, 0), 1).rewards()[0, 0]
+    reward = expected_rewards(problem, Beliefs.at_prior(problem, 0))[0, 0]
     assert reward == pytest.approx(SlowBelief(problem).reward(0, 0), rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("name", reference.FIRST_REWARDS)
 def test_the_first_step_matches_the_reference(name):
-    beliefs = Beliefs.at_prior(Task.of(name), 1)
-    assert beliefs.rewards()[:, 0] == pytest.approx(reference.FIRST_REWARDS[name], rel=1e-6)
-    assert beliefs.extrinsic_divergences()[:, 0] == pytest.approx(
+    problem = Problem.load(name)
+    beliefs = Beliefs.at_prior(problem, 0)
+    assert expected_rewards(problem, beliefs)[:, 0] == pytest.approx(reference.FIRST_REWARDS[name], rel=1e-6)
+    assert extrinsic_divergences(problem, beliefs)[:, 0] == pytest.approx(
         reference.FIRST_EJS[name], rel=1e-6
     )
 

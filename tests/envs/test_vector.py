@@ -91,7 +91,7 @@ def test_the_truth_follows_the_prior_and_shows_only_at_the_end():
     problem = Problem(Problem.load("setup1").likelihoods, [0.2, 0.7, 0.1])
     envs = gym.make_vec(TESTING, 20_000, problem=problem, max_episode_steps=2)
     actions, truths = np.zeros(20_000, int), []
-    assert set(envs.reset(seed=0)[1]) == {"confidence", "_confidence"}
+    assert set(envs.reset(seed=0)[1]) == {"confidence", "_confidence", "outcome", "_outcome"}
     for step in range(5):
         info = envs.step(actions)[4]
         assert ("true_hypothesis" in info) == (step in (1, 4))

@@ -126,7 +126,9 @@ def test_a_users_recurrent_policy_gets_its_state_back():
 
 def test_a_policy_that_says_what_it_sees_is_shown_nothing_else():
     alone = evaluate("setup1", Alternate(), episodes=10)
-    assert evaluate("setup1", Alternate(), episodes=10, observation="features").rate == alone.rate
+    with pytest.warns(Notice, match="'features' was not used"):
+        other = evaluate("setup1", Alternate(), episodes=10, observation="features")
+    assert (other.rate, other.observation) == (alone.rate, "log_belief")
 
 
 def test_an_uneven_prior_adds_no_noise_where_beliefs_hardly_move():
@@ -138,6 +140,8 @@ def test_an_uneven_prior_adds_no_noise_where_beliefs_hardly_move():
 
 
 class Answers:
+    observation = "belief"
+
     def __init__(self, answer, **attributes):
         self.predict = lambda observation, **_: answer(len(observation))
         vars(self).update(attributes)
@@ -151,13 +155,12 @@ def test_a_users_policy_is_told_when_its_belief_underflows():
 @pytest.mark.parametrize(
     ("policy", "options", "message"),
     [
-        (Answers(lambda n: np.zeros(n, int)), {}, "must return a pair"),
         (Answers(lambda n: (0, None)), {}, r"Answers.predict must have the shape"),
         (Answers(lambda n: (np.full(n, 2), None)), {}, "index from 0 to 1"),
         (Answers(None, observation_space=Box(0, 1, (7,))), {}, "observation="),
         (Answers(None, observation_space=Box(-9, 0, (3,))), {}, "observation="),
         (Answers(None, action_space=Discrete(4)), {}, "among 4 queries"),
-        (Answers(None, predict=lambda observation: 0), {}, "must take"),
+        (Answers(None, predict=lambda observation, more: 0), {}, "must take"),
         (Alternate, {}, "not the class Alternate"),
         (Alternate(), {"exact": True}, "use simulation"),
         (make_policy("klz", "setup2"), {}, "another problem"),

@@ -8,6 +8,8 @@ import pytest
 from tests.releases import program
 
 RECORDS = sorted(Path(__file__).parent.glob("*.json"))
+# These defaults became None, which means what they did wherever the call was possible before.
+NOW_NONE = ("save_agent / problem", "save_agent / observation", "sweep / horizon", "Verifier / policy")
 
 
 def assert_kept(released, now, where):
@@ -22,6 +24,8 @@ def assert_kept(released, now, where):
             assert_kept(*pair, f"{where} / {index}")
     elif isinstance(released, float):
         assert now == pytest.approx(released, rel=2e-7, abs=1e-11), where  # Some are float32.
+    elif where in (f"1.0.0 / signatures / {argument} / 1" for argument in NOW_NONE):
+        assert now == "None"
     else:
         assert now == released, where
 
@@ -31,4 +35,5 @@ def test_a_released_program_gets_what_it_got(part):
     now = program.plain(part())
     assert RECORDS
     for record in RECORDS:
-        assert_kept(json.loads(record.read_text()).get(part.__name__, {}), now, record.stem)
+        released = json.loads(record.read_text()).get(part.__name__, {})
+        assert_kept(released, now, f"{record.stem} / {part.__name__}")

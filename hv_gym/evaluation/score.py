@@ -1,0 +1,80 @@
+"""What every kind of score offers, and the pieces that they share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from hv_gym.base.arrays import Floats
+from hv_gym.base.reports import Report
+from hv_gym.evaluation.results import Result
+from hv_gym.evaluation.terms import Entrant, Terms
+from hv_gym.simulation.estimates import TALLIES
+from hv_gym.simulation.exact import exact_ends
+from hv_gym.simulation.sampled import simulate_ends
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Score(ABC):
+    """How one kind of score is measured, shown and stored.
+
+    Attributes:
+        key: The attribute of a result that ranks policies.
+        sign: 1 if more of it is better, and -1 if less is.
+        columns: The attributes that a sweep keeps.
+    """
+
+    key: ClassVar[str]
+    sign: ClassVar[int]
+    columns: ClassVar[tuple[str, ...]]
+    stderr_key: ClassVar[str] = "stderr"
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """For an axis that shows `key`."""
+
+    @abstractmethod
+    def measure(self, entrant: Entrant) -> Result:
+        """Run a prepared policy."""
+
+    @abstractmethod
+    def report(self, results: Sequence[Any]) -> Report:
+        """The results as a table."""
+
+    @abstractmethod
+    def draw(self, figure: "Figure", results: Sequence[Any], entrants: Sequence[Entrant]) -> None:
+        """The results as a plot."""
+
+    def bounds(self) -> dict[str, float]:
+        """``optimal_rate`` and ``ceiling``, where they apply."""
+        terms = self.terms
+        return {"optimal_rate": terms.optimal_rate(), "ceiling": terms.ceiling(terms.horizon)}
+
+    def tallies(
+        self, entrant: Entrant, averaged: bool
+    ) -> tuple[dict[str, float], dict[str, float]]:
+        """The means and the standard errors of episodes that run to their ends."""
+        found = self.terms.estimates(entrant, exact_ends, partial(simulate_ends, averaged=averaged))
+        means = np.mean([each.means for each in found], axis=0)
+        stderrs = joint_stderr([each.stderrs for each in found])
+        return dict(zip(TALLIES, means.tolist(), strict=True)), dict(
+            zip(TALLIES, stderrs.tolist(), strict=True)
+        )
+
+
+def joint_stderr(stderrs: Sequence[Floats]) -> Floats:
+    """That of the mean of independent estimates."""
+    return np.hypot.reduce(stderrs, axis=0) / len(stderrs)
+
+
+def span(interval: tuple[float, float], episodes: int | None, style: str) -> str:
+    """An interval as a table shows it."""
+    return "exact" if episodes is None else f"{interval[0]:{style}} to {interval[1]:{style}}"

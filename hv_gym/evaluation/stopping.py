@@ -1,0 +1,108 @@
+"""The steps and the cost until some hypothesis has odds above `stop_at`."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hv_gym.base.errors import notify
+from hv_gym.base.reports import Report
+from hv_gym.evaluation import plots
+from hv_gym.evaluation.results import StoppingResult
+from hv_gym.evaluation.score import Score, span
+from hv_gym.evaluation.terms import Entrant
+from hv_gym.theory.game import has_costs
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Stopping(Score):
+    key, sign, stderr_key = "mean_cost", -1, "cost_stderr"
+    columns = (
+        *("mean_steps", "stderr", "mean_cost", "cost_stderr"),
+        *("error_rate", "capped_rate", "undecided_rate", "stop_at"),
+    )
+
+    @property
+    def label(self) -> str:
+        return "E[cost]" if self._priced else "E[N]"
+
+    @property
+    def _priced(self) -> bool:
+        return any(has_costs(task.problem) for task in self.terms.stage.pool.tasks)
+
+    def measure(self, entrant: Entrant) -> StoppingResult:
+        terms, (means, stderrs) = self.terms, self.tallies(entrant, averaged=False)
+        assert terms.task.stop_at is not None
+        if means["capped"]:
+            notify(
+                f"{100 * means['capped']:.3g}% of the episodes of {entrant.player.name} reached "
+                f"the cap of {terms.horizon:,} steps, so its E[N] is a lower bound"
+            )
+        return StoppingResult(
+            mean_steps=means["steps"],
+            stderr=stderrs["steps"],
+            steps_per_nat=means["steps"] / math.log(terms.task.stop_at),
+            error_rate=means["error"],
+            capped_rate=means["capped"],
+            stop_at=terms.task.stop_at,
+            mean_cost=means["cost"],
+            cost_stderr=stderrs["cost"],
+            undecided_rate=means["undecided"],
+            **terms.record(entrant.player),
+        )
+
+    def report(self, results: Sequence[StoppingResult]) -> Report:
+        terms, rows = self.terms, []
+        for each in results:
+            row = {
+                "policy": each.policy,
+                "E[N]": f"{'>' if each.capped_rate else ''}{each.mean_steps:.3f}",
+                "95% interval": span(each.interval, each.episodes, ".3f"),
+                "E[N]/log L": f"{each.steps_per_nat:.3f}",
+            }
+            if self._priced:
+                row["E[cost]"] = f"{each.mean_cost:#.5g}"
+                row["its interval"] = span(each.cost_interval, each.episodes, "#.5g")
+            row |= {
+                "error rate": f"{each.error_rate:.3g}",
+                "capped": f"{100 * each.capped_rate:.3g}%",
+            }
+            if terms.stage.masked:
+                row["undecided"] = f"{100 * each.undecided_rate:.3g}%"
+            rows.append(row)
+        above = f"{terms.heading}."
+        if terms.task.target is not None:  # Otherwise it would take a game for each hypothesis.
+            unit = "a unit of cost" if self._priced else "a step"
+            above += f" R* = {terms.optimal_rate():.5g} nats {unit}."
+        ends = f"Stopping at L = {terms.task.stop_at:g}, or at a cap of {terms.horizon:,} steps."
+        return Report([above, ends], [list(rows[0]), *(list(row.values()) for row in rows)])
+
+    def draw(
+        self, figure: "Figure", results: Sequence[StoppingResult], entrants: Sequence[Entrant]
+    ) -> None:
+        """Each policy's E[cost] / log L with its 95% interval, beside the limit for large L."""
+        axes, places, nats = figure.add_subplot(), range(len(results)), np.log(results[0].stop_at)
+        means = np.array([each.mean_cost for each in results])
+        margins = [each.cost_interval[1] for each in results] - means
+        axes.barh(places, means / nats, 0.6, xerr=margins / nats, capsize=4)
+        marks = [
+            " (capped)" * bool(each.capped_rate)
+            + f" ({each.undecided_rate:.0%} undecided)" * bool(each.undecided_rate)
+            for each in results
+        ]
+        labels = [
+            plots.label(each.policy) + mark for each, mark in zip(results, marks, strict=True)
+        ]
+        axes.set_yticks(places, labels)
+        axes.invert_yaxis()
+        accounts = [trial.account(priced=True) for trial in self.terms.trials]
+        rates = [np.array([game.optimal_rate for game in each.games]) for each in accounts]
+        if all(each.all() for each in rates) and self.terms.stage.world.believed:
+            limit = np.mean([a.chances @ (1 / r) for a, r in zip(accounts, rates, strict=True)])
+            label = "1 / R*" if np.size(rates[0]) * len(rates) == 1 else "mean 1 / R*"
+            axes.axvline(float(limit), color="black", linestyle="--", label=label)
+        axes.set_xlabel(f"{self.label} / log L at L = {results[0].stop_at:g} (less is better)")
+        plots.finish(axes, self.terms.heading)

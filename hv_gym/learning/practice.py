@@ -1,0 +1,121 @@
+"""The environment as a learner meets it, so that one set of hyperparameters suits every problem."""
+
+from dataclasses import replace
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from hv_gym.evaluation.evaluate import score_of
+from hv_gym.evaluation.terms import Terms
+from hv_gym.learning.adapter import BatchedVecEnv
+from hv_gym.learning.settings import Algorithm
+from hv_gym.tasks.observations import make_observer
+
+_TOLERANCE = 3.0  # Of a baseline's risk. A loss beyond it counts by its logarithm.
+
+
+def practice(terms: Terms, world: Any, settings: Algorithm) -> "Practice":
+    """Rows of the task's environment, with ``features`` and its default reward."""
+    task = terms.task
+    arguments = task.arguments | {"problem": task.problem, "world": world}
+    if task.verdicts:  # What the truth alone decides of the loss is noise to the learner.
+        arguments["loss"] = task.regrets
+        arguments["reward"] = "expected" if terms.stage.world.tabled else "realized"
+    else:
+        arguments["max_episode_steps"] = terms.horizon
+    envs = gymnasium.make_vec(
+        task.env_id,
+        settings.num_envs,
+        observation="features",
+        autoreset_mode="SameStep",
+        **arguments,
+    )
+    return (Deciding if task.verdicts else Practice)(envs, terms, settings)
+
+
+class Practice(BatchedVecEnv):
+    """Centres and scales a rate's rewards by R*, and scales costs by what a baseline pays.
+
+    For an undiscounted learner a rate's horizon is the true end, with nothing to bootstrap from.
+    """
+
+    def __init__(self, envs: Any, terms: Terms, settings: Algorithm) -> None:
+        super().__init__(envs)
+        self._centre, self._final, self.baseline = 0.0, False, None
+        if terms.task.score == "rate":
+            self._centre = self._unit = terms.optimal_rate()
+            self._final = settings.arguments["gamma"] == 1
+        else:
+            if terms.task.verdicts:
+                terms = terms.for_task(replace(terms.task, loss=terms.task.regrets))  # type: ignore[call-arg]
+            score = score_of(terms)
+            self.baseline = score.measure(terms.prepare("mutual-information"))
+            self._unit = getattr(self.baseline, score.key)
+        self._unit = self._unit or 1.0
+        self._scale = settings.reward_scale / self._unit
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = super().step_wait()
+        for row in np.flatnonzero(ended & self._final):
+            infos[row]["TimeLimit.truncated"] = False
+        return observations, (self._softened(rewards) - self._centre) * self._scale, ended, infos
+
+    def _softened(self, rewards: NDArray[Any]) -> NDArray[Any]:
+        return rewards
+
+    def prime(self, model: Any) -> None:
+        """Set a new model's first policy."""
+
+
+class Deciding(Practice):
+    """One action after the queries stands for the best verdict under the belief.
+
+    Where the belief is right no other verdict is ever better, and a learner that must find the
+    verdicts by trial learns to avoid them all. It is made for the learner once it is beyond doubt.
+    In another world nothing is, and each verdict follows as an action of its own.
+    """
+
+    def __init__(self, envs: Any, terms: Terms, settings: Algorithm) -> None:
+        super().__init__(envs, terms, settings)
+        self._observer, self._world = make_observer("features", terms.stage.pool), terms.stage.world
+        self._queries, self._seen = len(terms.task.problem.queries), np.empty(0)
+        own = 0 if self._world.believed else len(terms.task.verdicts)
+        self.action_space = gymnasium.spaces.Discrete(self._queries + 1 + own)
+
+    def reset(self) -> NDArray[Any]:
+        self._seen = super().reset()
+        return self._seen
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        best, settled = self._observer.best_verdicts(self._seen)
+        stops = (actions == self._queries) | (settled & self._world.believed)
+        others = actions - (actions > self._queries)
+        super().step_async(np.where(stops, self._queries + best, others))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        step = super().step_wait()
+        self._seen = step[0]  # type: ignore[assignment]
+        return step
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> Any:
+        masks = np.ones((self.num_envs, self.action_space.n), bool)  # type: ignore[attr-defined]
+        masks[:, : self._queries] = self.envs.action_masks()[:, : self._queries]
+        return masks
+
+    def _softened(self, rewards: NDArray[Any]) -> NDArray[Any]:
+        """A verdict at many times the risk of going on is wrong however much it costs."""
+        if not self._world.tabled:  # A realized loss is large by chance, and must count in full.
+            return rewards
+        limit = _TOLERANCE * self._unit
+        return np.maximum(rewards, -limit) - limit * np.log(np.maximum(-rewards / limit, 1))
+
+    def prime(self, model: Any) -> None:
+        """Make the first episodes about as long as the baseline's."""
+        if hasattr(model.policy, "action_net"):
+            assert self.baseline is not None
+            bias = model.policy.action_net.bias.data
+            bias[self._queries :] = np.log(self._queries / (1 + self.baseline.mean_steps))  # type: ignore[union-attr]
+            bias[self._queries + 1 :] -= np.log(len(bias) - self._queries)

@@ -1,0 +1,1 @@
+"""The benchmark: fixed tracks, and the published scores of our baselines on them."""

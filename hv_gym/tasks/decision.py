@@ -1,0 +1,182 @@
+"""What to ask, when to stop and what to declare, at the least cost plus loss."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from hv_gym.base.arrays import Floats, Ints, Shorts, Singles
+from hv_gym.belief import step
+from hv_gym.belief.batch import Beliefs
+from hv_gym.belief.choice import weighted_sums
+from hv_gym.belief.compiled import jit, log
+from hv_gym.belief.rewards import belief_columns
+from hv_gym.belief.step import ACTION, ENDED, ENTRY, REWARD, STEPS, TRUTH, VERDICT, Blocks
+from hv_gym.problems.problem import Problem
+from hv_gym.tasks.losses import loss_matrix, stacked_losses
+from hv_gym.tasks.task import Extras, Payment, Stepper, Task, refuse, refuse_target
+
+DEFAULT_LOSS = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Decision(Task):
+    """After `horizon` queries, the best verdict under the belief is made for the agent."""
+
+    name, env_id = "decision", "HypothesisDecision-v0"
+    baselines = ("mutual-information", "ejs", "chernoff")
+    cheapest_reward = "realized"
+
+    loss: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
+
+    @classmethod
+    def of(cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any) -> Self:
+        refuse_target(cls.name, problem, target)
+        refuse(cls.name, "stop_at", stop_at, "ends when the agent declares a verdict")
+        matrix, verdicts = loss_matrix(DEFAULT_LOSS if loss is None else loss, problem.hypotheses)
+        return cls(problem, None, horizon, None, verdicts, matrix)
+
+    @property
+    def score(self) -> str:
+        return "risk"
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        wrong = float(self.loss.max())
+        plain = np.array_equal(self.loss, wrong * (1 - np.eye(len(self.loss)))) and wrong > 0
+        return {"loss": wrong if plain else self.loss.tolist(), "horizon": self.horizon}
+
+    @property
+    def losses(self) -> Floats:
+        return self.loss
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        digest = hashlib.sha256((self.loss + 0.0).astype("<f8").tobytes()).hexdigest()[:32]
+        return super().identity | {"loss": digest, "horizon": self.horizon}
+
+    def scaled(self, factor: float) -> Self:
+        """The same decision at higher or lower stakes."""
+        return replace(self, loss=self.loss * factor)
+
+    def rewards(self, tabled: bool, believed: bool) -> tuple[str, ...]:
+        return ("expected", "realized") if believed else ("realized", "expected")[: 1 + tabled]
+
+    def verdicts_due(self, beliefs: Beliefs, steps: int) -> Ints:
+        if steps < self.horizon:
+            return np.full(len(beliefs), -1)
+        return weighted_sums(self.loss, beliefs.belief()).argmin(axis=0)
+
+    def stepper(self, tasks: Sequence[Self], blocks: Blocks, payment: Payment) -> Stepper:
+        width = max(len(task.problem.queries) for task in tasks)
+        terms = width, payment.reward == "expected", self.horizon, payment.limit
+        return partial(_step, *blocks, stacked_losses([task.loss for task in tasks]), *terms)
+
+    def extra_features(self, tasks: Sequence[Self]) -> Extras:
+        """With regrets in cheapest queries: log(1 + each verdict's), log(the least), and the time.
+
+        The logarithms are scaled to end at 1. The second is 0 once no query could repay its cost.
+        """
+        regrets = [task.regrets / task.problem.costs.min() for task in tasks]
+        units = np.array([1 / np.log1p(each.max() or 1.0) for each in regrets])
+        stacked = stacked_losses(regrets)
+        return Extras(stacked.shape[1] + 2, partial(_extras, stacked, units, self.horizon))
+
+
+@jit
+def _step(
+    tables: Floats,
+    traits: Floats,
+    recorded: Shorts,
+    answers: Shorts,
+    integers: Ints,
+    reals: Floats,
+    loss: Floats,
+    width: int,
+    expected: bool,
+    horizon: int,
+    limit: int,
+) -> int:
+    step.locate(width, traits, recorded, answers, integers, reals)
+    step.advance(tables, traits, recorded, answers, integers, reals, np.bool_(True))
+    actions, entries, steps = integers[ACTION], integers[ENTRY], integers[STEPS]
+    verdicts, ended, paid, late = integers[VERDICT], integers[ENDED], reals[REWARD], False
+    for i in range(len(actions)):
+        verdicts[i] = max(actions[i] - width, -1)
+        ended[i] = (actions[i] >= width) | (steps[i] >= horizon)
+        late |= (actions[i] < width) & (steps[i] >= horizon)
+    _, focus, rivals, _, confidence = step.belief_arrays(integers, reals, 0)
+    belief = belief_columns(focus, rivals, confidence)
+    for i in range(len(actions) if late else 0):
+        least = np.inf
+        for verdict in range(loss.shape[1] if ended[i] and verdicts[i] < 0 else 0):
+            price = 0.0
+            for h in range(len(loss)):
+                price += belief[h, i] * loss[h, verdict, entries[i]]
+            if price < least:
+                least, verdicts[i] = price, verdict
+    if len(tables) > 1:
+        _, focus, rivals, _, confidence = step.belief_arrays(integers, reals, len(tables) - 1)
+        belief = belief_columns(focus, rivals, confidence)
+    truth = integers[TRUTH]
+    for h in range(len(loss)):
+        prices, chances = loss[h], belief[h]
+        for i in range(len(actions)):
+            chance = chances[i] if expected else 1.0 * (truth[i] == h)
+            price = prices[np.uint64(max(verdicts[i], 0)), np.uint64(entries[i])]
+            paid[i] -= ended[i] * chance * price
+    return step.count_ends(integers, limit)
+
+
+def _extras(
+    regrets: Floats,
+    units: Floats,
+    horizon: int,
+    beliefs: Beliefs,
+    steps: Ints,
+    entries: Ints,
+    features: Singles,
+    column: int,
+) -> None:
+    _write_extras(regrets, units, horizon, beliefs.belief(), steps, entries, features, column)
+
+
+@jit
+def _write_extras(
+    regrets: Floats,
+    units: Floats,
+    horizon: int,
+    belief: Floats,
+    steps: Ints,
+    entries: Ints,
+    features: Singles,
+    column: int,
+) -> None:
+    (count, n), verdicts = belief.shape, regrets.shape[1]
+    total, scale, least = np.empty(n), np.empty(n), np.full(n, np.inf)
+    for i in range(n):
+        scale[i] = units[np.uint64(entries[i])]
+    for verdict in range(verdicts):
+        for i in range(n):
+            total[i] = 0.0
+        for h in range(count):
+            prices, price = regrets[h, verdict], regrets[h, verdict, 0]
+            if len(prices) == 1:  # With one problem, the loop reads no scattered memory.
+                for i in range(n):
+                    total[i] += belief[h, i] * price
+            else:
+                for i in range(n):
+                    total[i] += belief[h, i] * prices[np.uint64(entries[i])]
+        for i in range(n):
+            least[i] = min(least[i], total[i])
+            total[i] = min(log(1.0 + total[i]) * scale[i], 1.0)
+        for i in range(n):
+            features[i, column + verdict] = total[i]
+    for i in range(n):
+        least[i] = min(log(max(least[i], 1.0)) * scale[i], 1.0)
+    for i in range(n):
+        features[i, column + verdicts] = least[i]
+        features[i, column + verdicts + 1] = min(steps[i] * (1 / horizon), 1.0)
