@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -111,7 +112,7 @@ def matched(sheet: Sheet, column: Column, names: Names, edges: list[float] | Non
     """The position in `names` of each of a column's texts, or -1: by name, or else by number."""
     places = {trimmed(name): place for place, name in enumerate(names)}
     places.update((name, place) for place, name in enumerate(names))
-    found = np.array([places.get(text, -1) for text in column.values], np.int64)
+    found = np.fromiter(map(places.get, column.values, repeat(-1)), np.int64)
     if not (left := column.present & (found < 0)).any():
         return found
     if edges is not None:

@@ -17,7 +17,7 @@ def cuts(levels: Ints, truth: Ints, weights: Floats, bins: int) -> Ints:
     reached = _quantiles(mass, bins)
     swallowing = reached[1:][np.diff(reached) == 0]
     chosen = _inner(np.append(reached, swallowing - 1), len(mass))
-    tied = np.flatnonzero((mass >= mass.sum() / bins) & (np.bincount(levels) > 1))
+    tied = np.flatnonzero(mass >= mass.sum() / bins)
     if not len(tied):
         return chosen
     edges = _inner(np.append(tied - 1, tied), len(mass))
@@ -47,7 +47,10 @@ def _inner(places: Ints, count: int) -> Ints:
 
 
 def _best(below: Floats, chosen: Ints, candidates: Ints) -> int | None:
-    """The cut that tells most about the class, if that is more than chance would give (BIC)."""
+    """The cut that best parts the classes in its bin, if they were hidden from each other.
+
+    It must gain more than chance would (BIC), and a third of what one cut could gain at most.
+    """
     candidates = np.setdiff1d(candidates, chosen)
     if not len(candidates):
         return None
@@ -58,8 +61,10 @@ def _best(below: Floats, chosen: Ints, candidates: Ints) -> int | None:
     both = left + right
     parameters = np.count_nonzero(both, axis=1) - 1
     price = np.maximum(parameters, 1) / 2 * np.log1p(both.sum(axis=1)) + np.log(len(candidates))
-    gain = _log_likelihood(left) + _log_likelihood(right) - _log_likelihood(both) - price
-    return int(candidates[np.argmax(gain)]) if gain.max() > 1 else None
+    gain = _log_likelihood(left) + _log_likelihood(right) - _log_likelihood(both)
+    most = np.minimum(-_log_likelihood(both), np.log(2) * both.sum(axis=1))
+    gain[(gain <= price + 1) | (gain < most / 3)] = 0
+    return int(candidates[np.argmax(gain)]) if gain.any() else None
 
 
 def _log_likelihood(counts: Floats) -> Floats:

@@ -14,7 +14,7 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.storage import about, as_path, check_cells
 from hv_gym.base.text import counted, listing, quote
 from hv_gym.problems.notes import Notes
-from hv_gym.readers.cells import cell_text, folded
+from hv_gym.readers.cells import TOTALS, cell_text, folded
 from hv_gym.readers.decimals import amounts, is_count
 from hv_gym.readers.headers import Header, NoHeaderError
 from hv_gym.readers.sheet import Column, Sheet
@@ -83,7 +83,8 @@ def opened(
             table = read_sheet(path, wanted, encoding, sheet, ragged=False)
         except NoHeaderError as error:
             raise InputError(f"{error}. {NO_HEADER}" if header else str(error)) from None
-        if header and header_is_data(table):
+        recurs = any(column.heading in column.values for column in table.called(label))
+        if header and recurs and header_is_data(table):
             notes.warn(f"The header looks like a row of data. {NO_HEADER}.")
         yield _labelled(table, label, weight, notes)
 
@@ -120,6 +121,9 @@ def _labelled(sheet: Sheet, label: str, weight: str | None, notes: Notes) -> Dat
     weights = numbers[column.codes]
     if not weights.any():
         raise InputError(f"every weight in column {quote(column.name)} is 0")
+    for each in sheet.columns:
+        for code in (at for at, text in enumerate(each.values) if text.casefold() in TOTALS):
+            notes.warn(f"{sheet.cell(each, code)} is read as a value, and not as a sum of rows.")
     notes.append(f"Column {quote(column.name)} weighs the rows, {weights.sum():,.10g} in all.")
     if zeros := np.count_nonzero(weights == 0):
         notes.append(f"Left out for a weight of 0: {counted(int(zeros), 'row')}.")

@@ -10,7 +10,7 @@ from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
 from hv_gym.problems import margins
 from hv_gym.problems.names import twins
-from hv_gym.readers.cells import folded
+from hv_gym.readers.cells import TOTALS, folded
 from hv_gym.readers.headers import Header
 from hv_gym.readers.sheet import Column, Sheet
 
@@ -62,12 +62,20 @@ def is_prose(column: Column) -> bool:
     return any(column.values) and not np.isfinite(column.readings).any()
 
 
+def without_remarks(columns: list[Column]) -> list[Column]:
+    """The columns that hold numbers, or should."""
+    remarks = [c.name for c in columns if is_prose(c) and role_of(c.name) not in ("cost", "prior")]
+    if remarks:
+        notify(f"the columns {listing(remarks)} hold no numbers and were not used")
+    return [column for column in columns if column.name not in remarks]
+
+
 def check_names(where: str, names: list[str]) -> None:
     """Tell of names that are likely to be slips."""
     if pair := twins(names):
         notify(f"{where} has {pair}, which count as different names")
-    if totals := [name for name in names if folded(name) in ("total", "sum", "mean", "average")]:
-        notify(f"{quote(totals[0])} in {where} is read as a name, not as a sum or a mean")
+    if totals := [name for name in names if folded(name) in TOTALS]:
+        notify(f"{quote(totals[0])} in {where} is read as a name, not as a sum")
 
 
 def _column(sheet: Sheet, role: str) -> Column | None:
@@ -128,11 +136,9 @@ def _long(sheet: Sheet) -> Layout:
 def _wide(sheet: Sheet) -> Layout:
     naming = (*_ROLES["hypothesis"], *_ROLES["query"])
     columns = [column for column in sheet.columns if folded(column.name) not in naming]
-    if remarks := [column.name for column in columns if is_prose(column)]:
-        notify(f"the columns {listing(remarks)} hold no numbers and were not used")
-        columns = [column for column in columns if not is_prose(column)]
+    columns = without_remarks(columns)
     extras = [column for column in columns if role_of(column.name) in ("cost", "prior")]
-    if extras and _miss(columns) <= _miss([each for each in columns if each not in extras]):
+    if extras and _miss(columns) < _miss([each for each in columns if each not in extras]):
         extras = []  # The rows sum to 1 with them, so they are outcomes of that name.
     columns = [column for column in columns if column not in extras]
     if not columns or not all(column.name for column in columns):

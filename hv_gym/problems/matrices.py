@@ -10,7 +10,7 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
 from hv_gym.problems import margins
-from hv_gym.problems.layouts import check_names, is_prose, role_of
+from hv_gym.problems.layouts import check_names, is_prose, role_of, without_remarks
 from hv_gym.problems.lookalikes import is_item_bank, unknown_layout
 from hv_gym.problems.validation import Fields, is_probability
 from hv_gym.readers.decimals import amounts, grid
@@ -29,7 +29,8 @@ def read_matrix_problem(sheet: Sheet) -> Fields:
         _check_is_matrix(sheet, names, columns, said)
         fields = _fields(sheet, names, columns, turned=said == "query")
     except InputError as error:
-        raise unknown_layout(sheet, str(error)) from None
+        sure = said and len(names.values) == len(names.codes)
+        raise (error if sure else unknown_layout(sheet, str(error))) from None
     chances = fields["likelihoods"][:, :, 1]
     if not said:
         corner = f"in place of {quote(names.name)}" if names.name else "in the blank corner cell"
@@ -79,14 +80,14 @@ def _check_is_matrix(sheet: Sheet, names: Column, columns: list[Column], said: s
         numbers = np.fmin(*both_readings(texts))
         if is_probability(numbers).all() and (names.name or (numbers % 1).any()):
             raise InputError(f"the {what}s have no names, but begin with {listing(texts, 3)}")
-    for column in filter(is_prose, columns):  # Remarks differ from row to row, and labels recur.
-        if np.bincount(column.codes)[column.present].max() > 1:
+    for column in filter(is_prose, columns):  # Unlike remarks, labels are several and recur.
+        uses = np.bincount(column.codes)[column.present]
+        if len(uses) > 1 and uses.max() > 1:
             raise InputError(f"column {quote(column.name)} holds no probabilities")
 
 
 def _fields(sheet: Sheet, names: Column, columns: list[Column], turned: bool) -> Fields:
-    if remarks := [column.name for column in columns if is_prose(column)]:
-        notify(f"the columns {listing(remarks)} hold no numbers and were not used")
+    columns = without_remarks(columns)
     rows = [names.values[code] for code in names.codes]
     in_column, in_row = ("cost", "prior") if turned else ("prior", "cost")
     if in_column in map(role_of, rows) or in_row in (role_of(each.name) for each in columns):
@@ -98,7 +99,7 @@ def _fields(sheet: Sheet, names: Column, columns: list[Column], turned: bool) ->
     beside = [column for column in columns if role_of(column.name) == in_column]
     if margin.sum() > 1 or len(beside) > 1:
         raise InputError(f"the matrix gives the {in_row if margin.sum() > 1 else in_column} twice")
-    columns = [c for c in columns if not is_prose(c) and role_of(c.name) != in_column]
+    columns = [column for column in columns if column not in beside]
     if not columns or margin.all():
         raise InputError("there are no probabilities")
     check_cells(2 * len(rows) * len(columns), "the table")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 MISSING = frozenset({"", "?", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>"})
+TOTALS = frozenset({"total", "totals", "grand total", "sum"})
 
 _BLANK_EDGES = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 

@@ -37,7 +37,7 @@ class Header:
     def find(self, head: Sequence[Row]) -> int | None:
         """The position of that row in `head`."""
         if self.matches is None:
-            return _first_full_row(head)
+            return _first_full_row(head, self.has_names)
         fullness = {
             index: filled(cells)
             for index, (_, cells) in enumerate(head)
@@ -86,12 +86,13 @@ def _role(kind: str, flags: set[str]) -> Role:
     return "category" if kind in _DISCRETE or " " in kind else ""
 
 
-def _first_full_row(head: Sequence[Row]) -> int | None:
+def _first_full_row(head: Sequence[Row], has_names: bool) -> int | None:
     """A title is shorter than most rows, and has a cell or two of text."""
     reach = [max((at for at, c in enumerate(row) if trimmed(c)), default=-1) for _, row in head]
     usual = Counter(filter((0).__lt__, reversed(reach))).most_common(1)
     for index, (_, cells) in enumerate(head if usual else ()):
         numeric = np.isfinite(both_readings([trimmed(cell) for cell in cells])).any()
-        if reach[index] >= usual[0][0] or filled(cells) > 2 or (numeric and reach[index] > 0):
+        most = 1 if numeric or (len(cells) > usual[0][0] and not has_names) else 2
+        if reach[index] >= usual[0][0] or filled(cells) > most:
             return index
     return None

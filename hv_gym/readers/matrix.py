@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hv_gym.base import storage
-from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import quote
@@ -45,7 +44,9 @@ def _checked(values: Any) -> Floats:
         raise InputError(f"a matrix needs rows of one length, not the shape {values.shape}")
     doubtful = np.ones(values.shape, bool) if values.dtype == object else ~np.isfinite(values)
     for row, column in np.argwhere(doubtful).tolist():
-        real_number(f"the cell [{row}, {column}]", values.item(row, column), -1e308, closed=True)
+        cell = values.item(row, column)
+        if type(cell) not in (int, float) or not abs(cell) <= 1e308:
+            raise InputError(f"the cell [{row}, {column}] is {quote(cell)}, not a finite number")
     return values.astype(np.float64)
 
 

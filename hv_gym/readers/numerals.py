@@ -22,12 +22,14 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,2})?")
+_WHOLE = re.compile(r"-?[0-9]+")
 _COMMA_OR_GROUP = re.compile(r",|\.[0-9]{3}(?![0-9])")
 
 
 def read_numbers(texts: Sequence[str], decimal: str) -> Floats:
     """Each text's value with `decimal` as the decimal mark, or NaN if it is no number."""
-    values = np.fromiter((_number(text, decimal) for text in texts), np.float64, len(texts))
+    quick = (_PLAIN if decimal == "." else _WHOLE).fullmatch
+    values = np.array([float(text) if quick(text) else _number(text, decimal) for text in texts])
     return np.where(np.isfinite(values), values, np.nan)
 
 
@@ -48,8 +50,6 @@ def decimal_places(text: str) -> int:
 
 
 def _number(text: str, decimal: str) -> float:
-    if decimal == "." and _PLAIN.fullmatch(text):
-        return float(text)
     match = _PATTERNS[decimal].fullmatch(text)
     if match is None:
         return math.nan

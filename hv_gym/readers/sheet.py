@@ -38,6 +38,8 @@ class Column:
     @cached_property
     def present(self) -> Bools:
         """Whether each text is a value, and no mark for a missing one."""
+        if self.settled is not None:
+            return ~np.isnan(self.settled)
         return ~np.fromiter(map(MISSING.__contains__, self.values), bool)
 
     @cached_property

@@ -3,7 +3,6 @@
 import io
 import re
 import warnings
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -12,13 +11,13 @@ from zipfile import ZipFile
 from hv_gym.base.errors import InputError, notify, require_extra
 from hv_gym.base.storage import MAX_FILE_BYTES
 from hv_gym.base.text import listing, quote
-from hv_gym.readers.cells import cell_text, filled
+from hv_gym.readers.cells import cell_text
 from hv_gym.readers.headers import HEAD_ROWS, Header, Row
+from hv_gym.readers.merged import EXCEL_ROWS, unmerged
 from hv_gym.readers.rows import build_sheet
 from hv_gym.readers.sheet import Sheet, check_sheet_size
 
 _MAX_UNPACKED_BYTES = 2 * MAX_FILE_BYTES
-_EXCEL_ROWS = 2**20
 # Reading row by row, openpyxl tells of none of these.
 _FORMULA = re.compile(rb"[<:](f)[ >]")
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
@@ -45,7 +44,7 @@ def read_workbook(content: bytes, header: Header, sheet: str | None) -> Sheet:
                     page, formulas, any(_scan(archive, n, _UNCALCULATED) for n in parts)
                 )
             if ranges := _scan(archive, page._worksheet_path, _MERGED):
-                rows = _unmerged(rows, ranges, first_line + header.has_names)
+                rows = unmerged(rows, ranges, first_line + header.has_names)
             return build_sheet(rows, header, start, dot_is_decimal=True, ragged=True)
     except (InputError, Warning, MemoryError):
         raise
@@ -98,8 +97,8 @@ def _cells(page: Any) -> Iterator[tuple[int, Any]]:
     for line, row in enumerate(page.iter_rows(), 1):
         cells += len(row)
         check_sheet_size(1, cells)
-        if line > _EXCEL_ROWS:
-            raise InputError(f"the sheet has more than Excel's {_EXCEL_ROWS:,} rows")
+        if line > EXCEL_ROWS:
+            raise InputError(f"the sheet has more than Excel's {EXCEL_ROWS:,} rows")
         yield line, row
 
 
@@ -134,23 +133,3 @@ def _check_formulas(values: Any, formulas: Any, uncalculated: bool) -> None:
             raise InputError(f"{doubt}, since they were never calculated; {advice}")
         if not calculated:
             notify(f"{doubt}; if they were never calculated, {advice}")
-
-
-def _unmerged(rows: Iterator[Row], ranges: set[bytes], first_line: int) -> Iterator[Row]:
-    """From `first_line` on, every cell of a merged range holds the range's value."""
-    from openpyxl.utils import range_boundaries
-
-    starting = defaultdict(list)
-    for left, top, right, bottom in (range_boundaries(each.decode()) for each in sorted(ranges)):
-        if top >= first_line:
-            starting[top].append((left - 1, right, bottom))
-    held: dict[int, tuple[int, str]] = {}  # For a column, the last line and the text.
-    for line, given in rows:
-        cells = list(given)
-        for left, right, bottom in starting.pop(line, ()):
-            # One cell across a row of its own is a remark, and no data.
-            if left < len(cells) and (bottom > line or filled(cells) > 1):
-                held.update(dict.fromkeys(range(left, right), (bottom, cells[left])))
-        held = {column: each for column, each in held.items() if each[0] >= line}
-        cells += [""] * (max(held, default=0) + 1 - len(cells))
-        yield line, [held[at][1] if at in held else text for at, text in enumerate(cells)]

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.stats import entropy
 
-from hv_gym import InputError, Problem, solve
+from hv_gym import InputError, Notice, Problem, solve
+from hv_gym.problems.catalogue import CATALOGUE, register_problem
 
 chances = st.floats(0.001, 0.999)
 
@@ -88,3 +89,57 @@ def test_discrete_distributions_are_quantised_too():
 def test_bad_distributions_are_named(distributions, message):
     with pytest.raises(InputError, match=message):
         Problem.from_distributions(distributions)
+
+
+@pytest.mark.parametrize(("centre", "spread"), [(0, 1), (1013, 1), (1004.95, 0.1), (-3e7, 0.5)])
+def test_the_cuts_follow_the_spread_wherever_it_lies(centre, spread):
+    pair = [[stats.norm(centre, spread)], [stats.norm(centre + spread, spread)]]
+    rates = [solve(Problem.from_distributions(pair, bins=n)).optimal_rate for n in (2, 3, 32)]
+    assert rates == pytest.approx([0.312, 0.3935, 0.4985], rel=0.01)
+    assert rates[0] == pytest.approx(0.312, abs=5e-4)
+
+
+@pytest.mark.parametrize("chances", [(0.1, 0.4), (0.9, 0.6), (0.999, 0.99999)])
+def test_no_cut_is_wasted_at_the_top_of_a_discrete_support(chances):
+    problem = Problem.from_distributions([[stats.bernoulli(p)] for p in chances], bins=2)
+    assert solve(problem).optimal_rate == pytest.approx(bernoulli_divergence(*chances))
+
+
+def coin(*, bias: float = 0.8, fair: bool = False):
+    """A bent coin."""
+    return Problem([[[bias, 1 - bias]], [[0.5, 0.5] if fair else [1 - bias, bias]]])
+
+
+@pytest.fixture
+def registered():
+    before = dict(CATALOGUE)
+    yield register_problem("my-coin", coin)
+    for name in set(CATALOGUE) - set(before):
+        del CATALOGUE[name]
+
+
+def test_a_registered_problem_is_like_a_built_in_one(registered, command):
+    assert Problem.load("my-coin:bias=0.7", fair=True) == coin(bias=0.7, fair=True)
+    assert "A bent coin." in command("list").stdout
+    with pytest.raises(InputError, match="fair of my-coin is neither a number nor a text"):
+        Problem.load("my-coin:fair=False")
+    with pytest.warns(Notice, match="bias of my-coin is given twice"):
+        Problem.load("my-coin:bias=0.7", bias=0.6)
+    register_problem("bare", lambda: {"likelihoods": []})
+    with pytest.raises(InputError, match="must return a Problem"):
+        Problem.load("bare")
+
+
+@pytest.mark.parametrize(
+    ("name", "factory", "message"),
+    [
+        ("setup1", coin, "is taken"),
+        ("my-coin", coin, "is taken"),
+        *((name, coin, "a problem's name") for name in ("a:b", "p.json", "C", "", 3)),
+        ("other", coin(), "factory must be"),
+        ("other", lambda size: None, "factory must be"),
+    ],
+)
+def test_a_bad_registration_is_refused(registered, name, factory, message):
+    with pytest.raises(InputError, match=message):
+        register_problem(name, factory)

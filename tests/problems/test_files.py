@@ -109,6 +109,10 @@ SAMPLES = [
     ("p.csv", b"query,hypothesis,a,b\nq,x,0.8,0.2\nq,y,0.2,0.8\nr,x,0.5,0.5\nr,y,0.4,0.6\n"),
     ("p.csv", b"hypothesis;query;outcome;count\nx;q;a;8\nx;q;b;2\ny;q;a;2\ny;q;b;8\n"),
     ("p.xlsx", workbook()),
+    ("p.csv", b"hypothesis,a,b,prior\nx,0.8,0.3,0.5\ny,0.2,0.4,0.5\ncost,1,2,\n"),
+    ("p.csv", b"fault;a;b\nx;0,8;0,3\ny;0,2;0,4\n"),
+    ("p.tab", b"a\thypothesis\tn\nd\td\tc\n\tclass\tweight\np\tx\t2\nq\ty\t3\n"),
+    ("p.arff", b"@relation r\n@attribute a real\n@attribute hypothesis {x}\n@data\n1,'x'\n2,y\n"),
 ]
 PIECES = st.binary(max_size=4) | st.sampled_from(
     [
@@ -149,6 +153,7 @@ def test_any_bytes_give_a_valid_problem_or_our_own_error(tmp_path, sample, edits
     (tmp_path / name).write_bytes(content)
     assert valid_or_refused(lambda: Problem.load(tmp_path / name))
     assert valid_or_refused(lambda: Problem.fit(tmp_path / name, "hypothesis"))
+    assert valid_or_refused(lambda: Problem.fit(tmp_path / name, 1, header=False))
 
 
 json_values = st.recursive(
@@ -159,7 +164,12 @@ json_values = st.recursive(
 
 
 @settings(max_examples=300)
-@given(st.sampled_from(["likelihoods", "prior", "hypotheses", "outcomes", "notes"]), json_values)
+@given(
+    st.sampled_from(["likelihoods", "prior", "hypotheses", "outcomes", "notes", "costs", "once"]),
+    json_values,
+)
 def test_any_json_value_gives_a_valid_problem_or_our_own_error(tmp_path, key, value):
-    (tmp_path / "p.json").write_text(json.dumps(json.loads(HEAD + TABLE + "}") | {key: value}))
+    (tmp_path / "p.json").write_text(
+        json.dumps(json.loads(HEAD + TABLE + "}") | {"version": 2, key: value})
+    )
     assert valid_or_refused(lambda: Problem.load(tmp_path / "p.json"))

@@ -1,12 +1,15 @@
 import copy
+import json
 import pickle
 
+import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 
 from hv_gym import InputError, Notice, Problem
-from tests.support import problems
+from tests.support import VERIFICATION, problems
 
 GOOD = [[[0.8, 0.2]], [[0.2, 0.8]]]
 
@@ -95,3 +98,21 @@ def test_the_fingerprint_follows_the_numbers_and_not_the_names():
     assert Problem(np.nextafter(GOOD, 1)).fingerprint == plain
     assert Problem(GOOD, [0.4, 0.6]).fingerprint != plain
     assert Problem([[[0.8, 0.2]], [[0.2 + 1e-9, 0.8 - 1e-9]]]).fingerprint != plain
+
+
+def test_a_spec_carries_the_table_through_json():
+    problem = Problem(GOOD, [0.3, 0.7], hypotheses=["é", "b"])
+    spec = gym.make(VERIFICATION, problem=problem.to_dict()).spec
+    assert gym.make(type(spec).from_json(spec.to_json())).unwrapped.problem == problem
+    priced = problem.replace(costs=2, once=True)
+    assert Problem.load(json.loads(json.dumps(priced.to_dict()))) == priced
+    with pytest.raises(InputError, match="as problem.to_dict"):
+        Problem.load({"likelihoods": GOOD})
+
+
+def test_labels_and_masks_are_never_dropped_in_silence():
+    rows = [[pd.Series([*text]).value_counts(normalize=True)] for text in ("aab", "abb")]
+    with pytest.raises(InputError, match="label their outcomes differently"):
+        Problem(rows)
+    with pytest.raises(InputError, match="masked"):
+        Problem(np.ma.masked_less(GOOD, 0.5))
