@@ -67,7 +67,8 @@ def without_remarks(columns: list[Column]) -> list[Column]:
     remarks = [c.name for c in columns if is_prose(c) and role_of(c.name) not in ("cost", "prior")]
     if remarks:
         notify(f"the columns {listing(remarks)} hold no numbers and were not used")
-    return [column for column in columns if column.name not in remarks]
+    unused = set(remarks)
+    return [column for column in columns if column.name not in unused]
 
 
 def check_names(where: str, names: list[str]) -> None:

@@ -12,7 +12,7 @@ from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.data import Data, header_is_data
-from hv_gym.problems.layouts import role_of
+from hv_gym.problems.layouts import is_prose, role_of
 from hv_gym.problems.notes import Notes
 from hv_gym.readers.cells import folded
 from hv_gym.readers.decimals import is_numeric
@@ -23,7 +23,8 @@ WHAT_WE_READ = (
     "queries; likelihoods under a header with the columns 'hypothesis' and 'query'; and, to fit a "
     "problem, labelled rows with one row for each individual and one column for each query"
 )
-_COUNT = re.compile(r"freq(uency)?|counts?|n|weights|(sample|case|row)[ _.]?weights?")
+_WEIGHT = re.compile(r"freq|weights|(sample|case|row)[ _.]?weights?")
+_MAYBE_COUNT = frozenset({"frequency", "count", "counts", "n", "cases"})  # Or a measurement.
 _ITEM_PARAMETER = re.compile(r"(difficulty|discrimination|guessing|dffclt|dscrmn)\b.*")
 
 
@@ -46,7 +47,8 @@ def unknown_layout(sheet: Sheet | None, reason: str) -> InputError:
 def check_labelled(data: Data, columns: Sequence[Column], notes: Notes) -> None:
     """Refuse likelihoods as labelled rows, and tell where `columns` seem to be no queries."""
     labels, roles = data.labels, {role_of(column.name) for column in data.sheet.columns}
-    names = data.sheet.columns[0] if _holds_chances(labels) else labels
+    first = data.sheet.columns[0]
+    names = first if _holds_chances(labels) and is_prose(first) else labels
     one_each = len(names.values) == len(names.codes) and data.weight is None
     if one_each and is_item_bank([names, *columns]):
         raise unknown_layout(data.sheet, "this looks like an item bank")
@@ -127,15 +129,19 @@ def _slots(columns: Sequence[Column]) -> list[str]:
 
 def count_column(candidates: Sequence[Column], columns: Sequence[Column]) -> Column | None:
     """A column of counts, by its name or since the others list every combination once."""
-    sizes = [len(column.values) for column in columns[:64]]  # More cannot be fully crossed.
+    combinations = math.prod(len(each.values) for each in columns[:64])  # No more can be crossed.
     for column in candidates:
-        crossed = math.prod(sizes) == len(column.codes) * len(column.values) and len(columns) > 2
-        if (named := _COUNT.fullmatch(folded(column.name))) or crossed:
-            numbers = _numbers(column)
-            if (numbers >= 0).all() and (named or (numbers.max() > 9 and not (numbers % 1).any())):
-                others = [each.codes for each in columns if each is not column]
-                if named or np.unique(others, axis=1).shape[1] == len(numbers):
-                    return column
+        name, rows = folded(column.name), len(column.codes)
+        crossed = combinations == rows * len(column.values) and len(columns) > 2
+        named = bool(_WEIGHT.fullmatch(name))
+        if not (named or crossed or name in _MAYBE_COUNT) or not (_numbers(column) >= 0).all():
+            continue
+        numbers, others = _numbers(column), [each for each in columns if each is not column]
+        if name in _MAYBE_COUNT:
+            named = all(len(each.values) <= max(rows / 2, 20) for each in others)
+        large = crossed and numbers.max() > 9 and not (numbers % 1).any()
+        if named or (large and np.unique([c.codes for c in others], axis=1).shape[1] == rows):
+            return column
     return None
 
 

@@ -155,3 +155,10 @@ def test_without_heavy_ties_the_edges_are_the_quantiles(seed):
     problem = Problem.fit(pd.DataFrame({"x": values, "y": values > 0.3}), "y", bins=bins)
     quantiles = np.quantile(values, np.arange(1, bins) / bins, method="inverted_cdf")
     assert bin_edges(problem.outcomes[0]) == quantiles.tolist()
+
+
+def test_measurements_are_not_taken_for_counts_or_likelihoods():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": random.random(60), "N": random.integers(0, 40, 60)})
+    assert Problem.fit(frame.assign(dose=[0.1, 0.5] * 30), "dose").queries == ("x", "N")
+    assert Problem.fit(frame[["x"]].assign(dose=[0.1, 0.5] * 30), "dose").queries == ("x",)
