@@ -1,4 +1,4 @@
-"""What quantisation loses and what large files cost, for docs/problems.md. A few minutes."""
+"""What quantisation loses and what large files cost, for the docs. A few minutes."""
 
 import sys
 import tempfile
@@ -13,8 +13,6 @@ if not __package__:  # Run as a file.
 import hv_gym
 from benchmarks.pages import DOCS, publish, table
 from benchmarks.processes import run_python
-
-PAGE = DOCS / "problems.md"
 
 
 def quantisation() -> str:
@@ -40,6 +38,12 @@ def write_wide(path: Path, cells: int) -> None:
     path.write_text("query,hypothesis," + ",".join(map(str, range(100))) + "\n" + "".join(lines))
 
 
+def write_matrix(path: Path, cells: int) -> None:
+    row = ",".join(["0.25", "0.8"] * 500)
+    lines = (f"h{index},{row}\n" for index in range(cells // 1000))
+    path.write_text(f"hypothesis,{','.join(f'q{u}' for u in range(1000))}\n" + "".join(lines))
+
+
 def write_table(path: Path, cells: int) -> None:
     hv_gym.Problem.load("random", hypotheses=100, queries=cells // 10_000, outcomes=100).save(path)
 
@@ -55,6 +59,7 @@ def files() -> str:
             "fit(path, 'label')",
         ),
         ("Wide CSV", "cells", "t.csv", write_wide, 2 * 10**7, "load(path)"),
+        ("Matrix CSV", "cells", "m.csv", write_matrix, 10**7, "load(path)"),
         ("JSON", "cells", "t.json", write_table, 2 * 10**7, "load(path)"),
         ("`.npy`", "cells", "t.npy", write_table, 2 * 10**7, "load(path)"),
     ]
@@ -71,5 +76,5 @@ def files() -> str:
 
 
 if __name__ == "__main__":
-    publish(PAGE, "quantisation", quantisation())
-    publish(PAGE, "files", files())
+    publish(DOCS / "problems.md", "quantisation", quantisation())
+    publish(DOCS / "files.md", "files", files())
