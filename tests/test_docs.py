@@ -43,7 +43,7 @@ def test_the_commands_run(page, command):
 def test_the_example_files_open(tmp_path):
     (tmp_path / "p.json").write_text(*blocks(ROOT / "docs" / "interface.md", "json"))
     assert hv_gym.Problem.load(tmp_path / "p.json").likelihoods.shape == (2, 1, 2)
-    (side_by_side,) = blocks(ROOT / "docs" / "problems.md", "text")
+    (side_by_side,) = blocks(ROOT / "docs" / "files.md", "text")
     for lines in zip(*map(str.split, side_by_side.splitlines()), strict=True):
         (tmp_path / "p.csv").write_text("\n".join(lines))
         assert hv_gym.Problem.load(tmp_path / "p.csv").likelihoods[1, 0].tolist() == [0.3, 0.7]

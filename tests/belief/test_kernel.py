@@ -42,9 +42,7 @@ def assert_agree(problem, beliefs, slow, target):
         list(map(slow.ejs, queries)), **close
     )
     assert log_beliefs(beliefs)[0] == pytest.approx(slow.log_belief(), **close)
-    assert beliefs.belief()[:, 0] == pytest.approx(
-        list(map(float, slow.rho)), rel=1e-9, abs=1e-300
-    )
+    assert beliefs.belief()[:, 0] == pytest.approx(list(map(float, slow.rho)), rel=1e-9, abs=1e-300)
 
 
 @given(problems, seeds)
@@ -79,7 +77,9 @@ def test_a_batch_gives_the_same_bits_as_its_rows():
     beliefs = Beliefs(np.random.default_rng(0).normal(0, 30, (7, 101)), 2)
     for row in (0, 50, 100):
         alone = beliefs.take([row], 2)
-        assert np.array_equal(expected_rewards(problem, alone)[:, 0], expected_rewards(problem, beliefs)[:, row])
+        assert np.array_equal(
+            expected_rewards(problem, alone)[:, 0], expected_rewards(problem, beliefs)[:, row]
+        )
         assert alone.confidence[0] == beliefs.confidence[row]
 
 
@@ -98,7 +98,9 @@ def test_tiny_rewards_keep_their_digits():
 def test_the_first_step_matches_the_reference(name):
     problem = Problem.load(name)
     beliefs = Beliefs.at_prior(problem, 0)
-    assert expected_rewards(problem, beliefs)[:, 0] == pytest.approx(reference.FIRST_REWARDS[name], rel=1e-6)
+    assert expected_rewards(problem, beliefs)[:, 0] == pytest.approx(
+        reference.FIRST_REWARDS[name], rel=1e-6
+    )
     assert extrinsic_divergences(problem, beliefs)[:, 0] == pytest.approx(
         reference.FIRST_EJS[name], rel=1e-6
     )

@@ -50,13 +50,17 @@ def test_observations_stay_in_their_space_and_stay_as_they_were(env_id, observat
     assert np.array_equal(kept, copies)
 
 
+def paying(reward):
+    return {"reward": reward, "shaping_discount": 0.9 if reward == "shaped" else 1}
+
+
 @settings(max_examples=15)
 @given(problems)
 def test_every_reward_matches_its_definition(problem):
     target, table = len(problem.prior) - 1, problem.likelihoods
     game, slow = solve(problem, target), SlowBelief(problem)
     envs = [
-        gym.make(VERIFICATION, problem=problem, target=target, reward=reward, shaping_discount=0.9)
+        gym.make(VERIFICATION, problem=problem, target=target, **paying(reward))
         for reward in REWARDS
     ]
     for env in envs:
@@ -107,7 +111,7 @@ def test_testing_gives_nothing_away(reward, observation):
 @given(problems)
 def test_testing_rewards_are_posterior_means_of_verification_rewards(problem):
     def first(env_id, reward, **options):
-        env = gym.make(env_id, problem=problem, reward=reward, shaping_discount=0.9, **options)
+        env = gym.make(env_id, problem=problem, **paying(reward), **options)
         env.reset(seed=0)
         return env.step(0)
 

@@ -9,7 +9,12 @@ from tests.releases import program
 
 RECORDS = sorted(Path(__file__).parent.glob("*.json"))
 # These defaults became None, which means what they did wherever the call was possible before.
-NOW_NONE = ("save_agent / problem", "save_agent / observation", "sweep / horizon", "Verifier / policy")
+NOW_NONE = (
+    "save_agent / problem",
+    "save_agent / observation",
+    "sweep / horizon",
+    "Verifier / policy",
+)
 
 
 def assert_kept(released, now, where):
