@@ -13,11 +13,32 @@ from hv_gym import Problem
 
 ROOT = Path(__file__).parents[1]
 VERIFICATION, TESTING = "HypothesisVerification-v0", "HypothesisTesting-v0"
+DECISION = "HypothesisDecision-v0"
 OBSERVATIONS = ["belief", "log_belief", "features"]
 WALD = Problem([[[0.8, 0.2]], [[0.2, 0.8]]])
 HOSTILE = ["[bold]x[/]", "\x1b[31mred", r"$\nope{$", "=1+1", "_hidden"]
 
 mpmath.mp.dps = 60
+
+
+def binary(ones, **options):
+    """A problem from each yes/no query's chance of a yes."""
+    ones = np.array(ones, float)
+    return Problem(np.stack([1 - ones, ones], axis=2), **options)
+
+
+def returns(envs, choose):
+    """The return and the last info of each row's first episode. `choose` takes obs and info."""
+    (obs, info), totals = envs.reset(seed=0), np.zeros(envs.num_envs)
+    live, last = np.ones(envs.num_envs, bool), {}
+    while live.any():
+        obs, rewards, terminated, truncated, info = envs.step(choose(obs, info))
+        totals += rewards * live
+        ended = live & (terminated | truncated)
+        for key in {"verdict", "true_hypothesis"} & info.keys():
+            last.setdefault(key, np.full(envs.num_envs, -1))[ended] = info[key][ended]
+        live &= ~ended
+    return totals, last
 
 
 def random_problem(seed, hypotheses=None, queries=None, most_outcomes=4, sharpness=None):

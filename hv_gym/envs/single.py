@@ -107,7 +107,7 @@ class HypothesisVerificationEnv(_SingleEnv):
     - ``"expected"``: r(ρ, u), the expected gain in the target's confidence C.
     - ``"realized"``: the gain in C that happened.
     - ``"shaped"``: r + γ E[w(ρ')] − w(ρ), with the paper's w and γ = `shaping_discount`.
-    - ``"regret"``: minus the regret identity's two losses, in steps at the rate R*.
+    - ``"regret"``: minus the regret identity's two losses, in units of R* + head start / N.
     - ``"time"``: minus the query's cost.
 
     ## Episode End

@@ -14,7 +14,7 @@ from hv_gym.learning.adapter import BatchedVecEnv
 from hv_gym.learning.settings import Algorithm
 from hv_gym.tasks.observations import make_observer
 
-_TOLERANCE = 3.0  # Of a baseline's risk. A loss beyond it counts by its logarithm.
+_TOLERANCE = 10.0  # Of a baseline's risk. A loss beyond it counts by its logarithm.
 
 
 def practice(terms: Terms, world: Any, settings: Algorithm) -> "Practice":

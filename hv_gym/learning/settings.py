@@ -20,6 +20,7 @@ class Algorithm:
     learning_rate: float  # It falls linearly.
     reward_scale: float  # In units of 1 / R*, or of 1 / a baseline's cost or risk.
     arguments: dict[str, Any]
+    least_size: int = 8
 
 
 ALGORITHMS = {
@@ -68,6 +69,7 @@ _EPISODIC = {
     "ppo": replace(
         ALGORITHMS["ppo"],
         steps_per_size=102_400,
+        least_size=20,
         arguments=ALGORITHMS["ppo"].arguments | {"gamma": 1.0, "ent_coef": 0.01},
     ),
     "dqn": replace(
@@ -86,7 +88,8 @@ def settings_for(terms: Terms, algo: str) -> Algorithm:
 def default_steps(terms: Terms, algo: str) -> int:
     """In proportion to hypotheses plus queries, within bounds that keep a run to minutes."""
     size = sum(terms.task.problem.likelihoods.shape[:2])
-    return settings_for(terms, algo).steps_per_size * min(max(size, 8), 20)
+    settings = settings_for(terms, algo)
+    return settings.steps_per_size * min(max(size, settings.least_size), 20)
 
 
 @dataclass(frozen=True)

@@ -55,9 +55,12 @@ class Verification(ConfidenceTask):
         lemma, judge = Lemma(tasks, blocks), Beliefs.within(blocks, -1, False)
         integers, paid = blocks.integers, blocks.reals[REWARD]
         entropies = entr(lemma.betas[:, 0]).sum(axis=1)
+        # A bound on J_N, and so a fair unit even where R* is next to nothing.
+        units = lemma.rates + lemma.head_starts / self.horizon
+        units[units == 0] = 1.0
 
         def regret() -> int:
-            """−gap(u) / R*, and at the end −E KL(β* ‖ ρ̃) / R* too."""
+            """−gap(u), and at the end −E KL(β* ‖ ρ̃) too."""
             chances, log_rests = self.targets(judge)
             potential = lemma.potential(judge, chances, log_rests)
             expected()
@@ -66,7 +69,7 @@ class Verification(ConfidenceTask):
             instability = potential + gain - paid - entropies[integers[ENTRY]]
             unused = (self.horizon - integers[STEPS]) * rates  # Where the queries ran out.
             lost = rates - gain + integers[ENDED] * (instability + unused)
-            paid[:] = -lost / np.where(rates > 0, rates, 1.0)
+            paid[:] = -lost / units[integers[ENTRY]]
             return step.count_ends(integers, payment.limit)
 
         return regret
