@@ -56,17 +56,19 @@ def folds(data: Any, label: str, count: int, seed: int, **fit_options: Any) -> I
     truth = matched(rows.sheet, rows.labels, whole.hypotheses)[rows.labels.codes[individuals]]
     order = generator(seed, Stream.PROBLEM, _FOLDS).permutation(len(individuals))
     dealt = individuals[order[np.argsort(truth[order], kind="stable")]]
-    rows = _settled(rows, set(whole.queries))
+    # A column of row numbers has gaps in a fold, and would pass for a measurement there.
+    rows, recipe = _settled(rows, set(whole.queries)), replace(recipe, drop=(), keep=whole.queries)
     return (_fold(rows, np.sort(dealt[at::count]), recipe, whole) for at in range(count))
 
 
 def _settled(rows: Data, queries: set[str]) -> Data:
-    """The decimal mark is the file's, so that no fold reads a number in a way of its own."""
+    """Only the label and the `queries`, whose decimal mark is the file's and not a fold's."""
     columns = [
         replace(column, settled=measurements(rows.sheet, column))
         if column.name in queries and is_numeric(column)
         else column
         for column in rows.sheet.columns
+        if column.name in queries or column.name == rows.label
     ]
     return replace(rows, sheet=replace(rows.sheet, columns=columns))
 
@@ -82,7 +84,7 @@ def _fold(rows: Data, held: Ints, recipe: Recipe, whole: Problem) -> Fold:
     except InputError as error:
         raise InputError(f"once a fold is held out, {error}") from None
     costs = dict(zip(whole.queries, whole.costs.tolist(), strict=True))
-    problem = problem.replace(costs=[costs.get(query, 1.0) for query in problem.queries])
+    problem = problem.replace(costs=[costs[query] for query in problem.queries])
     if recipe.prior is not None and not counted:
         prior = whole.prior[np.isin(whole.hypotheses, problem.hypotheses)]
         problem = problem.replace(prior=prior / prior.sum())

@@ -167,3 +167,12 @@ def test_folds_part_the_individuals_of_a_weighted_row():
 def test_bad_folds_are_refused_at_once(count, options, message):
     with pytest.raises(InputError, match=message):
         folds(patients(0), "kind", count, 0, **options)
+
+
+def test_a_column_that_fit_leaves_out_is_in_no_fold():
+    # The rows are sorted by class, so their numbers would give the held-out labels away.
+    frame = patients(0).sort_values("kind").assign(No=range(60))
+    with pytest.warns(Notice, match="'No' looks like an identifier"):
+        made = list(folds(frame, "kind", 5, 0, drop="grade"))
+    assert {fold.problem.queries for fold in made} == {("size", "colour")}
+    assert all("No" in fold.problem.queries for fold in folds(frame, "kind", 5, 0, keep="No"))
