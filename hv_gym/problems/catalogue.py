@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hv_gym.base.arguments import options_of, parse_options, real_number, whole_number
+from hv_gym.base.arguments import parse_options, real_number, whole_number
 from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError, notify, require_extra
 from hv_gym.base.seeds import Stream, generator
@@ -145,13 +145,8 @@ def register_problem(name: str, factory: Callable[..., object]) -> None:
 def build(spec: str, options: Mapping[str, Any]) -> object:
     """What the factory that `spec` names returns: `Fields`, or a registered one's problem."""
     name, *settings = spec.split(":")
-    defaults, given = options_of(CATALOGUE[name]), set(options)
+    given = set(options)
     for key in (setting.partition("=")[0].replace("-", "_") for setting in settings):
-        if type(defaults.get(key, "")) not in (int, float, str):  # bool("False") is true.
-            raise InputError(
-                f"{key} of {name} is neither a number nor a text, so pass it to Problem.load as "
-                "a keyword"
-            )
         if key in given:
             notify(f"{key} of {name} is given twice, and the last one counts")
         given.add(key)

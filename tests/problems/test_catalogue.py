@@ -121,8 +121,9 @@ def registered():
 def test_a_registered_problem_is_like_a_built_in_one(registered, command):
     assert Problem.load("my-coin:bias=0.7", fair=True) == coin(bias=0.7, fair=True)
     assert "A bent coin." in command("list").stdout
-    with pytest.raises(InputError, match="fair of my-coin is neither a number nor a text"):
-        Problem.load("my-coin:fair=False")
+    assert Problem.load("my-coin:fair=False") == coin() != Problem.load("my-coin:fair=true")
+    with pytest.raises(InputError, match="fair of my-coin must be true or false"):
+        Problem.load("my-coin:fair=no")
     with pytest.warns(Notice, match="bias of my-coin is given twice"):
         Problem.load("my-coin:bias=0.7", bias=0.6)
     register_problem("bare", lambda: {"likelihoods": []})
