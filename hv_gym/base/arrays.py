@@ -1,6 +1,6 @@
-"""Short names for array types."""
+"""Short names for array types, and read-only copies."""
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,9 @@ Shorts: TypeAlias = NDArray[np.int32]
 Singles: TypeAlias = NDArray[np.float32]
 Bools: TypeAlias = NDArray[np.bool_]
 
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
-def frozen(values: Floats) -> Floats:
+
+def frozen(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """A copy of `values` that cannot be made writable again."""
-    return np.frombuffer(values.tobytes(), np.float64).reshape(values.shape)
+    return np.frombuffer(values.tobytes(), values.dtype).reshape(values.shape)

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hv_gym.base.arrays import Ints
+from hv_gym.base.arrays import Bools, Ints, frozen
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import counted, listing, quote
 from hv_gym.problems.bins import bin_edges
@@ -17,7 +17,6 @@ from hv_gym.problems.lookalikes import count_column
 from hv_gym.problems.names import Names
 from hv_gym.problems.notes import Notes
 from hv_gym.problems.problem import Problem, ProblemLike
-from hv_gym.problems.validation import sealed
 from hv_gym.readers.cells import trimmed
 from hv_gym.readers.decimals import measurements
 from hv_gym.readers.numerals import read_numbers
@@ -93,10 +92,12 @@ class Cases:
         return self
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        vars(self).update(state, truth=sealed(state["truth"]), answers=sealed(state["answers"]))
+        vars(self).update(state, truth=frozen(state["truth"]), answers=frozen(state["answers"]))
 
 
-def read_answers(problem: Problem, sheet: Sheet, columns: Mapping[int, Column]) -> tuple[Ints, Any]:
+def read_answers(
+    problem: Problem, sheet: Sheet, columns: Mapping[int, Column]
+) -> tuple[Ints, Bools]:
     """Each row's outcomes from the queries' `columns`, and which values were unknown: [rows, U]."""
     answers = np.full((len(problem.queries), len(sheet.lines)), -1, np.int64)
     unseen = np.zeros(answers.shape, bool)

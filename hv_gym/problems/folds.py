@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hv_gym.base.arguments import whole_number
-from hv_gym.base.arrays import Ints
+from hv_gym.base.arrays import Ints, frozen
 from hv_gym.base.errors import InputError
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.text import listing, quote
@@ -16,7 +16,6 @@ from hv_gym.problems.data import Data, opened
 from hv_gym.problems.fitting import FREQUENCIES, Recipe, fit
 from hv_gym.problems.notes import Notes
 from hv_gym.problems.problem import Problem
-from hv_gym.problems.validation import sealed
 from hv_gym.readers.decimals import is_numeric, measurements
 
 _READING = ("weight", "header", "encoding", "sheet")
@@ -96,4 +95,4 @@ def _fold(rows: Data, held: Ints, recipe: Recipe, whole: Problem) -> Fold:
     classes = {name: h for h, name in enumerate(problem.hypotheses)}
     truth = np.array([classes.get(text, -1) for text in tested.labels.values], np.int64)
     truth = truth[tested.labels.codes]
-    return Fold(problem, sealed(truth[place]), sealed(answers[place]), int(unseen[place].sum()))
+    return Fold(problem, frozen(truth[place]), frozen(answers[place]), int(unseen[place].sum()))

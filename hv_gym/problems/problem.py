@@ -79,7 +79,7 @@ class Problem:
             outcomes=named,
             notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
             costs=frozen(labelled.costs(costs, queries)),
-            once=validation.sealed(labelled.once(once, queries)),
+            once=frozen(labelled.once(once, queries)),
         )
 
     def replace(self, *, prior: Any = _KEPT, costs: Any = _KEPT, once: Any = _KEPT) -> "Problem":
@@ -223,8 +223,8 @@ class Problem:
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         count = len(state["queries"])  # Release 1.0.0 pickled neither costs nor once.
         state = {"costs": np.ones(count), "once": np.zeros(count, bool), **state}
-        arrays = {key: frozen(state[key]) for key in ("likelihoods", "prior", "costs")}
-        vars(self).update(state, **arrays, once=validation.sealed(state["once"]))
+        arrays = {key: frozen(state[key]) for key in ("likelihoods", "prior", "costs", "once")}
+        vars(self).update(state, **arrays)
 
 
 ProblemLike: TypeAlias = Problem | PathLike | Mapping[str, Any]

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Bools, Floats
@@ -94,11 +93,6 @@ def rounding_explains(total: float, texts: Iterable[str]) -> bool:
     slack = min(slack, _LARGEST_ROUNDING)
     # Halves round up, so a sum can be too large by the whole slack but not too small by it.
     return -slack * (1 - 1e-6) < total - 1 < slack * (1 + 1e-6)
-
-
-def sealed(values: NDArray[Any]) -> NDArray[Any]:
-    """A copy of an array of any type that cannot be made writable again."""
-    return np.frombuffer(values.tobytes(), values.dtype).reshape(values.shape)
 
 
 def normalised(rows: Floats) -> Floats:
