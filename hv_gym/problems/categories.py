@@ -15,7 +15,7 @@ from hv_gym.problems.data import Data
 from hv_gym.problems.names import twins
 from hv_gym.problems.notes import Notes
 from hv_gym.readers.cells import cell_text
-from hv_gym.readers.decimals import is_numeric, measurements
+from hv_gym.readers.decimals import measurements
 from hv_gym.readers.sheet import Column, Sheet
 
 MOST_LEVELS = 10  # A numeric column with no more values than this is a scale, and is not binned.
@@ -51,7 +51,7 @@ def of_column(
             f"{name} looks like an identifier ({reason}) and was left out. Name it under keep to "
             "use it, or under drop to say so yourself."
         )
-    elif is_numeric(column):
+    elif column.is_numeric:
         return _numbers(data, column, truth, bins, notes)
     else:
         if column.role != "category":
@@ -93,7 +93,7 @@ def _numbers(data: Data, column: Column, truth: Ints, bins: int, notes: Notes) -
 
 
 def _check_no_stray_text(sheet: Sheet, column: Column) -> None:
-    numeric = np.count_nonzero(np.isfinite(column.readings).any(axis=0))
+    numeric = np.count_nonzero(np.isfinite(column.numbers))
     if numeric > max(MOST_LEVELS, np.count_nonzero(column.present) / 2):
         fails = min(np.isnan(column.readings) & column.present, key=np.count_nonzero)
         raise InputError(

@@ -16,7 +16,7 @@ from hv_gym.problems.data import Data, opened
 from hv_gym.problems.fitting import FREQUENCIES, Recipe, fit
 from hv_gym.problems.notes import Notes
 from hv_gym.problems.problem import Problem
-from hv_gym.readers.decimals import is_numeric, measurements
+from hv_gym.readers.decimals import measurements
 
 _READING = ("weight", "header", "encoding", "sheet")
 _FOLDS = 1  # A branch of the problem's stream, which random tables do not use.
@@ -64,7 +64,7 @@ def _settled(rows: Data, queries: set[str]) -> Data:
     """Only the label and the `queries`, whose decimal mark is the file's and not a fold's."""
     columns = [
         replace(column, settled=measurements(rows.sheet, column))
-        if column.name in queries and is_numeric(column)
+        if column.name in queries and column.is_numeric
         else column
         for column in rows.sheet.columns
         if column.name in queries or column.name == rows.label

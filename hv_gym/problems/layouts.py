@@ -1,6 +1,7 @@
 """Where the numbers stand in a table of likelihoods: long form, or the paper's wide form."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from hv_gym.readers.cells import TOTALS, folded
 from hv_gym.readers.headers import Header
 from hv_gym.readers.sheet import Column, Sheet
 
+Keys: TypeAlias = tuple[list[str], Ints]  # Names, and the index of each row's name.
+
+AXES, _MARGINS = ("hypothesis", "query"), ("cost", "prior")
 _ROLES = {
     "hypothesis": ("hypothesis", "hypotheses"),
     "query": ("query", "queries", "experiment"),
@@ -26,7 +30,7 @@ _ROLES = {
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names}
 HEADER = Header(
     "a header with the columns 'hypothesis' and 'query'",
-    lambda cells: all(set(cells) & set(_ROLES[role]) for role in ("hypothesis", "query")),
+    lambda cells: all(set(cells) & set(_ROLES[role]) for role in AXES),
 )
 
 
@@ -57,14 +61,9 @@ def role_of(heading: str) -> str | None:
     return _ROLE_OF.get(folded(heading))
 
 
-def is_prose(column: Column) -> bool:
-    """Whether it holds text but no number."""
-    return any(column.values) and not np.isfinite(column.readings).any()
-
-
 def without_remarks(columns: list[Column]) -> list[Column]:
     """The columns that hold numbers, or should."""
-    remarks = [c.name for c in columns if is_prose(c) and role_of(c.name) not in ("cost", "prior")]
+    remarks = [c.name for c in columns if c.is_prose and role_of(c.name) not in _MARGINS]
     if remarks:
         notify(f"the columns {listing(remarks)} hold no numbers and were not used")
     unused = set(remarks)
@@ -86,15 +85,14 @@ def _column(sheet: Sheet, role: str) -> Column | None:
     return found[0] if found else None
 
 
-def _keys(sheet: Sheet, role: str) -> tuple[list[str], Ints]:
+def _keys(sheet: Sheet, role: str) -> Keys:
     """A naming column's names and codes. A blank repeats the cell above, as merged cells do."""
     column = _column(sheet, role)
     assert column is not None
     check_names(f"column {quote(column.name)}", column.values)
     codes = column.codes.astype(np.int64)
-    if "" not in column.values:
+    if (blank := column.blank) < 0:
         return column.values, codes
-    blank = column.values.index("")
     if role == "outcome" or codes[0] == blank:
         raise InputError(f"line {sheet.line(column, blank)} has no {role}")
     notify(f"blank cells in column {quote(column.name)} were taken to repeat the cell above")
@@ -114,8 +112,8 @@ def _long(sheet: Sheet) -> Layout:
         notify(f"the columns {listing(unused)} were not used")
     (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
     names, y = _keys(sheet, "outcome")
-    if "" in amounts.values:
-        line = sheet.line(amounts, amounts.values.index(""))
+    if amounts.blank >= 0:
+        line = sheet.line(amounts, amounts.blank)
         raise InputError(f"line {line} has no value in column {quote(amounts.name)}")
     # Number each query's outcomes in the order of their first appearance with it.
     pairs, firsts, pair_of = np.unique(u * len(names) + y, return_index=True, return_inverse=True)
@@ -135,10 +133,8 @@ def _long(sheet: Sheet) -> Layout:
 
 
 def _wide(sheet: Sheet) -> Layout:
-    naming = (*_ROLES["hypothesis"], *_ROLES["query"])
-    columns = [column for column in sheet.columns if folded(column.name) not in naming]
-    columns = without_remarks(columns)
-    extras = [column for column in columns if role_of(column.name) in ("cost", "prior")]
+    columns = without_remarks([each for each in sheet.columns if role_of(each.name) not in AXES])
+    extras = [column for column in columns if role_of(column.name) in _MARGINS]
     if extras and _miss(columns) < _miss([each for each in columns if each not in extras]):
         extras = []  # The rows sum to 1 with them, so they are outcomes of that name.
     columns = [column for column in columns if column not in extras]
@@ -151,8 +147,7 @@ def _wide(sheet: Sheet) -> Layout:
     cells, offset = np.empty((*rows.shape, len(columns)), np.int64), 0
     for y, column in enumerate(columns):
         codes = column.codes[rows]
-        blank = column.values.index("") if "" in column.values else -1
-        cells[:, :, y] = np.where(codes == blank, -1, codes.astype(np.int64) + offset)
+        cells[:, :, y] = np.where(codes == column.blank, -1, codes.astype(np.int64) + offset)
         offset += len(column.values)
     # A query's outcomes are the columns that it fills. They move to the front.
     used = cells.max(axis=0) >= 0
@@ -165,15 +160,12 @@ def _wide(sheet: Sheet) -> Layout:
 
 def _miss(columns: list[Column]) -> float:
     """How far the rows' sums are from 1."""
-    sums = sum(np.nan_to_num(np.fmin(*column.readings))[column.codes] for column in columns)
+    sums = sum(np.nan_to_num(column.numbers)[column.codes] for column in columns)
     return float(np.abs(sums - 1).clip(max=1).mean())
 
 
 def _margins(
-    sheet: Sheet,
-    columns: list[Column],
-    hypotheses: tuple[list[str], Ints],
-    queries: tuple[list[str], Ints],
+    sheet: Sheet, columns: list[Column], hypotheses: Keys, queries: Keys
 ) -> dict[str, Floats]:
     found = {}
     for role, (names, owners) in (("prior", hypotheses), ("cost", queries)):

@@ -8,14 +8,12 @@ from itertools import compress
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.data import Data, header_is_data
-from hv_gym.problems.layouts import is_prose, role_of
+from hv_gym.problems.layouts import AXES, role_of
 from hv_gym.problems.notes import Notes
 from hv_gym.readers.cells import folded
-from hv_gym.readers.decimals import is_numeric
 from hv_gym.readers.sheet import Column, Sheet
 
 WHAT_WE_READ = (
@@ -48,14 +46,14 @@ def check_labelled(data: Data, columns: Sequence[Column], notes: Notes) -> None:
     """Refuse likelihoods as labelled rows, and tell where `columns` seem to be no queries."""
     labels, roles = data.labels, {role_of(column.name) for column in data.sheet.columns}
     first = data.sheet.columns[0]
-    names = first if _holds_chances(labels) and is_prose(first) else labels
+    names = first if _holds_chances(labels) and first.is_prose else labels
     one_each = len(names.values) == len(names.codes) and data.weight is None
     if one_each and is_item_bank([names, *columns]):
         raise unknown_layout(data.sheet, "this looks like an item bank")
-    numbers = [_numbers(each)[each.present[each.codes]] for each in columns if one_each]
+    numbers = [each.numbers[each.codes] for each in columns if one_each]
     cells = np.concatenate([[], *numbers])
     inside, outside = (cells > 0) & (cells < 1), (cells < 0) | (cells > 1)
-    tabled = {"hypothesis", "query"} <= roles and role_of(labels.name) in ("hypothesis", "query")
+    tabled = roles.issuperset(AXES) and role_of(labels.name) in AXES
     if (tabled and ("count" in roles or any(map(_holds_chances, columns)))) or (
         np.count_nonzero(inside) > np.count_nonzero(outside)
     ):
@@ -96,7 +94,8 @@ def _other_layout(columns: Sequence[Column]) -> str | None:
         return "this looks like an item bank"
     chances = [column for column in columns if _holds_chances(column)]
     if any(role_of(column.name) == "probability" for column in chances) or (
-        len(chances) > 1 and np.allclose(sum(np.nan_to_num(_numbers(c)) for c in chances), 1, 0.02)
+        len(chances) > 1
+        and np.allclose(sum(np.nan_to_num(c.numbers[c.codes]) for c in chances), 1, 0.02)
     ):
         return (
             f"the numbers under {listing([column.name for column in chances], 3)} look like "
@@ -109,7 +108,7 @@ def _slots(columns: Sequence[Column]) -> list[str]:
     """Numbered columns that share their words, of which a row has each at most once."""
     groups = defaultdict(list)
     for column in columns:
-        if (re.search(r"\d", column.name) or not column.name) and not is_numeric(column):
+        if (re.search(r"\d", column.name) or not column.name) and not column.is_numeric:
             groups[re.sub(r"\d+", "", folded(column.name))].append(column)
     for group in groups.values():
         words: dict[str, int] = {}
@@ -134,9 +133,9 @@ def count_column(candidates: Sequence[Column], columns: Sequence[Column]) -> Col
         name, rows = folded(column.name), len(column.codes)
         crossed = combinations == rows * len(column.values) and len(columns) > 2
         named = bool(_WEIGHT.fullmatch(name))
-        if not (named or crossed or name in _MAYBE_COUNT) or not (_numbers(column) >= 0).all():
+        if not (named or crossed or name in _MAYBE_COUNT) or not (column.numbers >= 0).all():
             continue
-        numbers, others = _numbers(column), [each for each in columns if each is not column]
+        numbers, others = column.numbers, [each for each in columns if each is not column]
         if name in _MAYBE_COUNT:
             named = all(len(each.values) <= max(rows / 2, 20) for each in others)
         large = crossed and numbers.max() > 9 and not (numbers % 1).any()
@@ -146,9 +145,5 @@ def count_column(candidates: Sequence[Column], columns: Sequence[Column]) -> Col
 
 
 def _holds_chances(column: Column) -> bool:
-    numbers = np.fmin(*column.readings)[column.present]
+    numbers = column.numbers[column.present]
     return bool(((numbers >= 0) & (numbers <= 1)).all() and (numbers % 1).any())
-
-
-def _numbers(column: Column) -> Floats:
-    return np.fmin(*column.readings)[column.codes]

@@ -10,14 +10,12 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
 from hv_gym.problems import margins
-from hv_gym.problems.layouts import check_names, is_prose, role_of, without_remarks
+from hv_gym.problems.layouts import AXES, check_names, role_of, without_remarks
 from hv_gym.problems.lookalikes import is_item_bank, unknown_layout
 from hv_gym.problems.validation import Fields, is_probability
 from hv_gym.readers.decimals import amounts, grid
 from hv_gym.readers.numerals import both_readings
 from hv_gym.readers.sheet import Column, Sheet
-
-_AXES = ("hypothesis", "query")
 
 
 def read_matrix_problem(sheet: Sheet) -> Fields:
@@ -39,8 +37,6 @@ def read_matrix_problem(sheet: Sheet) -> Fields:
             f"as yes/no queries. To turn the matrix, write 'query' {corner}; 'hypothesis' there "
             "confirms this reading"
         )
-        if np.isin(chances, (0, 1)).all(axis=0).any() and len(chances) > 20:
-            notify("if the rows are individuals and one column is their label, use hv-gym fit")
     if said != "query" and chances.shape[1] > 1 and np.allclose(chances.sum(axis=1), 1, 0.015):
         notify(
             "every row sums to 1, but each column was read as a yes/no query. If the columns are "
@@ -52,20 +48,21 @@ def read_matrix_problem(sheet: Sheet) -> Fields:
 def _axis(column: Column) -> str | None:
     """What a heading such as "query" or "hypothesis \\ query" says of the rows."""
     role = role_of(re.split(r"[/\\]", column.name)[0])
-    return role if role in _AXES else None
+    return role if role in AXES else None
 
 
 def _name_column(sheet: Sheet) -> Column:
     first = sheet.columns[0]
-    if _axis(first) or is_prose(first):
+    if _axis(first) or first.is_prose:
         return first
-    return next(filter(_axis, sheet.columns), next(filter(is_prose, sheet.columns), first))
+    prose = (column for column in sheet.columns if column.is_prose)
+    return next(filter(_axis, sheet.columns), next(prose, first))
 
 
 def _check_is_matrix(sheet: Sheet, names: Column, columns: list[Column], said: str | None) -> None:
     sheet.check_distinct_names()
-    if "" in names.values:
-        raise InputError(f"line {sheet.line(names, names.values.index(''))} has no name")
+    if names.blank >= 0:
+        raise InputError(f"line {sheet.line(names, names.blank)} has no name")
     uses = np.bincount(names.codes)
     if uses.max() > 1:
         repeated = sheet.cell(names, int(np.argmax(uses)))
@@ -80,9 +77,9 @@ def _check_is_matrix(sheet: Sheet, names: Column, columns: list[Column], said: s
         numbers = np.fmin(*both_readings(texts))
         if is_probability(numbers).all() and (names.name or (numbers % 1).any()):
             raise InputError(f"the {what}s have no names, but begin with {listing(texts, 3)}")
-    for column in filter(is_prose, columns):  # Unlike remarks, labels are several and recur.
+    for column in columns:  # Unlike remarks, labels are several and recur.
         uses = np.bincount(column.codes)[column.present]
-        if len(uses) > 1 and uses.max() > 1:
+        if column.is_prose and len(uses) > 1 and uses.max() > 1:
             raise InputError(f"column {quote(column.name)} holds no probabilities")
 
 
@@ -93,7 +90,7 @@ def _fields(sheet: Sheet, names: Column, columns: list[Column], turned: bool) ->
     if in_column in map(role_of, rows) or in_row in (role_of(each.name) for each in columns):
         raise InputError(
             f"the rows are {'queries' if turned else 'hypotheses'}, so {in_row!r} must be a row "
-            f"and {in_column!r} a column; a corner cell of {_AXES[not turned]!r} turns the matrix"
+            f"and {in_column!r} a column; a corner cell of {AXES[not turned]!r} turns the matrix"
         )
     margin = np.array([role_of(name) == in_row for name in rows])
     beside = [column for column in columns if role_of(column.name) == in_column]

@@ -12,11 +12,6 @@ from hv_gym.readers.sheet import Column, Sheet
 _TWO_MARKS = re.compile(r"[.,].*[.,]")
 
 
-def is_numeric(column: Column) -> bool:
-    """Whether one decimal mark makes a number of every value."""
-    return any(np.isfinite(reading[column.present]).all() for reading in column.readings)
-
-
 def measurements(sheet: Sheet, column: Column) -> Floats:
     """Each text's number, or NaN, where only the order of the numbers shapes the result."""
     dot, comma = column.readings

@@ -14,6 +14,7 @@ from hv_gym.base.text import quote
 from hv_gym.readers.cells import MISSING, folded
 from hv_gym.readers.decimals import amounts, grid
 from hv_gym.readers.headers import Header
+from hv_gym.readers.numerals import both_readings
 from hv_gym.readers.sheet import Sheet
 from hv_gym.readers.sources import read_sheet
 
@@ -52,39 +53,34 @@ def _checked(values: Any) -> Floats:
 
 def _from_sheet(sheet: Sheet) -> tuple[Labels, Labels, Floats]:
     storage.check_cells(len(sheet.lines) * len(sheet.columns), "the matrix")
-    first, wordy = sheet.columns[0], []
-    for column in sheet.columns:
-        wordy.append(column.present & np.isnan(column.readings).all(axis=0))
+    first = sheet.columns[0]
     corner, *top = (column.values[column.codes[0]] for column in sheet.columns)
     left = [first.values[code] for code in first.codes[1:]]
-    words_on_top = any(own[c.codes[0]] for own, c in zip(wordy[1:], sheet.columns[1:], strict=True))
     # Names may be numbers, as classes often are, so the corner has a say.
     if _CORNER.fullmatch(folded(corner)):
         header = named = True
-    elif corner in MISSING or not wordy[0][first.codes[0]]:
+    elif not _has_words([corner]):
         header = named = False
     else:
-        named = bool(wordy[0][first.codes[1:]].any()) or set(left) <= set(top)
-        header = words_on_top or set(left) <= set(top)
+        named = _has_words(left) or set(left) <= set(top)
+        header = _has_words(top) or set(left) <= set(top)
     body = sheet.take(np.arange(len(sheet.lines)) >= header)
     columns = body.columns[named:]
     if not (columns and len(body.lines)):
         raise InputError("the matrix has names but no numbers")
     values = grid(columns, amounts(body, columns, "a number"))
-    rows, heads = [corner, *left][header:], [corner, *top][named:]
-    return (
-        _names("row", rows) if named else None,
-        _names("column", heads) if header else None,
-        values,
-    )
+    rows = _names("row", [corner, *left][header:]) if named else None
+    return rows, _names("column", [corner, *top][named:]) if header else None, values
+
+
+def _has_words(texts: list[str]) -> bool:
+    return bool(np.isnan(both_readings(list(set(texts) - MISSING))).all(axis=0).any())
 
 
 def _names(axis: str, names: list[str]) -> Labels:
+    if "" in names:
+        raise InputError(f"{axis} {names.index('') + 1} has no name")
     name, uses = Counter(names).most_common(1)[0]
-    if "" in names or uses > 1:
-        raise InputError(
-            f"{axis} {names.index('') + 1} has no name"
-            if "" in names
-            else f"two {axis}s are named {quote(name)}"
-        )
+    if uses > 1:
+        raise InputError(f"two {axis}s are named {quote(name)}")
     return tuple(names)

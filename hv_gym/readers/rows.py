@@ -6,19 +6,12 @@ from itertools import chain, count, islice
 
 import numpy as np
 
+from hv_gym.base.arrays import Shorts
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import counted, listing
 from hv_gym.readers.cells import filled, trimmed
 from hv_gym.readers.headers import HEAD_ROWS, Header, Row, orange_rows
-from hv_gym.readers.sheet import (
-    MAX_COLUMNS,
-    Codes,
-    Role,
-    Sheet,
-    check_sheet_size,
-    column_of,
-    tidy_sheet,
-)
+from hv_gym.readers.sheet import MAX_COLUMNS, Role, Sheet, check_sheet_size, column_of, tidy_sheet
 
 
 def build_sheet(
@@ -33,12 +26,13 @@ def build_sheet(
     head = list(islice(rows, HEAD_ROWS))
     names = [trimmed(cell) for cell in head[0][1]]
     needed = 0 if ragged else max(index for index, name in enumerate(names) if name) + 1
-    if not header.has_names and ragged:
-        names += [""] * (max(len(cells) for _, cells in head) - len(names))
-    extra, roles = orange_rows(head[1:], len(names)) if header.has_names else (-1, [])
-    body = chain(head[1 + extra :], rows)
-    sheet = gather(names, roles or [""] * len(names), body, dot_is_decimal, needed)
-    return tidy_sheet(_without_repeats(sheet) if header.has_names else sheet, header.has_names)
+    if header.has_names:
+        extra, roles = orange_rows(head[1:], len(names))
+        sheet = gather(names, roles, chain(head[1 + extra :], rows), dot_is_decimal, needed)
+        return tidy_sheet(_without_repeats(sheet), has_names=True)
+    width = max(len(cells) for _, cells in head) if ragged else len(names)
+    sheet = gather([""] * width, [""] * width, chain(head, rows), dot_is_decimal, needed)
+    return tidy_sheet(sheet, has_names=False)
 
 
 def gather(
@@ -48,7 +42,7 @@ def gather(
     if len(names) > MAX_COLUMNS:
         raise InputError(f"the table has {len(names):,} columns, over the limit of {MAX_COLUMNS:,}")
     seen: list[dict[str, int]] = [defaultdict(count().__next__) for _ in names]
-    codes: list[list[Codes]] = [[] for _ in names]
+    codes: list[list[Shorts]] = [[] for _ in names]
     lines, total = [], 0
     while batch := list(islice(rows, max(20_000 // len(names), 64))):
         total += len(batch)

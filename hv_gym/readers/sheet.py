@@ -8,15 +8,13 @@ from itertools import compress, count
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hv_gym.base.arrays import Bools, Floats, Ints
+from hv_gym.base.arrays import Bools, Floats, Ints, Shorts
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 from hv_gym.readers.cells import MISSING, folded, trimmed
 from hv_gym.readers.numerals import both_readings
 
-Codes: TypeAlias = NDArray[np.int32]
 Role: TypeAlias = Literal["", "category", "ignored", "weight"]
 
 MAX_ROWS = 26_000_000
@@ -31,7 +29,7 @@ class Column:
     name: str  # The heading, with a number if other columns have it too.
     heading: str
     values: list[str]
-    codes: Codes
+    codes: Shorts
     role: Role = ""  # What the file itself declares.
     settled: Floats | None = None  # The texts' numbers, where their decimal mark is known.
 
@@ -46,6 +44,26 @@ class Column:
     def readings(self) -> tuple[Floats, Floats]:
         """Each text's number with a decimal point and with a decimal comma, or NaN."""
         return both_readings(self.values) if self.settled is None else (self.settled, self.settled)
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """Each text's number under either mark, or NaN. It serves a guess, never a result."""
+        return np.fmin(*self.readings)
+
+    @cached_property
+    def blank(self) -> int:
+        """The code of the empty text, or -1."""
+        return self.values.index("") if "" in self.values else -1
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether one decimal mark makes a number of every value."""
+        return any(np.isfinite(reading[self.present]).all() for reading in self.readings)
+
+    @property
+    def is_prose(self) -> bool:
+        """Whether it holds text but no number."""
+        return any(self.values) and bool(np.isnan(self.numbers).all())
 
     def take(self, rows: Bools) -> "Column":
         """Only `rows`, and only the texts that they hold."""
@@ -120,7 +138,7 @@ def check_sheet_size(rows: int, columns: int) -> None:
         )
 
 
-def column_of(name: str, texts: Iterable[str], codes: Codes, role: Role = "") -> Column:
+def column_of(name: str, texts: Iterable[str], codes: Shorts, role: Role = "") -> Column:
     """A column in which `texts` that differ only by stray spaces are one value."""
     values: dict[str, int] = defaultdict(count().__next__)
     merged = np.fromiter(map(values.__getitem__, map(trimmed, texts)), np.int32)
@@ -131,7 +149,7 @@ def tidy_sheet(sheet: Sheet, has_names: bool) -> Sheet:
     """Drop blank rows and blank columns, and number the columns whose names repeat or lack."""
     blank = np.ones(len(sheet.lines), bool)
     for column in sheet.columns:
-        blank &= column.codes == column.values.index("") if "" in column.values else False
+        blank &= column.codes == column.blank
     if blank.all():
         raise InputError("there are no rows under the header")
     sheet, columns = sheet.take(~blank), []
