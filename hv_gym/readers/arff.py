@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import quote
@@ -34,7 +35,10 @@ def read_arff(lines: Iterator[str], header: Header) -> Sheet:
     if header.find([(0, names)]) is None:
         raise header.missing(names, ", as ARFF attributes")
     rows = (_row(line, text) for line, text in content)
-    return tidy_sheet(gather(names, roles, rows, True, len(names)), header.has_names)
+    sheet = gather(names, roles, rows, True, len(names))
+    # A nominal attribute may declare NA as one of its values.
+    columns = [replace(c, missing=frozenset({"", "?"})) if c.role else c for c in sheet.columns]
+    return tidy_sheet(replace(sheet, columns=columns), header.has_names)
 
 
 def _row(line: int, text: str) -> Row:

@@ -1,5 +1,6 @@
 """Where a table starts among a file's first rows, and what its header declares."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ HEAD_ROWS = 100
 _DISCRETE = {"d", "discrete", "categorical"}
 _TYPES = {*_DISCRETE, "c", "continuous", "numeric", "s", "string", "text", "t", "time", ""}
 _ROLE_WORDS = {"class", "meta", "ignore", "weight"}
+_PREFIX = re.compile(r"(?:([cmiw]?)([CDST]?)#)?")
 
 
 class NoHeaderError(InputError):
@@ -58,8 +60,12 @@ class Header:
         )
 
 
-def orange_rows(head: Sequence[Row], width: int) -> tuple[int, list[Role]]:
+def orange_rows(names: list[str], head: Sequence[Row]) -> tuple[int, list[Role]]:
     """How many rows under the header hold Orange's types and roles, and each column's role."""
+    prefixes = [_PREFIX.findall(name)[0] for name in names]
+    if any(flag and kind for flag, kind in prefixes):  # Its one-line header, as in cD#species.
+        return 0, [_role(kind.lower(), {flag}) for flag, kind in prefixes]
+    width = len(names)
     cells = [[*map(folded, row[:width]), *[""] * (width - len(row))] for _, row in head[:2]]
     if len(head) < 3 or not all(kind in _TYPES or " " in kind for kind in cells[0]):
         return 0, [""] * width

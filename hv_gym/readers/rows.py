@@ -27,7 +27,7 @@ def build_sheet(
     names = [trimmed(cell) for cell in head[0][1]]
     needed = 0 if ragged else max(index for index, name in enumerate(names) if name) + 1
     if header.has_names:
-        extra, roles = orange_rows(head[1:], len(names))
+        extra, roles = orange_rows(names, head[1:])
         sheet = gather(names, roles, chain(head[1 + extra :], rows), dot_is_decimal, needed)
         return tidy_sheet(_without_repeats(sheet), has_names=True)
     width = max(len(cells) for _, cells in head) if ragged else len(names)

@@ -31,6 +31,7 @@ class Column:
     values: list[str]
     codes: Shorts
     role: Role = ""  # What the file itself declares.
+    missing: frozenset[str] = MISSING
     settled: Floats | None = None  # The texts' numbers, where their decimal mark is known.
 
     @cached_property
@@ -38,7 +39,7 @@ class Column:
         """Whether each text is a value, and no mark for a missing one."""
         if self.settled is not None:
             return ~np.isnan(self.settled)
-        return ~np.fromiter(map(MISSING.__contains__, self.values), bool)
+        return ~np.fromiter(map(self.missing.__contains__, self.values), bool)
 
     @cached_property
     def readings(self) -> tuple[Floats, Floats]:
