@@ -54,6 +54,11 @@ def fit(data: Data, recipe: Recipe, notes: Notes) -> Fields:
         raise InputError(f"the label {quote(data.label)} needs two values, and has {classes.names}")
     sizes = np.bincount(truth, data.weights)
     _note_small_classes(np.maximum(np.bincount(truth), sizes), classes.names, notes)
+    if data.weights.mean() < min(recipe.smoothing / 2, 1):
+        notes.warn(
+            f"The weights sum to only {sizes.sum():.3g}, so smoothing outweighs them. "
+            "If they are shares, multiply them by the sample's size."
+        )
     queries = _queries(data, truth, recipe, notes)
     names, outcomes = tuple(c.name for c, _ in queries), [each.names for _, each in queries]
     counts = _counts(truth, data.weights, queries)

@@ -140,14 +140,16 @@ def _wide(sheet: Sheet) -> Layout:
     columns = [column for column in columns if column not in extras]
     if not columns or not all(column.name for column in columns):
         raise InputError("every column beside 'hypothesis' and 'query' needs an outcome's name")
+    if [role_of(column.name) for column in columns] == ["probability"]:
+        raise InputError(f"column {quote(columns[0].name)} needs an 'outcome' column beside it")
     (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
     check_cells(len(hypotheses) * len(queries) * len(columns), "the table")
     rows = _rows_by_position(sheet, (h, u), (len(hypotheses), len(queries)), "hypothesis and query")
     _check_complete(rows, hypotheses, queries)
     cells, offset = np.empty((*rows.shape, len(columns)), np.int64), 0
     for y, column in enumerate(columns):
-        codes = column.codes[rows]
-        cells[:, :, y] = np.where(codes == column.blank, -1, codes.astype(np.int64) + offset)
+        codes = column.codes[rows].astype(np.int64)
+        cells[:, :, y] = np.where(codes == column.blank, -1, codes + offset)
         offset += len(column.values)
     # A query's outcomes are the columns that it fills. They move to the front.
     used = cells.max(axis=0) >= 0

@@ -1,6 +1,7 @@
 """A problem written as a matrix: the chance of a yes, for each hypothesis and query."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,14 @@ from hv_gym.problems import margins
 from hv_gym.problems.layouts import AXES, check_names, role_of, without_remarks
 from hv_gym.problems.lookalikes import is_item_bank, unknown_layout
 from hv_gym.problems.validation import Fields, is_probability
+from hv_gym.readers.cells import folded
 from hv_gym.readers.decimals import amounts, grid
 from hv_gym.readers.numerals import both_readings
 from hv_gym.readers.sheet import Column, Sheet
+
+_LIKE_A_MARGIN = re.compile(
+    r"(prior([ _]prob\w*)?|prevalence|base[ _]rate|(cost|price)(_\w+)?|mean|average) ?([(\[].*)?"
+)
 
 
 def read_matrix_problem(sheet: Sheet) -> Fields:
@@ -29,7 +35,6 @@ def read_matrix_problem(sheet: Sheet) -> Fields:
     except InputError as error:
         sure = said and len(names.values) == len(names.codes)
         raise (error if sure else unknown_layout(sheet, str(error))) from None
-    chances = fields["likelihoods"][:, :, 1]
     if not said:
         corner = f"in place of {quote(names.name)}" if names.name else "in the blank corner cell"
         notify(
@@ -37,12 +42,23 @@ def read_matrix_problem(sheet: Sheet) -> Fields:
             f"as yes/no queries. To turn the matrix, write 'query' {corner}; 'hypothesis' there "
             "confirms this reading"
         )
-    if said != "query" and chances.shape[1] > 1 and np.allclose(chances.sum(axis=1), 1, 0.015):
-        notify(
-            "every row sums to 1, but each column was read as a yes/no query. If the columns are "
-            "the outcomes of one query, name it in a 'query' column beside a 'hypothesis' column"
-        )
+    _note_outcomes(fields["queries"], fields["likelihoods"][:, :, 1])
     return fields
+
+
+def _note_outcomes(queries: list[str], chances: Floats) -> None:
+    """All queries, or those named like fever_low and fever_high, may be the outcomes of one."""
+    groups = defaultdict(list)
+    for u, name in enumerate(queries):
+        groups[tuple(re.findall(r"[^\W_]+", name)[:-1])].append(u)
+    for group in ([*range(len(queries))], *groups.values()):
+        if len(group) > 1 and np.allclose(chances[:, group].sum(axis=1), 1, 0.015):
+            notify(
+                f"{listing([queries[u] for u in group], 3)} sum to 1 under every hypothesis, but "
+                "each was read as a yes/no query. If they are the outcomes of one query, make them "
+                "columns beside a 'query' and a 'hypothesis' column"
+            )
+            return
 
 
 def _axis(column: Column) -> str | None:
@@ -69,6 +85,12 @@ def _check_is_matrix(sheet: Sheet, names: Column, columns: list[Column], said: s
         raise InputError(f"the rows of a matrix need names of their own, but {repeated} recurs")
     if not columns or not all(column.name for column in columns):
         raise InputError("every column of a matrix needs a name")
+    for texts in ([column.name for column in columns], names.values):
+        if {"sensitivity", "specificity"} <= set(map(folded, texts)):
+            raise InputError(
+                "sensitivity and specificity are not read. With a row for each test and the header "
+                "query,ill,well, the chances of a yes are the sensitivity and 1 − specificity"
+            )
     if said:
         return
     if is_item_bank(sheet.columns):
@@ -104,6 +126,11 @@ def _fields(sheet: Sheet, names: Column, columns: list[Column], turned: bool) ->
     rows, heads = [name for name in rows if role_of(name) != in_row], [c.name for c in columns]
     check_names("the first column", rows)
     check_names("the header", heads)
+    for name in (name for name in (*heads, *rows) if _LIKE_A_MARGIN.fullmatch(folded(name))):
+        notify(
+            f"{quote(name)} is read as a hypothesis or a query; if it is neither, call it just "
+            "'prior' or 'cost', or leave it out"
+        )
     chances = _chances(body, body.columns[: len(columns)], rows)
     fields = Fields(outcomes=["no", "yes"])
     if beside:

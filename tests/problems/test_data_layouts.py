@@ -162,3 +162,33 @@ def test_measurements_are_not_taken_for_counts_or_likelihoods():
     frame = pd.DataFrame({"x": random.random(60), "N": random.integers(0, 40, 60)})
     assert Problem.fit(frame.assign(dose=[0.1, 0.5] * 30), "dose").queries == ("x", "N")
     assert Problem.fit(frame[["x"]].assign(dose=[0.1, 0.5] * 30), "dose").queries == ("x",)
+
+
+def test_weights_that_are_shares_draw_a_notice(fit):
+    text = "lot,flaw,share\nok,y,0.025\nok,n,0.475\npoor,y,0.35\npoor,n,0.15\n"
+    with pytest.warns(Notice, match="sum to only 1, so smoothing outweighs them"):
+        fit(text, "lot", weight="share")
+    exact = fit(text, "lot", weight="share", smoothing=0)
+    assert exact.likelihoods[:, 0, 1] == pytest.approx([0.05, 0.7])
+
+
+def test_only_a_question_mark_is_missing_in_a_nominal_attribute(fit):
+    head = "@relation r\n@attribute region {NA,EU}\n@attribute kind {x,y}\n@data\n"
+    problem = fit(head + "NA,x\nNA,x\n?,x\nEU,y\nEU,y\n", "kind")
+    assert problem.outcomes == (("EU", "NA"),)
+    assert problem.likelihoods[:, 0, 1].tolist() == [0.75, 0.25]
+
+
+def test_oranges_header_of_one_line(fit):
+    assert fit("D#leaf\tmS#bark\tcD#tree\n" + TREES, "cD#tree").queries == ("D#leaf",)
+    assert fit("C#\tm#2\ttree\n" + TREES, "tree").queries == ("C#", "m#2")
+
+
+@given(seeds)
+def test_a_sample_is_taken_for_no_other_layout(seed):
+    random = np.random.default_rng(seed)
+    towns = ["Salem, OR", "Bend, OR", "Salem, MA", "Lowell, MA"]
+    frame = pd.DataFrame({"kind": [*"ab"] * 20, "town": random.choice(towns, 40)})
+    assert Problem.fit(frame, "kind").queries == ("town",)
+    for values in (random.random(40), random.integers(10, 99, 40)):
+        assert Problem.fit(frame.assign(x=values), "kind").queries == ("town", "x")

@@ -73,9 +73,25 @@ def test_an_outcome_may_still_be_called_cost(saved):
     assert (problem.outcomes, problem.costs.tolist()) == ((("cost", "speed"),), [1])
 
 
-def test_rows_that_sum_to_one_may_be_one_query(saved):
-    with pytest.warns(Notice, match="every row sums to 1"):
-        Problem.load(saved("hypothesis,low,mid,high\na,0.2,0.3,0.5\nb,0.6,0.3,0.1\n"))
+@pytest.mark.parametrize(
+    "text",
+    [
+        "hypothesis,low,mid,high\na,0.2,0.3,0.5\nb,0.6,0.3,0.1\n",
+        "hypothesis,rash,heat_low,heat_high\na,0.2,0.3,0.7\nb,0.6,0.9,0.1\n",
+        "query,a,b\nrash,0.2,0.6\nheat (low),0.3,0.9\nheat (high),0.7,0.1\n",
+    ],
+)
+def test_queries_that_sum_to_one_may_be_outcomes(saved, text):
+    with pytest.warns(Notice, match="low.*high.* sum to 1 under every hypothesis"):
+        Problem.load(saved(text))
+
+
+@pytest.mark.parametrize("name", ["Prior probability", "Prevalence", "Cost ($)", "Mean"])
+def test_a_margin_under_another_name_draws_a_notice(saved, name):
+    for old in ("odour", "strap"):
+        with pytest.warns(Notice, match="call it just 'prior' or 'cost'"):
+            Problem.load(saved(MATRIX.replace(old, name)))
+    assert "prior repair" in Problem.load(saved(MATRIX.replace("odour", "prior repair"))).queries
 
 
 @pytest.mark.parametrize(
@@ -87,6 +103,8 @@ def test_rows_that_sum_to_one_may_be_one_query(saved):
         (MATRIX.replace("warm", "buzz"), "two columns are named 'buzz'"),
         (MATRIX.partition("\n")[2], "columns have no names"),
         ("a,b\n0.2,0.3\n0.4,0.9\n", "rows have no names"),
+        ("query,Sensitivity,Specificity\npcr,0.9,0.99\n", "1 − specificity"),
+        ("hypothesis,query,p\na,x,0.9\nb,x,0.2\n", "'p' needs an 'outcome' column"),
         (PRICED.replace("query", "test"), "corner cell of 'query' turns"),
         (PRICED.replace("1.5", "0"), "'0' in column 'cost' on line 3 is not a positive cost"),
         (PRICED.replace("1.5", ""), "cost of 'fever' is blank"),
@@ -124,6 +142,14 @@ def test_fit_sends_likelihoods_to_solve(saved, text, label):
         ("rain,wet,probability\ny,y,0.9\ny,n,0.1\nn,y,0.2\nn,n,0.8\n", "rain"),
         ("ill,test,pos,neg\na,x,0.9,0.1\na,y,0.4,0.6\nb,x,0.2,0.8\nb,y,0.5,0.5\n", "ill"),
         ("ill,s1,s2\na,hum,drip\na,drip,hum\nb,hum,rust\nb,rust,\n", "ill"),
+        ("item,slip,guess\nx,0.1,0.2\ny,0.15,0.25\n", "item"),
+        ("name,a1,d\nItem.1,0.9,0.3\nItem.2,0.7,0.1\n", "name"),
+        ("rain,hose,P(wet)\ny,y,0.99\ny,n,0.8\nn,y,0.9\nn,n,0.01\n", "rain"),
+        ("test,result,a,b\nx,lo,0.1,0.6\nx,hi,0.9,0.4\ny,+,0.8,0.7\ny,-,0.2,0.3\n", "test"),
+        ('ill,signs\na,"hum, drip"\na,"drip, rust"\nb,"rust, hum"\nb,hum\n', "ill"),
+        ("ill,sign\na,hum\na,drip\na,rust\nb,hum\nb,smoke\n", "ill"),
+        ("lot,y,n,all\nok,5,95,100\nbad,70,30,100\nboth,75,125,200\n", "lot"),
+        ("".join(f"variable v {{\n type discrete [2] {{ {x}, no }};\n}}\n" for x in "abc"), None),
         ("ill,x,y\na,90,60\nb,20,61\n", "ill"),
         ("network n {\n}\nvariable rain {\n  type discrete [ 2 ] { yes, no };\n}\n", None),
     ],
@@ -142,6 +168,7 @@ def test_other_layouts_are_told_what_is_read_and_are_not_sent_to_fit(saved, text
     [
         ("id,score,kind\np,0.5,a\nq,1.2,a\nr,0.1,b\ns,0.3,b\n", ""),
         ("lot,flaw,n\nok,y,5\nok,n,9\nbad,y,7\nbad,n,3\n", " --weight 'n'"),
+        ("a,b,c,k\nx,y,s,5\nx,n,s,9\nz,y,s,70\nz,n,s,3\nz,n,l,31\nx,n,l,2\n", " --weight 'k'"),
         ("x,y,a\nx,z,a\nw,y,b\nw,z,b\nx,z,b\n", " --no-header"),
     ],
 )
