@@ -13,7 +13,7 @@ from hv_gym.base.text import listing, quote
 from hv_gym.problems.data import Data, header_is_data
 from hv_gym.problems.layouts import AXES, role_of
 from hv_gym.problems.notes import Notes
-from hv_gym.readers.cells import folded
+from hv_gym.readers.cells import MISSING, folded
 from hv_gym.readers.sheet import Column, Sheet
 
 WHAT_WE_READ = (
@@ -151,17 +151,13 @@ def _slots(columns: Sequence[Column]) -> list[str]:
         if (re.search(r"\d", column.name) or not column.name) and not column.is_numeric:
             groups[re.sub(r"\d+", "", folded(column.name))].append(column)
     for group in groups.values():
-        words: dict[str, int] = {}
-        codes = [np.array([words.setdefault(t, len(words)) for t in c.values]) for c in group]
         known = [word for column in group for word in compress(column.values, column.present)]
-        shown = [
-            np.where(c.present, own, -1)[c.codes[:_SAMPLE]]
-            for c, own in zip(group, codes, strict=True)
-        ]
-        rows = np.sort(shown, axis=0)
-        several = np.count_nonzero((rows >= 0).sum(axis=0) > 1)
-        repeats = np.count_nonzero(((rows[1:] == rows[:-1]) & (rows[1:] >= 0)).any(axis=0))
-        if len(set(known)) < len(known) and several >= 3 and repeats <= several / 20:
+        if len(set(known)) == len(known):
+            continue
+        texts = ([c.values[code] for code in c.codes[:_SAMPLE].tolist()] for c in group)
+        rows = ([text for text in row if text not in MISSING] for row in zip(*texts, strict=True))
+        repeats = [len(set(signs)) < len(signs) for signs in rows if len(signs) > 1]
+        if len(repeats) >= 3 and sum(repeats) <= len(repeats) / 20:
             return [column.name for column in group]
     return []
 
