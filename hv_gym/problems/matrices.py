@@ -1,6 +1,7 @@
 """A problem written as a matrix: the chance of a yes, for each hypothesis and query."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +11,17 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
 from hv_gym.problems import margins
-from hv_gym.problems.layouts import check_names, is_prose, role_of, without_remarks
+from hv_gym.problems.layouts import AXES, check_names, role_of, without_remarks
 from hv_gym.problems.lookalikes import is_item_bank, unknown_layout
 from hv_gym.problems.validation import Fields, is_probability
+from hv_gym.readers.cells import folded
 from hv_gym.readers.decimals import amounts, grid
 from hv_gym.readers.numerals import both_readings
 from hv_gym.readers.sheet import Column, Sheet
 
-_AXES = ("hypothesis", "query")
+_LIKE_A_MARGIN = re.compile(
+    r"(prior([ _]prob\w*)?|prevalence|base[ _]rate|(cost|price)(_\w+)?|mean|average) ?([(\[].*)?"
+)
 
 
 def read_matrix_problem(sheet: Sheet) -> Fields:
@@ -31,7 +35,6 @@ def read_matrix_problem(sheet: Sheet) -> Fields:
     except InputError as error:
         sure = said and len(names.values) == len(names.codes)
         raise (error if sure else unknown_layout(sheet, str(error))) from None
-    chances = fields["likelihoods"][:, :, 1]
     if not said:
         corner = f"in place of {quote(names.name)}" if names.name else "in the blank corner cell"
         notify(
@@ -39,39 +42,55 @@ def read_matrix_problem(sheet: Sheet) -> Fields:
             f"as yes/no queries. To turn the matrix, write 'query' {corner}; 'hypothesis' there "
             "confirms this reading"
         )
-        if np.isin(chances, (0, 1)).all(axis=0).any() and len(chances) > 20:
-            notify("if the rows are individuals and one column is their label, use hv-gym fit")
-    if said != "query" and chances.shape[1] > 1 and np.allclose(chances.sum(axis=1), 1, 0.015):
-        notify(
-            "every row sums to 1, but each column was read as a yes/no query. If the columns are "
-            "the outcomes of one query, name it in a 'query' column beside a 'hypothesis' column"
-        )
+    _note_outcomes(fields["queries"], fields["likelihoods"][:, :, 1])
     return fields
+
+
+def _note_outcomes(queries: list[str], chances: Floats) -> None:
+    """All queries, or those named like fever_low and fever_high, may be the outcomes of one."""
+    groups = defaultdict(list)
+    for u, name in enumerate(queries):
+        groups[tuple(re.findall(r"[^\W_]+", name)[:-1])].append(u)
+    for group in ([*range(len(queries))], *groups.values()):
+        if len(group) > 1 and np.allclose(chances[:, group].sum(axis=1), 1, 0.015):
+            notify(
+                f"{listing([queries[u] for u in group], 3)} sum to 1 under every hypothesis, but "
+                "each was read as a yes/no query. If they are the outcomes of one query, make them "
+                "columns beside a 'query' and a 'hypothesis' column"
+            )
+            return
 
 
 def _axis(column: Column) -> str | None:
     """What a heading such as "query" or "hypothesis \\ query" says of the rows."""
     role = role_of(re.split(r"[/\\]", column.name)[0])
-    return role if role in _AXES else None
+    return role if role in AXES else None
 
 
 def _name_column(sheet: Sheet) -> Column:
     first = sheet.columns[0]
-    if _axis(first) or is_prose(first):
+    if _axis(first) or first.is_prose:
         return first
-    return next(filter(_axis, sheet.columns), next(filter(is_prose, sheet.columns), first))
+    prose = (column for column in sheet.columns if column.is_prose)
+    return next(filter(_axis, sheet.columns), next(prose, first))
 
 
 def _check_is_matrix(sheet: Sheet, names: Column, columns: list[Column], said: str | None) -> None:
     sheet.check_distinct_names()
-    if "" in names.values:
-        raise InputError(f"line {sheet.line(names, names.values.index(''))} has no name")
+    if names.blank >= 0:
+        raise InputError(f"line {sheet.line(names, names.blank)} has no name")
     uses = np.bincount(names.codes)
     if uses.max() > 1:
         repeated = sheet.cell(names, int(np.argmax(uses)))
         raise InputError(f"the rows of a matrix need names of their own, but {repeated} recurs")
     if not columns or not all(column.name for column in columns):
         raise InputError("every column of a matrix needs a name")
+    for texts in ([column.name for column in columns], names.values):
+        if {"sensitivity", "specificity"} <= set(map(folded, texts)):
+            raise InputError(
+                "sensitivity and specificity are not read. With a row for each test and the header "
+                "query,ill,well, the chances of a yes are the sensitivity and 1 − specificity"
+            )
     if said:
         return
     if is_item_bank(sheet.columns):
@@ -80,9 +99,9 @@ def _check_is_matrix(sheet: Sheet, names: Column, columns: list[Column], said: s
         numbers = np.fmin(*both_readings(texts))
         if is_probability(numbers).all() and (names.name or (numbers % 1).any()):
             raise InputError(f"the {what}s have no names, but begin with {listing(texts, 3)}")
-    for column in filter(is_prose, columns):  # Unlike remarks, labels are several and recur.
+    for column in columns:  # Unlike remarks, labels are several and recur.
         uses = np.bincount(column.codes)[column.present]
-        if len(uses) > 1 and uses.max() > 1:
+        if column.is_prose and len(uses) > 1 and uses.max() > 1:
             raise InputError(f"column {quote(column.name)} holds no probabilities")
 
 
@@ -93,7 +112,7 @@ def _fields(sheet: Sheet, names: Column, columns: list[Column], turned: bool) ->
     if in_column in map(role_of, rows) or in_row in (role_of(each.name) for each in columns):
         raise InputError(
             f"the rows are {'queries' if turned else 'hypotheses'}, so {in_row!r} must be a row "
-            f"and {in_column!r} a column; a corner cell of {_AXES[not turned]!r} turns the matrix"
+            f"and {in_column!r} a column; a corner cell of {AXES[not turned]!r} turns the matrix"
         )
     margin = np.array([role_of(name) == in_row for name in rows])
     beside = [column for column in columns if role_of(column.name) == in_column]
@@ -107,6 +126,11 @@ def _fields(sheet: Sheet, names: Column, columns: list[Column], turned: bool) ->
     rows, heads = [name for name in rows if role_of(name) != in_row], [c.name for c in columns]
     check_names("the first column", rows)
     check_names("the header", heads)
+    for name in (name for name in (*heads, *rows) if _LIKE_A_MARGIN.fullmatch(folded(name))):
+        notify(
+            f"{quote(name)} is read as a hypothesis or a query; if it is neither, call it just "
+            "'prior' or 'cost', or leave it out"
+        )
     chances = _chances(body, body.columns[: len(columns)], rows)
     fields = Fields(outcomes=["no", "yes"])
     if beside:
