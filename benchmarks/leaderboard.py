@@ -1,138 +1,138 @@
-"""Run every policy on every problem, and write docs/leaderboard.md. About 40 minutes on two cores.
+"""Score our baselines on the suite, and publish them. About an hour and a half on two cores.
 
-It is a sweep, so an interrupted run goes on where it stopped.
+Each run is kept under --out, so an interrupted one goes on where it stopped.
 """
 
+import json
 import sys
-from collections import defaultdict
-from dataclasses import dataclass
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import torch
 
 if not __package__:  # Run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
-from benchmarks import datasets
-from benchmarks.pages import DOCS, ROOT, machine, publish, table
-from hv_gym.learning.settings import ALGORITHMS
+from agents import train_recurrent
+from benchmarks import datasets, standings
+from hv_gym.base.storage import write_bytes, write_document
 from hv_gym.policies.registry import POLICIES
-from hv_gym.problems.catalogue import CATALOGUE
-from hv_gym.theory.optimum import MAX_HYPOTHESES
+from hv_gym.suite.scoring import PUBLISHED, measure
+from hv_gym.suite.tracks import SUITE, TRACKS, Item
 
-PAGE, SEEDS = DOCS / "leaderboard.md", 5
-ENTRANTS = [*(name for name in POLICIES if name != "optimal"), *ALGORITHMS]
-
-
-@dataclass(frozen=True)
-class Score:
-    """The mean over seeds, half of its 95% interval, and the worst seed."""
-
-    mean: float
-    margin: float
-    worst: float
-
-
-@dataclass(frozen=True)
-class Column:
-    """Everything that the page says of one problem."""
-
-    optimal_rate: float
-    ceiling: float
-    optimum: float | None
-    scores: dict[str, Score]
-
-    def number(self, value: float) -> str:
-        return f"{value:.{5 if self.optimal_rate < 0.1 else 4}f}"
+FORMULAS = [name for name in POLICIES if name != "optimal"]
+DECIDERS = ["uniform", "mutual-information", "ejs", "chernoff", "klz", "ppo"]
+ENTRANTS = {
+    "verification": [*FORMULAS, "ppo"],
+    "testing": [*DECIDERS, "two-phase", "tempered"],
+    "decision": DECIDERS,
+    "cases": DECIDERS,
+    "unseen": ["uniform", "klz", "ejs", "ope", "tempered", "stable", "general"],
+    "memory": ["uniform", "recurrent-ppo", "mean-table", "told-the-table"],
+    "data sets": [*FORMULAS, "ppo"],  # They are not part of hv-gym, and so not of the suite.
+}
+SEEDS = {"unseen": 1, "memory": 1}  # Three on the others.
+TOLD = {"verification": "stable", "testing": "two-phase"}
 
 
-def score(policy: str, rows: list[dict[str, Any]]) -> Score:
-    rates = np.array([row["rate"] for row in rows])
-    if policy in ALGORITHMS:  # Training is the larger source of noise.
-        margin = stats.t.ppf(0.975, len(rates) - 1) * stats.sem(rates)
-    else:
-        margin = stats.norm.ppf(0.975) * np.linalg.norm([row["stderr"] for row in rows]) / len(rows)
-    return Score(rates.mean(), margin, rates.min())
+@cache
+def items(track: str, data: Path | None) -> dict[str, tuple[Item, int | str]]:
+    """Each item and its target."""
+    if track in TRACKS:
+        return {item.name: (item, 0) for item in TRACKS[track].items()}
+    return {name: (Item(name, p), target) for name, (p, target) in datasets.fitted(data).items()}
 
 
-def measure(data: Path | None, out: Path) -> dict[str, Column]:
-    sources: dict[str, tuple[str, str]] = {name: (name, "h0") for name in CATALOGUE}
-    for name, (problem, target) in datasets.fitted(data).items():
-        problem.save(out / f"{name}.json")
-        sources[name] = str(out / f"{name}.json"), target
-    specs = [f"{source}@{target}" for source, target in sources.values()]
-    runs = defaultdict(list)
-    for row in hv_gym.sweep(specs, ENTRANTS, SEEDS, out, extend=True, report=print):
-        runs[row["problem"], row["policy"]].append(row)
-    columns = {}
-    for name, (source, target) in sources.items():
-        game, optimum = hv_gym.solve(source, target), None
-        if len(game.beta) <= MAX_HYPOTHESES:
-            optimum = hv_gym.evaluate(source, "optimal", target, exact=True).rate
-        scores = {policy: score(policy, runs[source, policy]) for policy in ENTRANTS}
-        columns[name] = Column(game.optimal_rate, game.ceiling(100), optimum, scores)
-    return columns
-
-
-def rate_table(columns: dict[str, Column], policies: list[str], intervals: bool) -> str:
-    def cell(column: Column, policy: str) -> str:
-        own = column.scores[policy]
-        return column.number(own.mean) + (f" ± {column.number(own.margin)}" if intervals else "")
-
-    def bound(label: str, key: str) -> list[str]:
-        values = [(each, getattr(each, key)) for each in columns.values()]
-        return [label, *("" if value is None else each.number(value) for each, value in values)]
-
-    rows = [[f"`{name}`", *(cell(each, name) for each in columns.values())] for name in policies]
-    bounds = [
-        bound("`optimal`", "optimum"),
-        bound("R*", "optimal_rate"),
-        bound("ceiling", "ceiling"),
-    ]
-    return table(["J_100", *columns], rows + bounds)
-
-
-def against_klz(columns: dict[str, Column]) -> str:
-    def cell(column: Column, policy: str, worst: bool) -> str:
-        own, klz = column.scores[policy], column.scores["klz"]
-        lead = own.worst - klz.mean if worst else own.mean - klz.mean
-        text = f"{100 * lead / column.optimal_rate:+.2f}"
-        if worst:
-            return text
-        if abs(lead) <= np.hypot(own.margin, klz.margin) + 1e-12:
-            return f"tie {text}"
-        return f"{'win' if lead > 0 else '**loss**'} {text}"
-
-    rows = [
-        [
-            f"`{policy}`" + ", worst seed" * worst,
-            *(cell(each, policy, worst) for each in columns.values()),
+def run(track: str, name: str, policy: Any, seed: int, data: Path | None) -> tuple[float, float]:
+    torch.set_num_threads(1)
+    warnings.simplefilter("error", hv_gym.Notice)
+    item, target = items(track, data)[name]
+    offered = item.offered | {"target": target}
+    if policy == "mean-table" and isinstance(item.problem, list):
+        mean = hv_gym.Problem(np.mean([each.likelihoods for each in offered["problem"]], axis=0))
+        options: dict[str, Any] = {"task": item.task, "episodes": 10_000 // len(item.problem)}
+        found = [
+            hv_gym.evaluate(mean, TOLD[item.task], world=world, seed=1000 * seed + index, **options)
+            for index, world in enumerate(item.problem)
         ]
-        for policy in ENTRANTS
-        for worst in (False, True)
-        if policy != "klz" and (policy in ALGORITHMS or not worst)
-    ]
-    return table(["% of R*", *columns], rows)
+        stderr = np.linalg.norm([each.stderr for each in found]) / len(found)
+        return float(np.mean([each.rate for each in found])), float(stderr)
+    if policy == "ppo":
+        policy = hv_gym.train(seed=seed, **offered)
+    elif policy == "recurrent-ppo":
+        policy = train_recurrent.train(offered["problem"], item.task, seed=seed)
+    elif policy in ("mean-table", "told-the-table"):
+        policy = TOLD[item.task]
+    return measure(item, policy, target=target, seed=seed, threads=1)
+
+
+def kept(out: Path, track: str, name: str, policy: str, seed: int, data: Path | None) -> Any:
+    path = out / track / f"{name} {policy} {seed}.json"
+    if not path.exists():
+        write_bytes(path, json.dumps(run(track, name, policy, seed, data)).encode())
+        print(path.stem, path.read_text(), flush=True)
+    return json.loads(path.read_text())
+
+
+def pooled(policy: str, runs: list[tuple[float, float]]) -> tuple[float, float]:
+    """The mean over seeds, and its standard error. Training adds noise of its own."""
+    values, stderrs = np.transpose(runs)
+    stderr = np.linalg.norm(stderrs) / len(runs)
+    if policy == "ppo":
+        stderr = max(stderr, values.std(ddof=1) / len(runs) ** 0.5)
+    return float(f"{values.mean():.7g}"), float(f"{stderr:.2g}")
+
+
+def optimum(item: Item) -> float | None:
+    """The optimal policy's value, where there is one: exact for a rate, and else to 0.1%."""
+    if item.task == "testing" or item.world or len(item.problem.hypotheses) > 3:
+        return None
+    options: dict[str, Any] = {"exact": True} if item.loss is None else {"episodes": 500_000}
+    return float(f"{measure(item, 'optimal', **options)[0]:.7g}")
+
+
+def scored(
+    track: str, data: Path | None, out: Path, workers: ProcessPoolExecutor
+) -> dict[str, Any]:
+    """The track as published.json has it."""
+    played, seeds = items(track, data), range(SEEDS.get(track, 3))
+    pending = {
+        policy: {
+            name: [workers.submit(kept, out, track, name, policy, seed, data) for seed in seeds]
+            for name in played
+        }
+        for policy in ENTRANTS[track]
+    }
+    policies = {
+        policy: {
+            name: pooled(policy, [each.result() for each in runs]) for name, runs in own.items()
+        }
+        for policy, own in pending.items()
+    }
+    optima, scale = {name: optimum(item) for name, (item, _) in played.items()}, {}
+    for name, (item, _) in played.items():
+        best = (max if item.loss is None else min)(own[name][0] for own in policies.values())
+        scale[name] = policies["uniform"][name][0], optima[name] or best
+    return {"scale": scale, "optima": optima, "policies": policies}
 
 
 if __name__ == "__main__":
     parser = datasets.parser(__doc__)
-    parser.add_argument("--out", type=Path, default=Path("runs/leaderboard"), help="for the sweep")
+    parser.add_argument("--out", type=Path, default=Path("runs/leaderboard"), help="for the runs")
     args = parser.parse_args()
-    results = measure(args.data, args.out)
-    publish(PAGE, "machine", machine())
-    publish(PAGE, "rates", rate_table(results, ENTRANTS, intervals=True))
-    publish(PAGE, "klz", against_klz(results))
-    shown = {
-        name: results[name]
-        for name in results
-        if name not in ("setup1", "noisy-search", "anomaly-search")
-    }
-    publish(
-        ROOT / "README.md",
-        "headline",
-        rate_table(shown, ["klz", "ejs", "ope", "stable", "ppo"], False),
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        tracks = {track: scored(track, args.data, args.out, pool) for track in ENTRANTS}
+    outside = tracks.pop("data sets")
+    write_document(PUBLISHED, "suite", {"suite": SUITE, "tracks": tracks})
+    played = items("verification", None) | items("data sets", args.data)
+    standings.publish_all(
+        tracks,
+        outside,
+        {name: hv_gym.solve(item.problem, target) for name, (item, target) in played.items()},
     )

@@ -79,8 +79,8 @@ class Dialogue:
     def _chosen(self, indexed: str, measured: str) -> str:
         if not self._terminal:
             notify(
-                f"a whole number was taken as an index, which is {quote(indexed)}; as a measurement "
-                f"it is {quote(measured)}, for which write it with a decimal point"
+                f"a whole number was taken as an index, which is {quote(indexed)}; as a "
+                f"measurement it is {quote(measured)}, for which write it with a decimal point"
             )
             return indexed
         _show(f"Is that the measurement (m), in {measured}, or the index (i) of {indexed}?")
@@ -98,13 +98,12 @@ class Dialogue:
         if self._heeds_repeats and any(query == made for made, _ in self._verifier.history):
             self._heeds_repeats = False
             notify(
-                f"{quote(problem.queries[query])} is asked again, and the answer counts as news, as "
-                "from another individual of the same class; for one individual, use --once"
+                f"{quote(problem.queries[query])} is asked again, and the answer counts as news, "
+                "as from another individual of the same class; for one individual, use --once"
             )
+        outcomes = menu(problem.outcomes[query])
         price = f" (cost {problem.costs[query]:g})" * has_costs(problem)
-        _show(
-            f"Next query: {problem.queries[query]}{price}. Outcome? {menu(problem.outcomes[query])}"
-        )
+        _show(f"Next query: {problem.queries[query]}{price}. Outcome? {outcomes}")
 
     def _show_standing(self) -> None:
         verifier = self._verifier
@@ -113,7 +112,8 @@ class Dialogue:
         else:
             _show(
                 f"  Confidence {verifier.confidence:.3f} (probability "
-                f"{verifier.belief[verifier.target]:.6g}). Leading rivals: {self._leaders(self._target)}"
+                f"{verifier.belief[verifier.target]:.6g}). "
+                f"Leading rivals: {self._leaders(self._target)}"
             )
 
     def _show_ending(self) -> None:

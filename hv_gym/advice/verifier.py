@@ -79,7 +79,7 @@ class Verifier:
         left, step = self._beliefs.left, len(self._record.events)
         if self._proposal is None and (left is None or left.any()):
             # A stream for each step, so that a resumed experiment does not repeat its first draws.
-            draw = partial(generator(self._seed, Stream.POLICY, step).random, 1)
+            draw: Any = partial(generator(self._seed, Stream.POLICY, step).random, 1)
             seen = self._record.situations[-1]
             if self.confidence >= -self._threshold or self.target is None:
                 self._recall(draw)

@@ -66,7 +66,7 @@ class Beliefs:
         """A view of the agent's beliefs (0) or the world's (-1) in running episodes."""
         beliefs, count = cls.__new__(cls), len(blocks.tables)
         block = np.split(blocks.reals[BELIEFS:], count)[which]
-        beliefs._view(block, blocks.integers[FOCUS:][which], follows_leader)
+        cls._view(beliefs, block, blocks.integers[FOCUS:][which], follows_leader)
         beliefs.answers = blocks.answers if len(blocks.answers) else None
         return beliefs
 

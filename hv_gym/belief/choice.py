@@ -42,7 +42,7 @@ def draw_queries(weights: Floats, draws: Floats) -> Ints:
 
 @jit
 def mix(weights: Floats, columns: Floats, sums: Floats) -> None:
-    """``sums = weights @ columns``, in a fixed order of addition and on the calling thread alone."""
+    """``sums = weights @ columns``, in a fixed order of addition and on one thread."""
     count, n = columns.shape
     for i in range(n):
         sums[i] = 0.0

@@ -7,6 +7,7 @@ These two are branch-free polynomials, accurate to a few units in the last place
 import hashlib
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ import numba
 import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Result = TypeVar("_Result")
 
 # Serial and without the GIL: Numba's own threads do not survive a fork, and Python's do.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
@@ -31,6 +33,18 @@ def jit(function: _Function) -> _Function:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         return numba.njit(**_OPTIONS)(function)
+
+
+def bound(
+    function: Callable[..., _Result], *arguments: Any, then: tuple[Any, ...] = ()
+) -> Callable[..., _Result]:
+    """A compiled `function` whose first `arguments` are fixed, and whose others are like `then`.
+
+    Their types are then not worked out at each call, nor checked.
+    """
+    if hasattr(function, "compile"):  # Unless Numba is switched off.
+        function = function.compile(tuple(map(numba.typeof, (*arguments, *then))))
+    return partial(function, *arguments)
 
 
 def inline(function: _Function) -> _Function:
@@ -79,3 +93,30 @@ def log(x: float) -> float:
     odd = (((c[9] * fourth + c[7]) * fourth + c[5]) * fourth + c[3]) * fourth + c[1]
     correction = s * (square * (even + square * odd) - excess)
     return twos * _LN2_HIGH + (excess + (correction + twos * _LN2_LOW))
+
+
+@inline
+def rough_exp(x: float) -> float:
+    """e^x for x up to 0, to float32's accuracy and at half the work. Below e^-104 it is 0."""
+    clamped = max(x, -104.0)
+    rounded = clamped * (1 / math.log(2)) + _ROUNDER
+    rest, c = clamped - (rounded - _ROUNDER) * math.log(2), _EXP_SERIES
+    tail = ((((c[8] * rest + c[7]) * rest + c[6]) * rest + c[5]) * rest + c[4]) * rest + c[3]
+    exponent = np.float64(rounded).view(np.int64) - _ROUNDER_BITS + 1023
+    scale = np.int64(exponent << 52).view(np.float64) if x > -104.0 else 0.0
+    return (((tail * rest + c[2]) * rest + 1.0) * rest + 1.0) * scale
+
+
+_SINGLE_ROOT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
+_SINGLE_SERIES = tuple(np.float32(2 / power) for power in range(1, 11, 2))
+
+
+@inline
+def single_log(x: np.float32) -> np.float32:
+    """The natural logarithm of a float32 from 1 up, at twice as many to a vector."""
+    bits = np.float32(x).view(np.int32)
+    exponent = np.int32(np.int32(bits - _SINGLE_ROOT_HALF_BITS) >> np.int32(23))
+    rest = np.int32(bits - np.int32(exponent << np.int32(23))).view(np.float32)
+    s, c = (rest - np.float32(1)) / (rest + np.float32(1)), _SINGLE_SERIES
+    series = (((c[4] * (s * s) + c[3]) * (s * s) + c[2]) * (s * s) + c[1]) * (s * s) + c[0]
+    return np.float32(exponent) * np.float32(math.log(2)) + s * series

@@ -31,12 +31,13 @@ _ABSENT = -1e300
 def find_leaders(log_weights: Floats, leaders: Ints) -> None:
     """The first of the most probable hypotheses of each belief."""
     count, n = log_weights.shape
-    best = np.full(n, -np.inf)
-    for h in range(count):
+    best = np.empty(n)
+    for i in range(n):
+        best[i], leaders[i] = log_weights[0, i], 0
+    for h in range(1, count):
         for i in range(n):
-            ahead = log_weights[h, i] > best[i]
-            leaders[i] = h if ahead else leaders[i]
-            best[i] = log_weights[h, i] if ahead else best[i]
+            weight, bar, leader = log_weights[h, i], best[i], leaders[i]
+            best[i], leaders[i] = max(weight, bar), (h if weight > bar else leader)
 
 
 @jit
@@ -80,8 +81,8 @@ def draw_outcomes(
 ) -> None:
     """Turn uniform `draws` into each query's outcome under the true hypothesis."""
     for i in range(len(outcomes)):
-        outcomes[i] = 0
-    for y in range(len(cumulative) - 1):
+        outcomes[i] = draws[i] >= cumulative[0, np.uint64(truth[i]), np.uint64(queries[i])]
+    for y in range(1, len(cumulative) - 1):
         for i in range(len(outcomes)):
             outcomes[i] += draws[i] >= cumulative[y, np.uint64(truth[i]), np.uint64(queries[i])]
 

@@ -46,11 +46,13 @@ def expected_reward(
 def belief_columns(focus: Ints, rivals: Floats, confidence: Floats) -> Floats:
     """ρ, as ``[H, n]``."""
     count, n = rivals.shape
-    belief = np.empty((count, n))
+    belief, own, rest = np.empty((count, n)), np.empty(n), np.empty(n)
+    for i in range(n):
+        own[i], rest[i] = split_odds(confidence[i])
     for h in range(count):
         for i in range(n):
-            own, rest = split_odds(confidence[i])
-            belief[h, i] = own if focus[i] == h else rest * rivals[h, i]
+            leading, trailing = own[i], rest[i] * rivals[h, i]
+            belief[h, i] = leading if focus[i] == h else trailing
     return belief
 
 
@@ -63,29 +65,39 @@ def extrinsic_divergence(
     queries: Ints,
     scores: Floats,
 ) -> None:
-    """EJS(ρ, u) = Σ_h ρ_h r_h(ρ, u), in O(H·Y). The leader's term comes from ρ̃."""
+    """EJS(ρ, u) = Σ_h ρ_h r_h(ρ, u), in O(H·Y)."""
     count, n = rivals.shape
     belief, everyone = belief_columns(leaders, rivals, confidence), np.arange(count)
-    expected_reward(likelihoods, leaders, rivals, queries, scores)
+    own, after, mixture = np.empty((count, n)), np.empty((count, n)), np.empty(n)
     for i in range(n):
-        scores[i] *= belief[np.uint64(leaders[i]), i]
-    own, after = np.empty((count, n)), np.empty((count, n))
+        scores[i] = 0.0
     for table in likelihoods:
+        for i in range(n):
+            mixture[i] = 0.0
         for h in range(count):
+            row, chances = table[h], own[h]
             for i in range(n):
-                own[h, i] = table[h, np.uint64(queries[i])]
-        add_rivals_terms(own, leaders, belief, everyone, after, scores)
+                chance = row[np.uint64(queries[i])]
+                chances[i] = chance
+                mixture[i] += rivals[h, i] * chance
+        add_extrinsic_terms(own, mixture, leaders, belief, everyone, after, scores)
 
 
 @jit
-def add_rivals_terms(
-    own: Floats, leaders: Ints, belief: Floats, counted: Ints, after: Floats, scores: Floats
+def add_extrinsic_terms(
+    own: Floats,
+    mixture: Floats,
+    leaders: Ints,
+    belief: Floats,
+    counted: Ints,
+    after: Floats,
+    scores: Floats,
 ) -> None:
-    """Add one outcome's share of ρ_h r_h(ρ, u), for each `counted` h that does not lead.
+    """Add one outcome's share of ρ_h r_h(ρ, u), for each `counted` h.
 
-    ``own[H, n]`` is the outcome's chance, and `after` is scratch. Such an h has 1 − ρ_h ≥ ½, and
-    the mixture of its rivals is the sum of those before it and those after it: subtracting it
-    from a total would cancel.
+    ``own[H, n]`` is the outcome's chance, `mixture` is its mean under the leader's ρ̃, and `after`
+    is scratch. Any other h has 1 − ρ_h ≥ ½, and the mixture of its rivals is the sum of those
+    before it and those after it: subtracting it from a total would cancel.
     """
     count, n = belief.shape
     for i in range(n):
@@ -101,8 +113,8 @@ def add_rivals_terms(
                 before[i] += belief[earlier, i] * own[earlier, i]
         passed, weights, chances, later = h, belief[h], own[h], after[h]
         for i in range(n):
-            weight = weights[i]
-            scale = chances[i] * (1.0 - weight)
-            ratio = (before[i] + later[i]) / scale if scale > 0 else 1.0
-            term = weight * chances[i] * ((ratio - 1.0) - log(ratio))
-            scores[i] += 0.0 if leaders[i] == h else term
+            weight, chance, leads = weights[i], chances[i], leaders[i] == h
+            mixed, others = mixture[i], before[i] + later[i]
+            ratio = (mixed if leads else others) / (chance if leads else chance * (1.0 - weight))
+            ratio = ratio if chance > 0 else 1.0
+            scores[i] += weight * chance * ((ratio - 1.0) - log(ratio))

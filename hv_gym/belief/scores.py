@@ -10,10 +10,11 @@ from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import mix, weighted_sums
 from hv_gym.belief.compiled import jit, log
 from hv_gym.belief.kernel import split_odds
-from hv_gym.belief.rewards import add_rivals_terms, divergence_term
+from hv_gym.belief.rewards import add_extrinsic_terms, divergence_term
 from hv_gym.problems.problem import Problem
 
-_ROUNDING = 1e-16
+_ROUNDING = 1e-13  # Far below the tolerance of a tie.
+_GROUP = 128
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def expected_rewards(problem: Problem, beliefs: Beliefs) -> Floats:
 
 
 def extrinsic_divergences(problem: Problem, beliefs: Beliefs) -> Floats:
-    """EJS(ρ, u), to the rounding of each belief's best score."""
+    """EJS(ρ, u), to 13 digits of each belief's best score."""
     cells, led = cells_of(problem), beliefs.focused_on(None)
     belief, rows = led.belief(), np.arange(len(led))
     scores = expected_rewards(problem, led) * belief[led.focus, rows]
@@ -53,9 +54,14 @@ def extrinsic_divergences(problem: Problem, beliefs: Beliefs) -> Floats:
     # Most hypotheses are soon so far behind that their terms would be lost in the sum.
     matters = belief * cells.widest > best * (_ROUNDING / len(belief))
     matters[led.focus, rows] = False
-    if (rows := np.flatnonzero(matters.any(axis=0))).size:
-        terms = led.focus[rows], belief.take(rows, axis=1), np.flatnonzero(matters.any(axis=1))
-        scores[:, rows] += _rivals_terms(cells.queries, cells.chances, *terms)
+    # Beliefs with as many hypotheses that matter tend to have the same ones, so they go together.
+    counts = np.count_nonzero(matters, axis=0)
+    rows = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
+    for first in range(0, len(rows), _GROUP):
+        group = rows[first : first + _GROUP]
+        counted = np.flatnonzero(matters[:, group].any(axis=1))
+        terms = led.focus[group], belief.take(group, axis=1), counted
+        scores[:, group] += _rivals_terms(cells.queries, cells.chances, *terms)
     return scores
 
 
@@ -85,13 +91,15 @@ def _rivals_terms(
     queries: Ints, chances: Floats, leaders: Ints, belief: Floats, counted: Ints
 ) -> Floats:
     scores = np.zeros((queries[-1] + 1, len(leaders)))
-    own, after = np.empty_like(belief), np.empty_like(belief)
+    own, after, cancelled = np.empty_like(belief), np.empty_like(belief), np.empty(len(leaders))
     for cell in range(len(queries)):
+        for i in range(len(leaders)):  # With its own chance as the mixture, a leader adds nothing.
+            cancelled[i] = chances[cell, np.uint64(leaders[i])]
         for h in range(len(belief)):
             chance = chances[cell, h]
             for i in range(len(leaders)):
                 own[h, i] = chance
-        add_rivals_terms(own, leaders, belief, counted, after, scores[queries[cell]])
+        add_extrinsic_terms(own, cancelled, leaders, belief, counted, after, scores[queries[cell]])
     return scores
 
 

@@ -6,11 +6,12 @@ beliefs follow the named rows: the agent's, and in a world with another table th
 it is once-only. ``recorded[case, u]`` and ``answers[u, n]`` have no rows where they are not needed.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hv_gym.base.arrays import Floats, Ints, Shorts
+from hv_gym.base.arrays import Bools, Floats, Ints, Shorts
 from hv_gym.belief import kernel
 from hv_gym.belief.compiled import inline, jit
 
@@ -57,9 +58,9 @@ def locate(
         column = entries[i] * width + actions[i]
         columns[i] = column if actions[i] < width else silent
     for i in range(len(actions)):
-        rewards[i] = -traits[0, np.uint64(columns[i])]
-    for i in range(len(actions)):
-        costs[i] -= rewards[i]
+        cost = traits[0, np.uint64(columns[i])]
+        rewards[i] = -cost
+        costs[i] += cost
     if len(answers) or len(recorded):
         for i in range(len(actions)):
             if actions[i] < width:
@@ -76,9 +77,12 @@ def advance(
     answers: Shorts,
     integers: Ints,
     reals: Floats,
-    follow_leader: bool,
+    follow_leader: Any,
 ) -> None:
-    """Make the located queries, and learn from their outcomes."""
+    """Make the located queries, and learn from their outcomes.
+
+    Pass `follow_leader` as a NumPy bool: for a literal, Numba would compile everything again.
+    """
     columns, outcomes, steps = integers[COLUMN], integers[OUTCOME], integers[STEPS]
     silent = traits.shape[1] - 1
     if len(recorded):
@@ -126,14 +130,46 @@ def count_ends(integers: Ints, limit: int) -> int:
 
 
 @jit
+def endings(integers: Ints, limit: int) -> tuple[Bools, Ints, Ints]:
+    """What an environment tells of the episodes that have ended.
+
+    That is four rows of flags: terminated, truncated, either, and has a verdict. Then the numbers
+    of those that have ended. Then two rows, the verdict and the truth, which are 0 elsewhere.
+    """
+    n, over = integers.shape[1], 0
+    flags, rows, shown = (
+        np.empty((4, n), np.bool_),
+        np.empty(n + 1, np.int64),
+        np.empty((2, n), np.int64),
+    )
+    for i in range(n):
+        flags[0, i], flags[1, i] = integers[ENDED, i] != 0, integers[STEPS, i] >= limit
+    for i in range(n):
+        flags[2, i], flags[3, i] = flags[0, i] | flags[1, i], integers[VERDICT, i] >= 0
+    for i in range(n):
+        shown[0, i], shown[1, i] = max(integers[VERDICT, i], 0), integers[TRUTH, i] * flags[2, i]
+    for i in range(n):  # Which have ended is hard to foresee, so they are listed without a branch.
+        rows[np.uint64(over)] = i
+        over += flags[2, i]
+    return flags, rows[:over], shown
+
+
+@jit
 def rewind(
     rows: Ints, integers: Ints, reals: Floats, first_integers: Ints, first_reals: Floats
 ) -> None:
     """Put `rows` back to the start of their entry, which is a column of the last two blocks."""
-    entries = integers[ENTRY]
-    for k in range(OUTCOME, len(integers)):
-        for i in rows:
-            integers[k, np.uint64(i)] = first_integers[k, np.uint64(entries[np.uint64(i)])]
-    for k in range(REWARD, len(reals)):
-        for i in rows:
-            reals[k, np.uint64(i)] = first_reals[k, np.uint64(entries[np.uint64(i)])]
+    _refill(rows, integers[ENTRY], integers[OUTCOME:], first_integers[OUTCOME:])
+    _refill(rows, integers[ENTRY], reals[REWARD:], first_reals[REWARD:])
+
+
+@inline
+def _refill(rows: Ints, entries: Ints, block: NDArray[Any], first: NDArray[Any]) -> None:
+    for k in range(len(block)):
+        values, starts, only = block[k], first[k], first[k, 0]
+        if len(starts) == 1:
+            for i in rows:
+                values[np.uint64(i)] = only
+        else:
+            for i in rows:
+                values[i] = starts[entries[i]]

@@ -5,7 +5,6 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Discrete
-from numpy.typing import NDArray
 
 from hv_gym.base.arguments import flag, one_of, real_number
 from hv_gym.base.errors import InputError, notify
@@ -18,8 +17,8 @@ from hv_gym.tasks.task import Payment
 from hv_gym.tasks.worlds import make_world
 
 ADVICE = (
-    "make a new environment, or give gym.make a pool such as problem=[(p1, target1), (p2, target2)] "
-    "to draw from at each reset"
+    "make a new environment, or give gym.make a pool such as "
+    "problem=[(p1, target1), (p2, target2)] to draw from at each reset"
 )
 
 
@@ -87,7 +86,7 @@ class Setup:
         self.actions = first.actions if len(pool.tasks) == 1 else pool.actions.shape[1]
 
     def check_length(self, steps: int) -> None:
-        """Tell a user whose episodes last `steps` that they are counted down from another number."""
+        """Say so if episodes last `steps`, but are counted down from another number."""
         if self.counts_down and self.stop_at is None and steps != self.horizon:
             notify(
                 f"the steps left are counted from horizon={self.horizon}, but episodes have "
@@ -109,7 +108,12 @@ class Configured:
         self._setup = setup
         payment = Payment(setup.reward, setup.shaping_discount, limit)
         self._episodes = Episodes(setup.stage, count, payment)
+        self._observe = setup.observer.watching(self._episodes.seen)
         self._film = None if setup.render_mode is None else Film(setup.render_mode)
 
-    def _observe(self) -> NDArray[Any]:
-        return self._setup.observer.observe(self._episodes.seen)
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_observe"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._observe = self._setup.observer.watching(self._episodes.seen)

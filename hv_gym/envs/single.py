@@ -29,6 +29,7 @@ class _SingleEnv(Configured, gymnasium.Env[NDArray[Any], Any]):
         self.metadata = dict(self.metadata)
         self.observation_space, self.action_space = setup.observer.space, setup.action_space
         self._action_count, self._running = int(setup.action_space.n), False
+        self._outcomes = [*map(Index, range(setup.pool.shape[2])), Index(-1)]
         self._plain_info = not (setup.stage.masked or setup.pool.listed or setup.full_info)
 
     @property
@@ -64,8 +65,13 @@ class _SingleEnv(Configured, gymnasium.Env[NDArray[Any], Any]):
             self._film.record(episodes)
         if setup.counts_down and episodes.steps[0] == setup.horizon + 1:
             setup.check_length(setup.horizon + 1)
-        observation = setup.observer.observe(episodes.seen)[0]
-        return observation, episodes.rewards.item(), terminated, False, self._info(terminated)
+        return (
+            self._observe()[0],
+            episodes.rewards.item(),
+            terminated,
+            False,
+            self._info(terminated),
+        )
 
     def render(self) -> Any:
         return self._film and self._film.frame(self._episodes, 0)
@@ -74,7 +80,7 @@ class _SingleEnv(Configured, gymnasium.Env[NDArray[Any], Any]):
         setup, episodes = self._setup, self._episodes
         info: dict[str, Any] = {
             "confidence": episodes.beliefs.confidence[0],
-            "outcome": Index(episodes.outcomes.item()),
+            "outcome": self._outcomes[episodes.outcomes.item()],
         }
         if self._plain_info and not terminated:
             return info
@@ -107,7 +113,7 @@ class HypothesisVerificationEnv(_SingleEnv):
     - ``"expected"``: r(ρ, u), the expected gain in the target's confidence C.
     - ``"realized"``: the gain in C that happened.
     - ``"shaped"``: r + γ E[w(ρ')] − w(ρ), with the paper's w and γ = `shaping_discount`.
-    - ``"regret"``: minus the regret identity's two losses, in units of R* + head start / N.
+    - ``"regret"``: −gap(u), and by instalments −E KL(β* ‖ ρ̃) at the `horizon`.
     - ``"time"``: minus the query's cost.
 
     ## Episode End

@@ -15,7 +15,7 @@ from hv_gym.base.fixed import Fixed
 from hv_gym.base.text import listing, quote
 from hv_gym.envs.rendering import RENDER_MODES
 from hv_gym.envs.setup import Configured, EpisodeOverError, Setup
-from hv_gym.simulation.actions import checked_actions
+from hv_gym.simulation.actions import read_actions
 from hv_gym.simulation.episodes import action_masks
 from hv_gym.tasks.task import NO_LIMIT
 
@@ -50,7 +50,8 @@ class _VectorEnv(Configured, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         self.single_action_space = setup.action_space
         self.observation_space = batch_space(setup.observer.space, count)
         self.action_space = batch_space(setup.action_space, count)
-        self._everyone, self._started = np.ones(count, bool), False
+        self._everyone, self._nobody = np.ones(count, bool), np.zeros(count, bool)
+        self._started = False
         self._due: Ints | None = None  # Rows that have ended and not yet restarted.
 
     @property
@@ -82,9 +83,7 @@ class _VectorEnv(Configured, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
                 f"the episodes in rows {listing(due.tolist())} have ended and "
                 'autoreset is disabled; call reset(options={"reset_mask": ...}) first'
             )
-        episodes.actions[:] = checked_actions(
-            "actions", actions, self.num_envs, self._setup.actions
-        )
+        read_actions("actions", actions, self._setup.actions, episodes.actions)
         self.np_random.random(out=episodes.draws)
         ends, self._due = episodes.step(), None
         if self._film is not None:
@@ -93,11 +92,13 @@ class _VectorEnv(Configured, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
             episodes.restart(due, self.np_random)
         observations, rewards, info = self._observe(), episodes.rewards.copy(), self._info()
         if not ends:
-            return observations, rewards, ~self._everyone, ~self._everyone, info
-        terminated, truncated = episodes.ended > 0, episodes.steps >= batch.limit
-        ended = terminated | truncated
-        if len(rows := ended.nonzero()[0]):
-            self._add_endings(info, ended)
+            return observations, rewards, self._nobody.copy(), self._nobody.copy(), info
+        flags, rows, shown = episodes.endings(batch.limit)
+        terminated, truncated, ended, decided = flags
+        if len(rows):
+            self._add_ending(info, "verdict", shown[0], decided)
+            if episodes.beliefs.follows_leader:
+                self._add_ending(info, "true_hypothesis", shown[1], ended)
             if batch.autoreset_mode is AutoresetMode.SAME_STEP:
                 observations, info = self._restart_now(ended, observations, info)
             else:
@@ -125,16 +126,12 @@ class _VectorEnv(Configured, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
                 info[key], info[f"_{key}"] = np.full(self.num_envs, -1), everyone.copy()
         return info
 
-    def _add_endings(self, info: dict[str, Any], ended: Bools) -> None:
-        episodes = self._episodes
-        endings = [("verdict", episodes.verdicts, episodes.verdicts >= 0)]
-        if episodes.beliefs.follows_leader:
-            endings.append(("true_hypothesis", episodes.truth, ended.copy()))
-        for key, values, rows in endings:
-            if key in info:
-                info[key][rows] = values[rows]
-            elif rows.any():
-                info[key], info[f"_{key}"] = values * rows, rows
+    @staticmethod
+    def _add_ending(info: dict[str, Any], key: str, values: Ints, rows: Bools) -> None:
+        if key in info:
+            info[key][rows] = values[rows]
+        elif rows.any():
+            info[key], info[f"_{key}"] = values, rows
 
     def _restart_now(
         self, ended: Bools, observations: NDArray[Any], last: dict[str, Any]

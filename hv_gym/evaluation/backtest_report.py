@@ -101,7 +101,8 @@ class Backtest(Listing):
         above = [f"{self._heading}, stopping at L = {self.stop_at:g}. Shares are of all rows."]
         if self.unseen:
             above.append(
-                f"{counted(self.unseen, 'cell')} with a value that was never seen counted as missing."
+                f"{counted(self.unseen, 'cell')} with a value that was never seen counted as "
+                "missing."
             )
         return Report(above, rows, [self._advice()])
 
@@ -110,7 +111,10 @@ class Backtest(Listing):
         if not (safe := [each for each in self.results if each.safe_stop_at is not None]):
             if (needed := math.ceil(round(1 / self.error, 9)) - 1) <= self.rows:
                 return f"No --stop-at is high enough to be wrong for {promise}."
-            return f"The data are too few to promise a wrong verdict for {promise}: that takes {needed:,} rows."
+            return (
+                f"The data are too few to tell which --stop-at is wrong for {promise}: that takes "
+                f"{needed:,} rows."
+            )
         best = max(safe, key=lambda each: each.safe_decided or 0)
         return (
             f"To be wrong for {promise}, use --stop-at {_rounded_up(best.safe_stop_at)} with "

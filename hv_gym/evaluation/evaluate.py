@@ -20,7 +20,7 @@ def score_of(terms: Terms) -> Score:
 
 
 @overload
-def evaluate(  # type: ignore[overload-overlap]
+def evaluate(
     problem: PoolLike, policy: PolicyLike, *rest: Any, task: Literal["decision"], **options: Any
 ) -> DecisionResult: ...
 @overload

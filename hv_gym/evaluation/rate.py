@@ -42,7 +42,9 @@ class Rate(Score):
             instability_loss=float(np.mean([each.instability_loss for each in found])),
             rates=frozen(rates),
             stderrs=frozen(stderrs),
-            **self.bounds() | terms.record(entrant.player),
+            optimal_rate=terms.optimal_rate(),
+            ceiling=terms.ceiling(terms.horizon),
+            **terms.record(entrant.player),
         )
 
     def report(self, results: Sequence[RateResult]) -> Report:

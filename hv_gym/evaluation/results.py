@@ -23,7 +23,7 @@ class _Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the curves, ready for JSON."""
-        own = sorted((each for each in fields(self) if each.repr), key=lambda each: each.kw_only)
+        own = sorted(filter(lambda each: each.repr, fields(self)), key=lambda e: bool(e.kw_only))
         values = {key: getattr(self, key) for key in (*(each.name for each in own), *self._derived)}
         return {
             key: list(each) if isinstance(each, tuple) else each for key, each in values.items()

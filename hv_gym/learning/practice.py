@@ -20,7 +20,7 @@ _TOLERANCE = 10.0  # Of a baseline's risk. A loss beyond it counts by its logari
 def practice(terms: Terms, world: Any, settings: Algorithm) -> "Practice":
     """Rows of the task's environment, with ``features`` and its default reward."""
     task = terms.task
-    arguments = task.arguments | {"problem": task.problem, "world": world}
+    arguments: dict[str, Any] = task.arguments | {"problem": task.problem, "world": world}
     if task.verdicts:  # What the truth alone decides of the loss is noise to the learner.
         arguments["loss"] = task.regrets
         arguments["reward"] = "expected" if terms.stage.world.tabled else "realized"
@@ -83,7 +83,8 @@ class Deciding(Practice):
         self._observer, self._world = make_observer("features", terms.stage.pool), terms.stage.world
         self._queries, self._seen = len(terms.task.problem.queries), np.empty(0)
         own = 0 if self._world.believed else len(terms.task.verdicts)
-        self.action_space = gymnasium.spaces.Discrete(self._queries + 1 + own)
+        self._actions_shown = self._queries + 1 + own
+        self.action_space = gymnasium.spaces.Discrete(self._actions_shown)
 
     def reset(self) -> NDArray[Any]:
         self._seen = super().reset()
@@ -101,7 +102,7 @@ class Deciding(Practice):
         return step
 
     def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> Any:
-        masks = np.ones((self.num_envs, self.action_space.n), bool)  # type: ignore[attr-defined]
+        masks = np.ones((self.num_envs, self._actions_shown), bool)
         masks[:, : self._queries] = self.envs.action_masks()[:, : self._queries]
         return masks
 

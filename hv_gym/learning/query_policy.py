@@ -66,7 +66,7 @@ class QueryPolicy(ActorCriticPolicy):
         super()._build(lr_schedule)
         self.action_net = nn.Identity()
         with torch.no_grad():  # Start near the uniform policy.
-            self.mlp_extractor.scorer[-1].weight.mul_(0.01)  # type: ignore[index, union-attr, operator]
+            self.mlp_extractor.scorer[-1].weight.mul_(0.01)  # type: ignore[index, union-attr]
         rate = {"lr": lr_schedule(1)}
         self.optimizer = self.optimizer_class(self.parameters(), **rate, **self.optimizer_kwargs)
 

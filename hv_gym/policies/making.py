@@ -134,6 +134,4 @@ def notify_of_unused(
                 "belief, and one that says what it sees is shown that"
             )
     if not any(each.deterministic or each.observation for each in players):
-        notify(
-            "deterministic=False changes nothing for a built-in formula, which is as random as its rule"
-        )
+        notify("deterministic=False changes nothing for a built-in formula")

@@ -64,14 +64,12 @@ class Network(Rule):
     def weights_from(self, observations: NDArray[Any], left: Bools | None) -> Floats:
         """`weights`, for a batch of its own observations."""
         inputs = observations.reshape(-1, observations.shape[-1])
-        scores = np.hstack(
-            [self._scores(inputs[at : at + _TILE]) for at in range(0, len(inputs), _TILE)]
-        )
+        tiles = [self._scores(inputs[at : at + _TILE]) for at in range(0, len(inputs), _TILE)]
+        scores: Floats = np.hstack(tiles, dtype=np.float64)
         if not np.isfinite(scores).all():
             raise InputError(f"the network of {self.name} gave scores that are not finite")
         if not self.observer.tied:
-            scores = scores.reshape(len(observations), -1).T
-        scores = scores.astype(np.float64, order="C")
+            scores = scores.reshape(len(observations), -1).T.copy()
         if self.agent.declares_best:
             scores = self._with_verdicts(scores, observations)
         if left is not None:

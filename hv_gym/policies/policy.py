@@ -61,7 +61,7 @@ class BuiltPolicy(Policy):
         self._random, self._warned = random, False
         self.observation = self.rule.observation or "belief"
 
-    @property  # type: ignore[override]
+    @property
     def observation(self) -> str:
         return self._observer.name
 

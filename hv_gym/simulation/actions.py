@@ -22,22 +22,28 @@ def checked_action(name: str, action: Any, actions: Names | int) -> int:
 
 def checked_actions(name: str, given: Any, count: int, actions: Names | int) -> Ints:
     """`checked_action` for a batch of `count`."""
-    given = np.asarray(given)
-    if given.shape != (count,):
-        raise InputError(f"{name} must have the shape ({count},), not {given.shape}")
-    if given.dtype.kind in "iu":
-        indices = np.ascontiguousarray(given, np.int64)
-        if _all_below(indices, actions if isinstance(actions, int) else len(actions)):
-            return indices
-    checked = [
-        checked_action(f"{name}[{row}]", key, actions) for row, key in enumerate(given.tolist())
-    ]
-    return np.array(checked, np.int64)
+    indices = np.empty(count, np.int64)
+    read_actions(name, given, actions, indices)
+    return indices
+
+
+def read_actions(name: str, given: Any, actions: Names | int, indices: Ints) -> None:
+    """Put `checked_actions` into `indices`, which a refusal leaves as they were."""
+    given, limit = np.asarray(given), actions if isinstance(actions, int) else len(actions)
+    if given.shape != indices.shape:
+        raise InputError(f"{name} must have the shape {indices.shape}, not {given.shape}")
+    if given.dtype.kind not in "iu" or not _copied(
+        np.ascontiguousarray(given, np.int64), limit, indices
+    ):
+        keys = enumerate(given.tolist())
+        indices[:] = [checked_action(f"{name}[{row}]", key, actions) for row, key in keys]
 
 
 @jit
-def _all_below(values: Ints, limit: int) -> bool:
+def _copied(values: Ints, limit: int, indices: Ints) -> bool:
     valid = True
     for i in range(len(values)):
         valid &= (values[i] >= 0) & (values[i] < limit)
+    for i in range(len(values) if valid else 0):
+        indices[i] = values[i]
     return valid

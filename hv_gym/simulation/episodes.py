@@ -104,6 +104,10 @@ class Episodes:
         if stage.masked:
             blocks.answers[:, rows] = stage.answers[:, self.entries[rows]]
 
+    def endings(self, limit: int) -> tuple[Bools, Ints, Ints]:
+        """See `step.endings`."""
+        return step.endings(self._blocks.integers, limit)
+
     def take(self, rows: Bools) -> "Episodes":
         """A copy of some of the episodes."""
         taken = Episodes.__new__(Episodes)

@@ -103,7 +103,7 @@ def exact_rate(trial: Trial, rule: Rule, horizon: int) -> RateEstimate:
 def exact_ends(trial: Trial, rule: Rule, cap: int) -> EndEstimate:
     """Carry forward the episodes that have not ended, until next to none is left."""
     task, states, totals = trial.task, _States.first(trial), dict.fromkeys(TALLIES, 0.0)
-    width, prices = len(task.problem.queries), {"loss": task.losses, "error": task.regrets > 0}
+    width, prices = len(task.problem.queries), {"loss": task.losses, "error": np.sign(task.regrets)}
 
     def settle(rows: Ints, verdicts: Ints, mass: Floats) -> None:
         joint = states.truth[:, rows] * mass

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class _Moments:
 
 
 def begin(trial: Trial, chunk: Chunk) -> Episodes:
-    """The chunk's episodes, at their start. Nobody reads their rewards, so those are the cheapest."""
+    """The chunk's episodes, at their start. Nobody reads their rewards."""
     task, count = trial.task, len(chunk.numbers)
     episodes = Episodes(trial.stage, count, Payment(task.cheapest_reward))
     episodes.restart(np.arange(count), chunk.random, trial.entry)
@@ -67,7 +67,7 @@ def simulate_rate(trial: Trial, player: Player, horizon: int, sampling: Sampling
     def run(chunk: Chunk) -> _Moments:
         episodes, choose = begin(trial, chunk), player.start()
         rows, spent = account.rows(episodes.truth), np.zeros(len(episodes))
-        draw = partial(chunk.random.random, len(episodes))
+        draw: Callable[[], Any] = partial(chunk.random.random, len(episodes))
         means, squares = np.zeros(horizon + 1), np.zeros(horizon + 1)
         for step in range(horizon):
             if chunk.abandoned.is_set():

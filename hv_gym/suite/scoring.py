@@ -69,7 +69,9 @@ class Standings(Listing):
     def __init__(self, track: str, own: Mapping[str, Measured]) -> None:
         published = read_document(PUBLISHED, "suite")["tracks"][track]
         self.suite, self.track, self._scale = SUITE, track, published["scale"]
-        baselines = [self._standing(*pair, True) for pair in published["policies"].items()]
+        baselines = [
+            self._standing(name, each, True) for name, each in published["policies"].items()
+        ]
         taken = published["policies"].keys()
         self.results = (
             *(

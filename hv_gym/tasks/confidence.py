@@ -13,6 +13,7 @@ from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import quote
 from hv_gym.belief.batch import Beliefs
+from hv_gym.belief.compiled import bound
 from hv_gym.belief.step import REWARD, Blocks
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.lemma import Lemma
@@ -64,11 +65,8 @@ class ConfidenceTask(Task):
         width = max(len(task.problem.queries) for task in tasks)
         expected = payment.reward not in ("time", "realized")
         arguments = (*blocks, width, expected, stopping_threshold(self.stop_at), payment.limit)
-        compiled, paid = self.compiled_step(), blocks.reals[REWARD]
+        plain, paid = bound(self.compiled_step(), *arguments), blocks.reals[REWARD]
         judge = Beliefs.within(blocks, -1, self.target is None)
-
-        def plain() -> int:
-            return compiled(*arguments)
 
         def realized() -> int:
             before = self.mean_confidence(judge)

@@ -12,7 +12,8 @@ from hv_gym.base.arrays import Floats, Ints, Shorts, Singles
 from hv_gym.belief import step
 from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import weighted_sums
-from hv_gym.belief.compiled import jit, log
+from hv_gym.belief.compiled import bound, jit, single_log
+from hv_gym.belief.kernel import split_odds
 from hv_gym.belief.rewards import belief_columns
 from hv_gym.belief.step import ACTION, ENDED, ENTRY, REWARD, STEPS, TRUTH, VERDICT, Blocks
 from hv_gym.problems.problem import Problem
@@ -73,7 +74,7 @@ class Decision(Task):
     def stepper(self, tasks: Sequence[Self], blocks: Blocks, payment: Payment) -> Stepper:
         width = max(len(task.problem.queries) for task in tasks)
         terms = width, payment.reward == "expected", self.horizon, payment.limit
-        return partial(_step, *blocks, stacked_losses([task.loss for task in tasks]), *terms)
+        return bound(_step, *blocks, stacked_losses([task.loss for task in tasks]), *terms)
 
     def extra_features(self, tasks: Sequence[Self]) -> Extras:
         """With regrets in cheapest queries: log(1 + each verdict's), log(the least), and the time.
@@ -81,9 +82,9 @@ class Decision(Task):
         The logarithms are scaled to end at 1. The second is 0 once no query could repay its cost.
         """
         regrets = [task.regrets / task.problem.costs.min() for task in tasks]
-        units = np.array([1 / np.log1p(each.max() or 1.0) for each in regrets])
-        stacked = stacked_losses(regrets)
-        return Extras(stacked.shape[1] + 2, partial(_extras, stacked, units, self.horizon))
+        stacked = np.minimum(stacked_losses(regrets), 1e30).astype(np.float32)
+        units = 1 / np.log1p(np.maximum(stacked.max(axis=(0, 1)), 1e-30))
+        return Extras(stacked.shape[1] + 2, partial(_columns, stacked, units, self.horizon))
 
 
 @jit
@@ -108,75 +109,65 @@ def _step(
         verdicts[i] = max(actions[i] - width, -1)
         ended[i] = (actions[i] >= width) | (steps[i] >= horizon)
         late |= (actions[i] < width) & (steps[i] >= horizon)
-    _, focus, rivals, _, confidence = step.belief_arrays(integers, reals, 0)
-    belief = belief_columns(focus, rivals, confidence)
-    for i in range(len(actions) if late else 0):
-        least = np.inf
-        for verdict in range(loss.shape[1] if ended[i] and verdicts[i] < 0 else 0):
-            price = 0.0
-            for h in range(len(loss)):
-                price += belief[h, i] * loss[h, verdict, entries[i]]
-            if price < least:
-                least, verdicts[i] = price, verdict
-    if len(tables) > 1:
-        _, focus, rivals, _, confidence = step.belief_arrays(integers, reals, len(tables) - 1)
-        belief = belief_columns(focus, rivals, confidence)
-    truth = integers[TRUTH]
-    for h in range(len(loss)):
-        prices, chances = loss[h], belief[h]
-        for i in range(len(actions)):
-            chance = chances[i] if expected else 1.0 * (truth[i] == h)
-            price = prices[np.uint64(max(verdicts[i], 0)), np.uint64(entries[i])]
-            paid[i] -= ended[i] * chance * price
+    if late:
+        _force_verdicts(integers, reals, loss)
+    # Which rows end is hard to foresee, so they are listed without a branch.
+    rows, over = np.empty(len(actions) + 1, np.uint64), 0
+    for i in range(len(actions)):
+        rows[over] = i
+        over += ended[i]
+    _, focus, rivals, _, confidence = step.belief_arrays(integers, reals, len(tables) - 1)
+    own, rest = np.empty(over), np.empty(over)
+    for k in range(over):
+        own[k], rest[k] = split_odds(confidence[rows[k]])
+    for k in range(over):
+        i = rows[k]
+        verdict, entry, price = np.uint64(verdicts[i]), np.uint64(entries[i]), 0.0
+        for h in range(len(loss) if expected else 0):
+            price += rivals[h, i] * loss[h, verdict, entry]
+        price = price * rest[k] + own[k] * loss[np.uint64(focus[i]), verdict, entry]
+        paid[i] -= price if expected else loss[np.uint64(integers[TRUTH, i]), verdict, entry]
     return step.count_ends(integers, limit)
 
 
-def _extras(
-    regrets: Floats,
-    units: Floats,
-    horizon: int,
-    beliefs: Beliefs,
-    steps: Ints,
-    entries: Ints,
-    features: Singles,
-    column: int,
-) -> None:
-    _write_extras(regrets, units, horizon, beliefs.belief(), steps, entries, features, column)
+@jit
+def _force_verdicts(integers: Ints, reals: Floats, loss: Floats) -> None:
+    """Make the best verdict under the agent's belief, where an episode has ended with none."""
+    _, focus, rivals, _, confidence = step.belief_arrays(integers, reals, 0)
+    belief, verdicts = belief_columns(focus, rivals, confidence), integers[VERDICT]
+    for i in range(len(verdicts)):
+        least = np.inf
+        for verdict in range(loss.shape[1] if integers[ENDED, i] and verdicts[i] < 0 else 0):
+            price = 0.0
+            for h in range(len(loss)):
+                price += belief[h, i] * loss[h, verdict, integers[ENTRY, i]]
+            if price < least:
+                least, verdicts[i] = price, verdict
 
 
 @jit
-def _write_extras(
-    regrets: Floats,
-    units: Floats,
-    horizon: int,
-    belief: Floats,
-    steps: Ints,
-    entries: Ints,
-    features: Singles,
-    column: int,
-) -> None:
-    (count, n), verdicts = belief.shape, regrets.shape[1]
-    total, scale, least = np.empty(n), np.empty(n), np.full(n, np.inf)
-    for i in range(n):
-        scale[i] = units[np.uint64(entries[i])]
+def _columns(
+    regrets: Singles, units: Singles, horizon: int, belief: Singles, steps: Ints, entries: Ints
+) -> Singles:
+    (count, verdicts, pooled), n, one = regrets.shape, len(steps), np.float32(1)
+    columns, scale = np.empty((verdicts + 2, n + 16), np.float32), np.full(n, units[0])
+    total, least = np.empty(n, np.float32), np.full(n, np.float32(np.inf))
+    for i in range(n if pooled > 1 else 0):
+        scale[i] = units[entries[i]]
     for verdict in range(verdicts):
         for i in range(n):
-            total[i] = 0.0
+            total[i] = 0
         for h in range(count):
-            prices, price = regrets[h, verdict], regrets[h, verdict, 0]
-            if len(prices) == 1:  # With one problem, the loop reads no scattered memory.
-                for i in range(n):
-                    total[i] += belief[h, i] * price
-            else:
-                for i in range(n):
-                    total[i] += belief[h, i] * prices[np.uint64(entries[i])]
+            price = regrets[h, verdict, 0]
+            for i in range(n if pooled == 1 else 0):  # This one reads no scattered memory.
+                total[i] += belief[h, i] * price
+            for i in range(n if pooled > 1 else 0):
+                total[i] += belief[h, i] * regrets[h, verdict, entries[i]]
         for i in range(n):
             least[i] = min(least[i], total[i])
-            total[i] = min(log(1.0 + total[i]) * scale[i], 1.0)
-        for i in range(n):
-            features[i, column + verdict] = total[i]
+            columns[verdict, i] = min(single_log(one + total[i]) * scale[i], one)
     for i in range(n):
-        least[i] = min(log(max(least[i], 1.0)) * scale[i], 1.0)
+        columns[verdicts, i] = min(single_log(max(least[i], one)) * scale[i], one)
     for i in range(n):
-        features[i, column + verdicts] = least[i]
-        features[i, column + verdicts + 1] = min(steps[i] * (1 / horizon), 1.0)
+        columns[verdicts + 1, i] = min(steps[i] * (1 / horizon), 1.0)
+    return columns

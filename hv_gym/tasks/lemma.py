@@ -26,7 +26,6 @@ class Lemma:
             blocks.tables.shape[3:],
         )
         self.rates = np.array([each.optimal_rate for each in accounts])
-        self.head_starts = np.array([each.head_start for each in accounts])
         self.betas = np.zeros((len(tasks), truths, count))
         self._gains = np.zeros((truths, columns))
         for entry, account in enumerate(accounts):

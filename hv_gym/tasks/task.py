@@ -160,10 +160,10 @@ class Task(ABC):
 
 @dataclass(frozen=True)
 class Extras:
-    """`size` features, which `write` puts from a given column on for beliefs, steps and entries."""
+    """`size` features, whose `columns` ``[size, n]`` follow from ρ, the steps and the entries."""
 
     size: int
-    write: Callable[[Beliefs, Ints, Ints, Singles, int], None]
+    columns: Callable[[Singles, Ints, Ints], Singles]
 
 
 def refuse(task: str, name: str, value: object, reason: str) -> None:

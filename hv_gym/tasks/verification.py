@@ -55,21 +55,19 @@ class Verification(ConfidenceTask):
         lemma, judge = Lemma(tasks, blocks), Beliefs.within(blocks, -1, False)
         integers, paid = blocks.integers, blocks.reals[REWARD]
         entropies = entr(lemma.betas[:, 0]).sum(axis=1)
-        # A bound on J_N, and so a fair unit even where R* is next to nothing.
-        units = lemma.rates + lemma.head_starts / self.horizon
-        units[units == 0] = 1.0
 
         def regret() -> int:
-            """−gap(u), and at the end −E KL(β* ‖ ρ̃) too."""
+            """−gap(u), less the expected rise in KL(β* ‖ ρ̃) / √(1 + steps left), from 0."""
             chances, log_rests = self.targets(judge)
-            potential = lemma.potential(judge, chances, log_rests)
+            entries, steps = integers[ENTRY], integers[STEPS]
+            before = lemma.potential(judge, chances, log_rests) - entropies[entries]
+            charged = before * (steps > 0) / np.sqrt(1 + np.maximum(self.horizon - steps, 0))
             expected()
-            gain, rates = lemma.gain(chances), lemma.rates[integers[ENTRY]]
-            integers[ENDED] |= integers[STEPS] >= self.horizon
-            instability = potential + gain - paid - entropies[integers[ENTRY]]
-            unused = (self.horizon - integers[STEPS]) * rates  # Where the queries ran out.
-            lost = rates - gain + integers[ENDED] * (instability + unused)
-            paid[:] = -lost / units[integers[ENTRY]]
+            gain, rates, left = lemma.gain(chances), lemma.rates[entries], self.horizon - steps
+            integers[ENDED] |= left <= 0
+            unused = left * integers[ENDED]  # Where the queries ran out.
+            after = (before + gain - paid) / np.sqrt(1 + left - unused)
+            paid[:] = gain - rates * (1 + unused) + charged - after
             return step.count_ends(integers, payment.limit)
 
         return regret

@@ -114,7 +114,7 @@ def test_no_built_in_policy_repeats_a_query(name, how):
         actions, state = policy.predict(obs, state if how == "state" else None, action_masks=masks)
         obs, *_, info = envs.step(actions)
         asked.append(actions)
-    assert (np.sort(asked, axis=0).T == np.arange(5)).all()
+    assert (np.arange(5) == np.sort(asked, axis=0).T).all()
 
 
 def test_a_policy_that_cannot_know_what_is_left_says_so():

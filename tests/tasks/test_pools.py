@@ -83,7 +83,7 @@ def test_the_regret_adds_up_to_the_shortfall_from_r_star(problem):
     envs = gym.make_vec(VERIFICATION, 4000, problem=problem, reward="regret", horizon=3)
     random, exact = np.random.default_rng(0), evaluate(problem, "uniform", horizon=3, exact=True)
     totals, _ = returns(envs, lambda *_: random.integers(len(problem.queries), size=4000))
-    lost = 3 * (exact.query_loss + exact.instability_loss) / (exact.optimal_rate + exact.head_start)
+    lost = 3 * (exact.query_loss + exact.instability_loss)
     assert -totals.mean() == pytest.approx(lost, abs=5 * totals.std() / 4000**0.5 + 1e-6)
 
 

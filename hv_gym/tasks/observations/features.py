@@ -6,6 +6,7 @@ task's own features follow. Where queries can run out, it ends with 1 for each t
 with the answer to each once-only query, one-hot.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from hv_gym.base.arrays import Bools, Floats, Ints, Singles
-from hv_gym.belief.compiled import exp, jit
-from hv_gym.belief.kernel import write_belief
+from hv_gym.belief.compiled import bound, exp, jit, rough_exp
+from hv_gym.belief.step import UNASKED
 from hv_gym.problems.names import outcome_counts
 from hv_gym.tasks.observations.observer import Observer, Situation
 from hv_gym.tasks.pool import Pool
 
+_ONE, _TWO, _THREE = map(np.uint64, (1, 2, 3))
+_TILE = 128
 _CONFIDENCE_SCALE = 16.0
 _DEEPEST = 16 * 87.0  # Nats behind, at which ρ̃^1/16 leaves float32's normal range.
 
@@ -46,16 +49,33 @@ class Features(Observer):
 
     def observe(self, seen: Situation) -> Singles:
         beliefs = seen.beliefs
-        values = np.empty((len(seen.steps), self._size), np.float32)
-        _write(beliefs.block, beliefs.focus, beliefs.follows_leader, values)
+        parts = [_columns(beliefs.block, beliefs.focus, beliefs.follows_leader)]
         if self._extras is not None:
-            self._extras.write(beliefs, seen.steps, seen.entries, values, self._base)
-        if self._left.start < self._size:
+            parts.append(self._extras.columns(parts[0], seen.steps, seen.entries))
+        if self.pool.scarce:
             assert beliefs.answers is not None
             queries, outcomes = self._answers
-            values[:, self._left] = np.transpose(beliefs.left)  # type: ignore[arg-type]
-            values[:, self._left.stop :] = outcomes == beliefs.answers[queries].T
+            shown = beliefs.answers == UNASKED, beliefs.answers[queries] == outcomes[:, None]
+            parts.append(np.vstack(shown, dtype=np.float32))
+        values, start = np.empty((len(seen.steps), self._size), np.float32), 0
+        for columns in parts:
+            _turn(columns, values, start)
+            start += len(columns)
         return values
+
+    def watching(self, seen: Situation) -> Callable[[], NDArray[Any]]:
+        if self._size > self._base:
+            return super().watching(seen)
+        beliefs, shape = seen.beliefs, (len(seen.steps), self._size)
+        state = beliefs.block, beliefs.focus, beliefs.follows_leader
+        fill = bound(_fill, *state, then=(np.empty(shape, np.float32),))
+
+        def observe() -> Singles:
+            values = np.empty(shape, np.float32)
+            fill(values)
+            return values
+
+        return observe
 
     def left(self, values: NDArray[Any]) -> Bools | None:
         return values[:, self._left].T > 0 if self.pool.scarce else None
@@ -83,32 +103,57 @@ class Features(Observer):
 
 
 @jit
-def _write(block: Floats, focus: Ints, hidden: bool, features: Singles) -> None:
+def _fill(block: Floats, focus: Ints, hidden: bool, features: Singles) -> None:
+    _turn(_columns(block, focus, hidden), features, 0)
+
+
+@jit
+def _columns(block: Floats, focus: Ints, hidden: bool) -> Singles:
+    """The features of the belief, a row each, so that the loops vectorise."""
     count, n = len(block) // 2 - 1, len(focus)
-    log_weights, rivals, log_total, confidence = (
-        block[:count],
-        block[count:-2],
-        block[-2],
-        block[-1],
-    )
     width, first = (count, count) if hidden else (count - 1, 0)
-    if hidden:
-        write_belief(focus, rivals, confidence, features)
-    share, root = np.empty(n), np.empty(n)
-    for h in range(width):
-        following = min(h + 1, count - 1)
-        for i in range(n):
-            past = (h >= focus[i]) & (not hidden)  # A target has no column.
-            share[i] = rivals[following, i] if past else rivals[h, i]
-            weight = log_weights[following, i] if past else log_weights[h, i]
-            power = exp(min(weight - log_total[i], 0.0) / 16)
-            root[i] = 0.0 if hidden & (focus[i] == h) else power
-        for i in range(n):
-            features[i, first + h] = share[i]
-            features[i, first + h + width] = root[i] ** 4
-            features[i, first + h + 2 * width] = root[i]
+    columns = np.empty((first + 3 * width + 1, n + 16), np.float32)  # Not a stride of 4 kB.
+    decay, last = np.empty(n), len(columns) - 1
     for i in range(n):
-        decay = exp(-2 * abs(confidence[i]) / _CONFIDENCE_SCALE)
-        root[i] = (1 - decay if confidence[i] > 0 else decay - 1) / (1 + decay)
-    for i in range(n):
-        features[i, first + 3 * width] = root[i]
+        confidence = block[2 * count + 1, i]
+        fall = decay[i] = exp(abs(confidence) * (-2 / _CONFIDENCE_SCALE))
+        columns[last, i] = (1 - fall if confidence > 0 else fall - 1) / (1 + fall)
+    for i in range(n if hidden else 0):  # It becomes 1 − ρ of the leader.
+        odds = ((decay[i] * decay[i]) * (decay[i] * decay[i])) ** 2
+        decay[i] = (odds if block[2 * count + 1, i] > 0 else 1.0) / (1.0 + odds)
+    for h in range(first):
+        for i in range(n):
+            rest, share = decay[i], block[count + h, i]
+            columns[h, i] = 1.0 - rest if focus[i] == h else rest * share
+    for k in range(width):
+        following, at = k if hidden else k + 1, first + k  # A target has no column.
+        for i in range(n):
+            own, later = block[count + k, i], block[count + following, i]
+            columns[at, i] = later if k >= focus[i] else own
+        for i in range(n):
+            own, later = block[k, i], block[following, i]
+            behind = min((later if k >= focus[i] else own) - block[2 * count, i], 0.0)
+            root = 0.0 if hidden & (focus[i] == k) else rough_exp(behind * (1 / 16))
+            columns[at + width, i], columns[at + 2 * width, i] = (root * root) ** 2, root
+    return columns
+
+
+@jit
+def _turn(columns: Singles, features: Singles, start: int) -> None:
+    """Copy `columns` into `features` from `start` on, four at a time and a few rows at a time."""
+    (n, size), count, flat = features.shape, len(columns), features.reshape(-1)
+    for k in range(count if count < 4 else 0):
+        features[:, start + k] = columns[k, :n]
+    for first in range(0, n if count >= 4 else 0, _TILE):
+        for group in range(0, count, 4):
+            k, last = min(group, count - 4), min(first + _TILE, n)
+            a, b, c, d = columns[k], columns[k + 1], columns[k + 2], columns[k + 3]
+            at = np.uint64(first * size + start + k)
+            for i in range(np.uint64(first), np.uint64(last)):
+                flat[at], flat[at + _ONE], flat[at + _TWO], flat[at + _THREE] = (
+                    a[i],
+                    b[i],
+                    c[i],
+                    d[i],
+                )
+                at += np.uint64(size)

@@ -1,7 +1,9 @@
 """What every kind of observation offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -56,6 +58,10 @@ class Observer(ABC):
     @abstractmethod
     def observe(self, seen: Situation) -> NDArray[Any]:
         """A new array with an observation in each row."""
+
+    def watching(self, seen: Situation) -> Callable[[], NDArray[Any]]:
+        """`observe`, for a situation that changes in place."""
+        return partial(self.observe, seen)
 
     def fits(self, values: NDArray[Any]) -> bool:
         """Whether they have the type and the shape of one observation, or of a batch."""

@@ -15,7 +15,7 @@ The game's solution need not be unique, so α* and β* are those of a slightly s
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -64,8 +64,8 @@ class Queries(Observer):
             )
         self.space = Box(-_BOUND, _BOUND, (pool.shape[1], FEATURES), np.float32)
         entries = [_entry(task.aim) for task in pool.tasks]
-        self._tables = [_stacked(arrays) for arrays in zip(*entries, strict=True)]
-        self._cells = np.array([len(entry[1]) for entry in entries])
+        cells = np.array([len(entry[1]) for entry in entries])
+        self._write = partial(_write, *map(_stacked, zip(*entries, strict=True)), cells)
 
     def observe(self, seen: Situation) -> Singles:
         beliefs, horizon = seen.beliefs, self.pool.task.horizon
@@ -73,7 +73,7 @@ class Queries(Observer):
         left = np.ones((self.pool.shape[1], 0), bool) if beliefs.left is None else beliefs.left
         episodes = seen.entries, horizon - 1 - seen.steps % horizon, beliefs.focus
         logs = beliefs.log_rivals()
-        _write(*self._tables, self._cells, *episodes, logs, beliefs.rivals, left, values)
+        self._write(*episodes, logs, beliefs.rivals, left, values)
         return np.clip(values, -_BOUND, _BOUND, out=values)
 
     def left(self, values: NDArray[Any]) -> Bools:
