@@ -4,6 +4,7 @@ import inspect
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -42,6 +43,10 @@ class ForeignPlayer(Player):
                 f"predict method, not {'the class' if isinstance(model, type) else 'a'} "
                 f"{getattr(model, '__name__', type(model).__name__)}"
             )
+        bound = model.keywords if isinstance(model, partial) else {}
+        if bound.get("deterministic", deterministic) != deterministic:
+            raise InputError("give deterministic= to hv-gym, which records it, and not to partial")
+        model = _owner(model)
         self.name = name_of(model)
         self._call = self.name + ".predict" * hasattr(model, "predict")
         # A policy that says what it sees is never shown anything else, whatever its company needs.
@@ -53,8 +58,8 @@ class ForeignPlayer(Player):
             notify(doubt)
         if declared is None and observation is None:
             notify(
-                f"{self.name} does not say what it sees, so it is shown 'belief'; pass observation=, "
-                "or give it an attribute of that name"
+                f"{self.name} does not say what it sees, so it is shown 'belief'; pass "
+                "observation=, or give it an attribute of that name"
             )
 
     def _taken(self) -> set[str]:
@@ -117,7 +122,15 @@ class ForeignPlayer(Player):
 
 def name_of(model: object) -> str:
     """What a user's policy is called in results."""
+    model = _owner(model)
     return str(getattr(model, "name", getattr(model, "__name__", type(model).__name__)))
+
+
+def _owner(policy: Any) -> Any:
+    """The model behind ``model.predict``, which is checked and normalised as the model is."""
+    call = policy.func if isinstance(policy, partial) else policy
+    owner = getattr(call, "__self__", None)
+    return owner if inspect.ismethod(call) and call == getattr(owner, "predict", None) else policy
 
 
 @contextmanager

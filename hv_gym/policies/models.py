@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import ObservationWrapper
+from gymnasium.wrappers import DtypeObservation, FlattenObservation
 
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.tasks.observations.observer import Observer
 
 _RAW = (
@@ -18,7 +20,8 @@ def declared_observation(model: object) -> str | None:
     own = getattr(model, "observation", None)
     if isinstance(own, str):
         return own
-    return (_attached_label(model) or _kept_label(model)).get("observation")
+    label, *_ = *_attached_labels(model), _kept_label(model)
+    return label.get("observation")
 
 
 def normaliser_of(model: object) -> Any:
@@ -28,30 +31,39 @@ def normaliser_of(model: object) -> Any:
 
 
 def check_model(model: object, name: str, observer: Observer) -> list[str]:
-    """Refuse a `model` that does not suit `observer` and its tasks, and list what is doubtful."""
-    attached = _attached_label(model)
-    other = _mismatch(attached or _kept_label(model), observer)
-    if other and attached:
-        raise InputError(f"the environment of {name} is for {other}")
+    """Refuse a `model` that does not suit `observer` and its tasks, and list what is doubtful.
+
+    What is only unknown gets a notice here, since it is no reason to refuse anything.
+    """
+    labels, doubts = _attached_labels(model), []
+    others = [_mismatch(label, observer) for label in labels]
+    if labels and all(others):
+        doubts.append(f"the environment of {name} is for {others[0]}")
+        if labels.count(labels[0]) == len(labels) or declared_observation(model) != observer.name:
+            raise InputError(doubts[0])
+    elif first := _mismatch(_kept_label(model), observer):
+        if not labels:
+            doubts.append(
+                f"{name} was first made for {first}; if it has learnt since, attach its environment"
+            )
+        elif getattr(model, "_last_obs", None) is None:
+            notify(f"{name} was first made for {first}, and has not learnt in its new environment")
     _check_spaces(model, name, observer)
-    doubts = [f"{name} was first made for {other}; if it has learnt since, attach its environment"]
-    return doubts * bool(other) + _signs_of_transforms(model, name, observer)
+    if hasattr(model, "get_vec_normalize_env"):
+        doubts += _signs_of_transforms(model, name, observer)
+        if not doubts and (unknown := _unknown_transform(model)):
+            notify(f"{name} {unknown}")
+    return doubts
 
 
-def _attached_label(model: object) -> dict[str, Any]:
-    """What all the rows of the model's environment have in common."""
+def _attached_labels(model: Any) -> list[dict[str, Any]]:
+    """What each row of the model's environment is for."""
     try:
-        venv = model.get_env()  # type: ignore[attr-defined]
+        venv = model.get_env()
         # Asking a worker process for an attribute that it lacks would kill it.
-        first, *rest = venv.get_attr("training_label") if venv.has_attr("training_label") else [{}]
+        return venv.get_attr("training_label") if venv.has_attr("training_label") else []
     except (AttributeError, OSError, EOFError):  # It has none, or that is closed.
-        return {}
-    shared = {
-        key: value for key, value in first.items() if all(each[key] == value for each in rest)
-    }
-    return (
-        shared if shared == first else {key: shared[key] for key in shared.keys() & {"observation"}}
-    )
+        return []
 
 
 def _kept_label(model: object) -> dict[str, Any]:
@@ -90,14 +102,48 @@ def _check_spaces(model: object, name: str, observer: Observer) -> None:
 
 def _signs_of_transforms(model: Any, name: str, observer: Observer) -> list[str]:
     """A Stable-Baselines3 model keeps its space and its last observations, even in its file."""
-    if not hasattr(model, "get_vec_normalize_env"):
-        return []
     declared, ours = model.observation_space, observer.space
     ranges = [[np.min(each.low), np.max(each.high)] for each in (declared, ours)]
     if not np.allclose(*ranges):
         return [f"{name} learnt on observations in {declared}, which a wrapper made; {_RAW}"]
-    if model.get_vec_normalize_env() is None:
-        last, original = (getattr(model, key, None) for key in ("_last_obs", "_last_original_obs"))
-        if not (original is None if last is None else observer.plausible(last)):
-            return [f"{name} seems to have learnt on normalised or other observations; {_RAW}"]
+    if normaliser_of(model) is not None:
+        return []
+    last, original = (getattr(model, key, None) for key in ("_last_obs", "_last_original_obs"))
+    if last is not None and not _raw(last, observer):
+        return [f"{name} seems to have learnt on normalised or other observations; {_RAW}"]
+    # Attaching an environment wipes `last`. An off-policy model has `original` in any case.
+    wiped = last is None and original is not None and model.get_vec_normalize_env() is None
+    if wiped and not hasattr(model, "replay_buffer"):
+        return [
+            f"{name} learnt under VecNormalize, so perhaps on normalised observations; {_RAW}. "
+            "If only rewards were normalised, load it without env="
+        ]
     return []
+
+
+def _raw(values: Any, observer: Observer) -> bool:
+    if not observer.plausible(values):
+        return False
+    return observer.name != "log_belief" or np.allclose(np.exp(values).sum(axis=1), 1, atol=1e-5)
+
+
+def _unknown_transform(model: Any) -> str | None:
+    """Why a Stable-Baselines3 model may see something else, though nothing shows that it does."""
+    if (venv := model.get_env()) is None:
+        return None
+    if (normaliser := normaliser_of(model)) and normaliser.obs_rms.count < model.num_timesteps / 2:
+        return (
+            f"learnt from {model.num_timesteps:,} observations, but its VecNormalize has seen "
+            f"{normaliser.obs_rms.count:,.0f}; restore the statistics with VecNormalize.load"
+        )
+    wiped = getattr(model, "_last_obs", None) is None and model.get_vec_normalize_env() is None
+    if wiped and model.num_timesteps and hasattr(model, "replay_buffer"):
+        return "may have learnt on normalised observations; load it without env= to have it checked"
+    try:
+        wrapped, cast, flat = (
+            any(venv.env_is_wrapped(each))
+            for each in (ObservationWrapper, DtypeObservation, FlattenObservation)
+        )
+    except (AttributeError, OSError, EOFError):  # It is closed, or was left behind in a pickle.
+        return None
+    return f"has an ObservationWrapper; {_RAW}" if wrapped and not (cast or flat) else None
