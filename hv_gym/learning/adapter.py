@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from hv_gym.base.errors import InputError
 from hv_gym.base.fixed import Fixed
+from hv_gym.envs.setup import ADVICE
 
 _SPACES = ("observation_space", "action_space")
 _METHODS = ("action_masks", "render", "close", "get_wrapper_attr")
@@ -22,6 +23,8 @@ class BatchedVecEnv(VecEnv):
     It reports finished episodes as ``Monitor`` does, since ``VecMonitor`` loops over the rows.
     Attributes and methods answer for a row, as in ``DummyVecEnv``, or are refused.
     """
+
+    problem, target = (Fixed("envs", ADVICE) for _ in range(2))
 
     def __init__(self, envs: Any) -> None:
         self.envs = envs
