@@ -9,7 +9,7 @@ import hv_gym
 from hv_gym.base.arguments import one_of
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import printable
-from hv_gym.cli import options
+from hv_gym.cli import changes, options
 from hv_gym.cli.own_policy import find_policy, policy_for
 
 
@@ -26,6 +26,9 @@ def sweep(
         ),
     ] = None,
     seeds: Annotated[int, Option(help="How many seeds, counted from 0.")] = 1,
+    target: Annotated[
+        str | None, Option(help="Of the problems that have no @TARGET.", show_default="the first")
+    ] = None,
     horizon: options.HorizonOption = None,
     episodes: options.EpisodesOption = 10_000,
     task: options.TaskOption = "verification",
@@ -35,6 +38,9 @@ def sweep(
     observation: options.ObservationOption = None,
     sample: options.SampleOption = False,
     exact: options.ExactOption = False,
+    cost: changes.CostOption = None,
+    prior: changes.PriorOption = None,
+    once: changes.OnceOption = False,
     steps: options.StepsOption = None,
     workers: Annotated[
         int | None, Option(help="Local processes.", show_default="one for each core")
@@ -45,13 +51,21 @@ def sweep(
     ] = False,
 ) -> None:
     """Run every problem with every policy and seed."""
-    from hv_gym.sweeps.plan import ForEachTask
+    from hv_gym.sweeps.plan import Entry, ForEachTask, entries
     from hv_gym.sweeps.sweep import SweepError
     from hv_gym.tasks.pool import TASKS
 
     folder, specs = as_path("--out", out), [*TASKS[one_of("task", task, TASKS)].baselines]
     if policies is not None:
         specs = options.split("--policies", policies)
+    loaded = [
+        Entry(
+            name,
+            changes.changed(problem, cost, prior, once),
+            options.target_key(target, problem) if own is None else own,
+        )
+        for name, problem, own in entries(options.split("--problems", problems), None)
+    ]
     chosen = [
         spec
         if (found := find_policy(spec)) is spec
@@ -60,7 +74,7 @@ def sweep(
     ]
     try:
         rows = hv_gym.sweep(
-            options.split("--problems", problems),
+            loaded,
             chosen,
             seeds,
             folder,

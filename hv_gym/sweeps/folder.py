@@ -1,6 +1,7 @@
 """A sweep's folder. Each run has a file of its own; ``results.csv`` is derived from them."""
 
 from collections.abc import Sequence
+from math import isfinite
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from hv_gym.learning.settings import ALGORITHMS
 from hv_gym.sweeps.jobs import KEY, Finished, Job
 
 _SINCE_1_0 = {"observation": None, "deterministic": True}
+_KINDS = {"observation": str | None, "deterministic": bool, "episodes": int | None}
 
 
 class SweepFolder:
@@ -22,10 +24,8 @@ class SweepFolder:
         self, path: Path, settings: dict[str, Any], jobs: Sequence[Job], extend: bool
     ) -> None:
         self._path, self._jobs, self._settings = path, jobs, settings
-        self._version, self._warned = (
-            2 if "terms" in settings or not settings["episodes"] else 1,
-            False,
-        )
+        self._version = 2 if "terms" in settings or not settings["episodes"] else 1
+        self._episodes, self._warned = settings["episodes"], False
         manifest = path / "sweep.json"
         storage.check_writable(manifest)
         if manifest.exists():
@@ -82,10 +82,11 @@ class SweepFolder:
                 # Release 1.0.0 did not record these two, and never sampled.
                 row = row | {key: row.get(key, old) for key, old in _SINCE_1_0.items()}
                 for column in job.columns:
-                    storage.field(
-                        row, column, Real | None if column != "observation" else str | None
-                    )
-                if any(row.get(key) != value for key, value in job.key.items()):
+                    value = storage.field(row, column, _KINDS.get(column, Real))
+                    if column not in _KINDS and (isinstance(value, bool) or not isfinite(value)):
+                        raise InputError(f"{column} must be a finite number, not {quote(value)}")
+                expected = job.key | {"horizon": job.terms.horizon, "episodes": self._episodes}
+                if any(row.get(key) != value for key, value in expected.items()):
                     raise InputError(f"this is not the run {job}")
             except InputError as error:
                 raise InputError(f"{error}; delete this file to do its run again") from None
@@ -97,15 +98,25 @@ def _with_agent(row: dict[str, Any], job: Job) -> dict[str, Any]:
     return row | {"agent": f"agents/{job.name}" if job.trains else None}
 
 
+def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """The names that both have, with other values. Nested values too may gain names."""
+
+    def differ(old: Any, new: Any) -> bool:
+        nested = isinstance(old, dict) and isinstance(new, dict)
+        return bool(_changed(old, new)) if nested else old != new
+
+    return [name for name in before if name in now and differ(before[name], now[name])]
+
+
 def _check_settings(stored: dict[str, Any], wanted: dict[str, Any], extend: bool) -> None:
-    trained = any(name in ALGORITHMS for name in storage.field(stored, "policies", dict))
+    policies = storage.field(stored, "policies", dict).items()
+    trained = any(str(mark or name) in ALGORITHMS for name, mark in policies)
     for key, value in ({"terms": None} | wanted).items():
         before = stored.get(key)
         if before == value or (key == "steps" and extend and not trained):
             continue
         if key != "terms" and isinstance(before, dict) and isinstance(value, dict):
-            changed = [name for name in before if name in value and before[name] != value[name]]
-            if changed:
+            if changed := _changed(before, value):
                 raise InputError(f"{quote(changed[0])} has changed since this sweep was made")
             grown = before.keys() <= value.keys()
             before, value = list(before), list(value)

@@ -1,13 +1,13 @@
 """From a sweep's arguments to its jobs, and to the settings that its folder keeps."""
 
-import hashlib
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
+from hv_gym.base.arguments import one_of
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import quote
@@ -15,13 +15,14 @@ from hv_gym.evaluation.listing import Policies, labelled
 from hv_gym.evaluation.terms import Terms
 from hv_gym.learning.settings import ALGORITHMS
 from hv_gym.policies.network import Network
-from hv_gym.policies.registry import named_recipe
+from hv_gym.policies.registry import Recipe, named_recipe
 from hv_gym.problems.names import typed_key
 from hv_gym.problems.problem import Problem
+from hv_gym.simulation.players import Player
 from hv_gym.sweeps.digests import digest_of
 from hv_gym.sweeps.jobs import Job, aimed, describe
+from hv_gym.tasks.observations import OBSERVATIONS
 from hv_gym.tasks.pool import with_target
-from hv_gym.tasks.task import Task
 
 
 @dataclass(frozen=True)
@@ -32,45 +33,66 @@ class ForEachTask:
     make: Callable[[Problem, int], Any]
 
 
+class Entry(NamedTuple):
+    """One of a sweep's problems."""
+
+    name: str
+    problem: Problem
+    target: int | str
+
+
 def plan(
     problems: Any, policies: Policies, seeds: int, steps: int | None, arguments: dict[str, Any]
 ) -> tuple[list[Job], dict[str, Any]]:
     """Check everything before any run begins. `arguments` are those of `evaluate`."""
     given, jobs, tasks = labelled(policies), [], dict[str, Terms]()
-    digests: dict[str, list[str | None]] = {name: [] for name in given}
     for name, policy in given.items():
         if not isinstance(policies, Mapping) and isinstance(policy, str) and name != policy:
             raise InputError(f"policies has {quote(policy)} twice")
-    for problem_name, problem, target in _problems(problems, arguments["target"]):
+    trained = {name: p for name, p in given.items() if isinstance(p, str) and p in ALGORITHMS}
+    if "dqn" in trained.values() and not arguments["deterministic"]:
+        raise InputError("a DQN agent has no chances to sample from")
+    marks: dict[str, dict[str, str | None]] = {name: {} for name in given}
+    players: list[Player] = []
+    for problem_name, problem, target in entries(problems, arguments["target"]):
         terms = Terms.of(problem, **arguments | {"target": target})
-        if tasks.setdefault(aimed(problem_name, terms), terms) is not terms:
-            raise InputError(f"problems has {quote(aimed(problem_name, terms))} twice")
+        if tasks.setdefault(key := aimed(problem_name, terms), terms) is not terms:
+            raise InputError(f"problems has {quote(key)} twice")
+        # A worker may not have the world's file.
+        world = terms.stage.world.other if terms.stage.world.tabled else arguments["world"]
         for name, policy in given.items():
-            trains = isinstance(policy, str) and policy in ALGORITHMS
-            portable, digest = (policy, None) if trains else _portable(policy, terms)
-            digests[name].append(digest)
-            shared = problem_name, terms, arguments["world"], name, _pickled(name, portable), trains
+            trains = name in trained
+            sent, digest = (policy, None) if trains else _portable(policy, terms, players)
+            # Under a label, a built-in policy is told by its name.
+            marks[name][key] = digest or (policy if name != policy else None)
+            shared = problem_name, terms, world, name, _pickled(name, sent), trains
             jobs += [Job(*shared, seed, steps) for seed in range(seeds)]
-    if steps is not None and not any(job.trains for job in jobs):
-        notify("steps was not used, since the sweep trains no agent")
+    _notify_of_unused(terms, seeds, steps, players, bool(trained))
     settings = {
-        "problems": {name: terms.task.problem.fingerprint for name, terms in tasks.items()},
-        "policies": {name: _setting(name, given[name], each) for name, each in digests.items()},
+        "problems": {key: _fingerprint(each) for key, each in tasks.items()},
+        "policies": {
+            name: each if isinstance(given[name], ForEachTask) else each[key]
+            for name, each in marks.items()
+        },
         "seeds": seeds,
         "horizon": terms.horizon,
         "episodes": terms.sampling and terms.sampling.episodes,
         "steps": steps,
     }
-    return jobs, settings | ({"terms": rest} if (rest := _unusual(terms)) else {})
+    rest = _unusual(terms) | ({} if arguments["world"] is None else {"world": True})
+    return jobs, settings | ({"terms": rest} if rest else {})
 
 
-def _problems(given: Any, default: int | str) -> Iterator[tuple[str, Problem, int | str]]:
+def entries(given: Any, default: Any) -> Iterator[Entry]:
+    """The problems that a sweep is `given`, where `default` is the target of those with none."""
     if isinstance(given, str) or not isinstance(given, Sequence | Mapping) or not given:
         raise InputError("problems must be a list or a dict with at least one entry")
     pairs = given.items() if isinstance(given, Mapping) else ((None, each) for each in given)
     for label, entry in pairs:
         source, target = with_target(entry, default)
-        if isinstance(source, str | os.PathLike):
+        if isinstance(entry, Entry):
+            name, problem, target = entry
+        elif isinstance(source, str | os.PathLike):
             name, typed = (
                 _split(os.fspath(source)) if source is entry else (os.fspath(source), None)
             )
@@ -79,7 +101,7 @@ def _problems(given: Any, default: int | str) -> Iterator[tuple[str, Problem, in
         else:
             problem = Problem.load(source)
             name = f"problem-{problem.fingerprint[:8]}"
-        yield name if label is None else str(label), problem, target
+        yield Entry(name if label is None else str(label), problem, target)
 
 
 def _split(spec: str) -> tuple[str, str | None]:
@@ -90,25 +112,52 @@ def _split(spec: str) -> tuple[str, str | None]:
     return spec[:cut], spec[cut + 1 :] if cut < len(spec) else None
 
 
-def _portable(policy: Any, terms: Terms) -> tuple[Any, str | None]:
-    """What a worker is sent, and what tells it from another version of itself."""
-    task: Task = terms.task
+def _portable(policy: Any, terms: Terms, players: list[Player]) -> tuple[Any, str | None]:
+    """What a worker is sent, and what tells it from another version. `players` gains its player."""
     if isinstance(policy, str) and (recipe := named_recipe(policy, {})):
-        registered = getattr(recipe.factory, "__wrapped__", None)
-        return recipe, registered and digest_of(registered)
+        if policy.partition(":")[0] == "general":  # The one built-in policy that is a network.
+            players.append(terms.prepare(policy).player)
+        return recipe, _recipe_digest(policy, recipe)
     if isinstance(policy, ForEachTask):
-        policy = policy.make(task.problem, task.target or 0)
-    built = terms.prepare(policy).built
-    if built is None:
+        policy = policy.make(terms.task.problem, terms.task.target or 0)
+    entrant = terms.prepare(policy)
+    players.append(entrant.player)
+    if (built := entrant.built) is None:
         return policy, digest_of(policy)
-    return built, built.rule.agent.digest if isinstance(built.rule, Network) else digest_of(
-        built.recipe
-    )
+    if isinstance(built.rule, Network):
+        return built, built.rule.agent.digest
+    assert isinstance(built.recipe, Recipe)
+    source = _recipe_digest(built.name, built.recipe) or getattr(built.recipe.factory, "args", ())
+    return built, digest_of([built.name, built.task.horizon, source])
 
 
-def _setting(name: str, policy: Any, digests: list[str | None]) -> str | None:
-    """A built-in policy under a label is told by its name, and any other by its first digest."""
-    return digests[0] or (policy if name != policy else None)
+def _recipe_digest(spec: str, recipe: Recipe) -> str | None:
+    """That of a registered formula with its options. A built-in one needs none."""
+    registered = getattr(recipe.factory, "__wrapped__", None)
+    return registered and digest_of([spec, digest_of(registered)])
+
+
+def _notify_of_unused(
+    terms: Terms, seeds: int, steps: int | None, players: list[Player], trains: bool
+) -> None:
+    """`players` are those of the users' own policies and saved agents."""
+    if steps is not None and not trains:
+        notify("steps was not used, since the sweep trains no agent")
+    if terms.sampling is None and seeds > 1 and not trains:
+        notify("an exact answer samples nothing, so every seed gives the same row")
+    shown = terms.observation and one_of("observation", terms.observation, OBSERVATIONS)
+    if shown not in (None, *["features"] * trains, *(each.observation for each in players)):
+        notify(f"observation={shown!r} was not used: no policy of the sweep is shown it")
+    if not (terms.deterministic or trains or any(each.observation for each in players)):
+        notify("deterministic=False changes nothing for a formula, which is as random as its rule")
+
+
+def _fingerprint(terms: Terms) -> str:
+    """That of the problem, and of its world if that is another."""
+    own, world = terms.task.problem.fingerprint, terms.stage.world
+    if not world.tabled:
+        return f"{own} in {digest_of([world.labels, world.recorded])}"
+    return own if world.other is None else f"{own} in {world.other.fingerprint}"
 
 
 def _pickled(name: str, policy: Any) -> bytes:
@@ -123,13 +172,11 @@ def _pickled(name: str, policy: Any) -> bytes:
 
 def _unusual(terms: Terms) -> dict[str, Any]:
     """The terms that differ from those of a plain rate of verification."""
-    task, world = terms.task, terms.stage.world
-    cases = hashlib.sha256(world.labels.tobytes() + world.recorded.tobytes()).hexdigest()[:32]
+    task = terms.task
     found = {
         "task": task.name if task.target is None else None,
         "stop_at": task.stop_at,
         "loss": task.arguments.get("loss"),
-        "world": (world.other and world.other.fingerprint) if world.tabled else cases,
         "observation": terms.observation,
         "sampled_actions": not terms.deterministic or None,
     }

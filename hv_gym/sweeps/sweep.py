@@ -58,7 +58,8 @@ def sweep(
         out: The folder for ``results.csv``, the runs and the trained agents.
         target: Of the problems that have none of their own.
         horizon, episodes, observation, task, stop_at, loss, world, deterministic, exact, threads:
-            As for `evaluate`, for each run.
+            As for `evaluate`, for each run. An agent trains with `train`'s own horizon, except in
+            a decision.
         steps: Of each training run. The default is `train`'s.
         workers: Local processes. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use in place of local processes.

@@ -3,12 +3,13 @@ import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import psutil
 import pytest
 from distributed import Client
 
-from hv_gym import InputError, Problem, evaluate, sweep
+from hv_gym import InputError, Notice, Problem, evaluate, sweep
 from hv_gym.sweeps import executors
 from tests.support import HOSTILE, ROOT, start, wait_until
 
@@ -97,6 +98,23 @@ def test_a_failed_run_is_reported_and_the_rest_go_on(tmp_path):
     assert len(table(tmp_path)) == 3
 
 
+def test_a_locked_table_costs_one_notice_and_no_run(tmp_path, monkeypatch):
+    replace = Path.replace
+
+    def locked(source, target):  # As on Windows, once a spreadsheet has opened the table.
+        if target.name == "results.csv" and target.exists():
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", locked)
+        with pytest.warns(Notice, match="results.csv: Access is denied") as notices:
+            rows = sweep(["setup1"], ["klz"], 5, tmp_path, **SMALL)
+    assert (len(notices), len(rows), len(runs(tmp_path)), table(tmp_path)) == (1, 5, 5, [])
+    assert sweep(["setup1"], ["klz"], 5, tmp_path, **SMALL) == rows
+    assert len(table(tmp_path)) == 5
+
+
 def test_other_settings_are_refused_unless_they_extend_the_sweep(tmp_path):
     file, out = tmp_path / "a@b.json", tmp_path / "out"
     Problem(Problem.load("random:hypotheses=5").likelihoods, hypotheses=HOSTILE).save(file)
@@ -146,25 +164,52 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def cluster(tmp_path_factory):
-    """A scheduler and two workers, in a folder where the client's relative paths mean nothing."""
+def launch(tmp_path_factory):
+    """Starts Dask's processes, in a folder where the client's relative paths mean nothing."""
     home = tmp_path_factory.mktemp("cluster")
     local = ["--scheduler-file", "scheduler.json", "--host", "127.0.0.1", "--no-dashboard"]
     local += ["--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
 
-        def launch(role, *arguments):
-            command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *local, *arguments]
+        def run(role, *arguments, installed):
+            code = "" if installed else "import sys; sys.modules['hv_gym'] = None; "
+            code += f"from distributed.cli.dask_{role} import main; main()"
+            command = [sys.executable, "-c", code, *local, *arguments]
             process = stack.enter_context(subprocess.Popen(command, cwd=home))
             stack.callback(process.kill)
             return process
 
-        launch("scheduler", "--port", "0")
-        workers = [launch("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
-        with Client(scheduler_file=home / "scheduler.json", timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-            address = client.scheduler.address
-        yield address, workers
+        def add_workers(count, installed=True):
+            """The address of the scheduler, which has no hv-gym, and the new workers."""
+            wanted, options = len(client.nthreads()) + count, ["--no-nanny", "--nthreads", "1"]
+            workers = [run("worker", *options, installed=installed) for _ in range(count)]
+            wait_until(lambda: len(client.nthreads()) == wanted)
+            return client.scheduler.address, workers
+
+        run("scheduler", "--port", "0", installed=False)
+        client = stack.enter_context(Client(scheduler_file=home / "scheduler.json", timeout=60))
+        yield add_workers
+
+
+@pytest.fixture
+def cluster(launch):
+    return launch(2)
+
+
+def test_a_worker_without_hv_gym_is_named_and_lives(tmp_path, launch):
+    (address, _), workers = launch(0), []
+    arguments = (["setup1"], ["klz"], 2, tmp_path)
+    named = r"worker tcp://127\.0\.0\.1:\d+ cannot run hv-gym .*hv_gym"
+
+    def join_late(line):
+        if "no workers yet" in line:
+            workers.extend(launch(1, installed=False)[1])
+
+    with pytest.raises(RuntimeError, match=f"(?s)2 runs failed.*{named}"):
+        sweep(*arguments, scheduler=address, report=join_late)
+    with pytest.raises(InputError, match=named):
+        sweep(*arguments, scheduler=address)
+    assert [worker.poll() for worker in workers] == [None]
 
 
 def test_a_cluster_survives_a_killed_sweep_and_a_killed_worker(tmp_path, cluster, unbroken):
@@ -187,8 +232,13 @@ def test_a_cluster_needs_none_of_our_files(tmp_path, cluster, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Problem.load("setup2").save("mine.json")
     shutil.copytree(ROOT / "agents" / "trained" / "setup2", "agent")
-    arguments = (["mine.json"], ["agent", "ppo"], 1)
-    rows = sweep(*arguments, "there", episodes=100, steps=1, scheduler=cluster[0])
-    assert rows == sweep(*arguments, "here", steps=1, **SMALL)
-    (trained,) = tmp_path.glob("there/agents/*")
-    assert evaluate("setup2", trained, episodes=100).rate == pytest.approx(rows[1]["rate"])
+    Problem.load("setup2").replace(prior=[0.5, 0.3, 0.2]).save("world.json")
+    arguments, terms = (
+        (["mine.json"], ["agent", "ppo"], 1),
+        {"world": "world.json", "episodes": 100},
+    )
+    rows = sweep(*arguments, "there", steps=1, scheduler=cluster[0], **terms)
+    assert rows == sweep(*arguments, "here", steps=1, workers=1, **terms)
+    assert rows[0]["agent"] is None
+    trained = tmp_path / "there" / rows[1]["agent"]
+    assert evaluate("setup2", trained, **terms).rate == pytest.approx(rows[1]["rate"])
