@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PIP = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint test-wheel test-oldest
+.PHONY: demo test lint test-wheel test-oldest test-rllib examples
 
 # Train PPO on setup 2, set it beside the baselines, and draw the plot.
 demo: $(VENV)/.train
@@ -28,8 +28,19 @@ test-oldest:
 	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed s/\>=/==/ > .venv-oldest/oldest.txt
 	PIP_CONSTRAINT=.venv-oldest/oldest.txt $(MAKE) test VENV=.venv-oldest
 
+# Run the tests beside the Gymnasium that RLlib pins.
+test-rllib:
+	$(PYTHON) -m venv .venv-rllib
+	echo gymnasium==1.2.2 > .venv-rllib/pinned.txt
+	PIP_CONSTRAINT=.venv-rllib/pinned.txt $(MAKE) test VENV=.venv-rllib
+
+# Run the examples for other libraries, which get a venv of their own.
+examples:
+	$(MAKE) .venv-examples/.examples VENV=.venv-examples
+	set -e; for example in examples/with_*.py; do .venv-examples/bin/python $$example; done
+
 # An empty file marks each extra as installed.
-$(VENV)/.train $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt
+$(VENV)/.train $(VENV)/.dev $(VENV)/.examples: $(VENV)/.%: pyproject.toml constraints.txt
 	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
 	$(PIP) --editable ".[$*]"
 	touch $@
