@@ -26,6 +26,7 @@ test-wheel:
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed s/\>=/==/ > .venv-oldest/oldest.txt
+	echo 'pyparsing<3.3' >> .venv-oldest/oldest.txt  # A later one warns of the old Matplotlib.
 	PIP_CONSTRAINT=.venv-oldest/oldest.txt $(MAKE) test VENV=.venv-oldest
 
 # Run the tests beside the Gymnasium that RLlib pins.

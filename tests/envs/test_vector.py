@@ -62,6 +62,8 @@ def test_one_row_is_the_single_environment(env_id):
 
 @modes
 def test_episode_statistics_have_the_right_lengths(mode):
+    if mode is AutoresetMode.SAME_STEP and tuple(map(int, gym.__version__.split(".")[:2])) < (1, 4):
+        pytest.skip("this Gymnasium's wrapper drops the step that follows a same-step reset")
     envs = gym.make_vec(VERIFICATION, 3, reward="time", max_episode_steps=7, autoreset_mode=mode)
     envs, lengths = wrappers.RecordEpisodeStatistics(envs), []
     envs.reset(seed=0)
