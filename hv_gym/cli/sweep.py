@@ -1,12 +1,11 @@
 """The sweep command."""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
 import hv_gym
-from hv_gym.base.arguments import one_of
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import printable
 from hv_gym.cli import changes, options
@@ -53,11 +52,9 @@ def sweep(
     """Run every problem with every policy and seed."""
     from hv_gym.sweeps.plan import Entry, ForEachTask, entries
     from hv_gym.sweeps.sweep import SweepError
-    from hv_gym.tasks.pool import TASKS
 
-    folder, specs = as_path("--out", out), [*TASKS[one_of("task", task, TASKS)].baselines]
-    if policies is not None:
-        specs = options.split("--policies", policies)
+    folder = as_path("--out", out)
+    specs = [] if policies is None else options.split("--policies", policies)
     loaded = [
         Entry(
             name,
@@ -66,7 +63,7 @@ def sweep(
         )
         for name, problem, own in entries(options.split("--problems", problems), None)
     ]
-    chosen = [
+    chosen: list[Any] = [
         spec
         if (found := find_policy(spec)) is spec
         else ForEachTask(spec, partial(policy_for, found))
@@ -75,7 +72,7 @@ def sweep(
     try:
         rows = hv_gym.sweep(
             loaded,
-            chosen,
+            chosen or None,
             seeds,
             folder,
             horizon=horizon,

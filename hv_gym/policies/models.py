@@ -104,7 +104,7 @@ def _signs_of_transforms(model: Any, name: str, observer: Observer) -> list[str]
     """A Stable-Baselines3 model keeps its space and its last observations, even in its file."""
     declared, ours = model.observation_space, observer.space
     ranges = [[np.min(each.low), np.max(each.high)] for each in (declared, ours)]
-    if not np.allclose(*ranges):
+    if not np.allclose(ranges[0], ranges[1]):
         return [f"{name} learnt on observations in {declared}, which a wrapper made; {_RAW}"]
     if normaliser_of(model) is not None:
         return []

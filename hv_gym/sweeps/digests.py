@@ -18,7 +18,7 @@ import numpy as np
 _PLAIN = str | bytes | int | float | complex | np.generic | np.dtype | None
 # One that was never seeded differs in each process, and a seed leaves the policy's law as it is.
 _GENERATORS = random.Random | np.random.Generator | np.random.RandomState
-_LIBRARIES = (
+_LIBRARIES: tuple[str | Path, ...] = (
     *(sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()),
     Path(__file__).parents[1],
 )

@@ -90,7 +90,7 @@ class SweepFolder:
                     raise InputError(f"this is not the run {job}")
             except InputError as error:
                 raise InputError(f"{error}; delete this file to do its run again") from None
-        return _with_agent(row, job)
+        return _with_agent(job.key | {column: row[column] for column in job.columns}, job)
 
 
 def _with_agent(row: dict[str, Any], job: Job) -> dict[str, Any]:
@@ -111,17 +111,20 @@ def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
 def _check_settings(stored: dict[str, Any], wanted: dict[str, Any], extend: bool) -> None:
     policies = storage.field(stored, "policies", dict).items()
     trained = any(str(mark or name) in ALGORITHMS for name, mark in policies)
-    for key, value in ({"terms": None} | wanted).items():
+    # Each of the terms is a setting like any other, and None where it is the default.
+    stored = stored | storage.field({"terms": {}} | stored, "terms", dict)
+    terms = dict.fromkeys(stored.pop("terms", ())) | wanted.get("terms", {})
+    for key, value in (terms | {k: v for k, v in wanted.items() if k != "terms"}).items():
         before = stored.get(key)
         if before == value or (key == "steps" and extend and not trained):
             continue
-        if key != "terms" and isinstance(before, dict) and isinstance(value, dict):
+        if isinstance(before, dict) and isinstance(value, dict):
             if changed := _changed(before, value):
                 raise InputError(f"{quote(changed[0])} has changed since this sweep was made")
             grown = before.keys() <= value.keys()
             before, value = list(before), list(value)
         else:
-            grown = key == "seeds" and isinstance(before, int) and before < value
+            grown = key == "seeds" and isinstance(before, int) and before < wanted["seeds"]
         if not (grown and extend):
             advice = "pass --extend to add the new runs" if grown else "choose another folder"
             raise InputError(

@@ -79,7 +79,7 @@ def run_job(job: Job) -> Finished | str:
         terms, policy, agent = job.terms, pickle.loads(job.policy), None
         task = terms.task
         if job.trains:
-            arguments = task.arguments | {"task": task.name, "world": job.world}
+            arguments: dict[str, Any] = task.arguments | {"task": task.name, "world": job.world}
             policy = train(task.problem, algo=policy, steps=job.steps, seed=job.seed, **arguments)
             agent = policy.rule.agent  # type: ignore[attr-defined]
         elif isinstance(policy, Recipe):

@@ -54,8 +54,9 @@ def plan(
         raise InputError("a DQN agent has no chances to sample from")
     marks: dict[str, dict[str, str | None]] = {name: {} for name in given}
     players: list[Player] = []
+    shared = {key: value for key, value in arguments.items() if key != "target"}
     for problem_name, problem, target in entries(problems, arguments["target"]):
-        terms = Terms.of(problem, **arguments | {"target": target})
+        terms = Terms.of(problem, target, **shared)
         if tasks.setdefault(key := aimed(problem_name, terms), terms) is not terms:
             raise InputError(f"problems has {quote(key)} twice")
         # A worker may not have the world's file.
@@ -64,9 +65,9 @@ def plan(
             trains = name in trained
             sent, digest = (policy, None) if trains else _portable(policy, terms, players)
             # Under a label, a built-in policy is told by its name.
-            marks[name][key] = digest or (policy if name != policy else None)
-            shared = problem_name, terms, world, name, _pickled(name, sent), trains
-            jobs += [Job(*shared, seed, steps) for seed in range(seeds)]
+            marks[name][key] = digest or (str(policy) if name != policy else None)
+            fields = problem_name, terms, world, name, _pickled(name, sent), trains
+            jobs += [Job(*fields, seed, steps) for seed in range(seeds)]
     _notify_of_unused(terms, seeds, steps, players, bool(trained))
     settings = {
         "problems": {key: _fingerprint(each) for key, each in tasks.items()},
@@ -127,8 +128,9 @@ def _portable(policy: Any, terms: Terms, players: list[Player]) -> tuple[Any, st
     if isinstance(built.rule, Network):
         return built, built.rule.agent.digest
     assert isinstance(built.recipe, Recipe)
-    source = _recipe_digest(built.name, built.recipe) or getattr(built.recipe.factory, "args", ())
-    return built, digest_of([built.name, built.task.horizon, source])
+    agent = getattr(built.recipe.factory, "args", None)  # One that follows the leader.
+    formula = _recipe_digest(built.name, built.recipe)
+    return built, digest_of([built.name, built.task.horizon, agent, formula])
 
 
 def _recipe_digest(spec: str, recipe: Recipe) -> str | None:

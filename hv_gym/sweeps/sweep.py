@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
 
-from hv_gym.base.arguments import flag, whole_number
+from hv_gym.base.arguments import flag, one_of, whole_number
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import PathLike, as_path
 from hv_gym.base.text import printable
@@ -16,6 +16,7 @@ from hv_gym.simulation.chunks import available_cores
 from hv_gym.sweeps.executors import connected, run_locally, run_on_cluster
 from hv_gym.sweeps.folder import SweepFolder
 from hv_gym.sweeps.plan import plan
+from hv_gym.tasks.pool import TASKS
 
 
 class SweepError(RuntimeError):
@@ -24,7 +25,7 @@ class SweepError(RuntimeError):
 
 def sweep(
     problems: Any,
-    policies: Policies,
+    policies: Policies | None,
     seeds: int,
     out: PathLike,
     *,
@@ -72,9 +73,12 @@ def sweep(
     seeds = whole_number("seeds", seeds, 1)
     steps = None if steps is None else whole_number("steps", steps, 1)
     path, extend = as_path("out", out), flag("extend", extend)
-    arguments = {"target": target, "horizon": horizon, "episodes": episodes, "task": task}
+    arguments: dict[str, Any] = {"target": target, "horizon": horizon, "task": task}
     arguments |= {"observation": observation, "stop_at": stop_at, "loss": loss, "world": world}
     arguments |= {"deterministic": deterministic, "exact": exact, "threads": threads}
+    arguments["episodes"] = episodes
+    if policies is None:
+        policies = TASKS[one_of("task", task, TASKS)].baselines
     jobs, settings = plan(problems, policies, seeds, steps, arguments)
     folder = SweepFolder(path, settings, jobs, extend)
     _run_missing(folder, workers, scheduler, report or (lambda line: None))

@@ -14,6 +14,7 @@ from hv_gym import (
     InputError,
     Notice,
     Problem,
+    compare,
     evaluate,
     make_policy,
     make_sb3_env,
@@ -150,6 +151,13 @@ def test_a_change_under_the_same_names_is_refused(first, change):
 
 
 @quickly
+def test_the_default_policies_are_those_of_compare():
+    expected = compare("setup2", task="testing", **QUICK).results
+    rows = run(policies=None, task="testing")
+    assert [(row["policy"], row["rate"]) for row in rows] == [(r.policy, r.rate) for r in expected]
+
+
+@quickly
 def test_the_options_of_a_registered_formula_count(request):
     def favour(problem, *, query=0):
         return lambda log_belief: np.eye(4)[[query] * len(log_belief)]
@@ -240,6 +248,12 @@ def test_a_stored_sweep_of_decisions_opens_whole(tmp_path):
     assert lines == ["2 runs are done already, and 0 are to do."]
     after = list(csv.DictReader(table.read_text().splitlines()))
     assert [{key: row[key] for key in before[0]} for row in after] == before
+
+
+def test_a_refusal_names_the_term_that_differs(tmp_path):
+    shutil.copytree(STORED, tmp_path / "out")
+    with pytest.raises(InputError, match=r"loss was \[\[0.0, 9.0.*and is now 9.0"):
+        run({"mine": OTHER}, {"greedy": "mutual-information"}, 2, **DECISION | {"loss": 9})
 
 
 @pytest.mark.parametrize(
