@@ -43,7 +43,6 @@ def train(steps: int, seed: int = 0, tables: int = 4000) -> PPO:
         policy_kwargs={
             "net_arch": {"pi": [32, 32], "vf": [64, 64]},
             "activation_fn": torch.nn.ReLU,
-            "optimizer_kwargs": {"fused": True, "eps": 1e-5},
         },
         seed=seed,
         device="cpu",

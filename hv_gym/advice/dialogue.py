@@ -19,8 +19,8 @@ _SHOWN = 3
 class Dialogue:
     """Asks until there is a verdict, no query is left, or the input ends."""
 
-    def __init__(self, verifier: Verifier, stop_at: float, log: Path | None) -> None:
-        self._verifier, self._problem, self._stop_at = verifier, verifier.problem, stop_at
+    def __init__(self, verifier: Verifier, log: Path | None) -> None:
+        self._verifier, self._problem, self._stop_at = verifier, verifier.problem, verifier.stop_at
         self._path, self._log = log, None if log is None else AnswerLog(log, verifier)
         self._target = (
             None if verifier.target is None else self._problem.hypotheses[verifier.target]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,9 @@ class Verifier:
     """
 
     problem, target = (Fixed("_task", "make a new Verifier") for _ in range(2))
+    policy, task, stop_at, observation, seed = (
+        Fixed("_given", "make a new Verifier") for _ in range(5)
+    )
 
     def __init__(
         self,
@@ -62,10 +66,17 @@ class Verifier:
         odds = math.inf if stop_at is None else real_number("stop_at", stop_at, 1)
         goal = make_task(problem, target, one_of("task", task, _DEFAULT_POLICIES))
         self._task, self._threshold = replace(goal, stop_at=odds), stopping_threshold(odds)
-        self._seed, self._noticed = whole_number("seed", seed, 0), set[str]()
+        seed, self._noticed = whole_number("seed", seed, 0), set[str]()
         notify_of_twins(self.problem, self.target)
         policy = _DEFAULT_POLICIES[task] if policy is None else policy
         self._player = resolve(policy, self._task, observation)
+        self._given = SimpleNamespace(
+            policy=policy,
+            task=task,
+            stop_at=stop_at,
+            observation=self._player.observation,
+            seed=seed,
+        )
         notify_of_unused([policy], [self._player], observation)
         self._record, self._choose = Record(self.problem, self.target), self._player.start()
         self._shown, self._forgot = 0, False
@@ -79,7 +90,7 @@ class Verifier:
         left, step = self._beliefs.left, len(self._record.events)
         if self._proposal is None and (left is None or left.any()):
             # A stream for each step, so that a resumed experiment does not repeat its first draws.
-            draw: Any = partial(generator(self._seed, Stream.POLICY, step).random, 1)
+            draw: Any = partial(generator(self.seed, Stream.POLICY, step).random, 1)
             seen = self._record.situations[-1]
             if self.confidence >= -self._threshold or self.target is None:
                 self._recall(draw)

@@ -47,4 +47,4 @@ def advise(
     verifier = hv_gym.Verifier(
         loaded, key, chosen, task=task, stop_at=stop_at, observation=observation, seed=seed
     )
-    Dialogue(verifier, stop_at, None if log is None else as_path("--log", log)).run()
+    Dialogue(verifier, None if log is None else as_path("--log", log)).run()

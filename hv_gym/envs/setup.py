@@ -61,7 +61,8 @@ class Setup:
             observation,
             world,
         )
-        self.stop_at, self.horizon, self.loss = first.stop_at, first.horizon, loss
+        self.task, self.loss = task, loss
+        self.stop_at, self.horizon = first.stop_at, first.horizon
         problems, targets = zip(*((each.problem, each.target) for each in pool.tasks), strict=True)
         self.problem, self.target = (problems, targets) if pool.listed else (*problems, *targets)
         self.counts_down = not first.verdicts and (self.observer.timed or self.reward == "regret")
@@ -78,7 +79,9 @@ class Setup:
                 "that the agent claims; use stop_at or a decision to score it against the truth"
             )
         # A model keeps its space when it is saved, and with it what it was trained on.
-        tied = first.identity if len(pool.tasks) == 1 else {"task": task}
+        tied = first.identity
+        if len(pool.tasks) > 1:
+            tied = {"task": task, "entries": [each.identity for each in pool.tasks]}
         self.training_label = tied | {"observation": observation}
         self.observer.space.training_label = self.training_label  # type: ignore[attr-defined]
         self.action_space: Discrete[np.int64] = Discrete(pool.actions.shape[1])
@@ -97,10 +100,11 @@ class Setup:
 class Configured:
     """The episodes of an environment, and its arguments as attributes that cannot be assigned."""
 
-    task: ClassVar[str]
+    task_name: ClassVar[str]
     problem, target, observation, reward, stop_at, shaping_discount = (
         Fixed("_setup", ADVICE) for _ in range(6)
     )
+    task: Any = Fixed("_setup", "make the environment with another id")
     loss, horizon, world, full_info, training_label = (Fixed("_setup", ADVICE) for _ in range(5))
     render_mode: Any = Fixed("_setup", "make a new environment with it")
 

@@ -24,7 +24,7 @@ class _SingleEnv(Configured, gymnasium.Env[NDArray[Any], Any]):
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 8}  # noqa: RUF012
 
     def __init__(self, *positional: Any, **arguments: Any) -> None:
-        setup = Setup(self.task, *positional, **arguments)
+        setup = Setup(self.task_name, *positional, **arguments)
         self._begin(setup, 1, NO_LIMIT)
         self.metadata = dict(self.metadata)
         self.observation_space, self.action_space = setup.observer.space, setup.action_space
@@ -138,7 +138,7 @@ class HypothesisVerificationEnv(_SingleEnv):
     - `render_mode`: ``"ansi"`` or ``"rgb_array"``.
     """
 
-    task = "verification"
+    task_name = "verification"
 
 
 class HypothesisTestingEnv(_SingleEnv):
@@ -163,7 +163,7 @@ class HypothesisTestingEnv(_SingleEnv):
     There is no `target`.
     """
 
-    task = "testing"
+    task_name = "testing"
 
 
 class HypothesisDecisionEnv(_SingleEnv):
@@ -197,4 +197,4 @@ class HypothesisDecisionEnv(_SingleEnv):
     There is no `stop_at`.
     """
 
-    task = "decision"
+    task_name = "decision"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hv_gym.base.arguments import whole_number
 from hv_gym.base.arrays import Bools, Floats, Ints
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.fixed import Fixed
 from hv_gym.base.text import listing, quote
 from hv_gym.envs.rendering import RENDER_MODES
@@ -38,7 +38,7 @@ class _VectorEnv(Configured, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **arguments: Any,
     ) -> None:
-        setup, count = Setup(self.task, **arguments), whole_number("num_envs", num_envs, 1)
+        setup, count = Setup(self.task_name, **arguments), whole_number("num_envs", num_envs, 1)
         self._batch = batch = _Batch(max_episode_steps, autoreset_mode)
         _check_memory(setup, count)
         if setup.reward != "regret" or batch.limit < setup.horizon:
@@ -67,7 +67,7 @@ class _VectorEnv(Configured, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
         rows = self._rows_to_reset(options or {})
-        super().reset(seed=_one_seed(seed))
+        super().reset(seed=_one_seed(seed, self.num_envs))
         self._episodes.restart(np.flatnonzero(rows), self.np_random)
         self._started = True
         if self._due is not None:
@@ -159,15 +159,15 @@ class _VectorEnv(Configured, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
 
 
 class HypothesisVerificationVectorEnv(_VectorEnv):
-    task = "verification"
+    task_name = "verification"
 
 
 class HypothesisTestingVectorEnv(_VectorEnv):
-    task = "testing"
+    task_name = "testing"
 
 
 class HypothesisDecisionVectorEnv(_VectorEnv):
-    task = "decision"
+    task_name = "decision"
 
 
 class _Batch:
@@ -204,9 +204,11 @@ def _restricted(info: dict[str, Any], rows: Bools) -> dict[str, Any]:
     return {key: np.where(rows, values.T, values.dtype.type(0)).T for key, values in info.items()}
 
 
-def _one_seed(seed: Any) -> int | None:
+def _one_seed(seed: Any, count: int) -> int | None:
     """Gymnasium's own vector environments take a seed for each row; these are mixed into one."""
     if isinstance(seed, list | tuple):
+        if len(seed) != count:
+            notify(f"{len(seed)} seeds were mixed into one for {count} rows")
         seeds = [whole_number("each seed", each, 0) for each in seed if each is not None]
         return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
     return None if seed is None else whole_number("seed", seed, 0)

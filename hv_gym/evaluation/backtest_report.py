@@ -15,6 +15,7 @@ from hv_gym.base.text import counted, quote
 from hv_gym.evaluation import plots
 from hv_gym.evaluation.listing import Listing
 from hv_gym.evaluation.replay import Replay
+from hv_gym.evaluation.results import attributes_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,6 +52,9 @@ class BacktestResult:
         """Everything, ready for JSON."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         return values | {"accuracy": self.accuracy.tolist()}
+
+    def _repr_html_(self) -> str:
+        return attributes_html(self.to_dict())
 
 
 @dataclass(eq=False, repr=False)

@@ -34,12 +34,18 @@ class _Result:
         return mean - margin, mean + margin
 
     def _repr_html_(self) -> str:
-        def text(value: Any) -> str:
-            if isinstance(value, list):
-                return " to ".join(map(text, value))
-            return f"{value:.6g}" if isinstance(value, float) else str(value)
+        return attributes_html(self.to_dict())
 
-        return Report([], [[key, text(value)] for key, value in self.to_dict().items()]).html()
+
+def attributes_html(values: dict[str, Any]) -> str:
+    """A result's attributes as a table for a notebook. Of a list, the two ends are shown."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, list):
+            return f"{text(value[0])} to {text(value[-1])}"
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    return Report([], [[key, text(value)] for key, value in values.items()]).html()
 
 
 @dataclass(frozen=True, eq=False)

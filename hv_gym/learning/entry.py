@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from hv_gym.base.arguments import flag, one_of, whole_number
-from hv_gym.base.errors import InputError, require_extra
+from hv_gym.base.errors import InputError, notify, require_extra
 from hv_gym.base.seeds import Stream
 from hv_gym.base.storage import PathLike, as_path, check_writable
 from hv_gym.evaluation.terms import Terms
@@ -50,6 +50,8 @@ def make_sb3_env(
     ``Monitor`` does. Networks need ``observation="features"``.
     """
     one_of("env_id", env_id.removeprefix("hv_gym:"), [each.env_id for each in TASKS.values()])
+    if "autoreset_mode" in arguments:
+        raise InputError("Stable-Baselines3 resets on the same step, so there is no autoreset_mode")
     require_training("make_sb3_env")
     from hv_gym.learning.adapter import BatchedVecEnv
 
@@ -154,6 +156,10 @@ def save_agent(
         raise InputError("a saved agent sees raw observations; use VecNormalize(norm_obs=False)")
     for doubt in check_model(model, name, observer):
         raise InputError(doubt)
+    if observer.tied and observer.pool.scarce and "Maskable" not in name:
+        notify(
+            f"the agent will never repeat a once-only query, although {name} may; its score can differ"
+        )
     Network(agent, goal)  # It refuses what could not be loaded.
     agent.save(path)
 

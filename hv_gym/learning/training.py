@@ -80,7 +80,7 @@ def build_model(terms: Terms, world: Any, run: Run) -> Any:
         policy_kwargs={
             "net_arch": list(HIDDEN_LAYERS),
             "activation_fn": torch.nn.Tanh,
-            "optimizer_kwargs": {"fused": True, "eps": 1e-5},
+            "optimizer_kwargs": {"fused": torch.__version__ >= "2.4", "eps": 1e-5},
         },
         seed=int(generator(run.seed, Stream.TRAINING).integers(2**31)),
         device="cpu",

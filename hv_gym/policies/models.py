@@ -48,6 +48,12 @@ def check_model(model: object, name: str, observer: Observer) -> list[str]:
             )
         elif getattr(model, "_last_obs", None) is None:
             notify(f"{name} was first made for {first}, and has not learnt in its new environment")
+    entries = (labels[0] if labels else _kept_label(model)).get("entries", [])
+    # From outcomes alone, to meet problems outside the pool is the point.
+    if entries and observer.tied and observer.shows_belief:
+        tasks = observer.pool.tasks
+        if any(all(task.mismatch(entry) for entry in entries) for task in tasks):
+            doubts.append(f"{name} learnt on a pool that does not have this problem and target")
     _check_spaces(model, name, observer)
     if hasattr(model, "get_vec_normalize_env"):
         doubts += _signs_of_transforms(model, name, observer)

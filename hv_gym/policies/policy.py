@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hv_gym.base.arrays import Bools, Floats, Ints
 from hv_gym.base.errors import InputError, notify
+from hv_gym.base.fixed import Fixed
 from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import draw_queries
 from hv_gym.belief.step import NO_OUTCOME, UNASKED
@@ -53,6 +54,8 @@ class Policy(ABC):
 
 class BuiltPolicy(Policy):
     """One of our rules for one task, with the `recipe` that makes it for other terms."""
+
+    problem, target, horizon = (Fixed("task", "call make_policy again") for _ in range(3))
 
     def __init__(
         self, name: str, recipe: Callable[[Task], Rule], task: Task, random: np.random.Generator

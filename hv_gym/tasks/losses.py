@@ -54,6 +54,8 @@ def _named(given: Any, rows: Any, columns: Any, hypotheses: Names) -> tuple[Floa
     places = range(count) if rows is None else label_positions("loss", rows, hypotheses)
     matrix = np.empty((count, len(given[0])))
     for h, row in zip(places, given, strict=True):
+        if hasattr(row, "keys"):
+            raise InputError(f"loss[{h}] has labels of its own; give a DataFrame or plain lists")
         if len(row) != matrix.shape[1]:
             raise InputError(f"loss[{h}] has {len(row)} verdicts, and another row {len(given[0])}")
         for d, value in enumerate(row):

@@ -152,7 +152,7 @@ class Task(ABC):
         return self._describe(self.name, self.target)
 
     def _describe(self, name: object, target: Any) -> str:
-        if target is None:
+        if target is None or name != "verification":
             return f"the {name} task"
         names = self.problem.hypotheses
         return f"target {quote(names[target] if target in range(len(names)) else target)}"

@@ -10,6 +10,7 @@ Gains are in units of R*, per unit of cost where costs count, and pass through a
 | 11, 12 | Its gap, and the root of its share of α* |
 | 13, 14 | 1 / √n, and log n / log 100 up to 1, with n steps left |
 | 15 to 19 | R*, min(n, 100) R*, KL(β* ‖ ρ̃), the best KLZ score and the best r(ρ, u) |
+| 20, 21 | The entropies of β* and α* |
 
 The game's solution need not be unique, so α* and β* are those of a slightly smoothed game.
 """
@@ -34,16 +35,16 @@ from hv_gym.theory.ceiling import smooth_equilibrium
 from hv_gym.theory.game import payoff_of
 from hv_gym.theory.tempering import BETA_FLOOR, target_cells, tempered_gains
 
-FEATURES = 20
+FEATURES = 22
 # Cooling, tilt, risk and foresight. The first gives r(ρ, u). With foresight, a rival counts less by
 # the ground that it would lose to the critical ones if α* made the queries from now on.
 _SETTINGS = (
     (0.0, 0.0, 1.0, 0.0),
-    (0.1, 1.0, 0.3, 0.0),
-    (0.3, 0.0, 1.0, 0.0),
+    (0.1, 1.0, 0.2, 0.0),
+    (0.3, 0.0, 0.7, 0.0),
     (0.3, 2.0, 0.5, 0.0),
     (1.0, 1.0, 0.3, 0.0),
-    (1.0, 1.0, 1.0, 0.0),
+    (1.0, 2.0, 0.2, 0.0),
     (4.0, 1.0, 0.5, 0.0),
     (0.03, 1.0, 0.5, 0.5),
     (0.5, 1.0, 0.5, 0.5),
@@ -89,7 +90,7 @@ def _entry(aim: Aim) -> tuple[NDArray[Any], ...]:
     slack = np.maximum(payoff @ alpha - rate, 0) * (1 / (alpha / aim.prices).sum())
     per_rival = [beta, np.log(beta + BETA_FLOOR * (beta @ beta) + 1e-300), slack]
     mean_rate = rate / (alpha / aim.prices).sum()
-    whole = [entr(beta).sum(), mean_rate]
+    whole = [entr(beta).sum(), entr(alpha).sum(), mean_rate]
     cells = target_cells(aim.problem, aim.known_target)
     return *cells, payoff / rate, np.array(per_query), np.array(per_rival), np.array(whole)
 
@@ -159,10 +160,11 @@ def _write(
         flat = scores.ravel()
         for k in range(len(flat)):
             flat[k] = _squash(_SHARPNESS * flat[k])
-        entropy, rate = whole[entry]
+        entropy, spread, rate = whole[entry]
         shared = np.empty(FEATURES - columns - 3, np.float32)
         shared[0], shared[1] = 1 / math.sqrt(steps + 1), min(math.log(steps + 1) / math.log(100), 1)
         shared[2], shared[3] = _squash(rate), _squash(rate * min(steps + 1, 100))
+        shared[7], shared[8] = _squash(entropy), _squash(spread)
         for i in range(n):
             instability = -entropy
             for h in range(len(beta)):
