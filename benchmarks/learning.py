@@ -1,4 +1,4 @@
-"""What the observation, the reward and the target do to PPO, for docs/policies.md. Half an hour."""
+"""What the observation, the reward and the target do to PPO, for docs/training.md. Half an hour."""
 
 import sys
 import time
@@ -16,7 +16,7 @@ from agents import train_ppo
 from benchmarks import datasets
 from benchmarks.pages import DOCS, publish, table
 
-PAGE, SEEDS, PROBLEMS = DOCS / "policies.md", range(3), ("setup2", "random")
+PAGE, SEEDS, PROBLEMS = DOCS / "training.md", range(3), ("setup2", "random")
 VARIANTS: list[dict[str, Any]] = [
     {"observation": "features"},
     {"observation": "belief"},
@@ -27,10 +27,14 @@ VARIANTS: list[dict[str, Any]] = [
 ]
 
 
-def variant_rate(problem: str, variant: dict[str, Any], seed: int) -> float:
+def variant_rate(problem: str, variant: dict[str, Any], seed: int) -> list[float]:
+    """J_100 at the most likely action, and sampled."""
     torch.set_num_threads(1)
     model = train_ppo.train(problem, seed=seed, **variant)
-    return hv_gym.evaluate(problem, model, episodes=4000, observation=variant["observation"]).rate
+    return [
+        hv_gym.evaluate(problem, model, episodes=2000, deterministic=flag).rate
+        for flag in (True, False)
+    ]
 
 
 def target_row(name: str, problem: hv_gym.Problem, target: str) -> list[str]:
@@ -54,12 +58,17 @@ def variants(pool: ProcessPoolExecutor) -> str:
     rows = [
         [
             ", ".join(f"`{key}={value!r}`" for key, value in variant.items()),
-            *(", ".join(f"{run.result():.3f}" for run in runs) for runs in cells),
+            *(
+                ", ".join(f"{run.result()[way]:.3f}" for run in runs)
+                for runs in cells
+                for way in (0, 1)
+            ),
         ]
         for variant, cells in zip(VARIANTS, pending, strict=True)
     ]
-    klz = ["KLZ", *(f"{hv_gym.evaluate(problem, 'klz').rate:.3f}" for problem in PROBLEMS)]
-    return table(["J_100 for each of three seeds", *PROBLEMS], [*rows, klz])
+    klz = [cell for each in PROBLEMS for cell in (f"{hv_gym.evaluate(each, 'klz').rate:.3f}", "")]
+    header = [f"{problem}, {way}" for problem in PROBLEMS for way in ("most likely", "sampled")]
+    return table(["J_100 for each of three seeds", *header], [*rows, ["KLZ", *klz]])
 
 
 def targets(pool: ProcessPoolExecutor, data: dict[str, tuple[hv_gym.Problem, str]]) -> str:

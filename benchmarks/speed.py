@@ -1,5 +1,7 @@
 """Measure our speed and CartPole's in turn, and write docs/speed.md. About five minutes."""
 
+import json
+import re
 import sys
 import tempfile
 import time
@@ -9,6 +11,7 @@ from statistics import median
 from typing import Any
 
 import gymnasium as gym
+import llvmlite.binding
 import numpy as np
 
 if not __package__:  # Run as a file.
@@ -16,10 +19,11 @@ if not __package__:  # Run as a file.
 
 import hv_gym
 from benchmarks import datasets, training_speed
-from benchmarks.pages import DOCS, machine, publish, table
+from benchmarks.pages import DOCS, ROOT, machine, publish, table
 from benchmarks.processes import run_python
 
 PAGE, OURS, PEER = DOCS / "speed.md", "HypothesisVerification-v0", "CartPole-v1"
+LARGE = "random:hypotheses=19:queries=35:outcomes=7"
 
 Workload = Callable[[], int]  # Does some work, and returns how many steps that was.
 
@@ -72,21 +76,98 @@ def in_turn(first: Workload, second: Workload, rounds: int) -> tuple[float, floa
     return median(pairs[:, 0]), median(pairs[:, 1]), median(pairs[:, 0] / pairs[:, 1])
 
 
-def against_cartpole(large: Any, large_name: str) -> str:
-    setup2, peer = {"problem": "setup2"}, partial(vector, PEER)
-    cases = {
-        "`gym.make`, one environment": (single(OURS, **setup2), single(PEER)),
-        "`make_vec`, 256": (vector(OURS, 256, **setup2), peer(256)),
-        "`make_vec`, 4,096": (vector(OURS, 4096, **setup2), peer(4096)),
-        f"`make_vec`, 256, {large_name}": (vector(OURS, 256, problem=large), peer(256)),
-        "`evaluate` of KLZ, against 4,096 CartPoles": (evaluation("setup2", "klz"), peer(4096)),
-        "The same with 100,000 episodes": (evaluation("setup2", "klz", 100, 100_000), peer(4096)),
+def ratios(rounds: int = 21) -> dict[str, tuple[float, float, float]]:
+    """Each path that people train on, against CartPole."""
+    seen: dict[str, Any] = {"problem": "setup2", "observation": "features"}
+    many = partial(vector, count=4096, **seen)
+    cases: dict[str, Callable[[], tuple[Workload, Workload]]] = {
+        "One environment": lambda: (single(OURS, **seen), single(PEER)),
+        "256": lambda: (vector(OURS, 256, **seen), vector(PEER, 256)),
+        "4,096": lambda: (many(OURS), vector(PEER, 4096)),
+        "4,096 with `stop_at=100`": lambda: (many(OURS, stop_at=100), vector(PEER, 4096)),
+        "4,096, testing": lambda: (many("HypothesisTesting-v0"), vector(PEER, 4096)),
+        "4,096, decision": lambda: (many("HypothesisDecision-v0"), vector(PEER, 4096)),
+        "4,096, `belief`": lambda: (many(OURS, observation="belief"), vector(PEER, 4096)),
+        "256, a 19 × 35 × 7 table": lambda: (
+            many(OURS, count=256, problem=LARGE),
+            vector(PEER, 256),
+        ),
+        "`evaluate` of KLZ, against 4,096": lambda: (
+            evaluation("setup2", "klz"),
+            vector(PEER, 4096),
+        ),
     }
-    rows = []
-    for name, workloads in cases.items():
-        ours, theirs, ratio = in_turn(*workloads, rounds=21)
-        rows.append([name, f"{ours / 1e6:.3g}", f"{theirs / 1e6:.3g}", f"{ratio:.1f}×"])
-    return table(["Million steps a second", "hv-gym", "CartPole", "Ratio"], rows)
+    return {name: in_turn(*workloads(), rounds) for name, workloads in cases.items()}
+
+
+def against_cartpole() -> str:
+    features = llvmlite.binding.get_host_cpu_features().flatten()
+    plain = {
+        "NUMBA_CPU_FEATURES": re.sub(r"\+(avx512|avx10|evex)", r"-\1", features),
+        "NPY_DISABLE_CPU_FEATURES": " ".join(
+            name
+            for name in np.show_config("dicts")["SIMD Extensions"]["found"]
+            if "512" in name or "V4" in name
+        ),
+    }
+    code = "import json, benchmarks.speed as s; print(json.dumps(s.ratios()))"
+    wide, narrow = (
+        json.loads(run_python(code, PYTHONPATH=str(ROOT), **each).lines[0]) for each in ({}, plain)
+    )
+    rows = [
+        [
+            name,
+            f"{ours / 1e6:.3g}",
+            f"{theirs / 1e6:.3g}",
+            f"{ratio:.1f}×",
+            f"{narrow[name][0] / 1e6:.3g}",
+            f"{narrow[name][2]:.1f}×",
+        ]
+        for name, (ours, theirs, ratio) in wide.items()
+    ]
+    return table(
+        [
+            "Million steps a second",
+            "hv-gym",
+            "CartPole",
+            "Ratio",
+            "hv-gym without AVX-512",
+            "Ratio",
+        ],
+        rows,
+    )
+
+
+def evaluations(large: Any, target: int | str) -> str:
+    def seconds(problem: Any, policy: str, **options: Any) -> float:
+        began = time.perf_counter()
+        hv_gym.evaluate(problem, policy, **options)
+        return time.perf_counter() - began
+
+    names, rows = ("klz", "mutual-information", "ejs"), []
+    rates = np.median(
+        [[seconds(large, name, target=target) for name in names] for _ in range(7)], 0
+    )
+    for index, name in enumerate(names):
+        fresh = hv_gym.Problem.load("random", hypotheses=300, queries=100, outcomes=2, seed=index)
+        stopping = seconds(fresh, name, task="testing", stop_at=100, episodes=100)
+        rows.append(
+            [
+                f"`{name}`",
+                f"{rates[index]:.2f}",
+                f"{rates[index] / rates[0]:.1f}×",
+                f"{stopping:.2f}",
+            ]
+        )
+    return table(
+        [
+            "Seconds",
+            "J_100 on soybean",
+            "Against KLZ",
+            "100 stopping episodes of testing, 300 × 100 × 2",
+        ],
+        rows,
+    )
 
 
 def growth() -> str:
@@ -154,12 +235,9 @@ if __name__ == "__main__":
     parser.add_argument("--quick", action="store_true", help="leave out training")
     args = parser.parse_args()
     publish(PAGE, "machine", machine())
+    publish(PAGE, "cartpole", against_cartpole())
     if args.data:
-        large, name = datasets.fitted(args.data)["soybean"][0], "soybean (19 × 35 × 7)"
-    else:
-        large = hv_gym.Problem.load("random:hypotheses=19:queries=35:outcomes=7")
-        name = "a random 19 × 35 × 7 table"
-    publish(PAGE, "cartpole", against_cartpole(large, name))
+        publish(PAGE, "evaluation", evaluations(*datasets.fitted(args.data)["soybean"]))
     publish(PAGE, "growth", growth())
     publish(PAGE, "processes", processes())
     if not args.quick:

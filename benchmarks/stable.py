@@ -21,19 +21,23 @@ def leads(problem: hv_gym.Problem, target: int | str = 0) -> tuple[float, float]
     return lead / shortfall if shortfall > 1e-9 else 0.0, lead / klz.optimal_rate
 
 
-def random_tables() -> str:
+def tables(first_seed: int) -> list[hv_gym.Problem]:
+    """Random tables with 5 to 16 hypotheses, 3 to 20 queries and 2 to 5 outcomes."""
     random = np.random.default_rng(2018)
-    problems = [
+    return [
         hv_gym.Problem.load(
             "random",
             hypotheses=5 + index % 12,
             queries=random.integers(3, 21),
             outcomes=random.integers(2, 6),
-            seed=1000 + index,
+            seed=first_seed + index,
         )
         for index in range(TABLES)
     ]
-    closed, lead = np.array([leads(problem) for problem in problems]).T
+
+
+def random_tables() -> str:
+    closed, lead = np.array([leads(problem) for problem in tables(1000)]).T
     return (
         f"On {TABLES} random tables with 5 to 16 hypotheses, 3 to 20 queries and 2 to 5 outcomes, "
         f"it closes {closed.mean():.0%} of KLZ's shortfall from the ceiling at N = 100 "

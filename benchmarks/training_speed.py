@@ -10,9 +10,9 @@ from stable_baselines3.common.env_util import make_vec_env
 
 import hv_gym
 from benchmarks.pages import table
+from hv_gym.evaluation.terms import Terms
 from hv_gym.learning.settings import Run, default_steps
 from hv_gym.learning.training import build_model
-from hv_gym.tasks.task import Task
 
 GOAL, PATIENCE, SEEDS = 1.32, 120.0, 3
 
@@ -47,8 +47,8 @@ def _race(model: Any, steps: int) -> tuple[float, int, float]:
 def report() -> str:
     """The medians over a few seeds."""
     torch.set_num_threads(1)
-    task = Task.of("setup2")
-    steps, arguments = default_steps(task, "ppo"), {"problem": "setup2", "observation": "features"}
+    terms = Terms.of("setup2")
+    steps, arguments = default_steps(terms, "ppo"), {"problem": "setup2", "observation": "features"}
 
     def stock(seed: int) -> PPO:
         venv = make_vec_env("HypothesisVerification-v0", 4, seed, env_kwargs=arguments)
@@ -56,7 +56,9 @@ def report() -> str:
 
     rows = []
     for name, build in {
-        "Our defaults, 256 environments": lambda seed: build_model(task, Run("ppo", steps, seed)),
+        "Our defaults, 256 environments": lambda seed: build_model(
+            terms, None, Run("ppo", steps, seed)
+        ),
         "Stock settings, `make_vec_env` with 4": stock,
     }.items():
         seconds, used, shares = zip(

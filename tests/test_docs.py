@@ -59,6 +59,7 @@ def test_links_lead_somewhere_and_measured_sections_are_filled(page):
 
 def test_every_public_name_is_documented():
     rows = dict(re.findall(r"(?m)^\| `(\w+)` \| (.*)", (ROOT / "docs/interface.md").read_text()))
+    assert "QueryPolicy" in rows
     for name in hv_gym.__all__:
         value = getattr(hv_gym, name)
         assert name in rows

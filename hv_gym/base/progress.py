@@ -19,7 +19,7 @@ _PATIENCE = 3.0  # Seconds before the first sign, and between the lines of a log
 def tracked(items: Iterable[_Item], total: int, label: str, now: bool = False) -> Iterator[_Item]:
     """`items`, with the share that is done shown once the work proves long, or `now`."""
     terminal = sys.stderr is not None and sys.stderr.isatty()
-    if not (now or terminal or ALWAYS_SHOWN.get()):
+    if total < 2 or not (now or terminal or ALWAYS_SHOWN.get()):
         yield from items
         return
     due, line = time.monotonic() + (0 if now else _PATIENCE), ""

@@ -14,7 +14,7 @@ def half_width(stderr: Any, samples: int | None) -> Any:
     return stderr * (0.0 if samples is None else float(stdtrit(samples - 1, 0.975)))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _Result:
     observation: str | None = None
     deterministic: bool = True
@@ -33,6 +33,10 @@ class _Result:
         margin = half_width(stderr, self.cases or self.episodes)  # type: ignore[attr-defined]
         return mean - margin, mean + margin
 
+    def __repr__(self) -> str:
+        values = (f"{key}={value!r}" for key, value in self.to_dict().items())
+        return f"{type(self).__name__}({', '.join(values)})"
+
     def _repr_html_(self) -> str:
         return attributes_html(self.to_dict())
 
@@ -48,7 +52,7 @@ def attributes_html(values: dict[str, Any]) -> str:
     return Report([], [[key, text(value)] for key, value in values.items()]).html()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RateResult(_Result):
     """A policy's rate over a fixed horizon. Rates and losses are in nats a step.
 
@@ -97,7 +101,7 @@ class RateResult(_Result):
         return self.rate / self.optimal_rate if self.optimal_rate else None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class StoppingResult(_Result):
     """How long a policy takes until some hypothesis has odds above `stop_at`.
 
@@ -142,7 +146,7 @@ class StoppingResult(_Result):
         return self._around(self.mean_cost, self.cost_stderr)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class DecisionResult(_Result):
     """What a policy's decisions cost: ``risk = mean_cost + mean_loss``.
 

@@ -157,9 +157,7 @@ def save_agent(
     for doubt in check_model(model, name, observer):
         raise InputError(doubt)
     if observer.tied and observer.pool.scarce and "Maskable" not in name:
-        notify(
-            f"the agent will never repeat a once-only query, although {name} may; its score can differ"
-        )
+        notify(f"unlike {name}, the agent never repeats a once-only query, so it may score more")
     Network(agent, goal)  # It refuses what could not be loaded.
     agent.save(path)
 

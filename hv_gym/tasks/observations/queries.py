@@ -1,18 +1,6 @@
 """The same few numbers for every query, whatever the problem, so that one network can score all.
 
-Gains are in units of R*, per unit of cost where costs count, and pass through asinh.
-
-| Column | Content |
-| --- | --- |
-| 0 | 1 if the query is left. The row of one that is not is all zeros |
-| 1 to 9 | Its `tempering` gain at each of nine settings, less the best query's |
-| 10 | Its KLZ score, less the best query's |
-| 11, 12 | Its gap, and the root of its share of α* |
-| 13, 14 | 1 / √n, and log n / log 100 up to 1, with n steps left |
-| 15 to 19 | R*, min(n, 100) R*, KL(β* ‖ ρ̃), the best KLZ score and the best r(ρ, u) |
-| 20, 21 | The entropies of β* and α* |
-
-The game's solution need not be unique, so α* and β* are those of a slightly smoothed game.
+docs/observations.md lists the columns.
 """
 
 import math

@@ -1,0 +1,66 @@
+import json
+
+import numpy as np
+import pytest
+
+from hv_gym import InputError, benchmark
+from hv_gym.suite import scoring
+from hv_gym.suite.tracks import TRACKS
+
+
+@pytest.mark.parametrize("track", TRACKS)
+def test_the_published_baselines_are_scaled_from_uniform_to_the_best(track, monkeypatch):
+    monkeypatch.setattr(scoring, "measure", None)  # Nothing is run.
+    standings = benchmark(track)
+    assert standings["uniform"].aggregate == 0
+    assert list(standings[0].scores) == [item.name for item in TRACKS[track].items()]
+    for each in standings.results:
+        assert each.interval[0] <= each.aggregate <= each.interval[1]
+        assert each.aggregate == pytest.approx(np.mean(list(each.scores.values())))
+    assert 0.9 < standings[0].aggregate < 1.02
+
+
+@pytest.mark.parametrize("track", ["verification", "testing", "decision", "cases", "unseen"])
+def test_a_baseline_that_is_run_again_gets_its_published_values(track):
+    standings = benchmark(track, "klz", seed=11)
+    ours, published = standings["klz (yours)"], standings["klz"]
+    for item, value in ours.values.items():
+        noise = np.hypot(ours.stderrs[item], published.stderrs[item])
+        assert value == pytest.approx(published.values[item], rel=1e-6, abs=4 * noise)
+    assert (ours.published, published.published) == (False, True)
+
+
+def test_a_maker_is_given_nothing_that_is_held_out():
+    for item in [*TRACKS["cases"].items(), *TRACKS["memory"].items()]:
+        if item.world is not None:
+            assert len(item.offered["world"]) == pytest.approx(2 * len(item.world), abs=2)
+        if isinstance(item.problem, list):
+            assert not set(item.problem) & set(item.offered["problem"])
+
+
+def test_the_command_scores_a_maker_from_a_file(command, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import numpy as np\n"
+        "def make(problem):\n"
+        "    count = len((problem[0] if isinstance(problem, list) else problem).queries)\n"
+        "    random = np.random.default_rng(0)\n"
+        "    return lambda obs: random.integers(count, size=len(obs))\n"
+    )
+    done = command("benchmark", "memory", "--policy", "mine.py:make", "--json", "--plot", "p.png")
+    mine = json.loads(done.stdout)["results"][0]
+    assert (mine["policy"], mine["aggregate"]) == ("make", pytest.approx(0, abs=0.03))
+    assert (tmp_path / "p.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        (["chess"], {}, "track must be"),
+        (["memory", "klz"], {}, "'outcome' alone"),
+        (["memory", len], {"observation": "belief"}, "'outcome' alone"),
+        (["testing"], {"seed": 1}, "need a policy"),
+    ],
+)
+def test_bad_input_is_named(arguments, options, message):
+    with pytest.raises(InputError, match=message):
+        benchmark(*arguments, **options)
