@@ -22,7 +22,7 @@ def generated(random: np.random.Generator) -> hv_gym.Problem:
         table = np.where(alike, table[0] + random.uniform(0, 0.2) * (table - table[0]), table)
     if random.random() < 0.2:
         table = table[0] + random.uniform(0.2, 0.7) * (table - table[0])
-    return hv_gym.Problem(table, smoothing=10 ** random.uniform(-4, -2))
+    return hv_gym.Problem(table, smoothing=10 ** random.uniform(-6, -2))
 
 
 def train(steps: int, seed: int = 0, tables: int = 4000) -> PPO:
@@ -38,7 +38,8 @@ def train(steps: int, seed: int = 0, tables: int = 4000) -> PPO:
         batch_size=1600,
         n_epochs=2,
         gamma=1.0,
-        gae_lambda=0.8,
+        gae_lambda=0.9,
+        ent_coef=0.003,
         learning_rate=lambda remaining: 3e-3 * max(remaining, 0.01),
         policy_kwargs={
             "net_arch": {"pi": [32, 32], "vf": [64, 64]},
@@ -47,13 +48,20 @@ def train(steps: int, seed: int = 0, tables: int = 4000) -> PPO:
         seed=seed,
         device="cpu",
     )
+    # Early queries hardly move the return, so they are learnt slowly. One path through the network
+    # therefore starts as a fair rule: the fifth tempered gain, less a price on the gap.
+    first, second, last = model.policy.mlp_extractor.scorer[::2]  # type: ignore[index, misc]
+    with torch.no_grad():
+        first.weight[0], second.weight[0] = 0, 0
+        first.weight[0, 5], first.weight[0, 11] = -1, 0.3
+        second.weight[0, 0], last.weight[0, 0] = 1, -5
     return model.learn(steps)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Train an agent that is tied to no problem.")
     parser.add_argument("--out", required=True, help="a folder for the agent, which is replaced")
-    parser.add_argument("--steps", type=int, default=12_000_000)
+    parser.add_argument("--steps", type=int, default=15_000_000)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
 

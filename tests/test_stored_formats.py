@@ -8,6 +8,8 @@ import pytest
 from hv_gym import Problem, evaluate, sweep
 from tests.support import ROOT
 
+V2 = ROOT / "tests" / "fixtures" / "v2"
+
 
 @pytest.fixture(autouse=True)
 def stored(tmp_path, monkeypatch):
@@ -49,3 +51,21 @@ def test_advice_log(command):
     shown = command("advise", "problem.json", "--log", "advice.json").stdout
     assert "after 2 answers" in shown
     assert "Confidence 1.925" in shown  # log(0.3 · 0.8 · 0.6 / (0.7 · 0.3 · 0.1))
+
+
+def test_a_decision_agent():
+    result = evaluate("setup1", V2 / "decider", task="decision", exact=True)
+    assert result.risk == pytest.approx(DECIDER, abs=1e-6)
+
+
+def test_an_agent_for_any_problem():
+    result = evaluate("near-tie", V2 / "any-problem", horizon=6, exact=True)
+    assert result.rate == pytest.approx(ANY, abs=1e-7)
+
+
+def test_an_advice_log_with_a_skip(command):
+    shutil.copy(V2 / "advice.json", "skipped.json")
+    shown = command("advise", "problem.json", "--log", "skipped.json").stdout
+    assert "after 1 answer " in shown
+    assert "Confidence 0.944" in shown  # log(0.3 · 0.6 / (0.7 · 0.1))
+    assert "Next query: fever" in shown

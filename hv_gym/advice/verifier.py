@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hv_gym.advice.record import Record
-from hv_gym.base.arguments import one_of, real_number, whole_number
+from hv_gym.base.arguments import real_number, whole_number
 from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.fixed import Fixed
@@ -28,7 +28,7 @@ from hv_gym.tasks.confidence import stopping_threshold
 from hv_gym.tasks.pool import make_task
 from hv_gym.theory.game import notify_of_twins
 
-_DEFAULT_POLICIES = {"verification": "klz", "testing": "mutual-information"}
+_DEFAULT_POLICIES = ("klz", "mutual-information")  # With a target, and without.
 
 
 class Verifier:
@@ -64,11 +64,15 @@ class Verifier:
         seed: int = 0,
     ) -> None:
         odds = math.inf if stop_at is None else real_number("stop_at", stop_at, 1)
-        goal = make_task(problem, target, one_of("task", task, _DEFAULT_POLICIES))
+        goal = make_task(problem, target, task)
+        if goal.verdicts:
+            raise InputError(
+                f'a verdict here comes from stop_at, so use task="testing", not {goal}'
+            )
         self._task, self._threshold = replace(goal, stop_at=odds), stopping_threshold(odds)
         seed, self._noticed = whole_number("seed", seed, 0), set[str]()
         notify_of_twins(self.problem, self.target)
-        policy = _DEFAULT_POLICIES[task] if policy is None else policy
+        policy = _DEFAULT_POLICIES[goal.target is None] if policy is None else policy
         self._player = resolve(policy, self._task, observation)
         self._given = SimpleNamespace(
             policy=policy,

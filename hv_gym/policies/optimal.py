@@ -61,7 +61,7 @@ class _Interpolating(Rule):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task.aim)
-        self._plan = RiskPlan(task.problem, task.losses, task.horizon)
+        self._plan = RiskPlan(task.problem, task.loss, task.horizon)
 
     def weights(self, beliefs: Beliefs, step: int) -> Floats:
         risks = self._plan.risks(beliefs.belief(), beliefs.left, self.steps_left(step))

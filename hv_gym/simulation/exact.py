@@ -103,12 +103,12 @@ def exact_rate(trial: Trial, rule: Rule, horizon: int) -> RateEstimate:
 def exact_ends(trial: Trial, rule: Rule, cap: int) -> EndEstimate:
     """Carry forward the episodes that have not ended, until next to none is left."""
     task, states, totals = trial.task, _States.first(trial), dict.fromkeys(TALLIES, 0.0)
-    width, prices = len(task.problem.queries), {"loss": task.losses, "error": np.sign(task.regrets)}
+    width = len(task.problem.queries)
 
     def settle(rows: Ints, verdicts: Ints, mass: Floats) -> None:
         joint = states.truth[:, rows] * mass
-        for key, price in prices.items():
-            totals[key] += np.sum(joint * price[:, verdicts])
+        for key, prices in zip(("loss", "error"), task.judged(verdicts), strict=True):
+            totals[key] += np.sum(joint * prices)
 
     for step in tracked(range(cap), cap, "Exact steps"):
         flow = states.flow(rule, step)

@@ -13,7 +13,6 @@ from hv_gym.simulation.chunks import Chunk, Sampling, in_chunks
 from hv_gym.simulation.episodes import Episodes
 from hv_gym.simulation.estimates import TALLIES, EndEstimate, RateEstimate, Trial
 from hv_gym.simulation.players import Player, Rule, play
-from hv_gym.tasks.losses import stacked_losses
 from hv_gym.tasks.task import Payment
 
 _Result = TypeVar("_Result")
@@ -128,12 +127,8 @@ def _tallies(
     trial: Trial, first: Episodes, player: Player, cap: int, chunk: Chunk, averaged: bool
 ) -> Floats:
     """`TALLIES` of each episode, ``[tallies, n]``."""
-    (count, width, _), tasks = trial.stage.pool.shape, trial.stage.pool.tasks
-    losses = stacked_losses([task.losses for task in tasks])[:, :, trial.entry]
-    errors, tallies = (
-        losses > losses.min(axis=1, keepdims=True),
-        np.zeros((len(TALLIES), len(first))),
-    )
+    count, width = len(trial.task.problem.hypotheses), trial.stage.pool.shape[1]
+    tallies = np.zeros((len(TALLIES), len(first)))
     for step, (episodes, rows, live) in enumerate(play(first, player, chunk.random, cap), 1):
         if chunk.abandoned.is_set():
             break
@@ -142,10 +137,9 @@ def _tallies(
             continue
         verdicts, cost = episodes.verdicts[over], episodes.costs[over]
         truth = np.arange(count)[:, None] == episodes.truth[over]
-        chances = episodes.judge.take(over, None).belief() if averaged else truth
-        loss, error = (
-            (chances * each[:, verdicts]).sum(0) * (verdicts >= 0) for each in (losses, errors)
-        )
+        chances = episodes.judge.take(over, None).belief()[:count] if averaged else truth
+        judged = trial.task.judged(verdicts)
+        loss, error = ((chances * each).sum(axis=0) * (verdicts >= 0) for each in judged)
         steps, undecided = step - (episodes.actions[over] >= width), ended[over] & (verdicts < 0)
         tallies[:, rows[over]] = steps, cost, loss, cost + loss, error, ~ended[over], undecided
     return tallies

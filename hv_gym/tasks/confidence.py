@@ -50,9 +50,9 @@ class ConfidenceTask(Task):
     def arguments(self) -> dict[str, Any]:
         return {"target": self.target or 0, "stop_at": self.stop_at}
 
-    @property
-    def losses(self) -> Floats:
-        return 1 - np.eye(len(self.problem.hypotheses))
+    def judged(self, verdicts: Ints) -> tuple[Floats, Floats]:
+        wrong = 1.0 * (np.arange(len(self.problem.hypotheses))[:, None] != verdicts)
+        return np.zeros_like(wrong), wrong
 
     def rewards(self, tabled: bool, believed: bool) -> tuple[str, ...]:
         gains = ("expected", "realized", "shaped")

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -31,8 +31,6 @@ class Decision(Task):
     baselines = ("mutual-information", "ejs", "chernoff")
     cheapest_reward = "realized"
 
-    loss: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
-
     @classmethod
     def of(cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any) -> Self:
         refuse_target(cls.name, problem, target)
@@ -50,9 +48,10 @@ class Decision(Task):
         plain = np.array_equal(self.loss, wrong * (1 - np.eye(len(self.loss)))) and wrong > 0
         return {"loss": wrong if plain else self.loss.tolist(), "horizon": self.horizon}
 
-    @property
-    def losses(self) -> Floats:
-        return self.loss
+    def judged(self, verdicts: Ints) -> tuple[Floats, Floats]:
+        padded = verdicts >= len(self.verdicts)
+        losses = np.where(padded, self.loss.max(axis=1)[:, None], self.loss[:, verdicts * ~padded])
+        return losses, 1.0 * (losses > self.loss.min(axis=1)[:, None])
 
     @property
     def identity(self) -> dict[str, Any]:

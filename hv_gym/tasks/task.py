@@ -67,6 +67,7 @@ class Task(ABC):
         horizon: The steps that a policy plans for.
         stop_at: The odds at which an episode stops, if it does.
         verdicts: The names of the actions that follow the queries.
+        loss: The price of each of those under each hypothesis, ``[H, verdicts]``.
     """
 
     name: ClassVar[str]
@@ -80,6 +81,7 @@ class Task(ABC):
     horizon: int = DEFAULT_HORIZON
     stop_at: float | None = None
     verdicts: Names = field(default=(), repr=False)
+    loss: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
 
     @classmethod
     @abstractmethod
@@ -96,10 +98,9 @@ class Task(ABC):
     def arguments(self) -> dict[str, Any]:
         """What makes this task of its problem, as an environment or `evaluate` takes it."""
 
-    @property
     @abstractmethod
-    def losses(self) -> Floats:
-        """The price of each verdict under each hypothesis, ``[H, verdicts]``."""
+    def judged(self, verdicts: Ints) -> tuple[Floats, Floats]:
+        """The loss of each of `verdicts` under each truth, and 1 for an error, each ``[H, n]``."""
 
     @abstractmethod
     def rewards(self, tabled: bool, believed: bool) -> tuple[str, ...]:
@@ -123,8 +124,8 @@ class Task(ABC):
 
     @property
     def regrets(self) -> Floats:
-        """`losses` above the least for the truth. A verdict with any is an error."""
-        return self.losses - self.losses.min(axis=1, keepdims=True)
+        """`loss` above the least for the truth. A verdict with any is an error."""
+        return self.loss - self.loss.min(axis=1, keepdims=True)
 
     def truth_given(self, beliefs: Beliefs) -> Floats:
         """The chance that each hypothesis is true, to one who holds `beliefs`, ``[H, n]``."""

@@ -13,7 +13,6 @@ def divergence(p: Floats, q: Floats) -> Floats:
     present = p > 1e-305
     safe = np.where(present, p, 1.0)
     z = np.where(present, (q - p) / safe, 0.0)
-    near = np.clip(z, -0.01, 0.01)
-    series = near**2 * np.polyval([(-1) ** k / k for k in range(10, 1, -1)], near)
-    direct = z - np.log(np.where(present, q / safe, 1.0))
-    return np.where(present, p * np.where(near == z, series, direct), q).sum(axis=-1)
+    terms, near = z - np.log(np.where(present, q / safe, 1.0)), np.abs(z) <= 0.01
+    terms[near] = z[near] ** 2 * np.polyval([(-1) ** k / k for k in range(10, 1, -1)], z[near])
+    return np.where(present, p * terms, q).sum(axis=-1)

@@ -16,6 +16,7 @@ IDS = ("HypothesisVerification-v0", "HypothesisTesting-v0")
 SMALL = "random:hypotheses=4:queries=3"
 POLICIES = "klz ejs ope uniform greedy mutual-information chernoff two-phase tempered".split()  # noqa: SIM905
 COMMANDS = ("list", "solve", "compare", "train", "fit", "convert", "sweep", "advise")
+COMMANDS += ("backtest", "benchmark")
 
 
 def plain(value):
@@ -115,6 +116,31 @@ def command_line():
     }
 
 
+def beyond_the_paper():
+    """What came with 1.1.0."""
+    problem = hv_gym.Problem.load(SMALL).replace(costs=[1, 2, 0.5], once=[0])
+    found = {"fingerprint": problem.fingerprint}
+    for env_id, options in [
+        ("HypothesisDecision-v0", {"observation": "features", "loss": 20, "horizon": 3}),
+        ("HypothesisDecision-v0", {"observation": "outcome", "world": f"{SMALL}:seed=1"}),
+        (IDS[0], {"problem": [problem, "setup1"], "observation": "outcome", "reward": "regret"}),
+    ]:
+        env = gym.make(env_id, **{"problem": problem} | options)
+        steps = [env.reset(seed=7)]
+        for action in np.random.default_rng(0).integers(env.action_space.n, size=10):
+            steps.append(env.step(action))
+            steps += [env.reset()] if steps[-1][2] else []
+        found[f"{env_id} {list(options)}"] = steps
+    queries = gym.make(IDS[0], problem=problem, observation="queries").reset(seed=0)[0]
+    found["queries"] = queries.round(3) + 0.0
+    options = {"task": "decision", "horizon": 4, "exact": True}
+    found["decision"] = hv_gym.compare(problem.replace(once=True), ["optimal"], **options).to_dict()
+    clinic = Path(__file__).parents[2] / "examples" / "clinic.csv"
+    found["backtest"] = hv_gym.backtest(clinic, "illness", stop_at=3, drop=["patient"]).to_dict()
+    found["suite"] = hv_gym.benchmark("decision").to_dict()["results"][-1]
+    return found
+
+
 def names():
     return dict.fromkeys(hv_gym.__all__)
 
@@ -127,6 +153,7 @@ PARTS = (
     advice,
     signatures,
     command_line,
+    beyond_the_paper,
     names,
 )
 
