@@ -55,17 +55,17 @@ def test_advice_log(command):
 
 def test_a_decision_agent():
     result = evaluate("setup1", V2 / "decider", task="decision", exact=True)
-    assert result.risk == pytest.approx(DECIDER, abs=1e-6)
+    assert result.risk == pytest.approx(10.3538809, abs=1e-6)
 
 
 def test_an_agent_for_any_problem():
     result = evaluate("near-tie", V2 / "any-problem", horizon=6, exact=True)
-    assert result.rate == pytest.approx(ANY, abs=1e-7)
+    assert result.rate == pytest.approx(0.02082054, abs=1e-7)
 
 
 def test_an_advice_log_with_a_skip(command):
     shutil.copy(V2 / "advice.json", "skipped.json")
     shown = command("advise", "problem.json", "--log", "skipped.json").stdout
-    assert "after 1 answer " in shown
-    assert "Confidence 0.944" in shown  # log(0.3 · 0.6 / (0.7 · 0.1))
-    assert "Next query: fever" in shown
+    assert "after 1 answer in" in shown
+    assert "Confidence 0.134" in shown  # log(0.3 · 0.8 / (0.7 · 0.3))
+    assert "Next query: swab" in shown

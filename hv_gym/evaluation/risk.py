@@ -114,10 +114,12 @@ class Risk(Score):
             style["linestyle"] = style["linestyle"] if points[1:] else ""
             axes.plot(costs, errors[-len(points) :], marker="." if points[1:] else "o", **style)
             axes.plot(result.mean_cost, result.error_rate, "o", color=style["color"], markersize=9)
-        axes.set(xlabel="mean cost of the queries", ylabel="error rate")
+        stakes = (
+            f"at {_STAKES[0]:g} to {_STAKES[-1]:g} times the loss; large dots at the loss itself"
+        )
+        axes.set(xlabel=f"mean cost of the queries\n({stakes})", ylabel="error rate")
         axes.set_yscale("log" if min(errors) > 0 else "linear")
-        stakes = f"{_STAKES[0]:g} to {_STAKES[-1]:g} times the loss"
-        plots.finish(axes, f"At {stakes} (large dots: at the loss itself)")
+        plots.finish(axes, "Error against cost")
 
     def _at_other_stakes(self, result: DecisionResult, entrant: Entrant) -> list[DecisionResult]:
         """A policy that was trained for one loss has no other points."""
