@@ -61,7 +61,7 @@ def train(steps: int, seed: int = 0, tables: int = 4000) -> PPO:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Train an agent that is tied to no problem.")
     parser.add_argument("--out", required=True, help="a folder for the agent, which is replaced")
-    parser.add_argument("--steps", type=int, default=15_000_000)
+    parser.add_argument("--steps", type=int, default=10_000_000)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
 

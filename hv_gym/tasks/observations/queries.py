@@ -53,8 +53,8 @@ class Queries(Observer):
             )
         self.space = Box(-_BOUND, _BOUND, (pool.shape[1], FEATURES), np.float32)
         entries = [_entry(task.aim) for task in pool.tasks]
-        cells = np.array([len(entry[1]) for entry in entries])
-        self._write = partial(_write, *map(_stacked, zip(*entries, strict=True)), cells)
+        sizes = np.array([(len(entry[1]), len(entry[3])) for entry in entries])
+        self._write = partial(_write, *map(_stacked, zip(*entries, strict=True)), sizes)
 
     def observe(self, seen: Situation) -> Singles:
         beliefs, horizon = seen.beliefs, self.pool.task.horizon
@@ -79,8 +79,15 @@ def _entry(aim: Aim) -> tuple[NDArray[Any], ...]:
     per_rival = [beta, np.log(beta + BETA_FLOOR * (beta @ beta) + 1e-300), slack]
     mean_rate = rate / (alpha / aim.prices).sum()
     whole = [entr(beta).sum(), entr(alpha).sum(), mean_rate]
-    cells = target_cells(aim.problem, aim.known_target)
-    return *cells, payoff / rate, np.array(per_query), np.array(per_rival), np.array(whole)
+    log_ratios, *cells = target_cells(aim.problem, aim.known_target)
+    return (
+        log_ratios.ravel(),
+        *cells,
+        payoff / rate,
+        np.array(per_query),
+        np.array(per_rival),
+        np.array(whole),
+    )
 
 
 def _stacked(arrays: tuple[NDArray[Any], ...]) -> NDArray[Any]:
@@ -106,7 +113,7 @@ def _write(
     per_query: Floats,
     per_rival: Floats,
     whole: Floats,
-    cells: Ints,
+    sizes: Ints,
     entries: Ints,
     later: Ints,
     focus: Ints,
@@ -120,8 +127,9 @@ def _write(
         entry, steps, last = entries[first], later[first], first + 1
         while last < len(entries) and entries[last] == entry and later[last] == steps:
             last += 1
-        used, n, logs = cells[entry], last - first, log_rivals[:, first:last].copy()
-        table = log_ratios[entry, :used], chances[entry, :used], queries[entry, :used]
+        (used, own), n = sizes[entry], last - first  # The entry's cells and hypotheses.
+        logs, ratios = log_rivals[:own, first:last].copy(), log_ratios[entry, : used * own]
+        table = ratios.reshape((used, own)), chances[entry, :used], queries[entry, :used]
         count, columns = table[2][-1] + 1, len(_SETTINGS) + 1
         units, gaps, roots = per_query[entry]
         beta, log_beta, slack = per_rival[entry]
@@ -130,7 +138,7 @@ def _write(
         for column in range(columns):
             if column < len(_SETTINGS):
                 cooling, tilt, risk, foresight = _SETTINGS[column]
-                ahead = logs - (foresight * steps * slack)[:, None] if foresight else logs
+                ahead = logs - (foresight * steps * slack[:own])[:, None] if foresight else logs
                 setting = cooling, tilt, risk
                 gains = tempered_gains(*table, log_beta, focus[first], setting, steps, ahead)
             else:
@@ -155,7 +163,7 @@ def _write(
         shared[7], shared[8] = _squash(entropy), _squash(spread)
         for i in range(n):
             instability = -entropy
-            for h in range(len(beta)):
+            for h in range(own):
                 instability -= beta[h] * logs[h, i]
             shared[4] = _squash(instability / rate)
             shared[5], shared[6] = _squash(bests[-1, i]), _squash(bests[0, i])
