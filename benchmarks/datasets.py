@@ -12,10 +12,13 @@ _RECIPES = {
 }
 
 
-def parser(description: str | None) -> argparse.ArgumentParser:
-    """A command line with ``--data``."""
+def parser(description: str | None, keeps_runs: bool = False) -> argparse.ArgumentParser:
+    """A command line with ``--data``, and ``--out`` if the benchmark `keeps_runs`."""
     result = argparse.ArgumentParser(description=description)
     result.add_argument("--data", type=Path, help="a folder with soybean.csv and dermatology.csv")
+    if keeps_runs:
+        about = "a folder for finished runs, which are not done again; empty it to measure anew"
+        result.add_argument("--out", type=Path, default=Path("runs/benchmarks"), help=about)
     return result
 
 

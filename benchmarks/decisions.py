@@ -1,9 +1,9 @@
-"""PPO against the best baseline on decisions, for docs/decisions.md. Ten minutes on two cores."""
+"""PPO against the best baseline on decisions, for docs/decisions.md. A quarter of an hour on two cores."""
 
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 if not __package__:  # Run as a file.
@@ -12,19 +12,18 @@ if not __package__:  # Run as a file.
 import hv_gym
 from benchmarks import datasets
 from benchmarks.pages import DOCS, publish, table
+from benchmarks.training import trained
 
 BASELINES, LOSSES = ("mutual-information", "ejs", "chernoff", "klz"), (10, 100, 10_000)
 
 
-def row(name: str, problem: hv_gym.Problem, loss: float, seed: int) -> list[str]:
+def row(out: Path, name: str, problem: hv_gym.Problem, loss: float, seed: int) -> list[str]:
     def risk(result: Any) -> str:
         digits = 1 if result.risk > 100 else 2
         return f"{result.risk:.{digits}f} ± {result.interval[1] - result.risk:.{digits}f}"
 
-    began = time.perf_counter()
-    agent = hv_gym.train(problem, task="decision", loss=loss, seed=seed)
-    seconds = time.perf_counter() - began
-    options: dict[str, Any] = {"task": "decision", "loss": loss, "episodes": 100_000, "threads": 1}
+    agent, seconds = trained(out, name, problem=problem, task="decision", loss=loss, seed=seed)
+    options: dict[str, Any] = {"task": "decision", "loss": loss, "episodes": 50_000, "threads": 1}
     ppo, *others = hv_gym.compare(problem, [agent, *BASELINES], **options).results
     best = min(others, key=lambda each: each.risk)
     optimal = (
@@ -37,7 +36,8 @@ def row(name: str, problem: hv_gym.Problem, loss: float, seed: int) -> list[str]
 
 
 if __name__ == "__main__":
-    data = datasets.fitted(datasets.parser(__doc__).parse_args().data)
+    args = datasets.parser(__doc__, keeps_runs=True).parse_args()
+    data = datasets.fitted(args.data)
     problems = {
         name: hv_gym.Problem.load(name) for name in ("setup1", "random", "near-tie", "digits")
     }
@@ -46,7 +46,8 @@ if __name__ == "__main__":
     runs += [(name, loss, 0) for name in list(problems)[2:] for loss in LOSSES]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
         pending = [
-            workers.submit(row, name, problems[name], loss, seed) for name, loss, seed in runs
+            workers.submit(row, args.out, name, problems[name], loss, seed)
+            for name, loss, seed in runs
         ]
         rows = [each.result() for each in pending]
     header = ["Problem", "Loss", "Seed", "`ppo`", "Its queries", "Best baseline", "Which"]

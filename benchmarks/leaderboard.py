@@ -1,4 +1,4 @@
-"""Score our baselines on the suite, and publish them. About an hour and a half on two cores.
+"""Score our baselines on the suite, and publish them. About half an hour on two cores.
 
 Each run is kept under --out, so an interrupted one goes on where it stopped.
 """
@@ -21,23 +21,24 @@ if not __package__:  # Run as a file.
 import hv_gym
 from agents import train_recurrent
 from benchmarks import datasets, standings
+from benchmarks.pages import ROOT
+from benchmarks.training import trained
 from hv_gym.base.storage import write_bytes, write_document
 from hv_gym.policies.registry import POLICIES
 from hv_gym.suite.scoring import PUBLISHED, measure
 from hv_gym.suite.tracks import SUITE, TRACKS, Item
 
 FORMULAS = [name for name in POLICIES if name != "optimal"]
-DECIDERS = ["uniform", "mutual-information", "ejs", "chernoff", "klz", "ppo"]
+DECIDERS = ["uniform", "mutual-information", "ejs", "chernoff", "klz"]
 ENTRANTS = {
     "verification": [*FORMULAS, "ppo"],
     "testing": [*DECIDERS, "two-phase", "tempered"],
-    "decision": DECIDERS,
-    "cases": DECIDERS,
+    "decision": [*DECIDERS, "ppo"],
+    "cases": [*DECIDERS, "ppo"],
     "unseen": ["uniform", "klz", "ejs", "ope", "tempered", "stable", "general"],
     "memory": ["uniform", "recurrent-ppo", "mean-table", "told-the-table"],
     "data sets": [*FORMULAS, "ppo"],  # They are not part of hv-gym, and so not of the suite.
 }
-SEEDS = {"unseen": 1, "memory": 1}  # Three on the others.
 TOLD = {"verification": "stable", "testing": "two-phase"}
 
 
@@ -49,7 +50,7 @@ def items(track: str, data: Path | None) -> dict[str, tuple[Item, int | str]]:
     return {name: (Item(name, p), target) for name, (p, target) in datasets.fitted(data).items()}
 
 
-def run(track: str, name: str, policy: Any, seed: int, data: Path | None) -> tuple[float, float]:
+def run(out: Path, track: str, name: str, policy: Any, data: Path | None) -> tuple[float, float]:
     torch.set_num_threads(1)
     warnings.simplefilter("error", hv_gym.Notice)
     item, target = items(track, data)[name]
@@ -58,35 +59,28 @@ def run(track: str, name: str, policy: Any, seed: int, data: Path | None) -> tup
         mean = hv_gym.Problem(np.mean([each.likelihoods for each in offered["problem"]], axis=0))
         options: dict[str, Any] = {"task": item.task, "episodes": 10_000 // len(item.problem)}
         found = [
-            hv_gym.evaluate(mean, TOLD[item.task], world=world, seed=1000 * seed + index, **options)
+            hv_gym.evaluate(mean, TOLD[item.task], world=world, seed=index, **options)
             for index, world in enumerate(item.problem)
         ]
         stderr = np.linalg.norm([each.stderr for each in found]) / len(found)
         return float(np.mean([each.rate for each in found])), float(stderr)
-    if policy == "ppo":
-        policy = hv_gym.train(seed=seed, **offered)
+    if policy == "ppo" and track == "verification":
+        policy = ROOT / "agents" / "trained" / name
+    elif policy == "ppo":
+        policy, _ = trained(out, name, seed=0, **offered)
     elif policy == "recurrent-ppo":
-        policy = train_recurrent.train(offered["problem"], item.task, seed=seed)
+        policy = train_recurrent.train(offered["problem"], item.task)
     elif policy in ("mean-table", "told-the-table"):
         policy = TOLD[item.task]
-    return measure(item, policy, target=target, seed=seed, threads=1)
+    return measure(item, policy, target=target, threads=1)
 
 
-def kept(out: Path, track: str, name: str, policy: str, seed: int, data: Path | None) -> Any:
-    path = out / track / f"{name} {policy} {seed}.json"
+def kept(out: Path, track: str, name: str, policy: str, data: Path | None) -> Any:
+    path = out / track / f"{name} {policy}.json"
     if not path.exists():
-        write_bytes(path, json.dumps(run(track, name, policy, seed, data)).encode())
+        write_bytes(path, json.dumps(run(out, track, name, policy, data)).encode())
         print(path.stem, path.read_text(), flush=True)
     return json.loads(path.read_text())
-
-
-def pooled(policy: str, runs: list[tuple[float, float]]) -> tuple[float, float]:
-    """The mean over seeds, and its standard error. Training adds noise of its own."""
-    values, stderrs = np.transpose(runs)
-    stderr = np.linalg.norm(stderrs) / len(runs)
-    if policy == "ppo":
-        stderr = max(stderr, values.std(ddof=1) / len(runs) ** 0.5)
-    return float(f"{values.mean():.7g}"), float(f"{stderr:.2g}")
 
 
 def optimum(item: Item) -> float | None:
@@ -101,18 +95,13 @@ def scored(
     track: str, data: Path | None, out: Path, workers: ProcessPoolExecutor
 ) -> dict[str, Any]:
     """The track as published.json has it."""
-    played, seeds = items(track, data), range(SEEDS.get(track, 3))
+    played = items(track, data)
     pending = {
-        policy: {
-            name: [workers.submit(kept, out, track, name, policy, seed, data) for seed in seeds]
-            for name in played
-        }
+        policy: {name: workers.submit(kept, out, track, name, policy, data) for name in played}
         for policy in ENTRANTS[track]
     }
     policies = {
-        policy: {
-            name: pooled(policy, [each.result() for each in runs]) for name, runs in own.items()
-        }
+        policy: {name: [float(f"{each:.7g}") for each in run.result()] for name, run in own.items()}
         for policy, own in pending.items()
     }
     optima, scale = {name: optimum(item) for name, (item, _) in played.items()}, {}
@@ -123,9 +112,7 @@ def scored(
 
 
 if __name__ == "__main__":
-    parser = datasets.parser(__doc__)
-    parser.add_argument("--out", type=Path, default=Path("runs/leaderboard"), help="for the runs")
-    args = parser.parse_args()
+    args = datasets.parser(__doc__, keeps_runs=True).parse_args()
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         tracks = {track: scored(track, args.data, args.out, pool) for track in ENTRANTS}
     outside = tracks.pop("data sets")

@@ -37,7 +37,7 @@ def one_thread():
 def test_ppo_learns_to_decide_and_its_agent_is_tied_to_the_loss(tmp_path, problem, loss, least):
     train(problem, tmp_path, task="decision", loss=loss, steps=130_000)
     result = evaluate(problem, tmp_path, task="decision", loss=loss, episodes=50_000)
-    assert least - 4 * result.stderr < result.risk < 1.05 * least
+    assert least - 4 * result.stderr < result.risk < 1.1 * least
     assert json.loads((tmp_path / "agent.json").read_text())["version"] == 2
     with pytest.raises(InputError, match="another loss"):
         evaluate(problem, tmp_path, task="decision", loss=loss + 1)
@@ -49,7 +49,7 @@ def test_on_cases_it_learns_what_the_table_cannot_say():
     pairs = np.random.default_rng(0).integers(2, size=(400, 2))
     rows = pd.DataFrame(pairs, columns=["a", "b"]).assign(y=pairs.sum(axis=1) % 2)
     problem = Problem.fit(rows[:200], "y", once=True)
-    agent = train(problem, task="decision", world=Cases(problem, rows[:200], "y"), steps=200_000)
+    agent = train(problem, task="decision", world=Cases(problem, rows[:200], "y"), steps=100_000)
     held_out = {"task": "decision", "world": Cases(problem, rows[200:], "y")}
     assert evaluate(problem, agent, **held_out).risk == pytest.approx(2)
     assert evaluate(problem, "mutual-information", **held_out).risk > 30

@@ -47,10 +47,10 @@ def test_an_agent_refuses_what_it_was_not_trained_for(options, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"weights": "../weights.npz"}, "in the agent's folder"),
         ({"weights": "gone.npz"}, "No such file"),
-        ({"layers": 2}, "must score 4 queries"),
+        ({"layers": 2}, "not those of 2 layers"),
         ({"layers": 4}, "cannot be read"),
         ({"activation": "gelu"}, "activation"),
         ({"observation": "belief"}, "takes 3 inputs"),
