@@ -1,4 +1,4 @@
-"""PPO against the best baseline on decisions, for docs/decisions.md. A quarter of an hour on two cores."""
+"""PPO against the best baseline on decisions, for docs/decisions.md. A quarter of an hour."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor

@@ -50,6 +50,7 @@ class Dialogue:
                 if folded(line := sys.stdin.readline()) != "undo":
                     return
                 query = None
+            rejected = self._rejected
             try:
                 self._take(line, query)
             except InputError as error:
@@ -58,6 +59,14 @@ class Dialogue:
             if self._log is not None:
                 self._log.save()
             self._show_standing()
+            if self._rejected and not rejected and verifier.verdict is None:
+                _show(
+                    f"{quote(self._target)} is rejected. Go on only to learn which rival is true."
+                )
+
+    @property
+    def _rejected(self) -> bool:
+        return self._target is not None and self._verifier.confidence < -math.log(self._stop_at)
 
     def _take(self, line: str, proposed: int | None) -> None:
         verifier, problem = self._verifier, self._problem
@@ -119,10 +128,9 @@ class Dialogue:
     def _show_ending(self) -> None:
         verdict, target = self._verifier.verdict, self._target
         if verdict is None:
-            rejected = target is not None and self._verifier.confidence < -math.log(self._stop_at)
             _show(
                 f"Undecided after {self._answers}: no query is left. "
-                + f"{quote(target)} is rejected. " * rejected
+                + f"{quote(target)} is rejected. " * self._rejected
                 + f"Leading: {self._leaders(None)}."
             )
             return

@@ -20,14 +20,16 @@ _READERS: dict[type, tuple[Callable[[str], Any], str]] = {
 }
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
-    """`value` as an int of at least `least`."""
+def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """`value` as an int from `least` to `most`."""
     try:
         number = operator.index(value)
     except TypeError:
         number = None
     if number is None or isinstance(value, bool) or number < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {quote(value)}")
+    if most is not None and number > most:
+        raise InputError(f"{name} must be at most {most:,}, not {quote(number)}")
     return number
 
 

@@ -7,7 +7,7 @@ from typer import Option
 import hv_gym
 from hv_gym.base.storage import as_path
 from hv_gym.cli import changes, options
-from hv_gym.cli.own_policy import find_policy, policy_for
+from hv_gym.cli.own_policy import find_policy
 
 
 def advise(
@@ -40,10 +40,12 @@ def advise(
     made another query, or with undo.
     """
     from hv_gym.advice.dialogue import Dialogue
+    from hv_gym.policies.factories import policy_for
+    from hv_gym.tasks.pool import make_task
 
     loaded = changes.changed(hv_gym.Problem.load(problem), cost, prior, once)
     key = options.target_key(target, loaded)
-    chosen = None if policy is None else policy_for(find_policy(policy), loaded, key)
+    chosen = policy and policy_for(find_policy(policy), make_task(loaded, key, task))
     verifier = hv_gym.Verifier(
         loaded, key, chosen, task=task, stop_at=stop_at, observation=observation, seed=seed
     )

@@ -9,7 +9,7 @@ from typer import Option
 
 import hv_gym
 from hv_gym.cli import changes, options
-from hv_gym.cli.own_policy import find_policy, policy_for
+from hv_gym.cli.own_policy import find_policy
 
 
 def compare(
@@ -41,6 +41,7 @@ def compare(
     """Measure policies: their rate against R*, their cost until a verdict, or their risk."""
     from hv_gym.evaluation.comparison import Comparison
     from hv_gym.evaluation.terms import Terms
+    from hv_gym.policies.factories import policy_for
 
     path = options.plot_path(plot)
     loaded = changes.changed(hv_gym.Problem.load(problem), cost, prior, once)
@@ -59,6 +60,6 @@ def compare(
     with redirect_stdout(sys.stderr):
         if policies is not None:
             found = map(find_policy, options.split("--policies", policies))
-            chosen = [policy_for(each, loaded, key) for each in found]
+            chosen = [policy_for(each, terms.task) for each in found]
         comparison = Comparison(replace(terms, problem_name=problem), chosen)
     options.show(comparison, as_json, path)

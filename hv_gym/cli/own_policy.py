@@ -2,14 +2,11 @@
 
 import runpy
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import quote
-
-if TYPE_CHECKING:
-    from hv_gym.problems.problem import Problem
 
 
 def find_policy(spec: str) -> Any:
@@ -26,12 +23,3 @@ def find_policy(spec: str) -> Any:
     if found is None:
         raise InputError(f"{file} defines nothing called {quote(name)}")
     return found
-
-
-def policy_for(found: Any, problem: "Problem", target: int | str) -> Any:
-    """A policy, or what a class or function makes of its parameters `problem` and `target`."""
-    from hv_gym.policies.factories import made_for
-    from hv_gym.problems.names import index_of
-
-    index = index_of("target", target, problem.hypotheses)
-    return made_for(found, {"problem": problem, "target": index})

@@ -1,6 +1,5 @@
 """The sweep command."""
 
-from functools import partial
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -9,7 +8,7 @@ import hv_gym
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import printable
 from hv_gym.cli import changes, options
-from hv_gym.cli.own_policy import find_policy, policy_for
+from hv_gym.cli.own_policy import find_policy
 
 
 def sweep(
@@ -64,10 +63,7 @@ def sweep(
         for name, problem, own in entries(options.split("--problems", problems), None)
     ]
     chosen: list[Any] = [
-        spec
-        if (found := find_policy(spec)) is spec
-        else ForEachTask(spec, partial(policy_for, found))
-        for spec in specs
+        spec if (found := find_policy(spec)) is spec else ForEachTask(spec, found) for spec in specs
     ]
     try:
         rows = hv_gym.sweep(

@@ -29,6 +29,7 @@ class _SingleEnv(Configured, gymnasium.Env[NDArray[Any], Any]):
         self.metadata = dict(self.metadata)
         self.observation_space, self.action_space = setup.observer.space, setup.action_space
         self._action_count, self._running = int(setup.action_space.n), False
+        self._cuts: list[int] = []
         self._outcomes = [*map(Index, range(setup.pool.shape[2])), Index(-1)]
         self._plain_info = not (setup.stage.masked or setup.pool.listed or setup.full_info)
 
@@ -47,6 +48,10 @@ class _SingleEnv(Configured, gymnasium.Env[NDArray[Any], Any]):
         if options:
             raise InputError(f"reset takes no options, but got {listing(list(options))}")
         super().reset(seed=seed)
+        if self._setup.counts_down:  # Gymnasium's time limit shows only in where episodes are cut.
+            self._cuts = [*self._cuts[-2:], self._episodes.steps.item() * self._running]
+            if self._cuts == self._cuts[:1] * 3 and self._cuts[0] > 1:
+                self._setup.check_length(self._cuts[0])
         self._episodes.restart(_ONLY_ROW, self.np_random)
         self._running = True
         return self._observe()[0], self._info(False)

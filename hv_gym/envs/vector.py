@@ -176,7 +176,7 @@ class _Batch:
     def __init__(self, max_episode_steps: int | None, autoreset_mode: AutoresetMode | str) -> None:
         self.max_episode_steps, self.limit = max_episode_steps, NO_LIMIT
         if max_episode_steps not in (None, -1):
-            self.limit = whole_number("max_episode_steps", max_episode_steps, 1)
+            self.limit = whole_number("max_episode_steps", max_episode_steps, 1, NO_LIMIT)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:

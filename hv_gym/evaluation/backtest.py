@@ -14,6 +14,7 @@ from hv_gym.base.text import quote
 from hv_gym.evaluation.backtest_report import Backtest, BacktestResult
 from hv_gym.evaluation.listing import Policies, labelled
 from hv_gym.evaluation.replay import Replay, replay
+from hv_gym.policies.factories import policy_for
 from hv_gym.policies.making import notify_of_unused, resolve
 from hv_gym.problems.folds import Fold
 from hv_gym.problems.folds import folds as split
@@ -44,7 +45,8 @@ def backtest(
 
     Args:
         data, label, **fit_options: As for `Problem.fit`.
-        policies, observation: As for `compare`.
+        policies, observation: As for `compare`. A class or function with a parameter `problem`
+            makes a policy for each fold.
         stop_at: The odds L that give a verdict.
         error: The share of individuals that may get a wrong verdict at the safe L.
         folds: How many. Every class is spread evenly over them.
@@ -69,8 +71,9 @@ def backtest(
     played: dict[str, list[Replay]] = {name: [] for name in given}
     for index, fold in enumerate(tracked(parts, folds, "Folds done", flag("progress", progress))):
         trial = _trial(fold, target)
-        players = [resolve(policy, trial.task, observation) for policy in given.values()]
-        notify_of_unused([*given.values()], players, observation)
+        made = [policy_for(each, replace(trial.task, stop_at=stop_at)) for each in given.values()]
+        players = [resolve(policy, trial.task, observation) for policy in made]
+        notify_of_unused(made, players, observation)
         sampling = Sampling(len(fold.truth), seed, Stream.BACKTEST, path=(index,))
         for name, player in zip(given, players, strict=True):
             played[name].append(replay(trial, player, threshold, sampling))

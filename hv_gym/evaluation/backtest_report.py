@@ -108,7 +108,10 @@ class Backtest(Listing):
                 f"{counted(self.unseen, 'cell')} with a value that was never seen counted as "
                 "missing."
             )
-        return Report(above, rows, [self._advice()])
+        below = [self._advice()]
+        if self.target is not None:
+            below.append("That covers confirming or rejecting the target, and not naming a rival.")
+        return Report(above, rows, below)
 
     def _advice(self) -> str:
         promise = f"at most {100 * self.error:g}% of individuals"

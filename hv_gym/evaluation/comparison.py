@@ -35,12 +35,12 @@ class Comparison(Listing):
 
     @property
     def optimal_rate(self) -> float | None:
-        """R*, or Σ_h ρ_h R*(h) in the testing task. A decision has none."""
+        """R* or Σ_h ρ_h R*(h), per unit of cost under `stop_at`. A decision has none."""
         return self._score.bounds().get("optimal_rate")
 
     @property
     def ceiling(self) -> float | None:
-        """The bound on the rate at the horizon. A decision has none."""
+        """The bound on the rate at the horizon, or None where costs count."""
         return self._score.bounds().get("ceiling")
 
     def to_dict(self) -> dict[str, Any]:

@@ -33,6 +33,10 @@ class Stopping(Score):
     def _priced(self) -> bool:
         return any(has_costs(task.problem) for task in self.terms.stage.pool.tasks)
 
+    def bounds(self) -> dict[str, float]:
+        # The ceiling counts steps, so it says nothing beside an R* per unit of cost.
+        return {"optimal_rate": self.terms.optimal_rate()} if self._priced else super().bounds()
+
     def measure(self, entrant: Entrant) -> StoppingResult:
         terms, (means, stderrs) = self.terms, self.tallies(entrant, averaged=False)
         assert terms.task.stop_at is not None

@@ -75,8 +75,7 @@ class Terms:
         threads: int | None = None,
     ) -> Self:
         """Check `evaluate`'s arguments."""
-        if horizon is not None and (horizon := whole_number("horizon", horizon, 1)) > MAX_HORIZON:
-            raise InputError(f"horizon must be at most {MAX_HORIZON:,}, not {horizon:,}")
+        horizon = None if horizon is None else whole_number("horizon", horizon, 1, MAX_HORIZON)
         planned = horizon if stop_at is None else None  # Under `stop_at` it is only a cap.
         pool = Pool.of(problem, target, task, horizon=planned, stop_at=stop_at, loss=loss)
         stage, exact = Stage(pool, make_world(world, pool)), flag("exact", exact)

@@ -7,6 +7,7 @@ from typing import Any
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing
 from hv_gym.policies.foreign import name_of
+from hv_gym.tasks.task import Task
 
 
 def made_for(found: Any, offered: Mapping[str, Any]) -> Any:
@@ -28,3 +29,9 @@ def made_for(found: Any, offered: Mapping[str, Any]) -> Any:
         given = listing(list(offered))
         raise InputError(f"{name_of(found)} is given only {given}, by name: {error}") from None
     return found(**arguments)
+
+
+def policy_for(found: Any, task: Task) -> Any:
+    """`made_for` the problem, the target, the task's name, and whatever else defines the task."""
+    terms = {key: value for key, value in task.arguments.items() if value is not None}
+    return made_for(found, {"problem": task.problem, "target": 0, "task": task.name} | terms)

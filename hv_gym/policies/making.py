@@ -13,7 +13,6 @@ from hv_gym.base.storage import PathLike, about, as_path
 from hv_gym.base.text import listing, quote
 from hv_gym.policies.agent import MANIFEST, load_agent
 from hv_gym.policies.foreign import ForeignPlayer, Predictor
-from hv_gym.policies.network import Network
 from hv_gym.policies.policy import BuiltPolicy, Policy
 from hv_gym.policies.registry import POLICIES, agent_recipe, named_recipe
 from hv_gym.problems.problem import ProblemLike
@@ -107,10 +106,8 @@ def _stakes(task: Task) -> dict[str, Any]:
 
 def rule_of(policy: BuiltPolicy, deterministic: bool) -> Rule:
     """The policy's rule under its name. Unless `deterministic`, a network samples its actions."""
-    rule = copy.copy(policy.rule)
-    rule.name, rule.deterministic = policy.name, deterministic
-    if not deterministic and isinstance(rule, Network) and rule.agent.training.get("algo") == "dqn":
-        raise InputError(f"{policy.name} is a DQN agent, which has no chances to sample from")
+    rule = copy.copy(policy.rule) if deterministic else policy.rule.sampling()
+    rule.name = policy.name
     return rule
 
 
@@ -133,5 +130,5 @@ def notify_of_unused(
                 f"observation={observation!r} was not used: a built-in policy reads the exact "
                 "belief, and one that says what it sees is shown that"
             )
-    if not any(each.deterministic or each.observation for each in players):
+    if not any(each.deterministic or each.can_sample for each in players):
         notify("deterministic=False changes nothing for a built-in formula")

@@ -1,7 +1,7 @@
 """A saved agent as a rule."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,8 @@ _TILE = 2048  # Columns whose layers stay in a core's cache.
 
 class Network(Rule):
     """Takes the action with the best score, or unless `deterministic` draws from their softmax."""
+
+    can_sample = True
 
     def __init__(self, agent: Agent, task: Task) -> None:
         super().__init__(task.aim)
@@ -57,6 +59,11 @@ class Network(Rule):
             sizes = [queries + 1, sizes[0] + 1] if fits else []
         if not agent.layers or width not in sizes:
             raise InputError(f"the network must score {len(task.actions)} actions")
+
+    def sampling(self) -> Self:
+        if self.agent.training.get("algo") == "dqn":
+            raise InputError("a DQN agent has no chances to sample from")
+        return super().sampling()
 
     def weights(self, beliefs: Beliefs, step: int) -> Floats:
         return self.weights_from(self.observer.observe(Situation.of(beliefs, step)), beliefs.left)

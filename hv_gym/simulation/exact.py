@@ -119,9 +119,9 @@ def exact_ends(trial: Trial, rule: Rule, cap: int) -> EndEstimate:
         if not flow[:width].any():
             break
         states = states.successors(flow[:width], step)
-        verdicts = task.verdicts_due(states.beliefs[0], step + 1)
-        live, rows = verdicts < 0, np.flatnonzero(verdicts >= 0)
-        settle(rows, verdicts[rows], states.mass[rows])
+        rows, verdicts, chances = task.verdicts_due(states.beliefs[0], step + 1)
+        settle(rows, verdicts, states.mass[rows] * chances)
+        live = np.bincount(rows, minlength=len(states.mass)) == 0
         if (left := states.beliefs[0].left) is not None and not task.verdicts:
             totals["undecided"] += states.mass[live & ~left.any(axis=0)].sum()
             live &= left.any(axis=0)

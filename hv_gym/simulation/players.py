@@ -1,9 +1,10 @@
 """Whatever chooses actions, and the loop that plays its episodes to their ends."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -25,11 +26,12 @@ class Player(ABC):
         name: For results and messages.
         observation: What it is shown, or None if it reads the exact belief.
         deterministic: False if it was asked to sample its actions.
+        can_sample: Whether that makes a difference.
     """
 
     name = ""
     observation: str | None = None
-    deterministic = True
+    deterministic = can_sample = True
 
     @abstractmethod
     def start(self) -> Chooser:
@@ -45,7 +47,7 @@ class Rule(Player):
         timed: Whether the choice depends on the step's number.
     """
 
-    depth, reads_confidence, timed = math.inf, True, False
+    depth, reads_confidence, timed, can_sample = math.inf, True, False, False
 
     def __init__(self, aim: Aim) -> None:
         self.aim = aim
@@ -59,6 +61,18 @@ class Rule(Player):
 
     def start(self) -> Chooser:
         return lambda seen, step, draw: draw_queries(self.weights(seen.beliefs, step), draw())
+
+    def sampling(self) -> Self:
+        """A copy in which every network draws its actions, in place of taking the likeliest."""
+        twin = copy.copy(self)
+        twin.deterministic = False
+        for key, value in vars(self).items():
+            parts = value if isinstance(value, list) else [value]
+            if parts and all(isinstance(part, Rule) for part in parts):
+                parts = [part.sampling() for part in parts]
+                setattr(twin, key, parts if isinstance(value, list) else parts[0])
+                twin.can_sample |= parts[0].can_sample
+        return twin
 
     def steps_left(self, step: int) -> int:
         """The steps still to make, this one included. A plan starts again after its horizon."""

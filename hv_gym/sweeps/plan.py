@@ -1,7 +1,7 @@
 """From a sweep's arguments to its jobs, and to the settings that its folder keeps."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from hv_gym.base.text import quote
 from hv_gym.evaluation.listing import Policies, labelled
 from hv_gym.evaluation.terms import Terms
 from hv_gym.learning.settings import ALGORITHMS
+from hv_gym.policies.factories import policy_for
 from hv_gym.policies.network import Network
 from hv_gym.policies.registry import Recipe, named_recipe
 from hv_gym.problems.names import typed_key
@@ -27,10 +28,10 @@ from hv_gym.tasks.pool import with_target
 
 @dataclass(frozen=True)
 class ForEachTask:
-    """A policy that is made anew for each problem and target."""
+    """A policy, or a class or function that makes one for each task."""
 
     name: str
-    make: Callable[[Problem, int], Any]
+    found: Any
 
 
 class Entry(NamedTuple):
@@ -120,7 +121,7 @@ def _portable(policy: Any, terms: Terms, players: list[Player]) -> tuple[Any, st
             players.append(terms.prepare(policy).player)
         return recipe, _recipe_digest(policy, recipe)
     if isinstance(policy, ForEachTask):
-        policy = policy.make(terms.task.problem, terms.task.target or 0)
+        policy = policy_for(policy.found, terms.task)
     entrant = terms.prepare(policy)
     players.append(entrant.player)
     if (built := entrant.built) is None:

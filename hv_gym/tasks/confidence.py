@@ -58,8 +58,10 @@ class ConfidenceTask(Task):
         gains = ("expected", "realized", "shaped")
         return (*gains, "time") if self.stop_at is None else ("time", *gains)
 
-    def verdicts_due(self, beliefs: Beliefs, steps: int) -> Ints:
-        return beliefs.verdicts(stopping_threshold(self.stop_at))
+    def verdicts_due(self, beliefs: Beliefs, steps: int) -> tuple[Ints, Ints, Floats]:
+        verdicts = beliefs.verdicts(stopping_threshold(self.stop_at))
+        rows = np.flatnonzero(verdicts >= 0)
+        return rows, verdicts[rows], np.ones(len(rows))
 
     def stepper(self, tasks: Sequence[Self], blocks: Blocks, payment: Payment) -> Stepper:
         width = max(len(task.problem.queries) for task in tasks)

@@ -11,11 +11,11 @@ import numpy as np
 from hv_gym.base.arrays import Floats, Ints, Shorts, Singles
 from hv_gym.belief import step
 from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.choice import weighted_sums
+from hv_gym.belief.choice import draw_queries, keep_best, weighted_sums
 from hv_gym.belief.compiled import bound, jit, single_log
 from hv_gym.belief.kernel import split_odds
 from hv_gym.belief.rewards import belief_columns
-from hv_gym.belief.step import ACTION, ENDED, ENTRY, REWARD, STEPS, TRUTH, VERDICT, Blocks
+from hv_gym.belief.step import ACTION, DRAW, ENDED, ENTRY, REWARD, STEPS, TRUTH, VERDICT, Blocks
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.losses import loss_matrix, stacked_losses
 from hv_gym.tasks.task import Extras, Payment, Stepper, Task, refuse, refuse_target
@@ -65,10 +65,10 @@ class Decision(Task):
     def rewards(self, tabled: bool, believed: bool) -> tuple[str, ...]:
         return ("expected", "realized") if believed else ("realized", "expected")[: 1 + tabled]
 
-    def verdicts_due(self, beliefs: Beliefs, steps: int) -> Ints:
-        if steps < self.horizon:
-            return np.full(len(beliefs), -1)
-        return weighted_sums(self.loss, beliefs.belief()).argmin(axis=0)
+    def verdicts_due(self, beliefs: Beliefs, steps: int) -> tuple[Ints, Ints, Floats]:
+        best = keep_best(-weighted_sums(self.loss, beliefs.belief()))
+        verdicts, rows = np.nonzero(best * (steps >= self.horizon))
+        return rows, verdicts, 1 / best.sum(axis=0)[rows]
 
     def stepper(self, tasks: Sequence[Self], blocks: Blocks, payment: Payment) -> Stepper:
         width = max(len(task.problem.queries) for task in tasks)
@@ -134,14 +134,16 @@ def _force_verdicts(integers: Ints, reals: Floats, loss: Floats) -> None:
     """Make the best verdict under the agent's belief, where an episode has ended with none."""
     _, focus, rivals, _, confidence = step.belief_arrays(integers, reals, 0)
     belief, verdicts = belief_columns(focus, rivals, confidence), integers[VERDICT]
+    gains = np.zeros((loss.shape[1], len(verdicts)))
+    for verdict in range(len(gains)):
+        for h in range(len(loss)):
+            for i in range(len(verdicts)):
+                gains[verdict, i] -= belief[h, i] * loss[h, verdict, integers[ENTRY, i]]
+    # Ties are broken by the draw's low digits, on which the outcome all but never depends.
+    best = draw_queries(keep_best(gains), reals[DRAW] * 2.0**26 % 1.0)
     for i in range(len(verdicts)):
-        least = np.inf
-        for verdict in range(loss.shape[1] if integers[ENDED, i] and verdicts[i] < 0 else 0):
-            price = 0.0
-            for h in range(len(loss)):
-                price += belief[h, i] * loss[h, verdict, integers[ENTRY, i]]
-            if price < least:
-                least, verdicts[i] = price, verdict
+        if integers[ENDED, i] and verdicts[i] < 0:
+            verdicts[i] = best[i]
 
 
 @jit

@@ -47,7 +47,9 @@ def stacked_losses(losses: Sequence[Floats]) -> Floats:
 
 def _named(given: Any, rows: Any, columns: Any, hypotheses: Names) -> tuple[Floats, Names]:
     count = len(hypotheses)
-    if len(given) != count or not all(hasattr(row, "__len__") and len(row) for row in given):
+    if len(given) != count or not all(
+        (isinstance(row, list | tuple) or np.ndim(row)) and len(row) for row in given
+    ):
         raise InputError(
             f"loss needs a row for each of the {count} hypotheses, with a number for each verdict"
         )

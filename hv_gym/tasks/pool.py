@@ -14,7 +14,7 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
 from hv_gym.problems.problem import Problem, ProblemLike
 from hv_gym.tasks.decision import Decision
-from hv_gym.tasks.task import DEFAULT_HORIZON, Task
+from hv_gym.tasks.task import DEFAULT_HORIZON, NO_LIMIT, Task
 from hv_gym.tasks.testing import Testing
 from hv_gym.tasks.verification import Verification
 
@@ -33,7 +33,7 @@ def make_task(
     loss: Any = None,
 ) -> Task:
     """The task that a public function's arguments describe."""
-    steps = DEFAULT_HORIZON if horizon is None else whole_number("horizon", horizon, 1)
+    steps = DEFAULT_HORIZON if horizon is None else whole_number("horizon", horizon, 1, NO_LIMIT)
     return TASKS[one_of("task", task, TASKS)].of(
         Problem.load(problem), target, steps, stop_at, loss
     )

@@ -111,8 +111,8 @@ class Task(ABC):
         """The dynamics of episodes that each play one of `tasks`."""
 
     @abstractmethod
-    def verdicts_due(self, beliefs: Beliefs, steps: int) -> Ints:
-        """The verdict that is made for the agent after `steps` queries, or -1, ``[n]``."""
+    def verdicts_due(self, beliefs: Beliefs, steps: int) -> tuple[Ints, Ints, Floats]:
+        """The rows, verdicts and chances of what is decided for the agent after `steps` queries."""
 
     @property
     def aim(self) -> Aim:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hv_gym.base.arrays import Floats, Ints, Shorts
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import listing, quote
 from hv_gym.belief.compiled import jit
 from hv_gym.belief.step import CASE, ENTRY, TRUTH
@@ -93,6 +93,11 @@ def make_world(world: Any, pool: Pool) -> World:
             )
     if ((problem.likelihoods[0] > 0) < (world.problem.likelihoods[0] > 0)).any():
         raise InputError("the cases can give outcomes that the problem holds to be impossible")
+    if not problem.once.all():
+        notify(
+            "a case gives the same answer to a repeated query, which this problem counts as news; "
+            "for individuals, use problem.replace(once=True)"
+        )
     rows = np.full(len(world), True) if target is None else world.truth == target
     if not rows.any():
         raise InputError(f"none of the cases has the {pool.task}")

@@ -8,7 +8,7 @@ import pytest
 from hv_gym import Problem, evaluate
 from hv_gym.policies.registry import POLICIES
 from hv_gym.problems.catalogue import CATALOGUE
-from tests.support import HOSTILE, python, start, wait_until
+from tests.support import HOSTILE, ROOT, python, start, wait_until
 
 COINS = Problem(
     [[[0.8, 0.2], [0.5, 0.5]], [[0.2, 0.8], [0.4, 0.6]]],
@@ -179,3 +179,24 @@ def test_a_killed_advice_run_goes_on_from_its_log(command):
     assert "not an hv-gym advice-log" in command("advise", "setup1", "--log", "coins.json").stderr
     assert "would be lost" in command("convert", "setup1", "--out", log).stderr
     assert log.read_bytes() == saved
+
+
+def test_a_maker_of_policies_is_told_the_task(command, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import hv_gym\n"
+        "def make(problem, task='verification', loss=None):\n"
+        "    policy = hv_gym.make_policy('ejs', problem, task=task, loss=loss)\n"
+        "    policy.name = f'{task} at {loss}'\n"
+        "    return policy\n"
+    )
+    options = "--policies", "mine.py:make"
+    assert (
+        "decision at 5.0"
+        in command("compare", "setup1", "--task=decision", "--loss=5", *options).stdout
+    )
+    assert (
+        command(
+            "backtest", ROOT / "examples" / "clinic.csv", "--label", "illness", *options
+        ).returncode
+        == 0
+    )

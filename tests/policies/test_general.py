@@ -39,3 +39,12 @@ def test_it_chooses_alike_from_its_own_observation_and_from_the_belief():
         actions, state = policy.predict(logs, state)
         assert (policy.predict(own)[0] == actions).all()
         own, logs = (each.step(actions)[0] for each in envs)
+
+
+@pytest.mark.parametrize("task", ["verification", "testing"])
+def test_it_samples_on_request_in_any_task(task):
+    options = {"horizon": 3, "task": task, "exact": True}
+    rates = {
+        evaluate("setup2", "general", deterministic=flag, **options).rate for flag in (True, False)
+    }
+    assert len(rates) == 2

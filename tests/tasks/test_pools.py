@@ -186,6 +186,11 @@ def test_queries_is_the_same_in_a_pool_and_no_padded_query_is_chosen():
 def test_steps_that_are_counted_from_another_length_get_a_notice():
     with pytest.warns(Notice, match="horizon=100"):
         gym.make_vec(VERIFICATION, 2, observation="queries", max_episode_steps=10)
+    short = gym.make(VERIFICATION, reward="regret", max_episode_steps=2)
+    for _ in range(3):
+        short.reset(), short.step(0), short.step(0)
+    with pytest.warns(Notice, match="horizon=100"):
+        short.reset()
     env = gym.make(VERIFICATION, observation="queries", horizon=2)
     assert env.reset(seed=0)[0][0, 13] == pytest.approx(2**-0.5)
     assert env.step(0)[0][0, 13] == 1

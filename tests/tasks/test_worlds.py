@@ -89,6 +89,7 @@ def test_a_world_that_does_not_fit_is_refused(world, message):
         gym.make(TESTING, problem=SIGNS, world=world)
 
 
+@pytest.mark.filterwarnings("ignore:a case gives the same answer")
 def test_a_case_keeps_its_answers_and_a_missing_cell_only_costs():
     problem = SIGNS.replace(once=False)
     envs = gym.make_vec(
@@ -129,5 +130,15 @@ def test_what_cases_cannot_score_is_refused_or_noticed():
         gym.make(DECISION, problem=SIGNS, world=cases, reward="expected")
     with pytest.raises(InputError, match="other hypotheses"):
         gym.make(DECISION, world=cases)
+    with pytest.warns(Notice, match="counts as news"):
+        gym.make(DECISION, problem=SIGNS.replace(once=False), world=cases)
     with pytest.warns(Notice, match="claims"):
         gym.make(TESTING, problem=SIGNS, world=cases)
+
+
+@pytest.mark.parametrize("prior", [[0.9, 0.1], [0.1, 0.9]])
+def test_a_forced_verdict_breaks_ties_evenly(prior):
+    options = {"task": "decision", "loss": 1e4, "horizon": 2, "world": WEAKER.replace(prior=prior)}
+    assert evaluate(WEAKER, "ejs", exact=True, **options).risk == pytest.approx(2 + 900 + 2100)
+    result = evaluate(WEAKER, "ejs", **options)
+    assert result.risk == pytest.approx(3002, abs=4 * result.stderr)
