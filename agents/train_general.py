@@ -50,7 +50,7 @@ def train(steps: int, seed: int = 0, tables: int = 4000) -> PPO:
     )
     # Early queries hardly move the return, so they are learnt slowly. One path through the network
     # therefore starts as a fair rule: the fifth tempered gain, less a price on the gap.
-    first, second, last = model.policy.mlp_extractor.scorer[::2]  # type: ignore[index, misc]
+    first, second, last = model.policy.mlp_extractor.scorer[::2]  # type: ignore[index]
     with torch.no_grad():
         first.weight[0], second.weight[0] = 0, 0
         first.weight[0, 5], first.weight[0, 11] = -1, 0.3

@@ -47,7 +47,8 @@ def nested(frame: Any) -> list[float]:
         problem = hv_gym.Problem.fit(frame[~held], "label", once=True)
         cases = hv_gym.Cases(problem, frame[held], "label")
         options: dict[str, Any] = {"task": "testing", "world": cases, "episodes": len(cases)}
-        result = hv_gym.evaluate(problem, "mutual-information", stop_at=float(odds), **options)
+        options["stop_at"] = odds
+        result: Any = hv_gym.evaluate(problem, "mutual-information", **options)
         shares += np.array([result.error_rate, 1 - result.undecided_rate]) * held.mean()
     return shares.tolist()
 

@@ -54,7 +54,7 @@ def run(out: Path, track: str, name: str, policy: Any, data: Path | None) -> tup
     torch.set_num_threads(1)
     warnings.simplefilter("error", hv_gym.Notice)
     item, target = items(track, data)[name]
-    offered = item.offered | {"target": target}
+    offered: dict[str, Any] = item.offered | {"target": target}
     if policy == "mean-table" and isinstance(item.problem, list):
         mean = hv_gym.Problem(np.mean([each.likelihoods for each in offered["problem"]], axis=0))
         options: dict[str, Any] = {"task": item.task, "episodes": 10_000 // len(item.problem)}

@@ -79,7 +79,10 @@ def in_turn(first: Workload, second: Workload, rounds: int) -> tuple[float, floa
 def ratios(rounds: int = 21) -> dict[str, tuple[float, float, float]]:
     """Each path that people train on, against CartPole."""
     seen: dict[str, Any] = {"problem": "setup2", "observation": "features"}
-    many = partial(vector, count=4096, **seen)
+
+    def many(env_id: str, count: int = 4096, **arguments: Any) -> Workload:
+        return vector(env_id, count, **seen | arguments)
+
     cases: dict[str, Callable[[], tuple[Workload, Workload]]] = {
         "One environment": lambda: (single(OURS, **seen), single(PEER)),
         "256": lambda: (vector(OURS, 256, **seen), vector(PEER, 256)),

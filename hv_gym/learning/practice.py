@@ -50,7 +50,7 @@ class Practice(BatchedVecEnv):
             self._final = settings.arguments["gamma"] == 1
         else:
             if terms.task.verdicts:
-                terms = terms.for_task(replace(terms.task, loss=terms.task.regrets))  # type: ignore[call-arg]
+                terms = terms.for_task(replace(terms.task, loss=terms.task.regrets))
             score = score_of(terms)
             self.baseline = score.measure(terms.prepare("mutual-information"))
             self._unit = getattr(self.baseline, score.key)

@@ -4,7 +4,7 @@ docs/observations.md lists the columns.
 """
 
 import math
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,7 @@ class Queries(Observer):
         self.space = Box(-_BOUND, _BOUND, (pool.shape[1], FEATURES), np.float32)
         entries = [_entry(task.aim) for task in pool.tasks]
         sizes = np.array([(len(entry[1]), len(entry[3])) for entry in entries])
-        self._write = partial(_write, *map(_stacked, zip(*entries, strict=True)), sizes)
+        self._tables: tuple[Any, ...] = *map(_stacked, zip(*entries, strict=True)), sizes
 
     def observe(self, seen: Situation) -> Singles:
         beliefs, horizon = seen.beliefs, self.pool.task.horizon
@@ -62,7 +62,8 @@ class Queries(Observer):
         left = np.ones((self.pool.shape[1], 0), bool) if beliefs.left is None else beliefs.left
         episodes = seen.entries, horizon - 1 - seen.steps % horizon, beliefs.focus
         logs = beliefs.log_rivals()
-        self._write(*episodes, logs, beliefs.rivals, left, values)
+        arguments: Any = *self._tables, *episodes, logs, beliefs.rivals, left, values
+        _write(*arguments)
         return np.clip(values, -_BOUND, _BOUND, out=values)
 
     def left(self, values: NDArray[Any]) -> Bools:
