@@ -1,4 +1,4 @@
-"""The general agent on tables that it has never seen, for docs/general.md. Ten minutes."""
+"""The general agent on tables that it has never seen, for docs/general.md. Five minutes."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -26,13 +26,13 @@ def shares(problem: hv_gym.Problem, horizon: int, episodes: int) -> list[float]:
 if __name__ == "__main__":
     fresh = tables(90_000)
     large = [
-        hv_gym.Problem.load("random", hypotheses=160, queries=20, seed=90_100 + k) for k in range(4)
+        hv_gym.Problem.load("random", hypotheses=160, queries=20, seed=90_100 + k) for k in range(2)
     ]
     cases = {
-        "48 tables, N = 10": (fresh, 10, 10_000),
-        "48 tables, N = 100": (fresh, 100, 3_000),
-        "48 tables, N = 1,000": (fresh, 1_000, 100),
-        "4 tables of 160 × 20 × 3, N = 100": (large, 100, 2_000),
+        "48 tables, N = 100": (fresh, 100, 1_500),
+        "The first 16, N = 10": (fresh[:16], 10, 10_000),
+        "The first 16, N = 1,000": (fresh[:16], 1_000, 100),
+        "2 tables of 160 × 20 × 3, N = 100": (large, 100, 1_000),
     }
     rows = []
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:

@@ -84,10 +84,10 @@ def kept(out: Path, track: str, name: str, policy: str, data: Path | None) -> An
 
 
 def optimum(item: Item) -> float | None:
-    """The optimal policy's value, where there is one: exact for a rate, and else to 0.1%."""
+    """The optimal policy's value, where there is one: exact for a rate, and else from many episodes."""
     if item.task == "testing" or item.world or len(item.problem.hypotheses) > 3:
         return None
-    options: dict[str, Any] = {"exact": True} if item.loss is None else {"episodes": 500_000}
+    options: dict[str, Any] = {"exact": True} if item.loss is None else {"episodes": 200_000}
     return float(f"{measure(item, 'optimal', **options)[0]:.7g}")
 
 
