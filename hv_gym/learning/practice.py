@@ -14,7 +14,8 @@ from hv_gym.learning.adapter import BatchedVecEnv
 from hv_gym.learning.settings import Algorithm
 from hv_gym.tasks.observations import make_observer
 
-_TOLERANCE = 10.0  # Of a baseline's risk. A loss beyond it counts by its logarithm.
+_WARM_UP = 0.2  # Of the steps.
+_TOLERANCE = 3.0  # Of a baseline's risk. A loss beyond it counts by its logarithm.
 
 
 def practice(terms: Terms, world: Any, settings: Algorithm) -> "Practice":
@@ -51,8 +52,8 @@ class Practice(BatchedVecEnv):
         else:
             if terms.task.verdicts:
                 terms = terms.for_task(replace(terms.task, loss=terms.task.regrets))
-            score = score_of(terms)
-            self.baseline = score.measure(terms.prepare("mutual-information"))
+            score, self._entrant = score_of(terms), terms.prepare("mutual-information")
+            self.baseline = score.measure(self._entrant)
             self._unit = getattr(self.baseline, score.key)
         self._unit = self._unit or 1.0
         self._scale = settings.reward_scale / self._unit
@@ -66,8 +67,8 @@ class Practice(BatchedVecEnv):
     def _softened(self, rewards: NDArray[Any]) -> NDArray[Any]:
         return rewards
 
-    def prime(self, model: Any) -> None:
-        """Set a new model's first policy."""
+    def prime(self, model: Any, steps: int) -> None:
+        """Prepare for a new model's run of `steps`."""
 
 
 class Deciding(Practice):
@@ -82,6 +83,7 @@ class Deciding(Practice):
         super().__init__(envs, terms, settings)
         self._observer, self._world = make_observer("features", terms.stage.pool), terms.stage.world
         self._queries, self._seen = len(terms.task.problem.queries), np.empty(0)
+        self._regrets, self._warm_steps = terms.task.regrets, 0
         own = 0 if self._world.believed else len(terms.task.verdicts)
         self._actions_shown = self._queries + 1 + own
         self.action_space = gymnasium.spaces.Discrete(self._actions_shown)
@@ -94,6 +96,15 @@ class Deciding(Practice):
         best, settled = self._observer.best_verdicts(self._seen)
         stops = (actions == self._queries) | (settled & self._world.believed)
         others = actions - (actions > self._queries)
+        if self._warm_steps:
+            # While its queries are poor, to declare at once is best, and it would learn no more.
+            self._warm_steps -= 1
+            regret = (self._seen[:, : len(self._regrets)] @ self._regrets).min(axis=1)
+            early = stops & (regret > self._entrant.player.threshold)  # type: ignore[attr-defined]
+            left = self.envs.action_masks()[:, : self._queries]
+            turns = np.roll(np.arange(self._queries) + 1, self._warm_steps)
+            others = np.where(stops, (left * turns).argmax(axis=1), others)
+            stops &= ~(early & left.any(axis=1))
         super().step_async(np.where(stops, self._queries + best, others))
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -113,8 +124,9 @@ class Deciding(Practice):
         limit = _TOLERANCE * self._unit
         return np.maximum(rewards, -limit) - limit * np.log(np.maximum(-rewards / limit, 1))
 
-    def prime(self, model: Any) -> None:
+    def prime(self, model: Any, steps: int) -> None:
         """Make the first episodes about as long as the baseline's."""
+        self._warm_steps = int(_WARM_UP * steps / self.num_envs) * self._world.believed
         if hasattr(model.policy, "action_net"):
             assert self.baseline is not None
             bias = model.policy.action_net.bias.data

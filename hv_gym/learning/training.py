@@ -86,7 +86,7 @@ def build_model(terms: Terms, world: Any, run: Run) -> Any:
         device="cpu",
         **settings.arguments,
     )
-    venv.prime(model)
+    venv.prime(model, run.steps)
     model.set_logger(Logger(None, []))  # The default one leaves a folder behind.
     return model
 
