@@ -84,7 +84,7 @@ def kept(out: Path, track: str, name: str, policy: str, data: Path | None) -> An
 
 
 def optimum(item: Item) -> float | None:
-    """The optimal policy's value, where there is one: exact for a rate, and else from many episodes."""
+    """The optimal policy's value, if there is one: exact for a rate, and otherwise sampled."""
     if item.task == "testing" or item.world or len(item.problem.hypotheses) > 3:
         return None
     options: dict[str, Any] = {"exact": True} if item.loss is None else {"episodes": 200_000}
