@@ -85,8 +85,6 @@ class Setup:
         self.training_label = tied | {"observation": observation}
         self.observer.space.training_label = self.training_label  # type: ignore[attr-defined]
         self.action_space: Discrete[np.int64] = Discrete(pool.actions.shape[1])
-        # A pool's problems have names of their own, so its actions go by index alone.
-        self.actions = first.actions if len(pool.tasks) == 1 else pool.actions.shape[1]
 
     def check_length(self, steps: int) -> None:
         """Say so if episodes last `steps`, but are counted down from another number."""

@@ -61,7 +61,7 @@ class _SingleEnv(Configured, gymnasium.Env[NDArray[Any], Any]):
             raise EpisodeOverError("no episode is running; call reset before step")
         setup, episodes = self._setup, self._episodes
         if type(action) not in _PLAIN_INTEGERS or not 0 <= action < self._action_count:
-            action = checked_action("action", action, setup.actions)
+            action = checked_action("action", action, setup.pool.action_keys)
         episodes.actions[0], episodes.draws[0] = action, self.np_random.random()
         terminated = episodes.step() > 0
         if terminated:

@@ -83,7 +83,7 @@ class _VectorEnv(Configured, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
                 f"the episodes in rows {listing(due.tolist())} have ended and "
                 'autoreset is disabled; call reset(options={"reset_mask": ...}) first'
             )
-        read_actions("actions", actions, self._setup.actions, episodes.actions)
+        read_actions("actions", actions, self._setup.pool.action_keys, episodes.actions)
         self.np_random.random(out=episodes.draws)
         ends, self._due = episodes.step(), None
         if self._film is not None:

@@ -14,7 +14,7 @@ from hv_gym.base.seeds import Stream, generator
 from hv_gym.evaluation import plots
 from hv_gym.evaluation.results import DecisionResult
 from hv_gym.evaluation.score import Score, span
-from hv_gym.evaluation.terms import Entrant
+from hv_gym.evaluation.terms import DEFAULT_EPISODES, Entrant
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.tasks.decision import Decision
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STAKES = (0.1, 0.3, 1, 3, 10, 30)  # Multiples of the loss, for the plot.
-_PLOT_EPISODES = 10_000
 
 
 class Risk(Score):
@@ -128,20 +127,17 @@ class Risk(Score):
             return [result]
         assert isinstance(task, Decision)
         terms = replace(
-            terms, sampling=terms.sampling or Sampling(_PLOT_EPISODES, 0, Stream.EVALUATION)
+            terms, sampling=terms.sampling or Sampling(DEFAULT_EPISODES, 0, Stream.EVALUATION)
         )
         points = []
         for factor in tracked(_STAKES, len(_STAKES), f"Losses for {result.policy}"):
-            other = terms.for_task(task.scaled(factor))
+            if factor == 1:
+                points.append(result)
+                continue
+            other, random = terms.for_task(task.scaled(factor)), generator(0, Stream.POLICY)
             try:
-                policy = (
-                    built
-                    if factor == 1
-                    else BuiltPolicy(
-                        built.name, built.recipe, other.task, generator(0, Stream.POLICY)
-                    )
-                )
+                policy = BuiltPolicy(built.name, built.recipe, other.task, random)
             except InputError:  # The optimum has outgrown its limits at these stakes.
                 continue
-            points.append(result if factor == 1 else Risk(other).measure(other.prepare(policy)))
+            points.append(Risk(other).measure(other.prepare(policy)))
         return points

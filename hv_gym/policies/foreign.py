@@ -83,7 +83,7 @@ class ForeignPlayer(Player):
 
     def start(self) -> Chooser:
         state, pool = None, self._observer.pool
-        actions = pool.task.actions if len(pool.tasks) == 1 else pool.actions.shape[1]
+        actions = pool.action_keys
 
         def choose(seen: Situation, step: int, draw: Callable[[], Floats]) -> Ints:
             nonlocal state

@@ -90,18 +90,14 @@ def own_policy(policy: PolicyLike, task: Task) -> BuiltPolicy | None:
     if not isinstance(policy, BuiltPolicy):
         return None
     free = policy.rule.observation == "queries"
-    if not free and (other := task.mismatch(policy.task.identity | _stakes(task))):
+    identity = policy.task.identity | {"horizon": task.horizon}  # It plans afresh for that.
+    if not free and (other := task.mismatch(identity)):
         raise InputError(f"the policy {quote(policy.name)} was made for {other}")
     if task.stop_at is not None:  # No horizon is fixed, so it keeps its own.
         task = replace(task, horizon=policy.task.horizon)
     if task.aim == policy.task.aim and task.identity == policy.task.identity:
         return policy
     return BuiltPolicy(policy.name, policy.recipe, task, generator(None, Stream.POLICY))
-
-
-def _stakes(task: Task) -> dict[str, Any]:
-    """The part of a task's identity that a policy plans afresh for."""
-    return {key: value for key, value in task.identity.items() if key == "horizon"}
 
 
 def rule_of(policy: BuiltPolicy, deterministic: bool) -> Rule:

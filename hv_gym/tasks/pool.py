@@ -12,6 +12,7 @@ from hv_gym.base.arguments import one_of, whole_number
 from hv_gym.base.arrays import Bools
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
+from hv_gym.problems.names import Names
 from hv_gym.problems.problem import Problem, ProblemLike
 from hv_gym.tasks.decision import Decision
 from hv_gym.tasks.task import DEFAULT_HORIZON, NO_LIMIT, Task
@@ -78,6 +79,11 @@ class Pool:
         """Which actions each entry has, ``[entries, U + verdicts]``."""
         sizes = np.array([[len(each.problem.queries), len(each.verdicts)] for each in self.tasks])
         return np.hstack([np.arange(own.max()) < own[:, None] for own in sizes.T])
+
+    @cached_property
+    def action_keys(self) -> Names | int:
+        """The actions' names. Several problems have names of their own, so then their count."""
+        return self.task.actions if len(self.tasks) == 1 else self.actions.shape[1]
 
     @cached_property
     def scarce(self) -> bool:
