@@ -57,7 +57,7 @@ def evaluate(  # type: ignore[misc]
             actions, or anything with such a `predict`.
         target: The hypothesis to verify, by index or name.
         horizon: N, 100 by default. With `stop_at` it is the cap on steps, 10,000 by default.
-        episodes: How many to simulate.
+        episodes: How many to simulate. A policy of your own plays each recorded case at most once.
         seed: Fixes the result, whatever the number of threads.
         observation: What a user's own policy sees, unless its ``observation`` attribute says. A
             Stable-Baselines3 model sees what it was trained on.

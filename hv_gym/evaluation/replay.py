@@ -9,8 +9,8 @@ from hv_gym.base.arrays import Bools, Floats, Ints
 from hv_gym.simulation.chunks import Chunk, Sampling
 from hv_gym.simulation.episodes import Episodes
 from hv_gym.simulation.estimates import Trial
-from hv_gym.simulation.players import Player, play
-from hv_gym.simulation.sampled import begin, run_chunks
+from hv_gym.simulation.players import Player, Rule, play
+from hv_gym.simulation.sampled import begin, run_chunks, shuffled
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,9 @@ class Replay:
 def replay(trial: Trial, player: Player, threshold: float, sampling: Sampling) -> Replay:
     """Play each of the world's cases once. With a target, a verdict is for it or against it."""
     width, target = len(trial.task.problem.queries), trial.task.target
+    order = np.arange(sampling.episodes)
+    if not isinstance(player, Rule):  # In a sorted file, a row's place would tell its class.
+        order = shuffled(sampling.episodes, sampling)
 
     def standing(episodes: Episodes) -> tuple[Floats, Bools, Bools, Bools]:
         """The level, and whether the verdict is wrong, whether it rejects, and the leader right."""
@@ -69,7 +72,8 @@ def replay(trial: Trial, player: Player, threshold: float, sampling: Sampling) -
 
     def run(chunk: Chunk) -> Replay:
         first, count = begin(trial, chunk), len(chunk.numbers)
-        first.cases[:], first.truth[:] = chunk.numbers, trial.stage.world.labels[chunk.numbers]
+        first.cases[:] = order[chunk.numbers]
+        first.truth[:] = trial.stage.world.labels[first.cases]
         peaks, right = np.full(count, -np.inf), np.zeros(count, bool)
         spent, correct, errors = np.zeros((2, count)), [], []
 

@@ -128,7 +128,7 @@ class Terms:
             )
         if (self.sampling.threads or 1) > 1:
             notify(f"{player.name} runs on one thread, since it may not be safe on several")
-        return Entrant([(Trial(self.stage, entry), player) for entry in range(len(built))], None)
+        return Entrant([(Trial(self.stage), player)], None)
 
     def estimates(
         self,
@@ -136,12 +136,13 @@ class Terms:
         exact: Callable[[Trial, Rule, int], _Estimate],
         sampled: Callable[[Trial, Player, int, Sampling], _Estimate],
     ) -> list[_Estimate]:
-        """An estimate for each entry, which share the episodes equally."""
+        """An estimate for each of the entrant's trials, which share the episodes equally."""
         found, sampling = [], self.sampling
         for entry, (trial, player) in enumerate(entrant.games):
             if sampling is not None:
                 path = (entry,) * (len(entrant.games) > 1)
-                own = replace(sampling, episodes=self._share(sampling), path=path)
+                episodes = self._episodes_of(player, sampling) // len(entrant.games)
+                own = replace(sampling, episodes=episodes, path=path)
                 found.append(sampled(trial, player, self.horizon, own))
                 continue
             assert isinstance(player, Rule)
@@ -154,9 +155,17 @@ class Terms:
     def _share(self, sampling: Sampling) -> int:
         return max(math.ceil(sampling.episodes / len(self.trials)), 2)
 
+    def _episodes_of(self, player: Player, sampling: Sampling) -> int:
+        """Return how many episodes `player` plays in all."""
+        episodes = self._share(sampling) * len(self.trials)
+        if self.stage.world.tabled or isinstance(player, Rule):
+            return episodes
+        # Copies of one individual could split the queries among them, and share the answers.
+        return min(episodes, len(self.stage.world.labels))
+
     def record(self, player: Player) -> dict[str, Any]:
         """What every result says of how it was measured."""
-        episodes = self.sampling and self._share(self.sampling) * len(self.trials)
+        episodes = self.sampling and self._episodes_of(player, self.sampling)
         return {
             "policy": player.name,
             "horizon": self.horizon,
@@ -191,6 +200,8 @@ class Terms:
             if self.sampling
             else "exact"
         )
+        if not world.tabled:
+            method = f"up to {method}"
         return ", ".join([*parts, method, *["sampled actions"] * (not self.deterministic)])
 
 

@@ -88,11 +88,11 @@ class Episodes:
     def __len__(self) -> int:
         return len(self.steps)
 
-    def restart(self, rows: Ints, random: np.random.Generator, entry: int | None = None) -> None:
-        """Begin new episodes in `rows`, each of `entry` or else of one that is drawn."""
+    def restart(self, rows: Ints, random: np.random.Generator, entries: Ints | None = None) -> None:
+        """Begin new episodes in `rows`, of the given `entries` or else of ones that are drawn."""
         if (choices := len(self.stage.pool.tasks)) > 1:
             self.entries[rows] = (
-                random.integers(choices, size=len(rows)) if entry is None else entry
+                random.integers(choices, size=len(rows)) if entries is None else entries
             )
         self.stage.world.draw(rows, self._blocks.integers, random)
         self.rewind(rows)

@@ -10,18 +10,18 @@ from hv_gym.theory.account import Account, account_of
 
 @dataclass(frozen=True)
 class Trial:
-    """One entry of a pool, in a world."""
+    """A pool in a world. Its entries share the episodes equally, and most pools have one entry."""
 
     stage: Stage
-    entry: int = 0
 
     @property
     def task(self) -> Task:
-        return self.stage.pool.tasks[self.entry]
+        return self.stage.pool.task
 
-    def account(self, priced: bool = False) -> Account:
-        """The regret identity of the table that the outcomes come from."""
-        return account_of(self.stage.world.other or self.task.problem, self.task.target, priced)
+    def account(self, priced: bool = False, entry: int = 0) -> Account:
+        """The regret identity of the table that an entry's outcomes come from."""
+        task = self.stage.pool.tasks[entry]
+        return account_of(self.stage.world.other or task.problem, task.target, priced)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,20 @@
 """Monte Carlo estimates of a rate, and of what episodes cost until they end."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.seeds import generator
+from hv_gym.belief.batch import Beliefs
 from hv_gym.simulation.chunks import Chunk, Sampling, in_chunks
 from hv_gym.simulation.episodes import Episodes
 from hv_gym.simulation.estimates import TALLIES, EndEstimate, RateEstimate, Trial
 from hv_gym.simulation.players import Player, Rule, play
-from hv_gym.tasks.task import Payment
+from hv_gym.tasks.task import Payment, Task
 
 _Result = TypeVar("_Result")
 
@@ -40,11 +41,43 @@ class _Moments:
         return np.sqrt(self.squares / (self.count * (self.count - 1)))
 
 
-def begin(trial: Trial, chunk: Chunk) -> Episodes:
+def _mean_over_entries(chunks: Iterable[dict[int, _Moments]]) -> tuple[Floats, Floats]:
+    """Return the means and the standard errors, with the same weight for each entry of a pool."""
+    totals: dict[int, _Moments] = {}
+    for chunk in chunks:
+        for entry, moments in chunk.items():
+            totals[entry] = totals[entry] + moments if entry in totals else moments
+    means = np.mean([moments.means for moments in totals.values()], axis=0)
+    stderrs = np.hypot.reduce([moments.stderrs for moments in totals.values()], axis=0)
+    return means, stderrs / len(totals)
+
+
+def shuffled(count: int, sampling: Sampling) -> Ints:
+    """Return the numbers below `count` in an order that tells a policy nothing."""
+    return generator(sampling.seed, sampling.stream).permutation(count)
+
+
+def _entries_of_episodes(trial: Trial, sampling: Sampling) -> Ints | None:
+    """Return the entry that each episode plays, or None if the pool has only one.
+
+    The entries are mixed, since a batch on one table would let its rows learn that table together.
+    """
+    entry_count = len(trial.stage.pool.tasks)
+    if entry_count == 1:
+        return None
+    return shuffled(sampling.episodes, sampling) % entry_count
+
+
+def _rows_by_entry(entries: Ints) -> dict[int, Ints]:
+    return {entry: np.flatnonzero(entries == entry) for entry in np.unique(entries).tolist()}
+
+
+def begin(trial: Trial, chunk: Chunk, entries: Ints | None = None) -> Episodes:
     """The chunk's episodes, at their start. Nobody reads their rewards."""
     task, count = trial.task, len(chunk.numbers)
     episodes = Episodes(trial.stage, count, Payment(task.cheapest_reward))
-    episodes.restart(np.arange(count), chunk.random, trial.entry)
+    own_entries = None if entries is None else entries[chunk.numbers]
+    episodes.restart(np.arange(count), chunk.random, own_entries)
     return episodes
 
 
@@ -60,33 +93,57 @@ def run_chunks(
 
 def simulate_rate(trial: Trial, player: Player, horizon: int, sampling: Sampling) -> RateEstimate:
     """Average the right side of the regret identity, which has far less noise than the left."""
-    account, stage = trial.account(), trial.stage
-    gaps = account.column_gaps(trial.entry * stage.pool.shape[1], stage.traits.shape[1])
+    stage = trial.stage
+    accounts = [trial.account(entry=entry) for entry in range(len(stage.pool.tasks))]
+    gaps = [
+        account.column_gaps(entry * stage.pool.shape[1], stage.traits.shape[1])
+        for entry, account in enumerate(accounts)
+    ]
+    entries = _entries_of_episodes(trial, sampling)
 
-    def run(chunk: Chunk) -> _Moments:
-        episodes, choose = begin(trial, chunk), player.start()
-        rows, spent = account.rows(episodes.truth), np.zeros(len(episodes))
+    def run(chunk: Chunk) -> dict[int, _Moments]:
+        episodes = begin(trial, chunk, entries)
+        choose = player.start()
         draw: Callable[[], Any] = partial(chunk.random.random, len(episodes))
-        means, squares = np.zeros(horizon + 1), np.zeros(horizon + 1)
+        groups = _rows_by_entry(episodes.entries)
+        truths = {e: accounts[e].rows(episodes.truth[rows]) for e, rows in groups.items()}
+        spent = {entry: np.zeros(len(rows)) for entry, rows in groups.items()}
+        moments = {
+            entry: _Moments(len(rows), np.zeros(horizon + 1), np.zeros(horizon + 1))
+            for entry, rows in groups.items()
+        }
         for step in range(horizon):
             if chunk.abandoned.is_set():
                 break
             episodes.actions[:] = choose(episodes.seen, step, draw)
             chunk.random.random(out=episodes.draws)
             episodes.step()
-            judge = episodes.judge
-            judge = judge.focused_on(episodes.truth) if judge.follows_leader else judge
-            means[step], squares[step] = account.charge(gaps, judge, rows, episodes.columns, spent)
-        means[horizon] = spent.mean()
-        return _Moments(len(episodes), means, squares)
+            for entry, rows in groups.items():
+                judge = episodes.judge
+                columns = episodes.columns
+                if len(groups) > 1:
+                    judge = Beliefs(judge.log_weights[:, rows], episodes.truth[rows])
+                    columns = columns[rows]
+                elif judge.follows_leader:
+                    judge = judge.focused_on(episodes.truth)
+                moments[entry].means[step], moments[entry].squares[step] = accounts[entry].charge(
+                    gaps[entry], judge, truths[entry], columns, spent[entry]
+                )
+        for entry in groups:
+            moments[entry].means[horizon] = spent[entry].mean()
+        return moments
 
-    moments = reduce(_Moments.__add__, run_chunks(trial, player, sampling, run))
-    steps, regrets, spent = np.arange(1, horizon + 1), moments.means[:-1], moments.means[-1]
+    means, stderrs = _mean_over_entries(run_chunks(trial, player, sampling, run))
+    optimal_rate = np.mean([account.optimal_rate for account in accounts])
+    head_start = np.mean([account.head_start for account in accounts])
+    steps = np.arange(1, horizon + 1)
+    regrets = means[:-1]
+    spent = means[-1]
     return RateEstimate(
-        rates=account.optimal_rate - regrets / steps,
-        stderrs=moments.stderrs[:-1] / steps,
+        rates=optimal_rate - regrets / steps,
+        stderrs=stderrs[:-1] / steps,
         query_loss=float(spent / horizon),
-        instability_loss=float((regrets[-1] + account.head_start - spent) / horizon),
+        instability_loss=float((regrets[-1] + head_start - spent) / horizon),
     )
 
 
@@ -100,26 +157,31 @@ def simulate_ends(
     the standard error is that of a sample of individuals.
     """
     world = trial.stage.world
-    order = generator(sampling.seed, sampling.stream).permutation(len(world.recorded))
+    order = shuffled(len(world.recorded), sampling)
+    entries = _entries_of_episodes(trial, sampling)
 
-    def run(chunk: Chunk) -> tuple[range, Floats]:
+    def run_on_table(chunk: Chunk) -> dict[int, _Moments]:
+        episodes = begin(trial, chunk, entries)
+        groups = _rows_by_entry(episodes.entries)
+        tallies = _tallies(trial, episodes, player, cap, chunk, averaged)
+        return {entry: _Moments.of(tallies[:, rows]) for entry, rows in groups.items()}
+
+    def run_on_cases(chunk: Chunk) -> tuple[Ints, Floats]:
         episodes = begin(trial, chunk)
-        if len(order):
-            episodes.cases[:] = order[np.array(chunk.numbers) % len(order)]
-            episodes.truth[:] = world.labels[episodes.cases]
-        return chunk.numbers, _tallies(
-            trial, episodes, player, cap, chunk, averaged and world.tabled
-        )
+        places = np.array(chunk.numbers) % len(order)
+        episodes.cases[:] = order[places]
+        episodes.truth[:] = world.labels[episodes.cases]
+        return places, _tallies(trial, episodes, player, cap, chunk, averaged=False)
 
-    results = run_chunks(trial, player, sampling, run)
-    if len(order):
-        totals = np.zeros((len(TALLIES) + 1, min(len(order), sampling.episodes)))
-        for numbers, values in results:
-            counted = np.vstack([values, np.ones(len(numbers))])
-            np.add.at(totals.T, np.array(numbers) % len(order), counted.T)
-        moments = _Moments.of(totals[:-1] / totals[-1])
-    else:
-        moments = reduce(_Moments.__add__, (_Moments.of(values) for _, values in results))
+    if world.tabled:
+        return EndEstimate(*_mean_over_entries(run_chunks(trial, player, sampling, run_on_table)))
+    case_count = min(len(order), sampling.episodes)
+    totals = np.zeros((len(TALLIES), case_count))
+    plays = np.zeros(case_count)
+    for places, tallies in run_chunks(trial, player, sampling, run_on_cases):
+        np.add.at(totals.T, places, tallies.T)
+        np.add.at(plays, places, 1)
+    moments = _Moments.of(totals / plays)
     return EndEstimate(moments.means, moments.stderrs)
 
 
@@ -127,19 +189,33 @@ def _tallies(
     trial: Trial, first: Episodes, player: Player, cap: int, chunk: Chunk, averaged: bool
 ) -> Floats:
     """`TALLIES` of each episode, ``[tallies, n]``."""
-    count, width = len(trial.task.problem.hypotheses), trial.stage.pool.shape[1]
+    pool = trial.stage.pool
     tallies = np.zeros((len(TALLIES), len(first)))
     for step, (episodes, rows, live) in enumerate(play(first, player, chunk.random, cap), 1):
         if chunk.abandoned.is_set():
             break
-        ended = episodes.ended > 0
-        if not (over := np.flatnonzero(live & (ended | (step == cap)))).size:
-            continue
-        verdicts, cost = episodes.verdicts[over], episodes.costs[over]
-        truth = np.arange(count)[:, None] == episodes.truth[over]
-        chances = episodes.judge.take(over, None).belief()[:count] if averaged else truth
-        judged = trial.task.judged(verdicts)
-        loss, error = ((chances * each).sum(axis=0) * (verdicts >= 0) for each in judged)
-        steps, undecided = step - (episodes.actions[over] >= width), ended[over] & (verdicts < 0)
-        tallies[:, rows[over]] = steps, cost, loss, cost + loss, error, ~ended[over], undecided
+        ending = np.flatnonzero(live & ((episodes.ended > 0) | (step == cap)))
+        for entry, places in _rows_by_entry(episodes.entries[ending]).items():
+            over = ending[places]
+            ended = episodes.ended[over] > 0
+            cost = episodes.costs[over]
+            loss, error = _loss_and_error(pool.tasks[entry], episodes, over, averaged)
+            steps = step - (episodes.actions[over] >= pool.shape[1])
+            undecided = ended & (episodes.verdicts[over] < 0)
+            tallies[:, rows[over]] = steps, cost, loss, cost + loss, error, ~ended, undecided
     return tallies
+
+
+def _loss_and_error(
+    task: Task, episodes: Episodes, rows: Ints, averaged: bool
+) -> tuple[Floats, Floats]:
+    """Return the loss and the error of the verdicts in `rows`. Both are 0 without a verdict."""
+    hypothesis_count = len(task.problem.hypotheses)
+    if averaged:
+        truth = episodes.judge.take(rows, None).belief()[:hypothesis_count]
+    else:
+        truth = 1.0 * (np.arange(hypothesis_count)[:, None] == episodes.truth[rows])
+    verdicts = episodes.verdicts[rows]
+    losses, errors = task.judged(verdicts)
+    decided = verdicts >= 0
+    return (truth * losses).sum(axis=0) * decided, (truth * errors).sum(axis=0) * decided
