@@ -2,11 +2,14 @@
 
 import random
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 
 import numpy as np
+
+_GLOBAL_GENERATORS = threading.RLock()
 
 
 class Stream(IntEnum):
@@ -30,14 +33,19 @@ def generator(seed: int | None, stream: Stream, *path: int) -> np.random.Generat
 
 @contextmanager
 def global_state_kept() -> Iterator[None]:
-    """Put back the global generators of Python, NumPy and torch, which other libraries use."""
-    torch = sys.modules.get("torch")
-    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
-    torchs = torch and torch.get_rng_state()
-    try:
-        yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)  # noqa: NPY002
-        if torch:
-            torch.set_rng_state(torchs)
+    """Put back the global generators of Python, NumPy and torch, which other libraries use.
+
+    All threads share those generators, so threads take turns here.
+    """
+    with _GLOBAL_GENERATORS:
+        torch = sys.modules.get("torch")
+        python_state = random.getstate()
+        numpy_state = np.random.get_state()  # noqa: NPY002
+        torch_state = torch.get_rng_state() if torch else None
+        try:
+            yield
+        finally:
+            random.setstate(python_state)
+            np.random.set_state(numpy_state)  # noqa: NPY002
+            if torch:
+                torch.set_rng_state(torch_state)

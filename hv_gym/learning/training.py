@@ -1,6 +1,5 @@
 """One training run."""
 
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,9 +20,6 @@ from hv_gym.learning.export import export
 from hv_gym.learning.practice import practice
 from hv_gym.learning.settings import CHECKPOINTS, HIDDEN_LAYERS, Run, settings_for
 from hv_gym.policies.policy import BuiltPolicy
-
-# Stable-Baselines3 draws from global generators, so two runs in one process must take turns.
-_TURN = threading.Lock()
 
 
 def run_training(
@@ -94,7 +90,7 @@ def build_model(terms: Terms, world: Any, run: Run) -> Any:
 @contextmanager
 def _isolated() -> Iterator[None]:
     """Use one thread, which makes a run repeatable, and leave global state as it was."""
-    with _TURN, global_state_kept(), warnings.catch_warnings():
+    with global_state_kept(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* reached the cap", Notice)  # Early checkpoints do.
         threads = torch.get_num_threads()
         torch.set_num_threads(1)

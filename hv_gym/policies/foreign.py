@@ -1,9 +1,7 @@
 """Users' own policies: a function of observations, or anything with a `predict`."""
 
 import inspect
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol
 
@@ -11,8 +9,8 @@ import numpy as np
 
 from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.seeds import global_state_kept
 from hv_gym.policies.models import check_model, declared_observation, normaliser_of
+from hv_gym.policies.randomness import drew_few_numbers, seeded_sampling
 from hv_gym.simulation.actions import checked_actions
 from hv_gym.simulation.episodes import action_masks
 from hv_gym.simulation.players import Chooser, Player
@@ -21,6 +19,7 @@ from hv_gym.tasks.observations.observer import Situation
 from hv_gym.tasks.pool import Pool
 
 _KEYWORDS = ("state", "episode_start", "deterministic")
+_MANY_ROWS = 50  # A batch of this size cannot get independent actions from a few numbers.
 
 
 class Predictor(Protocol):
@@ -36,6 +35,8 @@ class ForeignPlayer(Player):
     def __init__(
         self, model: Any, pool: Pool, observation: str | None, deterministic: bool
     ) -> None:
+        self._policy = model
+        self._warned_of_shared_draws = False
         self._predict = getattr(model, "predict", model)
         if not callable(self._predict) or isinstance(model, type):
             raise InputError(
@@ -46,7 +47,7 @@ class ForeignPlayer(Player):
         bound = model.keywords if isinstance(model, partial) else {}
         if bound.get("deterministic", deterministic) != deterministic:
             raise InputError("give deterministic= to hv-gym, which records it, and not to partial")
-        model = _owner(model)
+        model = self.model = _owner(model)
         self.name = name_of(model)
         self._call = self.name + ".predict" * hasattr(model, "predict")
         # A policy that says what it sees is never shown anything else, whatever its company needs.
@@ -97,10 +98,11 @@ class ForeignPlayer(Player):
             if "action_masks" in self._keywords:
                 masks = action_masks(pool, seen)
                 offered["action_masks"] = masks | ~masks.any(axis=1, keepdims=True)
-            with ExitStack() as stack:
-                if not self.deterministic:
-                    stack.enter_context(_seeded(int(draw()[0] * 2**31)))
-                answer = self._predict(observations, **{k: offered[k] for k in self._keywords})
+            keywords = {key: offered[key] for key in self._keywords}
+            if self.deterministic:
+                answer = self._predict(observations, **keywords)
+            else:
+                answer = self._sample(observations, keywords, step, int(draw()[0] * 2**31))
             if (
                 isinstance(answer, tuple)
                 and len(answer) == 2
@@ -110,6 +112,22 @@ class ForeignPlayer(Player):
             return checked_actions(f"the actions from {self._call}", answer, count, actions)
 
         return choose
+
+    def _sample(self, observations: Any, keywords: dict[str, Any], step: int, seed: int) -> Any:
+        """Call the policy with its generators seeded, and return its answer."""
+        with seeded_sampling(seed):
+            answer = _current_predict(self._policy, self.model)(observations, **keywords)
+            # Later on, a policy may rightly draw for a few rows alone, such as those with ties.
+            is_first_of_many = step == 0 and len(observations) >= _MANY_ROWS
+            shares_draws = is_first_of_many and drew_few_numbers(seed)
+        if shares_draws and not self._warned_of_shared_draws:
+            self._warned_of_shared_draws = True
+            notify(
+                f"{self.name} drew only a few random numbers for a batch of {len(observations):,} "
+                "episodes; if the episodes share a draw, the intervals are too narrow, so draw "
+                "for each row separately"
+            )
+        return answer
 
     def _check_underflow(self, beliefs: Any) -> None:
         if (np.count_nonzero(beliefs, axis=1) == 1).any():
@@ -133,11 +151,10 @@ def _owner(policy: Any) -> Any:
     return owner if inspect.ismethod(call) and call == getattr(owner, "predict", None) else policy
 
 
-@contextmanager
-def _seeded(seed: int) -> Iterator[None]:
-    """Seed the global generators that a model samples from, so that a seed fixes the result."""
-    with global_state_kept():
-        np.random.seed(seed)  # noqa: NPY002
-        if torch := sys.modules.get("torch"):
-            torch.default_generator.manual_seed(seed)
-        yield
+def _current_predict(policy: Any, model: Any) -> Any:
+    """Look the policy's `predict` up again, since `seeded_sampling` replaces that of DQN."""
+    if model is policy:
+        return getattr(policy, "predict", policy)
+    if isinstance(policy, partial):
+        return partial(model.predict, *policy.args, **policy.keywords)
+    return model.predict
