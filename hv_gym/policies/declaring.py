@@ -1,5 +1,9 @@
 """A baseline for decisions: any rule for queries, a tuned threshold, and the best verdict."""
 
+import copy
+from collections.abc import Callable
+from typing import Self
+
 import numpy as np
 
 from hv_gym.base.arrays import Floats
@@ -28,6 +32,13 @@ class Declaring(Rule):
         self._regrets, self._asking = task.regrets, asking
         self.timed, self.depth = asking.timed, asking.depth
         self.threshold = _tuned(task, asking)
+
+    def with_margin(self, margin: float, adapt: Callable[[Rule], Rule]) -> Self:
+        """Return a copy that declares `margin` nats sooner, and asks by the `adapt`ed rule."""
+        twin = copy.copy(self)
+        twin.threshold = self.threshold * (1 + margin)
+        twin._asking = adapt(self._asking)  # noqa: SLF001
+        return twin
 
     def weights(self, beliefs: Beliefs, step: int) -> Floats:
         regrets = weighted_sums(self._regrets, beliefs.belief())

@@ -1,8 +1,10 @@
 """Policies for an unknown truth, which verify whichever hypothesis leads."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -59,6 +61,13 @@ class TwoPhase(Rule):
         self._explorer, self._verifier, self._threshold = explorer, verifier, threshold
         self.timed = explorer.timed or verifier.timed
         self.depth = max(explorer.depth, verifier.depth)
+
+    def with_margin(self, margin: float) -> Self:
+        """Return a copy that explores until the confidence is `margin` nats higher."""
+        twin = copy.copy(self)
+        odds = self._threshold / (1 - self._threshold) * math.exp(margin)
+        twin._threshold = odds / (1 + odds)  # noqa: SLF001
+        return twin
 
     def weights(self, beliefs: Beliefs, step: int) -> Floats:
         odds = self._threshold / (1 - self._threshold)

@@ -14,6 +14,7 @@ from hv_gym.belief.batch import Beliefs
 from hv_gym.belief.choice import draw_queries
 from hv_gym.belief.step import NO_OUTCOME, UNASKED
 from hv_gym.policies.network import Network
+from hv_gym.policies.rounding import nearby_log_weights, with_safe_thresholds
 from hv_gym.simulation.players import Rule
 from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.observations.observer import Observer
@@ -105,8 +106,10 @@ class BuiltPolicy(Policy):
             left = remembered.T
         if isinstance(self.rule, Network) and observer.name == self.rule.observation:
             weights = self.rule.weights_from(values, left)
+        elif values.dtype == np.float32 or observer.space.dtype == np.float32:
+            weights = self._weights_despite_rounding(self._decoded(observer, values, left), steps)
         else:
-            weights = self._weights(self._decoded(observer, values, left), steps)
+            weights = self._weights(self.rule, self._decoded(observer, values, left), steps)
         actions = draw_queries(weights, self._random.random(count))
         if remembers:
             self._check_memory(state, observer, values)
@@ -156,13 +159,22 @@ class BuiltPolicy(Policy):
                 )
         return beliefs
 
-    def _weights(self, beliefs: Beliefs, steps: Ints) -> Floats:
-        if not self.rule.timed:
-            return self.rule.weights(beliefs, 0)
+    def _weights_despite_rounding(self, beliefs: Beliefs, steps: Ints) -> Floats:
+        """Return the actions' weights for beliefs that were rounded to float32."""
+        rule = with_safe_thresholds(self.rule)
+        weights = np.zeros((len(self.task.actions), len(beliefs)))
+        for log_weights in nearby_log_weights(beliefs.log_weights):
+            nearby = Beliefs(log_weights, self.task.target, beliefs.answers)
+            weights = np.maximum(weights, self._weights(rule, nearby, steps))
+        return weights
+
+    def _weights(self, rule: Rule, beliefs: Beliefs, steps: Ints) -> Floats:
+        if not rule.timed:
+            return rule.weights(beliefs, 0)
         weights = np.empty((len(self.task.actions), len(beliefs)))
         for step in np.unique(steps).tolist():
             rows = steps == step
-            weights[:, rows] = self.rule.weights(beliefs.take(rows, self.task.target), step)
+            weights[:, rows] = rule.weights(beliefs.take(rows, self.task.target), step)
         return weights
 
     def _check_memory(self, state: State, observer: Observer, values: NDArray[Any]) -> None:
