@@ -17,6 +17,7 @@ from hv_gym.base.text import counted, shorten
 from hv_gym.policies.foreign import ForeignPlayer
 from hv_gym.policies.making import PolicyLike, own_policy, rule_of
 from hv_gym.policies.policy import BuiltPolicy
+from hv_gym.policies.training_cases import notify_if_trained_on
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.simulation.episodes import Stage
 from hv_gym.simulation.estimates import Trial
@@ -119,6 +120,7 @@ class Terms:
         """`policy`, checked against these terms. One of ours is told each entry's problem."""
         built = [own_policy(policy, trial.task) for trial in self.trials]
         if rules := [rule_of(each, self.deterministic) for each in built if each]:
+            self._check_held_out(built[0], rules[0].name)
             return Entrant(list(zip(self.trials, rules, strict=True)), built[0])
         player = ForeignPlayer(policy, self.stage.pool, self.observation, self.deterministic)
         if self.sampling is None:
@@ -128,7 +130,16 @@ class Terms:
             )
         if (self.sampling.threads or 1) > 1:
             notify(f"{player.name} runs on one thread, since it may not be safe on several")
+        self._check_held_out(player.model, player.name)
         return Entrant([(Trial(self.stage), player)], None)
+
+    def _check_held_out(self, policy: object, name: str) -> None:
+        """Give a notice if `policy` was trained on the cases that will score it."""
+        world = self.stage.world
+        # Training chooses its checkpoint on its own rows, and reports no score for them.
+        is_selection = self.sampling is not None and self.sampling.stream == Stream.SELECTION
+        if not world.tabled and not is_selection:
+            notify_if_trained_on(policy, name, self.task.target, world.labels, world.recorded)
 
     def estimates(
         self,

@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from hv_gym.base.figures import new_figure, plain_text, save_figure
 from hv_gym.base.seeds import Stream, generator
@@ -13,10 +14,14 @@ from hv_gym.learning.settings import Run
 from hv_gym.policies.agent import Agent
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import agent_recipe
+from hv_gym.policies.training_cases import summarise_cases
 
 
 class Checkpoints:
-    """Measures checkpoints on `terms`, whose episodes neither training nor `evaluate` ever uses."""
+    """Measures checkpoints on `terms`, whose random numbers training and `evaluate` never use.
+
+    Where the world is recorded cases, checkpoints are measured on those, the training rows.
+    """
 
     def __init__(self, terms: Terms, run: Run, folder: Path | None) -> None:
         self._terms, self._score, self._run, self._folder = terms, score_of(terms), run, folder
@@ -24,6 +29,10 @@ class Checkpoints:
         self._curve: list[dict[str, float]] = []
         self.best: BuiltPolicy | None = None
         self._best_value, self.last_steps = -math.inf * self._score.sign, 0
+        self._training: dict[str, Any] = asdict(run)
+        world = terms.stage.world
+        if not world.tabled:
+            self._training["cases"] = summarise_cases(world.labels, world.recorded)
 
     def __str__(self) -> str:
         return f"{self._run.algo}, best {self._score.key.replace('_', ' ')} {self._best_value:.4g}"
@@ -31,7 +40,7 @@ class Checkpoints:
     def offer(self, agent: Agent, steps: int) -> None:
         """Measure `agent`, and keep it if it is the best so far."""
         score, terms, self.last_steps = self._score, self._terms, steps
-        agent = replace(agent, training={**asdict(self._run), "chosen_at_step": steps})
+        agent = replace(agent, training={**self._training, "chosen_at_step": steps})
         random = generator(None, Stream.POLICY)
         policy = BuiltPolicy(self._run.algo, agent_recipe(agent), terms.task, random)
         result = score.measure(terms.prepare(policy))

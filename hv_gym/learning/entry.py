@@ -19,9 +19,15 @@ from hv_gym.learning.settings import (
     default_steps,
 )
 from hv_gym.policies.agent import MANIFEST
-from hv_gym.policies.models import check_model, declared_observation, normaliser_of
+from hv_gym.policies.models import (
+    check_model,
+    declared_observation,
+    has_learnt_in_its_env,
+    normaliser_of,
+)
 from hv_gym.policies.network import Network
 from hv_gym.policies.policy import Policy
+from hv_gym.policies.training_cases import summary_of_model
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.tasks.observations import make_observer
@@ -159,6 +165,9 @@ def save_agent(
     if observer.tied and observer.pool.scarce and "Maskable" not in name:
         notify(f"unlike {name}, the agent never repeats a once-only query, so it may score more")
     Network(agent, goal)  # It refuses what could not be loaded.
+    cases = summary_of_model(model, goal.target)
+    if cases is not None and has_learnt_in_its_env(model):
+        agent = replace(agent, training=agent.training | {"cases": cases})
     agent.save(path)
 
 

@@ -7,6 +7,7 @@ from gymnasium import ObservationWrapper
 from gymnasium.wrappers import DtypeObservation, FlattenObservation
 
 from hv_gym.base.errors import InputError, notify
+from hv_gym.problems.cases import Cases
 from hv_gym.tasks.observations.observer import Observer
 
 _RAW = (
@@ -28,6 +29,21 @@ def normaliser_of(model: object) -> Any:
     """The ``VecNormalize`` through which `model` sees, if it is attached to one."""
     normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
     return normaliser if getattr(normaliser, "norm_obs", False) else None
+
+
+def attached_cases(model: Any) -> Cases | None:
+    """Return the recorded cases that the model's environment plays, if it has such a one."""
+    try:
+        venv = model.get_env()
+        world = venv.get_attr("world", 0)[0] if venv.has_attr("world") else None
+    except (AttributeError, OSError, EOFError):  # It has no environment, or that is closed.
+        return None
+    return world if isinstance(world, Cases) else None
+
+
+def has_learnt_in_its_env(model: object) -> bool:
+    """Return whether a Stable-Baselines3 model has learnt since its environment was attached."""
+    return getattr(model, "_last_obs", None) is not None
 
 
 def check_model(model: object, name: str, observer: Observer) -> list[str]:

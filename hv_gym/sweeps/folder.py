@@ -18,7 +18,11 @@ _KINDS = {"observation": str | None, "deterministic": bool, "episodes": int | No
 
 
 class SweepFolder:
-    """Opens or starts the folder for `jobs`, and refuses one made with other `settings`."""
+    """Opens or starts the folder for `jobs`, and refuses one made with other `settings`.
+
+    Attributes:
+        stored_policies: The names of the policies that the folder had when it was opened.
+    """
 
     def __init__(
         self, path: Path, settings: dict[str, Any], jobs: Sequence[Job], extend: bool
@@ -26,12 +30,14 @@ class SweepFolder:
         self._path, self._jobs, self._settings = path, jobs, settings
         self._version = 2 if "terms" in settings or not settings["episodes"] else 1
         self._episodes, self._warned = settings["episodes"], False
+        self.stored_policies: list[str] = []
         manifest = path / "sweep.json"
         storage.check_writable(manifest)
         if manifest.exists():
             with storage.about(manifest):
                 stored = storage.read_document(manifest, "sweep")
                 _check_settings(storage.field(stored, "settings", dict), settings, extend)
+                self.stored_policies = list(stored["settings"]["policies"])
         elif any((path / name).exists() for name in ("results.csv", "runs", "agents")):
             raise InputError(f"{path} holds results but no sweep.json; choose another folder")
         self._rows = {job.name: row for job in jobs if (row := self._stored_row(job))}

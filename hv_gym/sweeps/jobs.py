@@ -14,6 +14,7 @@ from hv_gym.learning.entry import train
 from hv_gym.policies.agent import Agent
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import Recipe
+from hv_gym.problems.cases import Cases
 
 KEY = ("problem", "target", "policy", "seed")
 _HOW = ("horizon", "episodes", "observation", "deterministic")
@@ -42,6 +43,11 @@ class Job:
         task = self.terms.task
         target = None if task.target is None else task.problem.hypotheses[task.target]
         return dict(zip(KEY, (self.problem_name, target, self.policy_name, self.seed), strict=True))
+
+    @property
+    def trains_on_scored_cases(self) -> bool:
+        """Whether the agent would learn from the very individuals that then score it."""
+        return self.trains and isinstance(self.world, Cases)
 
     @property
     def columns(self) -> tuple[str, ...]:

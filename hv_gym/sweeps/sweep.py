@@ -15,6 +15,8 @@ from hv_gym.learning.entry import require_training
 from hv_gym.simulation.chunks import available_cores
 from hv_gym.sweeps.executors import connected, run_locally, run_on_cluster
 from hv_gym.sweeps.folder import SweepFolder
+from hv_gym.sweeps.held_out import jobs_to_run
+from hv_gym.sweeps.jobs import Job
 from hv_gym.sweeps.plan import plan
 from hv_gym.tasks.pool import TASKS
 
@@ -54,7 +56,8 @@ def sweep(
     Args:
         problems: A list, or a dict whose keys name them. Each is a problem, a pair of one and its
             target, or a name or a file followed by ``@TARGET``.
-        policies: As for `compare`, and ``"ppo"`` or ``"dqn"`` to train.
+        policies: As for `compare`, and ``"ppo"`` or ``"dqn"`` to train. Training is refused
+            where `world` is `Cases`, since the same rows would then score the agent.
         seeds: How many, counted from 0.
         out: The folder for ``results.csv``, the runs and the trained agents.
         target: Of the problems that have none of their own.
@@ -81,14 +84,19 @@ def sweep(
         policies = TASKS[one_of("task", task, TASKS)].baselines
     jobs, settings = plan(problems, policies, seeds, steps, arguments)
     folder = SweepFolder(path, settings, jobs, extend)
-    _run_missing(folder, workers, scheduler, report or (lambda line: None))
+    missing = jobs_to_run(jobs, folder)
+    _run_missing(folder, missing, workers, scheduler, report or (lambda line: None))
     return folder.rows
 
 
 def _run_missing(
-    folder: SweepFolder, workers: int, scheduler: str | None, report: Callable[[str], None]
+    folder: SweepFolder,
+    missing: list[Job],
+    workers: int,
+    scheduler: str | None,
+    report: Callable[[str], None],
 ) -> None:
-    missing, failures = folder.missing, []
+    failures = []
     with ExitStack() as stack:
         if scheduler is None or not missing:
             if any(job.trains for job in missing):
