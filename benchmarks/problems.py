@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -76,5 +77,6 @@ def files() -> str:
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "binning loses")  # The table reports that loss.
     publish(DOCS / "problems.md", "quantisation", quantisation())
     publish(DOCS / "files.md", "files", files())

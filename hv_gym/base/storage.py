@@ -26,7 +26,7 @@ MAX_NESTING = 16
 
 # The newest version of each format. A file is written in the oldest version that can hold it.
 FORMAT_VERSIONS = {
-    "problem": 2,
+    "problem": 3,
     "agent": 2,
     "sweep": 2,
     "sweep-run": 2,

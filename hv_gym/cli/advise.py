@@ -27,6 +27,8 @@ def advise(
     cost: changes.CostOption = None,
     prior: changes.PriorOption = None,
     once: changes.OnceOption = False,
+    blank: changes.BlankOption = None,
+    smoothing: changes.SmoothingOption = None,
     log: Annotated[
         str | None,
         Option(metavar="FILE", help="Save each answer here at once, and go on from earlier ones."),
@@ -43,7 +45,8 @@ def advise(
     from hv_gym.policies.factories import policy_for
     from hv_gym.tasks.pool import make_task
 
-    loaded = changes.changed(hv_gym.Problem.load(problem), cost, prior, once)
+    as_read = changes.load_problem(problem, blank=blank, smoothing=smoothing)
+    loaded = changes.changed(as_read, cost, prior, once)
     key = options.target_key(target, loaded)
     chosen = policy and policy_for(find_policy(policy), make_task(loaded, key, task))
     verifier = hv_gym.Verifier(

@@ -16,7 +16,8 @@ def backtest(
     data: changes.DataArgument,
     label: changes.LabelOption,
     target: Annotated[
-        str | None, Option(help="A class to confirm or reject, by name.", show_default="none")
+        str | None,
+        Option(help="A class to confirm or reject, by name or index.", show_default="none"),
     ] = None,
     policies: Annotated[
         str, Option(help="Names or FILE.py:NAME, separated by commas.")

@@ -24,10 +24,25 @@ PriorOption = Annotated[
 OnceOption = Annotated[
     bool, Option("--once", help="A repeated query gives no news, as with one individual.")
 ]
+SmoothingOption = Annotated[
+    float | None, Option(help="Added to every probability or count, to remove zeros.")
+]
+BlankOption = Annotated[
+    str | None,
+    Option(metavar="PROBABILITY", help="What a blank cell of a matrix stands for, such as 0."),
+]
 DataArgument = Annotated[
     str, Argument(metavar="DATA", help="Labelled rows, as CSV, TSV, ARFF or xlsx.")
 ]
 LabelOption = Annotated[str, Option(help="The column that holds each row's hypothesis.")]
+
+
+def load_problem(source: str, **options: Any) -> "Problem":
+    """Load the command's problem with those options of `Problem.load` that were given."""
+    from hv_gym.problems.problem import Problem
+
+    given = {name: value for name, value in options.items() if value is not None}
+    return Problem.load(source, **given)
 
 
 def changed(
@@ -91,6 +106,18 @@ def _fit_options(
     no_header: Annotated[
         bool, Option("--no-header", help="The first row is data; columns are named 1, 2, 3.")
     ] = False,
+    blank: Annotated[
+        str | None,
+        Option(
+            metavar="ANSWER",
+            help="The answer that a blank cell stands for, such as no.",
+            show_default="missing",
+        ),
+    ] = None,
+    missing: Annotated[
+        list[str] | None,
+        Option(metavar="CODE", help="A code for a missing value, such as -9. Repeatable."),
+    ] = None,
     encoding: EncodingOption = None,
     sheet: SheetOption = None,
 ) -> dict[str, Any]:
@@ -104,6 +131,8 @@ def _fit_options(
         "prior": prior and (prior[0] if prior == ["frequencies"] else _numbers("--prior", prior)),
         "weight": weight,
         "header": not no_header,
+        "blank": blank,
+        "missing": missing,
         "encoding": encoding,
         "sheet": sheet,
     }

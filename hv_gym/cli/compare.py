@@ -7,7 +7,6 @@ from typing import Annotated
 
 from typer import Option
 
-import hv_gym
 from hv_gym.cli import changes, options
 from hv_gym.cli.own_policy import find_policy
 
@@ -35,6 +34,8 @@ def compare(
     cost: changes.CostOption = None,
     prior: changes.PriorOption = None,
     once: changes.OnceOption = False,
+    blank: changes.BlankOption = None,
+    smoothing: changes.SmoothingOption = None,
     plot: options.PlotOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -44,7 +45,8 @@ def compare(
     from hv_gym.policies.factories import policy_for
 
     path = options.plot_path(plot)
-    loaded = changes.changed(hv_gym.Problem.load(problem), cost, prior, once)
+    as_read = changes.load_problem(problem, blank=blank, smoothing=smoothing)
+    loaded = changes.changed(as_read, cost, prior, once)
     key, chosen = options.target_key(target, loaded), None
     terms = Terms.of(
         *(loaded, key, horizon, episodes, seed),

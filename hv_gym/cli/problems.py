@@ -13,12 +13,15 @@ from hv_gym.base.errors import InputError, Notice
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import listing, printable
 from hv_gym.cli.changes import (
+    BlankOption,
     CostOption,
     DataArgument,
     LabelOption,
     OnceOption,
     PriorOption,
+    SmoothingOption,
     changed,
+    load_problem,
     takes_fit_options,
 )
 from hv_gym.cli.options import EncodingOption, ProblemArgument, SheetOption
@@ -46,9 +49,8 @@ def fit(
 def convert(
     problem: ProblemArgument,
     out: OutOption,
-    smoothing: Annotated[
-        float | None, Option(help="Added to every probability or count, to remove zeros.")
-    ] = None,
+    smoothing: SmoothingOption = None,
+    blank: BlankOption = None,
     cost: CostOption = None,
     prior: PriorOption = None,
     once: OnceOption = False,
@@ -57,9 +59,10 @@ def convert(
 ) -> None:
     """Save a table of likelihoods, or a built-in problem, as JSON."""
     path = _destination(out, as_path("PROBLEM", problem))
-    given = {"smoothing": smoothing, "encoding": encoding, "sheet": sheet}
-    options = {key: value for key, value in given.items() if value is not None}
-    _save(changed(hv_gym.Problem.load(problem, **options), cost, prior, once), path)
+    as_read = load_problem(
+        problem, smoothing=smoothing, blank=blank, encoding=encoding, sheet=sheet
+    )
+    _save(changed(as_read, cost, prior, once), path)
 
 
 def _destination(out: str, source: Path) -> Path:
@@ -78,3 +81,5 @@ def _save(problem: "Problem", out: Path) -> None:
         print(printable(note))
     print(f"Hypotheses: {listing(problem.hypotheses, 30)}.")
     print(printable(f"Wrote {out}. Next: hv-gym solve {shlex.quote(str(out))} --target NAME"))
+    advise = f"hv-gym advise {shlex.quote(str(out))} --task testing"
+    print(printable(f"To find which hypothesis is true of a case: {advise}"))

@@ -50,12 +50,15 @@ def solve(
     cost: changes.CostOption = None,
     prior: changes.PriorOption = None,
     once: changes.OnceOption = False,
+    blank: changes.BlankOption = None,
+    smoothing: changes.SmoothingOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Compute R*, the critical queries and hypotheses, and the ceiling."""
     from hv_gym.theory.game import game_of, has_costs, report_of
 
-    names = changes.changed(hv_gym.Problem.load(problem), cost, prior, once)
+    as_read = changes.load_problem(problem, blank=blank, smoothing=smoothing)
+    names = changes.changed(as_read, cost, prior, once)
     game = hv_gym.solve(names, target_key(target, names))
     ceiling = game.ceiling(horizon)
     if as_json:

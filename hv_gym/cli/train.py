@@ -28,6 +28,8 @@ def train(
     cost: changes.CostOption = None,
     prior: changes.PriorOption = None,
     once: changes.OnceOption = False,
+    blank: changes.BlankOption = None,
+    smoothing: changes.SmoothingOption = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace an agent that is already in the folder.")
     ] = False,
@@ -37,7 +39,8 @@ def train(
     from hv_gym.evaluation.terms import Terms
 
     folder = as_path("--out", out)
-    loaded = changes.changed(hv_gym.Problem.load(problem), cost, prior, once)
+    as_read = changes.load_problem(problem, blank=blank, smoothing=smoothing)
+    loaded = changes.changed(as_read, cost, prior, once)
     shared: dict[str, Any] = {"target": options.target_key(target, loaded), "seed": seed}
     shared |= {"task": task, "horizon": horizon, "stop_at": stop_at, "world": world}
     shared["loss"] = options.loss_of(loss)

@@ -18,7 +18,7 @@ from hv_gym.policies.factories import policy_for
 from hv_gym.policies.making import notify_of_unused, resolve
 from hv_gym.problems.folds import Fold
 from hv_gym.problems.folds import folds as split
-from hv_gym.problems.names import index_of
+from hv_gym.problems.names import index_of, typed_key
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.simulation.episodes import Stage
 from hv_gym.simulation.estimates import Trial
@@ -63,6 +63,8 @@ def backtest(
     )
     if target is not None:
         names = max((fold.problem.hypotheses for fold in parts), key=len)
+        if isinstance(target, str):
+            target = typed_key(target, names)
         if any(fold.problem.hypotheses != names for fold in parts) and not isinstance(target, str):
             raise InputError(
                 "some classes are too small for every fold, so give the target by name"

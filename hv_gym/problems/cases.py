@@ -9,9 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from hv_gym.base.arrays import Bools, Ints, frozen
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import counted, listing, quote
+from hv_gym.problems import gaps
 from hv_gym.problems.bins import bin_edges
+from hv_gym.problems.categories import MOST_LEVELS
 from hv_gym.problems.data import Data, opened
 from hv_gym.problems.lookalikes import count_column
 from hv_gym.problems.names import Names
@@ -39,6 +41,8 @@ class Cases:
         header: False if the first row is data. The columns are then named 1, 2, 3.
         encoding: A text file's encoding, where it is neither UTF-8 nor UTF-16.
         sheet: A workbook's sheet, where several would do.
+        blank: The answer that a blank cell stands for. The default is the problem's own.
+        missing: Codes that stand for a missing value. The default is the problem's own.
 
     Attributes:
         truth: Each case's hypothesis, ``[cases]``.
@@ -61,12 +65,28 @@ class Cases:
         header: bool = True,
         encoding: str | None = None,
         sheet: str | None = None,
+        blank: Any = None,
+        missing: Any = None,
     ) -> None:
         problem, notes = Problem.load(problem), Notes()
-        with opened(data, label, notes, weight, header, encoding, sheet) as rows:
+        answer, codes = gaps.checked(
+            problem.blank if blank is None else blank,
+            problem.missing if missing is None else missing,
+        )
+        with opened(data, label, notes, weight, header, encoding, sheet, codes) as rows:
+            if missing is not None:
+                rows.notify_of_unused_codes()
             rows, truth = _known_rows(problem, rows, notes)
             check_sheet_size(len(truth), len(problem.queries))
             columns = _columns(problem, rows, notes)
+            filled = {
+                u: with_blanks_as_fitted(column, answer, problem.outcomes[u])
+                for u, column in columns.items()
+            }
+            if blank is not None and filled == columns:
+                notify(f"blank={quote(blank)} has no effect, since no blank cell can hold it")
+            columns = filled
+            _notify_of_blank_ticks(problem, columns)
             answers, unseen = read_answers(problem, rows.sheet, columns)
             chosen = rows.individuals(len(problem.queries))
         if unseen.any():
@@ -93,6 +113,31 @@ class Cases:
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         vars(self).update(state, truth=frozen(state["truth"]), answers=frozen(state["answers"]))
+
+
+def with_blanks_as_fitted(column: Column, answer: str | None, outcomes: Names) -> Column:
+    """Return the column of a query with these `outcomes`, with its blanks read as `fit` does."""
+    if answer is None:
+        return column
+    is_binned = bin_edges(outcomes) is not None
+    has_many_numbers = (
+        len(outcomes) > MOST_LEVELS and np.isfinite(read_numbers(outcomes, ".")).all()
+    )
+    return gaps.with_blanks_as(column, answer, is_binned or bool(has_many_numbers))
+
+
+def _notify_of_blank_ticks(problem: Problem, columns: Mapping[int, Column]) -> None:
+    """Name the yes/no queries whose column has a yes or a blank in every row."""
+    ticked = [
+        column.name
+        for u, column in columns.items()
+        if problem.outcomes[u] == ("no", "yes") and sorted(column.values) == ["", "yes"]
+    ]
+    if ticked:
+        notify(
+            f"The columns {listing(ticked)} hold only 'yes' and blanks, and a blank counts as "
+            "missing. If it is a no, pass blank='no'; blank='?' confirms that it is missing."
+        )
 
 
 def read_answers(

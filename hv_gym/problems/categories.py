@@ -46,7 +46,7 @@ def of_column(
         notes.warn(f"{name} has no values and was left out.")
     elif not kept and column.role in ("ignored", "weight"):
         notes.append(f"{name} was left out, since the file marks it as no feature.")
-    elif not kept and (reason := _identifier_reason(column)):
+    elif not kept and (reason := identifier_reason(column)):
         notes.warn(
             f"{name} looks like an identifier ({reason}) and was left out. Name it under keep to "
             "use it, or under drop to say so yourself."
@@ -60,6 +60,13 @@ def of_column(
     return None
 
 
+def is_measurement(column: Column) -> bool:
+    """Tell whether a column has so many numbers that it is a measurement and not a scale."""
+    if column.role == "category" or not column.is_numeric:
+        return False
+    return len(np.unique(column.numbers[column.present])) > MOST_LEVELS
+
+
 def texts(sheet: Sheet, column: Column, notes: Notes | None) -> Categories:
     """Each text as itself, in an order that does not depend on the rows'. Doubts go to `notes`."""
     names = sorted(compress(column.values, column.present), key=_natural_order)
@@ -69,7 +76,7 @@ def texts(sheet: Sheet, column: Column, notes: Notes | None) -> Categories:
                 f"{sheet.cell(column, column.values.index(error))} is a formula's error; correct "
                 "it, leave it empty, or drop the column"
             )
-        if doubt := _doubt(column, names):
+        if doubt := doubt_about(column, names):
             notes.warn(f"Column {quote(column.name)} {doubt}.")
     places = {name: index for index, name in enumerate(names)}
     return Categories(names, np.array([places.get(text, -1) for text in column.values]))
@@ -98,11 +105,11 @@ def _check_no_stray_text(sheet: Sheet, column: Column) -> None:
         fails = min(np.isnan(column.readings) & column.present, key=np.count_nonzero)
         raise InputError(
             f"{sheet.cell(column, int(np.argmax(fails)))} is not a number like the rest of its "
-            "column; correct it, leave it empty, or drop the column"
+            "column; correct it, name it under missing (--missing), or drop the column"
         )
 
 
-def _doubt(column: Column, names: list[str]) -> str | None:
+def doubt_about(column: Column, names: list[str]) -> str | None:
     """A sign that a column's texts are not all meant as separate values, if there is one."""
     if pair := twins(names):
         return f"has {pair}, which count as different values"
@@ -114,7 +121,7 @@ def _doubt(column: Column, names: list[str]) -> str | None:
     return None
 
 
-def _identifier_reason(column: Column) -> str | None:
+def identifier_reason(column: Column) -> str | None:
     """Why the column seems to name rows rather than describe them, if it does."""
     values, rows = np.count_nonzero(column.present), np.count_nonzero(column.present[column.codes])
     if _IDENTIFIER_NAME.fullmatch(column.heading) and (values > MOST_LEVELS or values == rows):

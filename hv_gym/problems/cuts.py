@@ -61,12 +61,13 @@ def _best(below: Floats, chosen: Ints, candidates: Ints) -> int | None:
     both = left + right
     parameters = np.count_nonzero(both, axis=1) - 1
     price = np.maximum(parameters, 1) / 2 * np.log1p(both.sum(axis=1)) + np.log(len(candidates))
-    gain = _log_likelihood(left) + _log_likelihood(right) - _log_likelihood(both)
-    most = np.minimum(-_log_likelihood(both), np.log(2) * both.sum(axis=1))
+    gain = log_likelihood(left) + log_likelihood(right) - log_likelihood(both)
+    most = np.minimum(-log_likelihood(both), np.log(2) * both.sum(axis=1))
     gain[(gain <= price + 1) | (gain < most / 3)] = 0
     return int(candidates[np.argmax(gain)]) if gain.any() else None
 
 
-def _log_likelihood(counts: Floats) -> Floats:
+def log_likelihood(counts: Floats) -> Floats:
+    """Return the log likelihood of each row of counts under that row's own shares."""
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
     return (counts * np.log(np.maximum(shares, 1e-300))).sum(axis=1)

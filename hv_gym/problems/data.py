@@ -2,17 +2,18 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hv_gym.base.arrays import Bools, Floats, Ints
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import about, as_path, check_cells
 from hv_gym.base.text import counted, listing, quote
+from hv_gym.problems import gaps
 from hv_gym.problems.notes import Notes
 from hv_gym.readers.cells import TOTALS, cell_text, folded
 from hv_gym.readers.decimals import amounts, is_count
@@ -31,6 +32,7 @@ class Data:
     label: str
     weight: str | None
     weights: Floats
+    unused_codes: tuple[str, ...] = ()  # The codes for a missing value that no cell held.
 
     @property
     def labels(self) -> Column:
@@ -38,7 +40,12 @@ class Data:
 
     def take(self, rows: Bools) -> "Data":
         """Only `rows`."""
-        return Data(self.sheet.take(rows), self.label, self.weight, self.weights[rows])
+        return replace(self, sheet=self.sheet.take(rows), weights=self.weights[rows])
+
+    def notify_of_unused_codes(self) -> None:
+        """Tell of the codes under `missing` that had no effect."""
+        if self.unused_codes:
+            notify(f"missing has no effect for {listing(self.unused_codes)}, which no cell holds")
 
     def individuals(self, queries: int) -> Ints:
         """Each individual's row, where a row stands for as many as its weight."""
@@ -61,6 +68,7 @@ def opened(
     header: bool = True,
     encoding: str | None = None,
     sheet: str | None = None,
+    missing: Sequence[str] = (),
 ) -> Iterator[Data]:
     """The labelled rows of a file or a DataFrame. A refusal raised inside names the file."""
     if not isinstance(header, bool | np.bool_):  # To pandas, header=0 means that there is one.
@@ -68,7 +76,7 @@ def opened(
     label = cell_text(label)
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         note_unused("a DataFrame", encoding=encoding, sheet=sheet)
-        yield _labelled(frame_sheet(source, bool(header)), label, weight, notes)
+        yield _labelled(frame_sheet(source, bool(header)), label, weight, missing, notes)
         return
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"data must be a path or a pandas DataFrame, not {type(source).__name__}")
@@ -86,7 +94,7 @@ def opened(
         recurs = any(column.heading in column.values for column in table.called(label))
         if header and recurs and header_is_data(table):
             notes.warn(f"The header looks like a row of data. {NO_HEADER}.")
-        yield _labelled(table, label, weight, notes)
+        yield _labelled(table, label, weight, missing, notes)
 
 
 def header_is_data(sheet: Sheet) -> bool:
@@ -102,7 +110,30 @@ def header_is_data(sheet: Sheet) -> bool:
     return sum(map(bool, recurring)) > len(headings) / 2
 
 
-def _labelled(sheet: Sheet, label: str, weight: str | None, notes: Notes) -> Data:
+def _labelled(
+    sheet: Sheet, label: str, weight: str | None, missing: Sequence[str], notes: Notes
+) -> Data:
+    """Return the rows that have a label, with the `missing` codes as missing values."""
+    if weight is None:
+        weight = next((each.name for each in sheet.columns if each.role == "weight"), None)
+    weights = [] if weight is None else sheet.called(cell_text(weight))
+    columns = list(sheet.columns)
+    unused_codes = []
+    for code in missing:
+        holders = []
+        for index, column in enumerate(columns):
+            if column not in weights and (texts := gaps.texts_of_code(sheet, column, code)):
+                columns[index] = gaps.marked_missing(column, texts)
+                holders.append(column.name)
+        if holders:
+            notes.append(f"{quote(code)} was read as missing in {listing(holders, 100)}.")
+        else:
+            unused_codes.append(code)
+    data = _weighted(replace(sheet, columns=columns), label, weight, notes)
+    return replace(data, unused_codes=tuple(unused_codes))
+
+
+def _weighted(sheet: Sheet, label: str, weight: str | None, notes: Notes) -> Data:
     (labels,) = sheet.find(label, "the label")
     labelled = labels.present[labels.codes]
     if not labelled.any():
@@ -110,8 +141,6 @@ def _labelled(sheet: Sheet, label: str, weight: str | None, notes: Notes) -> Dat
     if unlabelled := sheet.lines[~labelled].tolist():
         notes.warn(f"Rows without a label were left out: lines {listing(unlabelled)}.")
     sheet = sheet.take(labelled)
-    if weight is None:
-        weight = next((each.name for each in sheet.columns if each.role == "weight"), None)
     if weight is None:
         return Data(sheet, labels.name, None, np.ones(len(sheet.lines)))
     (column,) = sheet.find(cell_text(weight), "the weight")

@@ -18,15 +18,22 @@ from hv_gym.readers.sources import note_unused
 _FORMAT = "hv-gym-problem"
 # Each key, with the version of the format that brought it.
 _KEYS = dict.fromkeys(("hypotheses", "queries", "outcomes", "prior", "likelihoods", "notes"), 1)
-_KEYS |= {"costs": 2, "once": 2}
+_KEYS |= {"costs": 2, "once": 2, "blank": 3, "missing": 3}
 
 
 def read(
-    path: Path, *, smoothing: float = 0.0, encoding: str | None = None, sheet: str | None = None
+    path: Path,
+    *,
+    smoothing: float = 0.0,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    blank: Any = None,
 ) -> Fields:
     """The problem in a file of any kind."""
     if path.suffix.lower() not in (".json", ".npy"):
-        return read_table(path, smoothing, encoding, sheet)
+        return read_table(path, smoothing, encoding, sheet, blank)
+    if blank is not None:
+        raise InputError(f"blank is for a matrix, and a {path.suffix} file has no blank cells")
     note_unused(f"a {path.suffix} file", encoding=encoding, sheet=sheet)
     if path.suffix.lower() == ".json":
         return from_document(storage.read_document(path, "problem"), smoothing=smoothing)
@@ -55,6 +62,9 @@ def from_document(document: Mapping[str, Any], *, smoothing: float = 0.0) -> Fie
 def to_document(fields: Mapping[str, Any]) -> dict[str, Any]:
     """What a problem's file holds, in the oldest version that can hold it."""
     version = 2 if (fields["costs"] != 1).any() or fields["once"].any() else 1
+    fields = {"blank": None, "missing": (), **fields}
+    if fields["blank"] is not None or fields["missing"]:
+        version = 3
     body = {key: _plain(fields[key]) for key, since in _KEYS.items() if since <= version}
     return {"format": _FORMAT, "version": version, **body}
 
@@ -83,6 +93,8 @@ def write(fields: Mapping[str, Any], path: Path) -> None:
         "prior": np.ptp(fields["prior"]) > 0,
         "costs": (fields["costs"] != 1).any(),
         "once-only queries": fields["once"].any(),
+        "meaning of a blank": fields.get("blank") is not None,
+        "codes for missing values": fields.get("missing"),
     }
     if lost := " and the ".join(what for what in held if held[what]):
         notify(f"{path} holds the table alone; save as .json to keep the {lost}")

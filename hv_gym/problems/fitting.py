@@ -11,7 +11,7 @@ from hv_gym.base.arrays import Floats, Ints
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.problems import categories, labelled, lookalikes
+from hv_gym.problems import categories, doubts, gaps, labelled, lookalikes
 from hv_gym.problems.categories import Categories
 from hv_gym.problems.data import Data
 from hv_gym.problems.notes import Notes, first_note, revised
@@ -33,9 +33,14 @@ class Recipe:
     prior: Any = None
     costs: Any = None
     once: Any = False
+    blank: Any = None
+    missing: Any = ()
 
     def __post_init__(self) -> None:
+        blank, missing = gaps.checked(self.blank, self.missing)
         vars(self).update(
+            blank=blank,
+            missing=missing,
             smoothing=real_number("smoothing", self.smoothing, 0, 1e15, closed=True),
             bins=whole_number("bins", self.bins, 2),
             drop=_as_list(self.drop),
@@ -87,6 +92,8 @@ def fit(data: Data, recipe: Recipe, notes: Notes) -> Fields:
         outcomes=outcomes,
         costs=recipe.costs,
         once=(once := labelled.once(recipe.once, names)),
+        blank=recipe.blank,
+        missing=recipe.missing,
         notes=revised([first, *notes], told, once),
     )
 
@@ -110,6 +117,8 @@ def _queries(
         lookalikes.check_labelled(data, [each for each in columns if each.name not in kept], notes)
     if repeated := [column.name for column in columns if column.name != column.heading]:
         notes.warn(f"Columns that share a name were numbered: {listing(repeated)}.")
+    if recipe.blank is not None:
+        columns = _with_blanks_filled(columns, kept, recipe.blank, notes)
     queries = []
     for column in columns:
         own = categories.of_column(data, column, truth, column.name in kept, recipe.bins, notes)
@@ -121,7 +130,50 @@ def _queries(
         notify(f"keep has no effect on the label, the weight or a dropped column: {listing(both)}")
     if notes.aloud and recipe.bins != Recipe.bins and not any(each.measured for _, each in queries):
         notify(f"bins={recipe.bins} has no effect, since no column has many different numbers")
+    if notes.aloud:
+        data.notify_of_unused_codes()
+        _notify_of_doubts(
+            data, truth, [each for each in queries if each[0].name not in kept], recipe
+        )
     return queries
+
+
+def _with_blanks_filled(
+    columns: list[Column], kept: set[str], answer: str, notes: Notes
+) -> list[Column]:
+    """Return the columns with `answer` in the blank cells of those that will be queries."""
+    result = []
+    filled = []
+    measurements = []
+    for column in columns:
+        is_left_out = column.name not in kept and categories.identifier_reason(column)
+        if column.blank < 0 or is_left_out or not column.present.any():
+            result.append(column)
+            continue
+        result.append(gaps.with_blanks_as(column, answer, categories.is_measurement(column)))
+        if result[-1].blank < 0:
+            filled.append(column.name)
+        else:
+            measurements.append(column.name)
+    if filled:
+        notes.append(f"A blank was read as {quote(answer)} in {listing(filled, 100)}.")
+    else:
+        notes.warn(f"blank={quote(answer)} has no effect, since no blank cell can hold it.")
+    if measurements:
+        notes.append(f"A blank stayed missing in the measurements {listing(measurements, 100)}.")
+    return result
+
+
+def _notify_of_doubts(
+    data: Data, truth: Ints, queries: list[tuple[Column, Categories]], recipe: Recipe
+) -> None:
+    columns = [column for column, _ in queries]
+    doubts.notify_of_identification_key(data, columns, recipe.smoothing)
+    doubts.notify_of_blanks(queries)
+    doubts.notify_of_missing_codes(columns)
+    for column, outcomes in queries:
+        if outcomes.measured:
+            doubts.notify_of_binned_codes(data, column, outcomes, truth)
 
 
 def _counts(truth: Ints, weights: Floats, queries: list[tuple[Column, Categories]]) -> Floats:

@@ -11,7 +11,7 @@ from hv_gym.base.arrays import Ints, frozen
 from hv_gym.base.errors import InputError
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.text import listing, quote
-from hv_gym.problems.cases import matched, read_answers
+from hv_gym.problems.cases import matched, read_answers, with_blanks_as_fitted
 from hv_gym.problems.data import Data, opened
 from hv_gym.problems.fitting import FREQUENCIES, Recipe, fit
 from hv_gym.problems.notes import Notes
@@ -46,7 +46,7 @@ def folds(data: Any, label: str, count: int, seed: int, **fit_options: Any) -> I
         raise InputError("each held-out row is one individual, so once can only be True")
     reading = {key: fit_options.pop(key) for key in _READING if key in fit_options}
     recipe, notes = Recipe(**fit_options), Notes()
-    with opened(data, label, notes, **reading) as rows:
+    with opened(data, label, notes, missing=recipe.missing, **reading) as rows:
         # The fit to all rows checks the input and gives names to the prior and the costs.
         whole = Problem(**fit(rows, recipe, notes))
         individuals = rows.individuals(len(whole.queries))
@@ -56,8 +56,21 @@ def folds(data: Any, label: str, count: int, seed: int, **fit_options: Any) -> I
     order = generator(seed, Stream.PROBLEM, _FOLDS).permutation(len(individuals))
     dealt = individuals[order[np.argsort(truth[order], kind="stable")]]
     # A column of row numbers has gaps in a fold, and would pass for a measurement there.
-    rows, recipe = _settled(rows, set(whole.queries)), replace(recipe, drop=(), keep=whole.queries)
+    rows = _settled(_with_blanks_filled(rows, whole), set(whole.queries))
+    recipe = replace(recipe, drop=(), keep=whole.queries, blank=None)
     return (_fold(rows, np.sort(dealt[at::count]), recipe, whole) for at in range(count))
+
+
+def _with_blanks_filled(rows: Data, whole: Problem) -> Data:
+    """Return the rows with their blanks read as in the fit to all rows, so that folds agree."""
+    outcomes = dict(zip(whole.queries, whole.outcomes, strict=True))
+    columns = [
+        with_blanks_as_fitted(column, whole.blank, outcomes[column.name])
+        if column.name in outcomes
+        else column
+        for column in rows.sheet.columns
+    ]
+    return replace(rows, sheet=replace(rows.sheet, columns=columns))
 
 
 def _settled(rows: Data, queries: set[str]) -> Data:

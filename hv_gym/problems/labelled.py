@@ -11,7 +11,7 @@ from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Bools, Floats
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
-from hv_gym.problems.names import Names
+from hv_gym.problems.names import Names, name_positions
 from hv_gym.problems.validation import SMALLEST_PROBABILITY, SUM_TOLERANCE, normalised, numbers
 from hv_gym.readers.cells import cell_text
 
@@ -22,8 +22,8 @@ def label_positions(what: str, labels: Iterable[Any], names: Names) -> list[int]
     A label such as 2 means the name "2", or else the index 2. A pandas index that names nothing
     stands for its own order if it is ascending. Where two readings differ, none is guessed.
     """
-    keys, places = list(labels), {name: place for place, name in enumerate(names)}
-    named = [places.get(cell_text(key), -1) for key in keys]
+    keys = list(labels)
+    named = name_positions([cell_text(key) for key in keys], names)
     other = [
         place if isinstance(key, str) else int(key) if _is_index(key, len(names)) else -1
         for key, place in zip(keys, named, strict=True)

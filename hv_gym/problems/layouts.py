@@ -1,6 +1,7 @@
 """Where the numbers stand in a table of likelihoods: long form, or the paper's wide form."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -28,6 +29,8 @@ _ROLES = {
     "prior": ("prior", "priors"),
 }
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names}
+# What R, pandas and people write above a column of row numbers.
+_ROW_NUMBER_HEADING = re.compile(r"|unnamed: 0|\.\.\.1|x|#|id|index|row|no\.?")
 HEADER = Header(
     "a header with the columns 'hypothesis' and 'query'",
     lambda cells: all(set(cells) & set(_ROLES[role]) for role in AXES),
@@ -68,6 +71,21 @@ def without_remarks(columns: list[Column]) -> list[Column]:
         notify(f"the columns {listing(remarks)} hold no numbers and were not used")
     unused = set(remarks)
     return [column for column in columns if column.name not in unused]
+
+
+def without_row_numbers(sheet: Sheet) -> Sheet:
+    """Return the sheet without a first column that only numbers the rows before their names."""
+    if len(sheet.columns) < 3:
+        return sheet
+    first, second = sheet.columns[:2]
+    if not _ROW_NUMBER_HEADING.fullmatch(folded(first.name)):
+        return sheet
+    is_numbering = len(first.values) == len(first.codes) and all(map(str.isdigit, first.values))
+    has_names = second.is_prose or any(role_of(each.name) in AXES for each in sheet.columns)
+    if not (is_numbering and has_names):
+        return sheet
+    notify(f"the first column, {listing(first.values, 3)}, numbers the rows and was left out")
+    return replace(sheet, columns=sheet.columns[1:])
 
 
 def check_names(where: str, names: list[str]) -> None:

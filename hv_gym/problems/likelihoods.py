@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
-from hv_gym.problems.layouts import HEADER, Layout, layout_of
+from hv_gym.problems.layouts import HEADER, Layout, layout_of, without_row_numbers
 from hv_gym.problems.lookalikes import unknown_layout
 from hv_gym.problems.matrices import read_matrix_problem
+from hv_gym.problems.matrix_cells import blank_probability
 from hv_gym.problems.validation import SUM_TOLERANCE, Fields, is_probability, rounding_explains
 from hv_gym.readers.decimals import amounts, is_count
 from hv_gym.readers.headers import Header, NoHeaderError
@@ -24,16 +26,25 @@ _PROBABILITY = (
 )
 
 
-def read_table(path: Path, smoothing: float, encoding: str | None, sheet: str | None) -> Fields:
+def read_table(
+    path: Path, smoothing: float, encoding: str | None, sheet: str | None, blank: Any
+) -> Fields:
     """The problem in a CSV, TSV or xlsx file. For counts, `smoothing` is an added count."""
     smoothing = real_number("smoothing", smoothing, 0, 1e15, closed=True)
+    probability = None if blank is None else blank_probability(blank)
     with suppress(NoHeaderError):
-        return _fields(read_sheet(path, HEADER, encoding, sheet, ragged=True), smoothing)
+        table = read_sheet(path, HEADER, encoding, sheet, ragged=True)
+        if blank is not None:
+            raise InputError(
+                "blank is for a matrix. In a table with 'hypothesis' and 'query' columns, a blank "
+                "is an outcome that does not occur"
+            )
+        return _fields(without_row_numbers(table), smoothing)
     try:
         table = read_sheet(path, Header(), encoding, sheet, ragged=True)
     except InputError as error:
         raise unknown_layout(None, str(error)) from None
-    return Fields(read_matrix_problem(table), smoothing=smoothing)
+    return Fields(read_matrix_problem(table, probability), smoothing=smoothing)
 
 
 def _fields(sheet: Sheet, smoothing: float) -> Fields:

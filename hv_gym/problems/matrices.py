@@ -11,11 +11,12 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
 from hv_gym.problems import margins
-from hv_gym.problems.layouts import AXES, check_names, role_of, without_remarks
+from hv_gym.problems.accuracy_measures import check_no_accuracy_measures
+from hv_gym.problems.layouts import AXES, check_names, role_of, without_remarks, without_row_numbers
 from hv_gym.problems.lookalikes import is_item_bank, unknown_layout
+from hv_gym.problems.matrix_cells import read_probabilities, with_words_as_numbers
 from hv_gym.problems.validation import Fields, is_probability
 from hv_gym.readers.cells import folded
-from hv_gym.readers.decimals import amounts, grid
 from hv_gym.readers.numerals import both_readings
 from hv_gym.readers.sheet import Column, Sheet
 
@@ -24,14 +25,16 @@ _LIKE_A_MARGIN = re.compile(
 )
 
 
-def read_matrix_problem(sheet: Sheet) -> Fields:
+def read_matrix_problem(sheet: Sheet, blank: float | None) -> Fields:
     """The corner cell says what the rows are. Without it they are hypotheses, with a notice."""
+    sheet = without_row_numbers(sheet)
     names = _name_column(sheet)
     said = _axis(names)
     columns = [column for column in sheet.columns if column is not names]
+    columns = _as_key(columns, said) or columns
     try:
         _check_is_matrix(sheet, names, columns, said)
-        fields = _fields(sheet, names, columns, turned=said == "query")
+        fields = _fields(sheet, names, columns, blank, turned=said == "query")
     except InputError as error:
         sure = said and len(names.values) == len(names.codes)
         raise (error if sure else unknown_layout(sheet, str(error))) from None
@@ -44,6 +47,16 @@ def read_matrix_problem(sheet: Sheet) -> Fields:
         )
     _note_outcomes(fields["queries"], fields["likelihoods"][:, :, 1])
     return fields
+
+
+def _as_key(columns: list[Column], said: str | None) -> list[Column] | None:
+    """Return the columns of an identification key as 1 and 0, or None if the table is no key."""
+    numbers = with_words_as_numbers(columns)
+    if numbers is None or said:
+        return numbers
+    # Individuals often give the same answers, but the rows of a key must differ.
+    answers = np.stack([column.codes for column in numbers], axis=1)
+    return numbers if len(np.unique(answers, axis=0)) == len(answers) else None
 
 
 def _note_outcomes(queries: list[str], chances: Floats) -> None:
@@ -85,12 +98,10 @@ def _check_is_matrix(sheet: Sheet, names: Column, columns: list[Column], said: s
         raise InputError(f"the rows of a matrix need names of their own, but {repeated} recurs")
     if not columns or not all(column.name for column in columns):
         raise InputError("every column of a matrix needs a name")
-    for texts in ([column.name for column in columns], names.values):
-        if {"sensitivity", "specificity"} <= set(map(folded, texts)):
-            raise InputError(
-                "sensitivity and specificity are not read. With a row for each test and the header "
-                "query,ill,well, the chances of a yes are the sensitivity and 1 − specificity"
-            )
+    headings = [each.name for each in columns if role_of(each.name) != "cost"]
+    check_no_accuracy_measures(headings, are_hypotheses=said == "query")
+    rows = [name for name in names.values if role_of(name) != "cost"]
+    check_no_accuracy_measures(rows, are_hypotheses=said != "query")
     if said:
         return
     if is_item_bank(sheet.columns):
@@ -105,7 +116,9 @@ def _check_is_matrix(sheet: Sheet, names: Column, columns: list[Column], said: s
             raise InputError(f"column {quote(column.name)} holds no probabilities")
 
 
-def _fields(sheet: Sheet, names: Column, columns: list[Column], turned: bool) -> Fields:
+def _fields(
+    sheet: Sheet, names: Column, columns: list[Column], blank: float | None, turned: bool
+) -> Fields:
     columns = without_remarks(columns)
     rows = [names.values[code] for code in names.codes]
     in_column, in_row = ("cost", "prior") if turned else ("prior", "cost")
@@ -131,7 +144,8 @@ def _fields(sheet: Sheet, names: Column, columns: list[Column], turned: bool) ->
             f"{quote(name)} is read as a hypothesis or a query; if it is neither, call it just "
             "'prior' or 'cost', or leave it out"
         )
-    chances = _chances(body, body.columns[: len(columns)], rows)
+    cells = replace(body, columns=body.columns[: len(columns)])
+    chances = read_probabilities(cells, names.name, rows, blank)
     fields = Fields(outcomes=["no", "yes"])
     if beside:
         fields |= margins.read(in_column, body, body.columns[-1:], np.arange(len(rows)), rows)
@@ -142,14 +156,3 @@ def _fields(sheet: Sheet, names: Column, columns: list[Column], turned: bool) ->
         chances, rows, heads = chances.T, heads, rows
     fields.update(likelihoods=np.stack([1 - chances, chances], 2), hypotheses=rows, queries=heads)
     return fields
-
-
-def _chances(body: Sheet, columns: list[Column], rows: list[str]) -> Floats:
-    wanted = "a probability from 0 to 1, or 0% to 100%"
-    chances = grid(columns, amounts(body, columns, wanted, is_probability, blanks=True))
-    for row, column in np.argwhere(np.isnan(chances))[:1]:
-        raise InputError(
-            f"the cell in row {quote(rows[row])} and column {quote(columns[column].name)}, on line "
-            f"{body.lines[row]}, is blank; write 0 if a yes is impossible"
-        )
-    return np.minimum(chances, 1)

@@ -1,8 +1,9 @@
 """Names of hypotheses, queries and outcomes: checking them and looking them up."""
 
+import math
 import operator
 from collections import Counter
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -12,7 +13,7 @@ from hv_gym.base.arrays import Floats
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 from hv_gym.readers.cells import folded
-from hv_gym.readers.numerals import read_numbers
+from hv_gym.readers.numerals import both_readings, read_numbers
 
 Names: TypeAlias = tuple[str, ...]
 
@@ -76,9 +77,40 @@ def index_of(what: str, key: Any, names: Names) -> int:
 
 def typed_key(text: str, names: Names) -> int | str:
     """What someone means by typing `text`: a name if there is one, and otherwise an index."""
-    if text not in names and text.isascii() and text.isdigit() and len(text) < 19:
+    if text in names:
+        return text
+    (places,) = places_by_number([text], names)
+    if len(places) == 1:
+        return names[places[0]]
+    if not places and text.isascii() and text.isdigit() and len(text) < 19:
         return int(text)
     return text
+
+
+def name_positions(texts: Sequence[str], names: Names) -> list[int]:
+    """Return each text's position in `names`, or -1. "1" finds "1.0" if no name is "1"."""
+    place_of = {name: place for place, name in enumerate(names)}
+    positions = [place_of.get(text, -1) for text in texts]
+    if -1 in positions:
+        for index, places in enumerate(places_by_number(texts, names)):
+            if positions[index] < 0 and len(places) == 1:
+                positions[index] = places[0]
+    return positions
+
+
+def places_by_number(texts: Sequence[str], names: Names) -> list[list[int]]:
+    """Return for each text the positions of the names that spell the same number."""
+    places: dict[float, list[int]] = {}
+    for place, number in enumerate(_plain_numbers(names)):
+        if not math.isnan(number):
+            places.setdefault(number, []).append(place)
+    return [places.get(number, []) for number in _plain_numbers(texts)]
+
+
+def _plain_numbers(texts: Sequence[str]) -> list[float]:
+    """Return each text's number, or NaN. A percentage is left out, since 100% is not called 1."""
+    with_point, with_comma = both_readings(["" if "%" in text else text for text in texts])
+    return np.where(np.isnan(with_point), with_comma, with_point).tolist()
 
 
 def twins(names: list[str]) -> str | None:

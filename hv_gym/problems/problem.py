@@ -10,12 +10,13 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hv_gym.base.arguments import parse_options
+from hv_gym.base.arguments import parse_options, real_number
 from hv_gym.base.arrays import Bools, Floats, frozen
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import PathLike, about, as_path
 from hv_gym.base.text import listing, quote
-from hv_gym.problems import catalogue, files, fitting, labelled, validation
+from hv_gym.problems import catalogue, files, fitting, gaps, labelled, validation
+from hv_gym.problems.binning_loss import notify_of_binning_loss
 from hv_gym.problems.data import opened
 from hv_gym.problems.names import Names, axis_names, outcome_names
 from hv_gym.problems.notes import Notes, revised, tell_of_fitting
@@ -42,6 +43,8 @@ class Problem:
             name. The default is 1, also for a query that is not named.
         once: Whether asking a query again gives no news, as with one individual: True for all
             queries, or the names, indices or flags of those for which it holds.
+        blank: The answer that a blank cell stands for when `Cases` reads rows for this problem.
+        missing: The codes that `Cases` reads as missing values. `fit` sets this and `blank`.
     """
 
     likelihoods: Floats
@@ -52,6 +55,8 @@ class Problem:
     notes: tuple[str, ...]
     costs: Floats
     once: Bools
+    blank: str | None = None
+    missing: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -65,6 +70,8 @@ class Problem:
         notes: Sequence[str] = (),
         costs: Any = None,
         once: Any = False,
+        blank: Any = None,
+        missing: Any = (),
     ) -> None:
         table = validation.as_table(likelihoods)
         hypotheses = axis_names("hypotheses", hypotheses, table.shape[0], "h", first=0)
@@ -81,6 +88,9 @@ class Problem:
             costs=frozen(labelled.costs(costs, queries)),
             once=frozen(labelled.once(once, queries)),
         )
+        blank, missing = gaps.checked(blank, missing)
+        if blank is not None or missing:  # Any other problem is pickled and digested without them.
+            vars(self).update(blank=blank, missing=missing)
 
     def replace(self, *, prior: Any = _KEPT, costs: Any = _KEPT, once: Any = _KEPT) -> "Problem":
         """A copy with another prior, other costs or other once-only queries.
@@ -99,7 +109,8 @@ class Problem:
         """A built-in problem by name, a JSON, ``.npy``, CSV, TSV or xlsx file, or a `to_dict`.
 
         A built-in family takes its options as keywords or in the name, as in ``random:seed=3``.
-        A file takes ``smoothing``, ``encoding`` (CSV and TSV) and ``sheet`` (xlsx). A built-in name
+        A file takes ``smoothing``, ``encoding`` (CSV and TSV) and ``sheet`` (xlsx). A matrix
+        takes ``blank``, the probability of a yes that a blank cell stands for. A built-in name
         wins over a file of the same name.
         """
         if isinstance(source, Problem):
@@ -144,6 +155,8 @@ class Problem:
         prior: Any = None,
         weight: str | None = None,
         header: bool = True,
+        blank: Any = None,
+        missing: Any = (),
     ) -> "Problem":
         """Estimate a problem from labelled rows. Its `notes` say what was done.
 
@@ -161,9 +174,13 @@ class Problem:
             prior: As for `Problem`, or "frequencies" for the classes' shares of the rows.
             weight: A column that tells how many individuals each row stands for.
             header: False if the first row is data. The columns are then named 1, 2, 3.
+            blank: The answer that a blank cell stands for, such as "no" beside ticks. By default
+                a blank is missing.
+            missing: Codes that stand for a missing value, such as ``[-9]``.
         """
-        recipe, notes = fitting.Recipe(drop, smoothing, bins, keep, prior, costs, once), Notes()
-        with opened(data, label, notes, weight, header, encoding, sheet) as rows:
+        recipe = fitting.Recipe(drop, smoothing, bins, keep, prior, costs, once, blank, missing)
+        notes = Notes()
+        with opened(data, label, notes, weight, header, encoding, sheet, recipe.missing) as rows:
             return cls(**fitting.fit(rows, recipe, notes))
 
     @classmethod
@@ -175,10 +192,31 @@ class Problem:
         bins: int = 32,
         hypotheses: Sequence[str] | None = None,
         queries: Sequence[str] | None = None,
+        smoothing: float = 0.0,
     ) -> "Problem":
-        """Quantise frozen SciPy distributions, given as ``distributions[h][u]``, into `bins`."""
-        table, outcomes = quantise(distributions, bins)
-        return cls(table, prior, hypotheses=hypotheses, queries=queries, outcomes=outcomes)
+        """Cut distributions into bins. A notice tells if that loses more than 1% of R*.
+
+        Args:
+            distributions: Frozen SciPy distributions, as ``distributions[h][u]``.
+            prior: As for `Problem`.
+            bins: The largest number of outcomes that a query gets.
+            hypotheses: As for `Problem`.
+            queries: As for `Problem`.
+            smoothing: Added to every bin's probability. It is needed where a bin is impossible
+                under some hypothesis, or so unlikely that its probability underflows.
+        """
+        smoothing = real_number("smoothing", smoothing, 0, 1e15, closed=True)
+        table, outcomes, fine_tables = quantise(distributions, bins, allow_zeros=smoothing > 0)
+        problem = cls(
+            table,
+            prior,
+            hypotheses=hypotheses,
+            queries=queries,
+            outcomes=outcomes,
+            smoothing=smoothing,
+        )
+        notify_of_binning_loss(problem.likelihoods, fine_tables, problem.hypotheses, smoothing)
+        return problem
 
     def save(self, path: PathLike) -> None:
         """Write the whole problem to a ``.json`` file, or its bare table to a ``.npy`` file."""

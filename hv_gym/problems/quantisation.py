@@ -17,22 +17,35 @@ from hv_gym.problems.validation import SMALLEST_PROBABILITY
 _TAIL_STRETCH = np.sqrt(3)
 
 
-def quantise(distributions: Sequence[Sequence[Any]], bins: int) -> tuple[Floats, list[list[str]]]:
-    """``p[h, u, y]`` and the outcomes' names, from frozen SciPy ``distributions[h][u]``."""
+def quantise(
+    distributions: Sequence[Sequence[Any]], bins: int, allow_zeros: bool
+) -> tuple[Floats, list[list[str]], list[Floats]]:
+    """Cut frozen SciPy ``distributions[h][u]`` into bins.
+
+    Returns:
+        ``p[h, u, y]``, the outcomes' names, and for each query the probabilities of far narrower
+        bins, ``[H, fine bins]``, which stand for the distributions themselves.
+    """
     bins = whole_number("bins", bins, 2)
     rows = _checked(distributions)
     check_cells(len(rows) * len(rows[0]) * bins, "the table")
-    table, names = np.zeros((len(rows), len(rows[0]), bins)), []
+    table = np.zeros((len(rows), len(rows[0]), bins))
+    names = []
+    fine_tables = []
     for u, column in enumerate(zip(*rows, strict=True)):
-        edges = _shortened(column, _edges(column, bins))
+        quantiles = _pooled_quantiles(column, bins)
+        edges = _shortened(column, _edges(column, quantiles, bins))
         table[:, u, : len(edges) + 1] = _shares(column, edges)
-        if not _bounded(table[:, u]):
+        if not allow_zeros and not _bounded(table[:, u]):
             raise InputError(
                 f"the distributions[h][{u}] differ in their support, or lie so far apart that a "
-                "measurement is impossible under some of them; likelihood ratios must be bounded"
+                "measurement is impossible under some of them; likelihood ratios must be bounded, "
+                "so pass a small smoothing, such as smoothing=1e-12"
             )
         names.append(bin_names([f"{edge:.15g}" for edge in edges]))
-    return table, names
+        fine_edges = np.union1d(edges, _thinned(quantiles, max(16 * bins, 512)))
+        fine_tables.append(np.maximum(_shares(column, fine_edges), 0))
+    return table, names, fine_tables
 
 
 def _checked(distributions: Any) -> list[list[Any]]:
@@ -56,16 +69,26 @@ def _checked(distributions: Any) -> list[list[Any]]:
     return rows
 
 
-def _edges(column: Sequence[Any], bins: int) -> Floats:
-    """Cuts that give every hypothesis's distribution an equal share of the bins."""
+def _pooled_quantiles(column: Sequence[Any], bins: int) -> Floats:
+    """Return 16 quantiles for each bin from every hypothesis's distribution, in one array."""
     from scipy.stats import norm
 
     fine = 16 * bins
     levels = norm.cdf(_TAIL_STRETCH * norm.ppf(np.arange(1, fine) / fine))
     pooled = np.concatenate([distribution.ppf(levels) for distribution in column])
-    edges = np.quantile(
-        pooled[np.isfinite(pooled)], np.arange(1, bins) / bins, method="inverted_cdf"
-    )
+    return pooled[np.isfinite(pooled)]
+
+
+def _thinned(quantiles: Floats, most: int) -> Floats:
+    """Return at most `most` of the distinct quantiles, evenly by rank and with both ends."""
+    distinct = np.unique(quantiles)
+    ranks = np.linspace(0, len(distinct) - 1, min(most, len(distinct)))
+    return distinct[ranks.round().astype(np.int64)]
+
+
+def _edges(column: Sequence[Any], quantiles: Floats, bins: int) -> Floats:
+    """Cuts that give every hypothesis's distribution an equal share of the bins."""
+    edges = np.quantile(quantiles, np.arange(1, bins) / bins, method="inverted_cdf")
     edges = np.unique(edges)
     # A cut at the top of a discrete support parts nothing, so one goes just below it.
     top = edges[-1]

@@ -72,8 +72,9 @@ def distributions(
     if wrong.any():
         raise InputError(
             "{} is {:g}, but that outcome is possible under another hypothesis, so its "
-            "log-likelihood ratio is unbounded. Add smoothing: smoothing=1e-6 (or 1 for counts) "
-            "in Python, or hv-gym convert --smoothing".format(*first_cell(wrong))
+            "log-likelihood ratio is unbounded. Add smoothing: smoothing=1e-6 in Python, or hv-gym "
+            "convert --smoothing 1e-6 FILE --out FILE.json. For a table of counts, use "
+            "1".format(*first_cell(wrong))
         )
     return table
 

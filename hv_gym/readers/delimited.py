@@ -32,6 +32,12 @@ def read_delimited(content: bytes, header: Header, ragged: bool) -> Sheet:
         except InputError as error:  # Another separator may fare better.
             refusal = refusal or error
     starts = {key: at for key, head in heads.items() if (at := header.find(head)) is not None}
+    if not starts and header.has_names and not declared:
+        start = _start_between_spaces(content, header)
+        if start is not None:
+            # No cell can be blank here, so a short row does not show which cell it lacks.
+            rows = _rows_between_spaces(content, warn=True)
+            return build_sheet(rows, header, start, dot_is_decimal=False, ragged=False)
     if not starts:
         first_row = max((head[0][1] for head in heads.values() if head), key=len, default=[])
         raise refusal if refusal and not first_row else header.missing(first_row)
@@ -57,6 +63,27 @@ def lines_of(content: bytes) -> Iterator[str]:
                 f"{MAX_COLUMNS:,} columns"
             )
         yield line
+
+
+def _start_between_spaces(content: bytes, header: Header) -> int | None:
+    """Return the header's position if spaces split the file into a table, and otherwise None."""
+    try:
+        head = list(islice(_rows_between_spaces(content, warn=False), HEAD_ROWS))
+    except InputError:
+        return None
+    start = header.find(head)
+    if start is None:
+        return None
+    names = head[start][1]
+    body = [cells for _, cells in head[start + 1 :]]
+    # A row has one cell more than the header if it begins with its number.
+    full_rows = sum(len(cells) - len(names) in (0, 1) for cells in body)
+    return start if 2 * full_rows > len(body) else None
+
+
+def _rows_between_spaces(content: bytes, warn: bool) -> Iterator[Row]:
+    for line, cells in _rows(content, " ", warn):
+        yield line, cells if cells[-1] else cells[:-1]  # Spaces at the end of a line are no cell.
 
 
 def _even_rows(head: list[Row]) -> int:

@@ -60,15 +60,18 @@ class Header:
         )
 
 
-def orange_rows(names: list[str], head: Sequence[Row]) -> tuple[int, list[Role]]:
-    """How many rows under the header hold Orange's types and roles, and each column's role."""
+def orange_rows(names: list[str], head: Sequence[Row]) -> tuple[int, list[Role]] | None:
+    """How many rows under the header hold Orange's types and roles, and each column's role.
+
+    Returns None if the header is not one of Orange's.
+    """
     prefixes = [_PREFIX.findall(name)[0] for name in names]
     if any(flag and kind for flag, kind in prefixes):  # Its one-line header, as in cD#species.
         return 0, [_role(kind.lower(), {flag}) for flag, kind in prefixes]
     width = len(names)
     cells = [[*map(folded, row[:width]), *[""] * (width - len(row))] for _, row in head[:2]]
     if len(head) < 3 or not all(kind in _TYPES or " " in kind for kind in cells[0]):
-        return 0, [""] * width
+        return None
     types, flags = cells[0], [{word for word in c.split() if "=" not in word} for c in cells[1]]
     words = set().union(*flags)
     has_roles = words <= {*_ROLE_WORDS, *"cmiw"}
@@ -77,11 +80,20 @@ def orange_rows(names: list[str], head: Sequence[Row]) -> tuple[int, list[Role]]
         pairs = (zip(types, row, strict=False) for _, row in head[1 + has_roles :])
         recur = any(kind and kind == folded(cell) for pair in pairs for kind, cell in pair)
         if recur or filled(types) < 2 or not _TYPES.issuperset(types):
-            return 0, [""] * width
+            return None
         notify(f"line {head[0][0]} was taken for the columns' types, as Orange writes them")
     return 1 + has_roles, [
         _role(kind, own if has_roles else set()) for kind, own in zip(types, flags, strict=True)
     ]
+
+
+def lacks_corner_cell(head: Sequence[Row]) -> bool:
+    """Tell whether the rows are numbered in a column without a heading, as by R's write.table."""
+    rows = [cells for _, cells in head[1:]]
+    if len(rows) < 2 or any(len(cells) != len(head[0][1]) + 1 for cells in rows):
+        return False
+    is_numbered = all(cells[0] == str(number) for number, cells in enumerate(rows, 1))
+    return is_numbered and any(trimmed(cells[-1]) for cells in rows)
 
 
 def _role(kind: str, flags: set[str]) -> Role:
@@ -94,6 +106,8 @@ def _role(kind: str, flags: set[str]) -> Role:
 
 def _first_full_row(head: Sequence[Row], has_names: bool) -> int | None:
     """A title is shorter than most rows, and has a cell or two of text."""
+    if has_names and lacks_corner_cell(head):
+        return 0
     reach = [max((at for at, c in enumerate(row) if trimmed(c)), default=-1) for _, row in head]
     usual = Counter(filter((0).__lt__, reversed(reach))).most_common(1)
     for index, (_, cells) in enumerate(head if usual else ()):

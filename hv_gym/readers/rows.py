@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, count, islice
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from hv_gym.base.arrays import Shorts
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import counted, listing
-from hv_gym.readers.cells import filled, trimmed
-from hv_gym.readers.headers import HEAD_ROWS, Header, Row, orange_rows
+from hv_gym.readers.cells import MISSING, filled, trimmed
+from hv_gym.readers.headers import HEAD_ROWS, Header, Row, lacks_corner_cell, orange_rows
 from hv_gym.readers.sheet import MAX_COLUMNS, Role, Sheet, check_sheet_size, column_of, tidy_sheet
+
+_ORANGE_MISSING = MISSING | {"~", "."}
 
 
 def build_sheet(
@@ -25,10 +28,17 @@ def build_sheet(
         notify(f"lines {listing(several)} stand above the table and were left out")
     head = list(islice(rows, HEAD_ROWS))
     names = [trimmed(cell) for cell in head[0][1]]
+    if header.has_names and lacks_corner_cell(head):
+        names.insert(0, "")
     needed = 0 if ragged else max(index for index, name in enumerate(names) if name) + 1
     if header.has_names:
-        extra, roles = orange_rows(names, head[1:])
+        orange = orange_rows(names, head[1:])
+        no_roles: list[Role] = [""] * len(names)
+        extra, roles = orange or (0, no_roles)
         sheet = gather(names, roles, chain(head[1 + extra :], rows), dot_is_decimal, needed)
+        if orange:
+            columns = [replace(column, missing=_ORANGE_MISSING) for column in sheet.columns]
+            sheet = replace(sheet, columns=columns)
         return tidy_sheet(_without_repeats(sheet), has_names=True)
     width = max(len(cells) for _, cells in head) if ragged else len(names)
     sheet = gather([""] * width, [""] * width, chain(head, rows), dot_is_decimal, needed)

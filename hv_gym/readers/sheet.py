@@ -1,7 +1,7 @@
 """A table, held as each column's distinct texts and a code for each row."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, count
@@ -66,6 +66,13 @@ class Column:
         """Whether it holds text but no number."""
         return any(self.values) and bool(np.isnan(self.numbers).all())
 
+    def rewritten(self, new_texts: Mapping[str, str]) -> "Column":
+        """Return the column with each text that is a key of `new_texts` replaced by its value."""
+        merged = column_of(
+            self.name, (new_texts.get(text, text) for text in self.values), self.codes
+        )
+        return replace(self, values=merged.values, codes=merged.codes, settled=None)
+
     def take(self, rows: Bools) -> "Column":
         """Only `rows`, and only the texts that they hold."""
         codes = self.codes[rows]
@@ -85,6 +92,7 @@ class Sheet:
     columns: list[Column]
     lines: Ints
     dot_is_decimal: bool  # Whether the file's form settles what 1.234 means.
+    has_percent_format: bool = False  # Whether a workbook shows numbers such as 0.8 as 80%.
 
     def line(self, column: Column, code: int) -> int:
         """Where a text first appears."""
@@ -100,7 +108,7 @@ class Sheet:
         if rows.all():
             return self
         columns = [column.take(rows) for column in self.columns]
-        return Sheet(columns, self.lines[rows], self.dot_is_decimal)
+        return replace(self, columns=columns, lines=self.lines[rows])
 
     def called(self, name: str) -> list[Column]:
         """The columns called `name`, in any letter case if none has it exactly."""

@@ -8,12 +8,13 @@ import numpy as np
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import read_bytes
 from hv_gym.base.text import quote
+from hv_gym.readers.archives import ZIP_START, unpacked
 from hv_gym.readers.arff import ARFF_START, read_arff
 from hv_gym.readers.cells import cell_text, trimmed
 from hv_gym.readers.delimited import lines_of, read_delimited
 from hv_gym.readers.encodings import as_utf8
 from hv_gym.readers.headers import Header
-from hv_gym.readers.sheet import Sheet, check_sheet_size, column_of, tidy_sheet
+from hv_gym.readers.sheet import Role, Sheet, check_sheet_size, column_of, tidy_sheet
 from hv_gym.readers.workbook import read_workbook
 
 
@@ -21,8 +22,8 @@ def read_sheet(
     path: Path, header: Header, encoding: str | None, sheet: str | None, ragged: bool
 ) -> Sheet:
     """The table in a file, whose content and not its name tells what kind it is."""
-    content = read_bytes(path)
-    if content.startswith(b"PK\x03\x04"):
+    content = unpacked(read_bytes(path))
+    if content.startswith(ZIP_START):
         note_unused("an xlsx workbook", encoding=encoding)
         return read_workbook(content, header, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -49,8 +50,20 @@ def frame_sheet(frame: Any, has_names: bool) -> Sheet:
         texts = list(map(cell_text, np.asarray(values, stored) if narrow else values.tolist()))
         if (codes < 0).any():  # pandas' code for a missing value picks the last text.
             texts.append("")
-        columns.append(column_of(trimmed(cell_text(name)), texts, codes))
+        role: Role = "category" if _holds_categories(series, values) else ""
+        columns.append(column_of(trimmed(cell_text(name)), texts, codes, role))
     return tidy_sheet(Sheet(columns, np.arange(1, len(frame) + 1), True), has_names)
+
+
+def _holds_categories(series: Any, values: Any) -> bool:
+    """Tell whether a column is a pandas category, and no measurement that is stored as one."""
+    if series.dtype.name != "category":
+        return False
+    distinct_values = np.asarray(values)
+    has_fractions = (
+        distinct_values.dtype.kind == "f" and (distinct_values.round() != distinct_values).any()
+    )
+    return not (has_fractions and len(distinct_values) > len(series) / 2)
 
 
 def note_unused(source: str, **options: object) -> None:

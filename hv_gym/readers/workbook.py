@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 from zipfile import ZipFile
@@ -45,7 +46,8 @@ def read_workbook(content: bytes, header: Header, sheet: str | None) -> Sheet:
                 )
             if ranges := _scan(archive, page._worksheet_path, _MERGED):
                 rows = unmerged(rows, ranges, first_line + header.has_names)
-            return build_sheet(rows, header, start, dot_is_decimal=True, ragged=True)
+            table = build_sheet(rows, header, start, dot_is_decimal=True, ragged=True)
+            return replace(table, has_percent_format=_has_percent_format(page))
     except (InputError, Warning, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
@@ -100,6 +102,14 @@ def _cells(page: Any) -> Iterator[tuple[int, Any]]:
         if line > EXCEL_ROWS:
             raise InputError(f"the sheet has more than Excel's {EXCEL_ROWS:,} rows")
         yield line, row
+
+
+def _has_percent_format(page: Any) -> bool:
+    """Tell whether some number in the first rows is shown as a percentage."""
+    cells = (cell for _, row in islice(_cells(page), HEAD_ROWS) for cell in row)
+    numbers = (cell for cell in cells if isinstance(cell.value, int | float))
+    # A % in quotes or after a backslash is only a unit, and does not scale the number.
+    return any("%" in re.sub(r'".*?"|\\.', "", cell.number_format) for cell in numbers)
 
 
 def _rows(page: Any) -> Iterator[Row]:

@@ -9,11 +9,12 @@ import numpy as np
 
 from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Floats
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import about, as_path, check_cells
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.labelled import label_positions
-from hv_gym.problems.names import Names
+from hv_gym.problems.names import Names, name_positions
+from hv_gym.readers.cells import cell_text
 from hv_gym.readers.matrix import read_matrix
 
 _LARGEST = 1e100  # Leaves room for the squares in a standard error.
@@ -77,8 +78,51 @@ def _named(given: Any, rows: Any, columns: Any, hypotheses: Names) -> tuple[Floa
     names = [str(name) for name in columns]
     if len(set(names)) < len(names):
         raise InputError(f"the verdicts of loss need distinct names, not {listing(names)}")
-    if set(hypotheses) <= set(names):  # Verdict h is then hypothesis h, as it is for a number.
-        order = [*map(names.index, hypotheses)]
-        order += [d for d in range(len(names)) if d not in order]
-        return np.ascontiguousarray(matrix[:, order]), tuple(names[d] for d in order)
-    return matrix, tuple(names)
+    order = name_positions(hypotheses, tuple(names))
+    if -1 in order or len(set(order)) < count:
+        return matrix, tuple(names)
+    # Verdict h is hypothesis h, as it is for a number.
+    others = [d for d in range(len(names)) if d not in order]
+    matrix = np.ascontiguousarray(matrix[:, order + others])
+    if order != sorted(order) and not _are_named(rows, hypotheses):
+        matrix = _with_rows_in_order(matrix, order, hypotheses)
+    return matrix, (*hypotheses, *(names[d] for d in others))
+
+
+def _are_named(rows: Any, hypotheses: Names) -> bool:
+    """Tell whether the rows' labels name the hypotheses. A DataFrame's default index does not."""
+    if rows is None or type(rows).__name__ == "RangeIndex":
+        return False
+    return -1 not in name_positions([cell_text(row) for row in rows], hypotheses)
+
+
+def _with_rows_in_order(matrix: Floats, columns: list[int], hypotheses: Names) -> Floats:
+    """Settle whether unnamed rows follow the problem's order or the order of the user's columns.
+
+    `columns` has each hypothesis's column as the user gave it, and `matrix` has its columns in
+    the problem's order. The rows' order is the one in which a right verdict loses the least.
+    """
+    reordered = matrix[np.argsort(np.argsort(columns))]
+    if np.array_equal(matrix, reordered):
+        return matrix
+    fits_problem = _right_verdicts_are_best(matrix)
+    fits_columns = _right_verdicts_are_best(reordered)
+    as_given = [hypotheses[h] for h in np.argsort(columns)]
+    if fits_problem == fits_columns:
+        raise InputError(
+            f"the rows of loss have no names, so their order is ambiguous: it could be the "
+            f"problem's, {listing(hypotheses)}, or the columns', {listing(as_given)}; name the rows"
+        )
+    if fits_problem:
+        return matrix
+    notify(
+        f"the rows of loss have no names, so their order is ambiguous. They were read in the order "
+        f"of its columns, {listing(as_given)}, in which a right verdict loses the least; name the "
+        "rows to confirm it"
+    )
+    return reordered
+
+
+def _right_verdicts_are_best(matrix: Floats) -> bool:
+    square = matrix[:, : len(matrix)]
+    return bool((square.diagonal() == square.min(axis=1)).all())

@@ -63,6 +63,7 @@ def test_bad_names_and_options_are_refused(spec, message):
         Problem.load(spec)
 
 
+@pytest.mark.filterwarnings("ignore:binning loses")
 @pytest.mark.parametrize("shift", [0.1, 1, 3])
 def test_quantised_gaussians_approach_the_closed_form_from_below(shift):
     pair = [[stats.norm(5, 2)], [stats.norm(5 + 2 * shift, 2)]]
@@ -91,6 +92,7 @@ def test_bad_distributions_are_named(distributions, message):
         Problem.from_distributions(distributions)
 
 
+@pytest.mark.filterwarnings("ignore:binning loses")
 @pytest.mark.parametrize(("centre", "spread"), [(0, 1), (1013, 1), (1004.95, 0.1), (-3e7, 0.5)])
 def test_the_cuts_follow_the_spread_wherever_it_lies(centre, spread):
     pair = [[stats.norm(centre, spread)], [stats.norm(centre + spread, spread)]]

@@ -50,7 +50,7 @@ def test_npy_opens_in_any_layout(tmp_path):
         ("p.json", b"{", "not valid JSON"),
         ("p.json", b"[]", "not an hv-gym problem"),
         ("p.json", b"[" * 10**6, "nested deeper"),
-        ("p.json", (HEAD.replace("1", "3") + TABLE + "}").encode(), "version is 3"),
+        ("p.json", (HEAD.replace("1", "99") + TABLE + "}").encode(), "version is 99"),
         ("p.json", (HEAD + TABLE + ', "priors": [1]}').encode(), "'priors' is unknown"),
         ("p.json", (HEAD + TABLE + ", " + TABLE + "}").encode(), "appears twice"),
         ("p.json", (HEAD + '"prior": [1]}').encode(), "'likelihoods' is missing"),

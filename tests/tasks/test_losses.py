@@ -1,0 +1,41 @@
+"""A loss whose columns are named and whose rows are not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hv_gym import InputError, Notice, Problem, evaluate
+from hv_gym.tasks.losses import loss_matrix
+
+NAMES = ("a", "b", "c")
+LOSS = pd.DataFrame([[0, 1, 2, 9], [3, 0, 4, 9], [5, 6, 0, 9]], NAMES, [*NAMES, "pass"])
+
+
+def test_unnamed_rows_follow_the_columns_where_only_that_makes_sense(tmp_path):
+    problem = Problem([[[0.8, 0.2]], [[0.3, 0.7]]], [0.8, 0.2], hypotheses=["cold", "flu"])
+    (tmp_path / "loss.csv").write_text("flu,cold\n0,100\n10,0\n")
+    for loss in (tmp_path / "loss.csv", pd.read_csv(tmp_path / "loss.csv")):
+        with pytest.warns(Notice, match="rows of loss have no names"):
+            result = evaluate(problem, "optimal", task="decision", loss=loss, exact=True)
+        assert result.risk == pytest.approx(5.989, abs=5e-4)
+
+
+def test_either_order_of_the_rows_gives_the_same_loss():
+    shuffled = LOSS[["b", "pass", "c", "a"]]
+    matrix, verdicts = loss_matrix(shuffled.reset_index(drop=True), NAMES)
+    assert np.array_equal(matrix, LOSS)
+    assert verdicts == (*NAMES, "pass")
+    with pytest.warns(Notice, match="order of its columns, 'b', 'c', 'a'"):
+        matrix, _ = loss_matrix(shuffled.loc[["b", "c", "a"]].reset_index(drop=True), NAMES)
+    assert np.array_equal(matrix, LOSS)
+
+
+def test_rows_that_fit_neither_order_are_refused():
+    with pytest.raises(InputError, match="ambiguous.*name the rows"):
+        loss_matrix(pd.DataFrame([[0, 5], [1, 7]], columns=["b", "a"]), ("a", "b"))
+
+
+def test_columns_find_hypotheses_whose_numbers_are_spelt_otherwise():
+    frame = pd.DataFrame([[0, 100], [10, 0]], index=[3.0, 2.0], columns=[3.0, 2.0])
+    matrix, verdicts = loss_matrix(frame, ("2", "3"))
+    assert (matrix.tolist(), verdicts) == ([[0, 10], [100, 0]], ("2", "3"))
