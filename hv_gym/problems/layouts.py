@@ -80,7 +80,7 @@ def without_row_numbers(sheet: Sheet) -> Sheet:
     first, second = sheet.columns[:2]
     if not _ROW_NUMBER_HEADING.fullmatch(folded(first.name)):
         return sheet
-    is_numbering = len(first.values) == len(first.codes) and all(map(str.isdigit, first.values))
+    is_numbering = len(first.values) == len(first.codes) and (first.numbers % 1 == 0).all()
     has_names = second.is_prose or any(role_of(each.name) in AXES for each in sheet.columns)
     if not (is_numbering and has_names):
         return sheet

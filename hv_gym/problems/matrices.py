@@ -14,7 +14,7 @@ from hv_gym.problems import margins
 from hv_gym.problems.accuracy_measures import check_no_accuracy_measures
 from hv_gym.problems.layouts import AXES, check_names, role_of, without_remarks, without_row_numbers
 from hv_gym.problems.lookalikes import is_item_bank, unknown_layout
-from hv_gym.problems.matrix_cells import read_probabilities, with_words_as_numbers
+from hv_gym.problems.matrix_cells import YES_OR_NO, read_probabilities, with_words_as_numbers
 from hv_gym.problems.validation import Fields, is_probability
 from hv_gym.readers.cells import folded
 from hv_gym.readers.numerals import both_readings
@@ -82,10 +82,18 @@ def _axis(column: Column) -> str | None:
 
 def _name_column(sheet: Sheet) -> Column:
     first = sheet.columns[0]
-    if _axis(first) or first.is_prose:
+    if _axis(first) or _could_name_rows(first):
         return first
-    prose = (column for column in sheet.columns if column.is_prose)
+    prose = filter(_could_name_rows, sheet.columns)
     return next(filter(_axis, sheet.columns), next(prose, first))
+
+
+def _could_name_rows(column: Column) -> bool:
+    """Tell whether a column holds words, and not a key's recurring yes and no."""
+    if not column.is_prose:
+        return False
+    recurs = len(column.values) < len(column.codes)
+    return not (recurs and all(text.casefold() in YES_OR_NO for text in column.values if text))
 
 
 def _check_is_matrix(sheet: Sheet, names: Column, columns: list[Column], said: str | None) -> None:

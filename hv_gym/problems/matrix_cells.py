@@ -9,7 +9,7 @@ import numpy as np
 
 from hv_gym.base.arrays import Bools, Floats
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.text import quote
+from hv_gym.base.text import listing, quote
 from hv_gym.problems.gaps import as_text
 from hv_gym.problems.validation import is_probability
 from hv_gym.readers.cells import folded
@@ -78,6 +78,12 @@ def read_probabilities(body: Sheet, corner: str, rows: list[str], blank: float |
     if blank is not None:
         if not is_blank.any():
             notify("blank has no effect, since the matrix has no blank cell")
+        empty_rows = [rows[row] for row in np.flatnonzero(is_blank.all(axis=1))]
+        if empty_rows:
+            notify(
+                f"the rows {listing(empty_rows)} have only blank cells, and were read as rows of "
+                "the matrix; remove them if they are remarks"
+            )
         probabilities[is_blank] = blank
     elif is_blank.any():
         raise InputError(

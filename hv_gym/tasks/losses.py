@@ -14,7 +14,7 @@ from hv_gym.base.storage import about, as_path, check_cells
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.labelled import label_positions
 from hv_gym.problems.names import Names, name_positions
-from hv_gym.readers.cells import cell_text
+from hv_gym.readers.cells import cell_text, folded
 from hv_gym.readers.matrix import read_matrix
 
 _LARGEST = 1e100  # Leaves room for the squares in a standard error.
@@ -78,15 +78,13 @@ def _named(given: Any, rows: Any, columns: Any, hypotheses: Names) -> tuple[Floa
     names = [str(name) for name in columns]
     if len(set(names)) < len(names):
         raise InputError(f"the verdicts of loss need distinct names, not {listing(names)}")
-    order = name_positions(hypotheses, tuple(names))
-    if -1 in order or len(set(order)) < count:
-        return matrix, tuple(names)
-    # Verdict h is hypothesis h, as it is for a number.
-    others = [d for d in range(len(names)) if d not in order]
-    matrix = np.ascontiguousarray(matrix[:, order + others])
-    if order != sorted(order) and not _are_named(rows, hypotheses):
-        matrix = _with_rows_in_order(matrix, order, hypotheses)
-    return matrix, (*hypotheses, *(names[d] for d in others))
+    if not _are_named(rows, hypotheses):
+        matrix = _with_rows_in_order(matrix, names, hypotheses)
+    if set(hypotheses) <= set(names):  # Verdict h is then hypothesis h, as it is for a number.
+        order = [*map(names.index, hypotheses)]
+        order += [d for d in range(len(names)) if d not in order]
+        return np.ascontiguousarray(matrix[:, order]), tuple(names[d] for d in order)
+    return matrix, tuple(names)
 
 
 def _are_named(rows: Any, hypotheses: Names) -> bool:
@@ -96,33 +94,43 @@ def _are_named(rows: Any, hypotheses: Names) -> bool:
     return -1 not in name_positions([cell_text(row) for row in rows], hypotheses)
 
 
-def _with_rows_in_order(matrix: Floats, columns: list[int], hypotheses: Names) -> Floats:
-    """Settle whether unnamed rows follow the problem's order or the order of the user's columns.
+def _with_rows_in_order(matrix: Floats, verdicts: list[str], hypotheses: Names) -> Floats:
+    """Return a loss whose rows have no names, with its rows in the problem's order.
 
-    `columns` has each hypothesis's column as the user gave it, and `matrix` has its columns in
-    the problem's order. The rows' order is the one in which a right verdict loses the least.
+    If the columns name the hypotheses, the rows may follow the columns' order instead. The order
+    that was meant is the one in which each right verdict loses the least.
     """
-    reordered = matrix[np.argsort(np.argsort(columns))]
-    if np.array_equal(matrix, reordered):
+    columns = name_positions(hypotheses, tuple(verdicts))
+    if -1 in columns:
+        columns = name_positions(list(map(folded, hypotheses)), tuple(map(folded, verdicts)))
+    if -1 in columns or len(set(columns)) < len(columns):
         return matrix
-    fits_problem = _right_verdicts_are_best(matrix)
-    fits_columns = _right_verdicts_are_best(reordered)
-    as_given = [hypotheses[h] for h in np.argsort(columns)]
+    reordered = matrix[np.argsort(np.argsort(columns))]
+    fits_problem = _right_verdicts_are_best(matrix[:, columns])
+    if np.array_equal(matrix, reordered):
+        if not fits_problem:
+            notify(
+                f"the rows of loss have no names and were read as {listing(hypotheses)}, although "
+                "a right verdict then loses more than a wrong one; name the rows to confirm it"
+            )
+        return matrix
+    fits_columns = _right_verdicts_are_best(reordered[:, columns])
+    column_order = [hypotheses[h] for h in np.argsort(columns)]
     if fits_problem == fits_columns:
         raise InputError(
-            f"the rows of loss have no names, so their order is ambiguous: it could be the "
-            f"problem's, {listing(hypotheses)}, or the columns', {listing(as_given)}; name the rows"
+            "the rows of loss have no names, so their order is ambiguous: it could be the "
+            f"problem's, {listing(hypotheses)}, or the columns', {listing(column_order)}; name the "
+            "rows"
         )
     if fits_problem:
         return matrix
     notify(
-        f"the rows of loss have no names, so their order is ambiguous. They were read in the order "
-        f"of its columns, {listing(as_given)}, in which a right verdict loses the least; name the "
-        "rows to confirm it"
+        "the rows of loss have no names, so their order is ambiguous. They were read in the order "
+        f"of its columns, {listing(column_order)}, in which a right verdict loses the least; name "
+        "the rows to confirm it"
     )
     return reordered
 
 
-def _right_verdicts_are_best(matrix: Floats) -> bool:
-    square = matrix[:, : len(matrix)]
+def _right_verdicts_are_best(square: Floats) -> bool:
     return bool((square.diagonal() == square.min(axis=1)).all())

@@ -93,6 +93,18 @@ def test_a_key_in_words_is_a_matrix(load, yes, no):
     assert load(key_in("x", ""), smoothing=1e-6, blank="no") == load(KEY, smoothing=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:the rows")
+def test_the_names_of_a_key_may_come_last(load):
+    rows = (line.partition(",") for line in key_in("TRUE", "FALSE").splitlines())
+    text = "".join(f"{answers},{name}\n" for name, _, answers in rows)
+    assert load(text, smoothing=1e-6) == load(KEY, smoothing=1e-6)
+
+
+def test_a_footnote_that_blanks_would_make_a_hypothesis_draws_a_notice(load):
+    with pytest.warns(Notice, match="'Source: survey' have only blank cells"):
+        load(BLANKS + "Source: survey\n", blank=0.01)
+
+
 def test_the_messages_about_a_key_lead_to_its_verdict(command):
     Path("key.csv").write_text(key_in("TRUE", "FALSE"))
     refusal = command("solve", "key.csv").stderr

@@ -35,7 +35,13 @@ def test_rows_that_fit_neither_order_are_refused():
         loss_matrix(pd.DataFrame([[0, 5], [1, 7]], columns=["b", "a"]), ("a", "b"))
 
 
-def test_columns_find_hypotheses_whose_numbers_are_spelt_otherwise():
-    frame = pd.DataFrame([[0, 100], [10, 0]], index=[3.0, 2.0], columns=[3.0, 2.0])
-    matrix, verdicts = loss_matrix(frame, ("2", "3"))
-    assert (matrix.tolist(), verdicts) == ([[0, 10], [100, 0]], ("2", "3"))
+@pytest.mark.parametrize(("columns", "names"), [([3.0, 2.0], ("2", "3")), (["B", "A"], ("a", "b"))])
+def test_columns_name_the_hypotheses_in_any_spelling(columns, names):
+    with pytest.warns(Notice, match="order of its columns"):
+        matrix, _ = loss_matrix(pd.DataFrame([[0, 100], [10, 0]], columns=columns), names)
+    assert matrix.tolist() == [[10, 0], [0, 100]]
+
+
+def test_unnamed_rows_that_punish_right_verdicts_draw_a_notice():
+    with pytest.warns(Notice, match="a right verdict then loses more"):
+        loss_matrix(pd.DataFrame([[100, 0], [0, 10]], columns=["a", "b"]), ("a", "b"))
