@@ -1,5 +1,6 @@
 """A batch of running episodes. Environments, evaluations and backtests are all views of it."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -83,7 +84,10 @@ class Episodes:
             Beliefs.within(blocks, which, pool.task.target is None) for which in (0, -1)
         )
         self.seen = Situation(self.beliefs, self.steps, self.entries, self.actions, self.outcomes)
-        self.step = pool.task.stepper(pool.tasks, blocks, self._payment)
+        tasks = pool.tasks
+        if stage.world.other is not None:  # Rewards follow the table that the outcomes come from.
+            tasks = (replace(pool.task, problem=stage.world.other),)
+        self.step = pool.task.stepper(tasks, blocks, self._payment)
 
     def __len__(self) -> int:
         return len(self.steps)

@@ -57,6 +57,26 @@ def test_a_rate_is_the_confidence_that_the_worlds_table_gives():
     assert (sorted(obs), reward) == (pytest.approx([0.2, 0.8]), pytest.approx(rate))
 
 
+@pytest.mark.parametrize(
+    ("reward", "returns_of_the_queries"), [("shaped", [0.81, 17.58]), ("regret", [-16.77, 0])]
+)
+def test_shaping_and_regret_use_the_game_of_the_world(reward, returns_of_the_queries):
+    believed = binary([[0.1, 0.4], [0.9, 0.6]])
+    true = binary([[0.4, 0.1], [0.6, 0.9]])
+    options = {"horizon": 10} if reward == "regret" else {}
+    envs = gym.make_vec(
+        VERIFICATION,
+        2,
+        problem=believed,
+        world=true,
+        reward=reward,
+        max_episode_steps=10,
+        **options,
+    )
+    totals, _ = returns(envs, lambda obs, info: [0, 1])
+    assert totals == pytest.approx(returns_of_the_queries, abs=0.005)
+
+
 @pytest.mark.parametrize("reward", [None, "expected"])
 def test_a_decision_in_another_world_pays_real_losses(reward):
     world = WEAKER.replace(prior=[0.9, 0.1])

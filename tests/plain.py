@@ -1,0 +1,184 @@
+"""One episode as the manual describes it, in plain loops that share no code with the kernels."""
+
+import numpy as np
+from scipy.special import logsumexp, xlogy
+
+import hv_gym
+
+
+def confidence(log_belief, h):
+    return log_belief[h] - logsumexp(np.delete(log_belief, h))
+
+
+def log_alternates(log_belief, h):
+    """log ρ̃, with -inf at h."""
+    others = np.where(np.arange(len(log_belief)) == h, -np.inf, log_belief)
+    return others - logsumexp(others)
+
+
+def posterior(problem, log_belief, query, outcome):
+    joint = log_belief + np.log(problem.likelihoods[:, query, outcome])
+    return joint - logsumexp(joint)
+
+
+class PlainEpisode:
+    """Follows the outcomes that an environment reports, and works out all the rest.
+
+    `problem` is what the agent believes, and `world` is the table that scores it. `shape` and
+    `verdict_count` are those of the pool, to which this problem is padded.
+    """
+
+    def __init__(self, problem, world, target, shape, verdict_count, shows_mask, options):
+        self.problem = problem
+        self.world = world
+        self.target = target
+        self.shape = shape
+        self.verdict_count = verdict_count
+        self.shows_mask = shows_mask
+        self.options = options
+        self.log_belief = np.log(problem.prior)
+        self.world_log_belief = np.log(world.prior)
+        self.answers = {}  # The queries that cannot be made again.
+        self.steps = 0
+        self.last = None
+
+    @property
+    def available(self):
+        count = len(self.problem.queries)
+        return np.array([u < count and u not in self.answers for u in range(self.shape[1])])
+
+    @property
+    def action_mask(self):
+        return [*self.available, *(np.arange(self.verdict_count) < len(self.problem.prior))]
+
+    @property
+    def focus(self):
+        return int(self.log_belief.argmax()) if self.target is None else self.target
+
+    @property
+    def losses(self):
+        """loss[h, d]. A padded verdict is wrong under every hypothesis."""
+        return self.options["loss"] * (1 - np.eye(len(self.problem.prior), self.verdict_count))
+
+    def step(self, action, outcome, truth, forced_verdict):
+        """Return the reward, whether the episode terminates, and its verdict or -1."""
+        before = self.world_log_belief
+        is_query = action < self.shape[1]
+        telling = is_query and self.available[action] and outcome >= 0
+        cost = 0.0
+        if is_query:
+            cost = self.problem.costs[action] if action < len(self.problem.queries) else 1.0
+        if telling:
+            self.log_belief = posterior(self.problem, self.log_belief, action, outcome)
+            self.world_log_belief = posterior(self.world, before, action, outcome)
+        if is_query and self.available[action]:
+            if self.problem.once[action] or outcome < 0:
+                self.answers[action] = outcome
+        else:
+            assert outcome == self.answers.get(action, -1)
+        self.steps += 1
+        self.last = (action, outcome)
+        if self.verdict_count:
+            return self._decide(action, cost, truth, forced_verdict)
+        return self._gain_confidence(before, action if telling else None, cost)
+
+    def _decide(self, action, cost, truth, forced_verdict):
+        verdict = action - self.shape[1]
+        if verdict < 0 and self.steps < self.options["horizon"]:
+            return -cost, False, -1
+        if verdict < 0:  # Ties are broken at random, so any best verdict will do.
+            verdict = forced_verdict
+            expected = np.exp(self.log_belief) @ self.losses
+            assert expected[verdict] <= expected.min() + 1e-9
+        if self.options["reward"] == "realized":
+            return -cost - self.losses[truth, verdict], True, verdict
+        return -cost - np.exp(self.world_log_belief) @ self.losses[:, verdict], True, verdict
+
+    def _gain_confidence(self, before, query, cost):
+        stop_at = self.options.get("stop_at") or np.inf
+        leader = int(self.log_belief.argmax())
+        verdict = leader if confidence(self.log_belief, leader) > np.log(stop_at) else -1
+        terminated = verdict >= 0 or not self.available.any()
+        kind = self.options["reward"]
+        if kind == "time":
+            return -cost, terminated, verdict
+        if kind == "realized":
+            after = self._over_truths(self.world_log_belief, confidence)
+            return after - self._over_truths(before, confidence), terminated, verdict
+        if kind == "regret":
+            terminated = terminated or self.steps == self.options["horizon"]
+            return self._regret(before, query, terminated), terminated, verdict
+
+        def reward(log_belief, h):
+            gain = self._expect(confidence, log_belief, h, query) - confidence(log_belief, h)
+            if kind == "expected":
+                return gain
+            later = self._expect(self._potential, log_belief, h, query)
+            discount = self.options["shaping_discount"]
+            return gain + discount * later - self._potential(log_belief, h)
+
+        return self._over_truths(before, reward), terminated, verdict
+
+    def _regret(self, before, query, terminated):
+        game = self._game(self.target)
+        gap = game.optimal_rate if query is None else game.gaps[query]
+        entropy = -xlogy(game.beta, game.beta).sum()
+        steps_left = self.options["horizon"] - self.steps
+        charged = 0.0
+        if self.steps > 1:
+            charged = (self._potential(before, self.target) - entropy) / np.sqrt(2 + steps_left)
+        instability = self._expect(self._potential, before, self.target, query) - entropy
+        if terminated:
+            return -gap - game.optimal_rate * steps_left + charged - instability
+        return -gap + charged - instability / np.sqrt(1 + steps_left)
+
+    def _game(self, h):
+        return hv_gym.solve(self.world.replace(costs=None), h)
+
+    def _potential(self, log_belief, h):
+        beta = self._game(h).beta
+        return -beta[beta > 0] @ log_alternates(log_belief, h)[beta > 0]
+
+    def _expect(self, function, log_belief, h, query):
+        """The mean of `function` after `query`, when h is true. None is a query with no news."""
+        if query is None:
+            return function(log_belief, h)
+        return sum(
+            probability * function(posterior(self.world, log_belief, query, outcome), h)
+            for outcome, probability in enumerate(self.world.likelihoods[h, query])
+            if probability > 0
+        )
+
+    def _over_truths(self, log_belief, function):
+        if self.target is not None:
+            return function(log_belief, self.target)
+        return sum(np.exp(each) * function(log_belief, h) for h, each in enumerate(log_belief))
+
+    def observation(self, kind, answer_widths):
+        """Return the observation. `answer_widths` is the pool's room for once-only answers."""
+        padding = (0, self.shape[0] - len(self.log_belief))
+        belief = np.pad(np.exp(self.log_belief), padding)
+        mask = list(self.available) if self.shows_mask else []
+        if kind == "belief":
+            return belief
+        if kind == "log_belief":
+            return np.pad(self.log_belief, padding, constant_values=-1e30)
+        if kind == "outcome":
+            action, outcome = self.last or (-1, -1)
+            queries = np.arange(self.shape[1]) == action
+            return [*queries, *(np.arange(self.shape[2]) == outcome), *mask]
+        alternates = np.pad(np.exp(log_alternates(self.log_belief, self.focus)), padding)
+        features = list(belief) if self.target is None else []
+        if self.target is not None:
+            alternates = np.delete(alternates, self.target)
+        features += [*alternates, *alternates ** (1 / 4), *alternates ** (1 / 16)]
+        features.append(np.tanh(confidence(self.log_belief, self.focus) / 16))
+        if self.verdict_count:
+            losses = self.losses / self.problem.costs.min()
+            regrets = np.exp(self.log_belief) @ losses
+            logs = [*np.log1p(regrets), np.log(max(regrets.min(), 1))]
+            features += [*logs / np.log1p(losses.max()), self.steps / self.options["horizon"]]
+        features += mask
+        for query, width in enumerate(answer_widths):
+            features += [self.answers.get(query) == outcome for outcome in range(width)]
+        return features
