@@ -1,19 +1,24 @@
-"""Short names for array types, and read-only copies."""
+"""Names for array types, and read-only copies of arrays."""
 
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
-Shorts: TypeAlias = NDArray[np.int32]
-Singles: TypeAlias = NDArray[np.float32]
-Bools: TypeAlias = NDArray[np.bool_]
+Float64Array: TypeAlias = NDArray[np.float64]
+Float32Array: TypeAlias = NDArray[np.float32]
+Int64Array: TypeAlias = NDArray[np.int64]
+Int32Array: TypeAlias = NDArray[np.int32]
+BoolArray: TypeAlias = NDArray[np.bool_]
+Floats: TypeAlias = Float64Array
+Singles: TypeAlias = Float32Array
+Ints: TypeAlias = Int64Array
+Shorts: TypeAlias = Int32Array
+Bools: TypeAlias = BoolArray
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 def frozen(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
-    """A copy of `values` that cannot be made writable again."""
+    """Return a copy of `values` that cannot be made writable again."""
     return np.frombuffer(values.tobytes(), values.dtype).reshape(values.shape)
