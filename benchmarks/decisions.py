@@ -11,7 +11,7 @@ if not __package__:  # Run as a file.
 
 import hv_gym
 from benchmarks import datasets
-from benchmarks.pages import DOCS, publish, table
+from benchmarks.pages import DOCS, publish, table, with_interval
 from benchmarks.training import trained
 
 BASELINES, LOSSES = ("mutual-information", "ejs", "chernoff", "klz"), (10, 100, 10_000)
@@ -20,7 +20,7 @@ BASELINES, LOSSES = ("mutual-information", "ejs", "chernoff", "klz"), (10, 100, 
 def row(out: Path, name: str, problem: hv_gym.Problem, loss: float, seed: int) -> list[str]:
     def risk(result: Any) -> str:
         digits = 1 if result.risk > 100 else 2
-        return f"{result.risk:.{digits}f} ± {result.interval[1] - result.risk:.{digits}f}"
+        return with_interval(result.risk, result.interval, f".{digits}f")
 
     agent, seconds = trained(out, name, problem=problem, task="decision", loss=loss, seed=seed)
     options: dict[str, Any] = {"task": "decision", "loss": loss, "episodes": 50_000, "threads": 1}

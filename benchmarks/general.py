@@ -45,7 +45,7 @@ if __name__ == "__main__":
             )
             leads = [found[:, 0] - found[:, POLICIES.index(other)] for other in ("klz", "stable")]
             summaries = (
-                f"{lead.mean():+.2f} ± {sem(lead):.2f}, ahead on {np.sum(lead > 0)}"
+                f"{lead.mean():+.2f} (SE {sem(lead):.2f}), ahead on {np.sum(lead > 0)}"
                 for lead in leads
             )
             rows.append([name, *map("{:.2f}".format, found.mean(axis=0)), *summaries])

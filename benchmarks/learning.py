@@ -14,7 +14,7 @@ if not __package__:  # Run as a file.
 import hv_gym
 from agents import train_ppo
 from benchmarks import datasets
-from benchmarks.pages import DOCS, publish, table
+from benchmarks.pages import DOCS, publish, table, with_interval
 
 PAGE, SEEDS, PROBLEMS = DOCS / "training.md", range(3), ("setup2", "random")
 VARIANTS: list[dict[str, Any]] = [
@@ -42,7 +42,7 @@ def target_row(name: str, problem: hv_gym.Problem, target: str) -> list[str]:
     agent = hv_gym.train(problem, None, target)
     seconds = time.perf_counter() - began
     ppo, klz = hv_gym.compare(problem, [agent, "klz"], target, threads=1).results
-    rates = [f"{each.rate:.4f} ± {each.interval[1] - each.rate:.4f}" for each in (ppo, klz)]
+    rates = [with_interval(each.rate, each.interval, ".4f") for each in (ppo, klz)]
     lead = f"{100 * (ppo.rate - klz.rate) / klz.optimal_rate:+.2f}"
     return [f"{name}, `{target}`", *rates, f"{klz.ceiling:.4f}", lead, f"{seconds:.0f}"]
 

@@ -20,6 +20,16 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     )
 
 
+def with_interval(mean: float, interval: tuple[float, float], style: str) -> str:
+    """Return ``mean ± margin``, or both ends of the interval if its two margins differ."""
+    low, high = interval
+    below = f"{mean - low:{style}}"
+    above = f"{high - mean:{style}}"
+    if below == above:
+        return f"{mean:{style}} ± {above}"
+    return f"{mean:{style}} ({low:{style}} to {high:{style}})"
+
+
 def publish(page: Path, name: str, text: str) -> None:
     """Print `text`, and make it the section `name` of `page`."""
     print(f"{text}\n", flush=True)

@@ -8,16 +8,13 @@ if not __package__:  # Run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
-from benchmarks.pages import DOCS, publish, table
+from benchmarks.pages import DOCS, publish, table, with_interval
 from hv_gym.base.figures import new_figure, save_figure
+from hv_gym.evaluation.plots import error_bars
 
 PAGE, FIGURES = DOCS / "paper.md", DOCS / "figures"
 SETUPS, BASELINES = ("setup1", "setup2"), ("klz", "ejs", "ope")
 STYLES = ("-o", "--s", ":^")
-
-
-def plus_minus(mean: float, interval: tuple[float, float], digits: int) -> str:
-    return f"{mean:.{digits}f} ± {interval[1] - mean:.{digits}f}"
 
 
 def rate_figure(setup: str) -> None:
@@ -33,10 +30,11 @@ def stopping_figure(setup: str) -> list[str]:
     axes = figure.add_subplot()
     for policy, style in zip(BASELINES, STYLES, strict=True):
         results = [hv_gym.evaluate(setup, policy, episodes=20_000, stop_at=each) for each in odds]
-        means = np.array([each.steps_per_nat for each in results])
-        margins = [each.interval[1] for each in results] / np.log(odds) - means
-        axes.errorbar(odds, means, margins, fmt=style, markersize=3, capsize=2, label=policy)
-        row.append(f"{means[-1]:.3f} ± {margins[-1]:.3f}")
+        means = [each.steps_per_nat for each in results]
+        intervals = [tuple(np.array(each.interval) / np.log(each.stop_at)) for each in results]
+        bars = error_bars(means, intervals)
+        axes.errorbar(odds, means, bars, fmt=style, markersize=3, capsize=2, label=policy)
+        row.append(with_interval(means[-1], intervals[-1], ".3f"))
     limit = 1 / hv_gym.solve(setup).optimal_rate
     axes.axhline(limit, color="black", linestyle="--", linewidth=1, label="1 / R*")
     axes.set(xscale="log", xlabel="L", ylabel="E[N] / log L", title=f"{setup}: stopping time")
@@ -56,8 +54,8 @@ def conjecture() -> str:
     save_figure(figure, FIGURES / "conjecture.png")
     rows = []
     for each in comparison.results:
-        shares, margins = 100 * np.array([each.rates, 1.96 * each.stderrs]) / each.optimal_rate
-        cells = [f"{shares[n - 1]:.2f} ± {margins[n - 1]:.2f}" for n in horizons]
+        shares, lows, highs = 100 * np.vstack([each.rates, each.band]) / each.optimal_rate
+        cells = [with_interval(shares[n - 1], (lows[n - 1], highs[n - 1]), ".2f") for n in horizons]
         rows.append(
             [f"`{each.policy}`", *cells, f"{100 * each.query_loss / each.optimal_rate:.1f}"]
         )
@@ -73,7 +71,7 @@ def testing() -> str:
     policies, rows = ["two-phase", "chernoff", "ejs", "mutual-information"], []
     for setup in SETUPS:
         comparison = hv_gym.compare(setup, policies, horizon=2000, episodes=4000, task="testing")
-        cells = [plus_minus(each.rate, each.interval, 5) for each in comparison.results]
+        cells = [with_interval(each.rate, each.interval, ".5f") for each in comparison.results]
         rows.append([setup, f"{comparison.optimal_rate:.6f}", *cells])
     return table(["K_2000", "Σ ρ_h R*(h)", *(f"`{name}`" for name in policies)], rows)
 

@@ -9,7 +9,7 @@ if not __package__:  # Run as a file.
 
 import hv_gym
 from benchmarks import datasets
-from benchmarks.pages import DOCS, publish, table
+from benchmarks.pages import DOCS, publish, table, with_interval
 
 PAGE, TABLES = DOCS / "policies.md", 48
 
@@ -49,10 +49,10 @@ def named(problems: dict[str, tuple[hv_gym.Problem, str]]) -> str:
     rows = []
     for name, (problem, target) in problems.items():
         long = hv_gym.compare(problem, ["stable", "tempered", "klz", "ope"], target, 5000, 1000)
-        shares = [
-            f"{each.share:.2%} ± {1.96 * each.stderr / each.optimal_rate:.2%}"
-            for each in long.results
-        ]
+        shares = []
+        for each in long.results:
+            low, high = np.array(each.interval) / each.optimal_rate
+            shares.append(with_interval(each.share, (low, high), ".2%"))
         rows.append([name, f"{leads(problem, target)[0]:.0%}", *shares])
     header = [
         "",

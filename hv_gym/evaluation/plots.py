@@ -1,7 +1,11 @@
 """The look that all plots share."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from hv_gym.base.arrays import Floats
 from hv_gym.base.figures import plain_text
 
 if TYPE_CHECKING:
@@ -19,6 +23,11 @@ def line_style(index: int, name: str) -> dict[str, Any]:
 def label(name: str) -> str:
     """The end of a long name, which for a folder says the most."""
     return plain_text(name if len(name) <= 32 else "…" + name[-31:])
+
+
+def error_bars(means: Sequence[float], intervals: Sequence[tuple[float, float]]) -> Floats:
+    """Return the lengths of the bars below and above each mean, as Matplotlib takes them."""
+    return np.abs(np.array(intervals).T - np.array(means))
 
 
 def finish(axes: "Axes", title: str, legend: bool = True) -> None:

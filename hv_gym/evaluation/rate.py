@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hv_gym.base.arrays import frozen
+from hv_gym.base.arrays import Floats, frozen
 from hv_gym.base.reports import Report
-from hv_gym.evaluation import plots
-from hv_gym.evaluation.results import RateResult, half_width
-from hv_gym.evaluation.score import Score, joint_stderr, span
+from hv_gym.evaluation import extremes, plots
+from hv_gym.evaluation.intervals import joint_stderr, margin
+from hv_gym.evaluation.results import RateResult
+from hv_gym.evaluation.score import Score, caveats, span
 from hv_gym.evaluation.terms import Entrant
+from hv_gym.simulation.estimates import RateEstimate
 from hv_gym.simulation.exact import exact_rate
 from hv_gym.simulation.sampled import simulate_rate
 from hv_gym.theory.game import has_costs
@@ -32,8 +34,13 @@ class Rate(Score):
         terms = self.terms
         found = terms.estimates(entrant, exact_rate, simulate_rate)
         rates = np.mean([each.rates for each in found], axis=0)
-        stderrs = joint_stderr([each.stderrs for each in found])
+        stderrs = joint_stderr(np.array([each.stderrs for each in found]))
         head_start = np.mean([trial.account().head_start for trial in terms.trials])
+        record = terms.record(entrant.player)
+        if record["episodes"] is None:
+            band = np.array([rates, rates])
+        else:
+            band = self._band(found, rates, stderrs, record["episodes"], float(head_start))
         return RateResult(
             rate=float(rates[-1]),
             stderr=float(stderrs[-1]),
@@ -44,8 +51,31 @@ class Rate(Score):
             stderrs=frozen(stderrs),
             optimal_rate=terms.optimal_rate(),
             ceiling=terms.ceiling(terms.horizon),
-            **terms.record(entrant.player),
+            band=frozen(band),
+            _intervals={"rate": (float(band[0, -1]), float(band[1, -1]))},
+            **record,
         )
+
+    def _band(
+        self,
+        found: Sequence[RateEstimate],
+        rates: Floats,
+        stderrs: Floats,
+        count: int,
+        head_start: float,
+    ) -> Floats:
+        """Return the low and the high ends of the interval of each of `rates`, ``[2, N]``."""
+        terms = self.terms
+        steps = np.arange(1, terms.horizon + 1)
+        regrets = (terms.optimal_rate() - rates) * steps
+        seen = np.array([row for each in found for row in each.extreme_regrets])
+        worst = extremes.extreme_regrets(terms, count, regrets, seen.max(axis=0))
+        # An unseen good episode is one step luckier than usual, but cannot beat the head start.
+        lucky = np.maximum(regrets - extremes.largest_regret_step(terms, count), -head_start)
+        best = np.minimum(seen.min(axis=0), lucky)
+        below = margin(stderrs, count, (worst - regrets) / steps)
+        above = margin(stderrs, count, (regrets - best) / steps)
+        return np.array([rates - below, rates + above])
 
     def report(self, results: Sequence[RateResult]) -> Report:
         first, (letter, limit) = results[0], self.terms.task.symbols
@@ -88,7 +118,7 @@ class Rate(Score):
                 f"{limit} and the ceiling assume repeats, so once-only queries fall short."
             )
         above = f"{self.terms.heading}. {limit} = {first.optimal_rate:{style}} nats a step."
-        return Report([above], rows, below)
+        return Report([above], rows, below + caveats(results))
 
     def draw(
         self, figure: "Figure", results: Sequence[RateResult], entrants: Sequence[Entrant]
@@ -97,13 +127,11 @@ class Rate(Score):
         axes, first, (letter, limit) = figure.add_subplot(), results[0], self.terms.task.symbols
         steps = np.arange(1, first.horizon + 1)
         for index, each in enumerate(results):
-            style, margin = (
-                plots.line_style(index, each.policy),
-                half_width(each.stderrs, each.episodes),
-            )
+            style = plots.line_style(index, each.policy)
             axes.plot(steps, each.rates, marker="o" if first.horizon < 10 else "", **style)
-            band = each.rates - margin, each.rates + margin
-            axes.fill_between(steps, *band, color=style["color"], alpha=0.2, lw=0)
+            if each.band is not None:
+                low, high = each.band
+                axes.fill_between(steps, low, high, color=style["color"], alpha=0.2, lw=0)
         axes.axhline(first.optimal_rate, color="black", linestyle="--", linewidth=1, label=limit)
         top = 1.05 * max(first.ceiling, *(each.rates.max() for each in results))
         bottom = max(min(each.rates.min() for each in results) - 0.1 * top, 0)

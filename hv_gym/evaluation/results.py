@@ -3,15 +3,14 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, TypeAlias
 
-from scipy.special import stdtrit
-
 from hv_gym.base.arrays import Floats
 from hv_gym.base.reports import Report
-
-
-def half_width(stderr: Any, samples: int | None) -> Any:
-    """Half of a 95% interval, from Student's t. An exact result has no samples and no width."""
-    return stderr * (0.0 if samples is None else float(stdtrit(samples - 1, 0.975)))
+from hv_gym.evaluation.intervals import (
+    FEWEST_SAMPLES,
+    Interval,
+    proportion_interval,
+    student_margin,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -19,7 +18,17 @@ class _Result:
     observation: str | None = None
     deterministic: bool = True
     cases: int | None = None
-    _derived: ClassVar[tuple[str, ...]] = ("interval",)
+    # The intervals by the name of what they estimate. They depend on more than the other fields.
+    _intervals: dict[str, Interval] | None = field(default=None, repr=False, compare=False)
+    _derived: ClassVar[tuple[str, ...]]
+
+    @property
+    def caveat(self) -> str | None:
+        """A warning if the sample is too small for the intervals to be trusted, or else None."""
+        if self._count is None or self._count >= FEWEST_SAMPLES:
+            return None
+        unit = "cases" if self.cases else "episodes"
+        return f"With fewer than {FEWEST_SAMPLES} {unit}, the intervals may cover less than 95%."
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the curves, ready for JSON."""
@@ -29,8 +38,17 @@ class _Result:
             key: list(each) if isinstance(each, tuple) else each for key, each in values.items()
         }
 
-    def _around(self, mean: float, stderr: float) -> tuple[float, float]:
-        margin = half_width(stderr, self.cases or self.episodes)  # type: ignore[attr-defined]
+    @property
+    def _count(self) -> int | None:
+        """The size of the sample, or None for an exact result."""
+        return self.cases or self.episodes  # type: ignore[attr-defined, no-any-return]
+
+    def _interval(self, name: str, stderr: float) -> Interval:
+        """Return the interval of the field `name`. A result made by hand gets Student's."""
+        if self._intervals is not None:
+            return self._intervals[name]
+        mean = getattr(self, name)
+        margin = float(student_margin(stderr, self._count))
         return mean - margin, mean + margin
 
     def __repr__(self) -> str:
@@ -71,6 +89,7 @@ class RateResult(_Result):
         episodes: How many were simulated, or None if the result is exact.
         rates: J_n for n = 1 to N.
         stderrs: Their standard errors.
+        band: The low and the high ends of their 95% intervals, ``[2, N]``.
         observation: What the policy was shown, or None if it read the exact belief.
         deterministic: False if the policy was asked to sample its actions.
         cases: How many recorded cases were played, if any. Intervals then treat them as the sample.
@@ -88,12 +107,13 @@ class RateResult(_Result):
     episodes: int | None
     rates: Floats = field(repr=False)
     stderrs: Floats = field(repr=False)
-    _derived = ("interval", "share")
+    band: Floats | None = field(default=None, repr=False, kw_only=True)
+    _derived = ("interval", "share", "caveat")
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% interval of `rate`."""
-        return self._around(self.rate, self.stderr)
+        return self._interval("rate", self.stderr)
 
     @property
     def share(self) -> float | None:
@@ -133,17 +153,22 @@ class StoppingResult(_Result):
     mean_cost: float = float("nan")
     cost_stderr: float = float("nan")
     undecided_rate: float = 0.0
-    _derived = ("interval", "cost_interval")
+    _derived = ("interval", "cost_interval", "error_interval", "caveat")
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% interval of `mean_steps`."""
-        return self._around(self.mean_steps, self.stderr)
+        return self._interval("mean_steps", self.stderr)
 
     @property
     def cost_interval(self) -> tuple[float, float]:
         """The 95% interval of `mean_cost`."""
-        return self._around(self.mean_cost, self.cost_stderr)
+        return self._interval("mean_cost", self.cost_stderr)
+
+    @property
+    def error_interval(self) -> tuple[float, float]:
+        """The 95% Clopper-Pearson interval of `error_rate`."""
+        return proportion_interval(self.error_rate, self._count)
 
 
 @dataclass(frozen=True, repr=False)
@@ -174,22 +199,29 @@ class DecisionResult(_Result):
     error_rate: float
     horizon: int
     episodes: int | None
-    _derived = ("interval", "cost_interval", "loss_interval")
+    _derived = ("interval", "cost_interval", "loss_interval", "error_interval", "caveat")
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% interval of `risk`."""
-        return self._around(self.risk, self.stderr)
+        return self._interval("risk", self.stderr)
 
     @property
     def cost_interval(self) -> tuple[float, float]:
         """The 95% interval of `mean_cost`."""
-        return self._around(self.mean_cost, self.cost_stderr)
+        return self._interval("mean_cost", self.cost_stderr)
 
     @property
     def loss_interval(self) -> tuple[float, float]:
         """The 95% interval of `mean_loss`."""
-        return self._around(self.mean_loss, self.loss_stderr)
+        return self._interval("mean_loss", self.loss_stderr)
+
+    @property
+    def error_interval(self) -> tuple[float, float]:
+        """The 95% interval of `error_rate`."""
+        if self._intervals is None:
+            return proportion_interval(self.error_rate, self._count)
+        return self._intervals["error_rate"]
 
 
 Result: TypeAlias = RateResult | StoppingResult | DecisionResult

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.figures import plain_text
 from hv_gym.base.progress import tracked
 from hv_gym.base.reports import Report
 from hv_gym.base.seeds import Stream, generator
-from hv_gym.evaluation import plots
+from hv_gym.evaluation import extremes, plots
+from hv_gym.evaluation.intervals import Interval, Sample, mean_interval, proportion_interval
 from hv_gym.evaluation.results import DecisionResult
-from hv_gym.evaluation.score import Score, span
+from hv_gym.evaluation.score import Score, caveats, span
 from hv_gym.evaluation.terms import DEFAULT_EPISODES, Entrant
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.simulation.chunks import Sampling
@@ -37,25 +38,54 @@ class Risk(Score):
         return {}
 
     def measure(self, entrant: Entrant) -> DecisionResult:
-        means, stderrs = self.tallies(entrant, averaged=True)
+        samples = self.tallies(entrant, averaged=True)
+        horizon = self.terms.horizon
+        if entrant.built is None and samples["steps"].lowest >= horizon:
+            notify(
+                f"{entrant.player.name} never declared a verdict, so every episode paid for all "
+                f"{horizon:,} queries; return a verdict's action to stop (the verdicts follow the "
+                "queries), or give the formula to hv_gym.register_policy, which adds a stopping "
+                "rule"
+            )
         return DecisionResult(
-            risk=means["risk"],
-            stderr=stderrs["risk"],
-            mean_cost=means["cost"],
-            cost_stderr=stderrs["cost"],
-            mean_loss=means["loss"],
-            loss_stderr=stderrs["loss"],
-            mean_steps=means["steps"],
-            error_rate=means["error"],
+            risk=samples["risk"].mean,
+            stderr=samples["risk"].stderr,
+            mean_cost=samples["cost"].mean,
+            cost_stderr=samples["cost"].stderr,
+            mean_loss=samples["loss"].mean,
+            loss_stderr=samples["loss"].stderr,
+            mean_steps=samples["steps"].mean,
+            error_rate=samples["error"].mean,
+            _intervals=self._intervals(entrant, samples),
             **self.terms.record(entrant.player),
         )
+
+    def _intervals(self, entrant: Entrant, samples: dict[str, Sample]) -> dict[str, Interval]:
+        terms = self.terms
+        least_loss = extremes.least_loss(terms)
+        extreme_loss = extremes.extreme_loss(terms, entrant, samples)
+        extreme_cost = extremes.extreme_cost(terms, samples["steps"], samples["cost"])
+        error = samples["error"]
+        if terms.stage.world.tabled:  # Errors are averaged over the posterior, and not counted.
+            low, high = mean_interval(error, 0.0, extremes.extreme_error(terms, extreme_loss))
+            error_interval = low, min(high, max(error.mean, 1.0))
+        else:
+            error_interval = proportion_interval(error.mean, error.count)
+        return {
+            "risk": mean_interval(samples["risk"], least_loss, extreme_cost + extreme_loss),
+            "mean_cost": mean_interval(samples["cost"], 0.0, extreme_cost),
+            "mean_loss": mean_interval(samples["loss"], least_loss, extreme_loss),
+            "error_rate": error_interval,
+        }
 
     def report(self, results: Sequence[DecisionResult]) -> Report:
         largest = max(max(abs(each.risk), each.mean_cost) for each in results) or 1.0
         style = f"z.{np.clip(3 - int(np.floor(np.log10(largest))), 0, 20)}f"
 
-        def part(mean: float, interval: tuple[float, float], episodes: int | None) -> str:
-            return f"{mean:{style}}" + f" ± {interval[1] - mean:{style}}" * bool(episodes)
+        def part(mean: float, interval: Interval, episodes: int | None, style: str) -> str:
+            if episodes is None:
+                return f"{mean:{style}}"
+            return f"{mean:{style}} ({span(interval, episodes, style)})"
 
         rows = [["policy", "risk", "95% interval", "cost", "loss", "queries", "error rate"]]
         rows += [
@@ -63,17 +93,16 @@ class Risk(Score):
                 each.policy,
                 f"{each.risk:{style}}",
                 span(each.interval, each.episodes, style),
-                part(each.mean_cost, each.cost_interval, each.episodes),
-                part(each.mean_loss, each.loss_interval, each.episodes),
+                part(each.mean_cost, each.cost_interval, each.episodes, style),
+                part(each.mean_loss, each.loss_interval, each.episodes, style),
                 f"{each.mean_steps:.2f}",
-                f"{each.error_rate:.3g}",
+                part(each.error_rate, each.error_interval, each.episodes, ".3g"),
             ]
             for each in results
         ]
         terms = f"{self._stakes.capitalize()}, and at most {self.terms.horizon:,} queries."
-        return Report(
-            [f"{self.terms.heading}.", terms], rows, ["Risk = cost + loss; less is better."]
-        )
+        below = ["Risk = cost + loss; less is better.", *caveats(results)]
+        return Report([f"{self.terms.heading}.", terms], rows, below)
 
     @property
     def _stakes(self) -> str:
@@ -91,7 +120,7 @@ class Risk(Score):
         losses, risks = [each.mean_loss for each in results], [each.risk for each in results]
         bars.barh(places, costs, 0.6, color="dimgrey", label="cost")
         bars.barh(places, losses, 0.6, costs * (np.array(losses) > 0), color="silver", label="loss")
-        margins = [each.interval[1] - each.risk for each in results]
+        margins = plots.error_bars(risks, [each.interval for each in results])
         bars.errorbar(risks, places, xerr=margins, fmt="kD", markersize=4, capsize=4, label="risk")
         bars.set_yticks(places, [plots.label(each.policy) for each in results])
         bars.invert_yaxis()

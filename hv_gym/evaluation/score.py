@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
 from hv_gym.base.reports import Report
+from hv_gym.evaluation.intervals import Sample, joint_stderr
 from hv_gym.evaluation.results import Result
 from hv_gym.evaluation.terms import Entrant, Terms
 from hv_gym.simulation.estimates import TALLIES
@@ -58,21 +58,29 @@ class Score(ABC):
         terms = self.terms
         return {"optimal_rate": terms.optimal_rate(), "ceiling": terms.ceiling(terms.horizon)}
 
-    def tallies(
-        self, entrant: Entrant, averaged: bool
-    ) -> tuple[dict[str, float], dict[str, float]]:
-        """The means and the standard errors of episodes that run to their ends."""
+    def tallies(self, entrant: Entrant, averaged: bool) -> dict[str, Sample]:
+        """Run episodes to their ends, and return a summary of each of `TALLIES`."""
         found = self.terms.estimates(entrant, exact_ends, partial(simulate_ends, averaged=averaged))
+        record = self.terms.record(entrant.player)
+        count = record["cases"] or record["episodes"]
         means = np.mean([each.means for each in found], axis=0)
-        stderrs = joint_stderr([each.stderrs for each in found])
-        return dict(zip(TALLIES, means.tolist(), strict=True)), dict(
-            zip(TALLIES, stderrs.tolist(), strict=True)
-        )
+        stderrs = joint_stderr(np.array([each.stderrs for each in found]))
+        extremes = np.vstack([means, *(row for each in found for row in each.extremes)])
+        return {
+            name: Sample(
+                count,
+                mean=float(means[index]),
+                stderr=float(stderrs[index]),
+                lowest=float(extremes[:, index].min()),
+                highest=float(extremes[:, index].max()),
+            )
+            for index, name in enumerate(TALLIES)
+        }
 
 
-def joint_stderr(stderrs: Sequence[Floats]) -> Floats:
-    """That of the mean of independent estimates."""
-    return np.hypot.reduce(stderrs, axis=0) / len(stderrs)
+def caveats(results: Sequence[Result]) -> list[str]:
+    """Return the line that goes below a table if its sample is too small."""
+    return sorted({each.caveat for each in results if each.caveat})
 
 
 def span(interval: tuple[float, float], episodes: int | None, style: str) -> str:

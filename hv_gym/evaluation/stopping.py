@@ -8,9 +8,10 @@ import numpy as np
 
 from hv_gym.base.errors import notify
 from hv_gym.base.reports import Report
-from hv_gym.evaluation import plots
+from hv_gym.evaluation import extremes, plots
+from hv_gym.evaluation.intervals import mean_interval
 from hv_gym.evaluation.results import StoppingResult
-from hv_gym.evaluation.score import Score, span
+from hv_gym.evaluation.score import Score, caveats, span
 from hv_gym.evaluation.terms import Entrant
 from hv_gym.theory.game import has_costs
 
@@ -38,23 +39,32 @@ class Stopping(Score):
         return {"optimal_rate": self.terms.optimal_rate()} if self._priced else super().bounds()
 
     def measure(self, entrant: Entrant) -> StoppingResult:
-        terms, (means, stderrs) = self.terms, self.tallies(entrant, averaged=False)
+        terms = self.terms
+        samples = self.tallies(entrant, averaged=False)
+        steps = samples["steps"]
+        cost = samples["cost"]
+        capped_rate = samples["capped"].mean
         assert terms.task.stop_at is not None
-        if means["capped"]:
+        if capped_rate:
             notify(
-                f"{100 * means['capped']:.3g}% of the episodes of {entrant.player.name} reached "
+                f"{100 * capped_rate:.3g}% of the episodes of {entrant.player.name} reached "
                 f"the cap of {terms.horizon:,} steps, so its E[N] is a lower bound"
             )
+        intervals = {
+            "mean_steps": mean_interval(steps, 0.0, extremes.extreme_steps(terms, steps)),
+            "mean_cost": mean_interval(cost, 0.0, extremes.extreme_cost(terms, steps, cost)),
+        }
         return StoppingResult(
-            mean_steps=means["steps"],
-            stderr=stderrs["steps"],
-            steps_per_nat=means["steps"] / math.log(terms.task.stop_at),
-            error_rate=means["error"],
-            capped_rate=means["capped"],
+            mean_steps=steps.mean,
+            stderr=steps.stderr,
+            steps_per_nat=steps.mean / math.log(terms.task.stop_at),
+            error_rate=samples["error"].mean,
+            capped_rate=capped_rate,
             stop_at=terms.task.stop_at,
-            mean_cost=means["cost"],
-            cost_stderr=stderrs["cost"],
-            undecided_rate=means["undecided"],
+            mean_cost=cost.mean,
+            cost_stderr=cost.stderr,
+            undecided_rate=samples["undecided"].mean,
+            _intervals=intervals,
             **terms.record(entrant.player),
         )
 
@@ -70,10 +80,11 @@ class Stopping(Score):
             if self._priced:
                 row["E[cost]"] = f"{each.mean_cost:#.5g}"
                 row["its interval"] = span(each.cost_interval, each.episodes, "#.5g")
-            row |= {
-                "error rate": f"{each.error_rate:.3g}",
-                "capped": f"{100 * each.capped_rate:.3g}%",
-            }
+            row["error rate"] = _error_rate_text(each)
+            row["error interval"] = "-"
+            if _has_verdicts(each):
+                row["error interval"] = span(each.error_interval, each.episodes, ".3g")
+            row["capped"] = f"{100 * each.capped_rate:.3g}%"
             if terms.stage.masked:
                 row["undecided"] = f"{100 * each.undecided_rate:.3g}%"
             rows.append(row)
@@ -82,16 +93,17 @@ class Stopping(Score):
             unit = "a unit of cost" if self._priced else "a step"
             above += f" R* = {terms.optimal_rate():.5g} nats {unit}."
         ends = f"Stopping at L = {terms.task.stop_at:g}, or at a cap of {terms.horizon:,} steps."
-        return Report([above, ends], [list(rows[0]), *(list(row.values()) for row in rows)])
+        table = [list(rows[0]), *(list(row.values()) for row in rows)]
+        return Report([above, ends], table, caveats(results))
 
     def draw(
         self, figure: "Figure", results: Sequence[StoppingResult], entrants: Sequence[Entrant]
     ) -> None:
         """Each policy's E[cost] / log L with its 95% interval, beside the limit for large L."""
         axes, places, nats = figure.add_subplot(), range(len(results)), np.log(results[0].stop_at)
-        means = np.array([each.mean_cost for each in results])
-        margins = [each.cost_interval[1] for each in results] - means
-        axes.barh(places, means / nats, 0.6, xerr=margins / nats, capsize=4)
+        means = [each.mean_cost for each in results]
+        bars = plots.error_bars(means, [each.cost_interval for each in results])
+        axes.barh(places, np.array(means) / nats, 0.6, xerr=bars / nats, capsize=4)
         marks = [
             " (capped)" * bool(each.capped_rate)
             + f" ({each.undecided_rate:.0%} undecided)" * bool(each.undecided_rate)
@@ -110,3 +122,16 @@ class Stopping(Score):
             axes.axvline(float(limit), color="black", linestyle="--", label=label)
         axes.set_xlabel(f"{self.label} / log L at L = {results[0].stop_at:g} (less is better)")
         plots.finish(axes, self.terms.heading)
+
+
+def _has_verdicts(result: StoppingResult) -> bool:
+    return not math.isclose(result.capped_rate + result.undecided_rate, 1.0, rel_tol=1e-12)
+
+
+def _error_rate_text(result: StoppingResult) -> str:
+    """Return the error rate for a table. A rate of 0 has several causes, so it names the cause."""
+    if not _has_verdicts(result):
+        return "no verdicts" if result.undecided_rate else "no episode ended"
+    if result.error_rate == 0 and result.episodes is not None:
+        return "no errors seen"
+    return f"{result.error_rate:.3g}"

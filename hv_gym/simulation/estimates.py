@@ -26,12 +26,17 @@ class Trial:
 
 @dataclass(frozen=True)
 class RateEstimate:
-    """J_n and its standard error for n = 1 to N, and the two losses of the regret identity."""
+    """J_n and its standard error for n = 1 to N, and the two losses of the regret identity.
+
+    A sampled estimate has `extreme_regrets`: the lowest and the highest total regret of any
+    episode after n steps.
+    """
 
     rates: Floats
     stderrs: Floats
     query_loss: float
     instability_loss: float
+    extreme_regrets: tuple[Floats, ...] = ()
 
 
 # What is counted of an episode that runs to its end. The last three are 0 or 1.
@@ -40,7 +45,11 @@ TALLIES = ("steps", "cost", "loss", "risk", "error", "capped", "undecided")
 
 @dataclass(frozen=True)
 class EndEstimate:
-    """The mean and the standard error of each of `TALLIES`."""
+    """The mean and the standard error of each of `TALLIES`.
+
+    A sampled estimate has `extremes`: their lowest and their highest values in any episode.
+    """
 
     means: Floats
     stderrs: Floats
+    extremes: tuple[Floats, ...] = ()

@@ -15,41 +15,58 @@ from hv_gym.simulation.episodes import Episodes
 from hv_gym.simulation.estimates import TALLIES, EndEstimate, RateEstimate, Trial
 from hv_gym.simulation.players import Player, Rule, play
 from hv_gym.tasks.task import Payment, Task
+from hv_gym.theory.account import Account
 
 _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
 class _Moments:
-    """Means and summed squared deviations of several quantities over `count` episodes."""
+    """Means, summed squared deviations and extremes of several quantities over `count` episodes."""
 
     count: int
     means: Floats
     squares: Floats
+    lowest: Floats
+    highest: Floats
 
     @classmethod
     def of(cls, values: Floats) -> "_Moments":
-        return cls(values.shape[1], values.mean(axis=1), values.shape[1] * values.var(axis=1))
+        count = values.shape[1]
+        squares = count * values.var(axis=1)
+        return cls(count, values.mean(axis=1), squares, values.min(axis=1), values.max(axis=1))
+
+    @classmethod
+    def zeros(cls, count: int, quantities: int) -> "_Moments":
+        means, squares, lowest, highest = np.zeros((4, quantities))
+        return cls(count, means, squares, lowest, highest)
 
     def __add__(self, other: "_Moments") -> "_Moments":
         count, shift = self.count + other.count, other.means - self.means
         squares = self.squares + other.squares + shift**2 * (self.count * other.count / count)
-        return _Moments(count, self.means + shift * (other.count / count), squares)
+        means = self.means + shift * (other.count / count)
+        lowest = np.minimum(self.lowest, other.lowest)
+        highest = np.maximum(self.highest, other.highest)
+        return _Moments(count, means, squares, lowest, highest)
 
     @property
     def stderrs(self) -> Floats:
         return np.sqrt(self.squares / (self.count * (self.count - 1)))
 
 
-def _mean_over_entries(chunks: Iterable[dict[int, _Moments]]) -> tuple[Floats, Floats]:
-    """Return the means and the standard errors, with the same weight for each entry of a pool."""
+def _mean_over_entries(
+    chunks: Iterable[dict[int, _Moments]],
+) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
+    """Return the means, standard errors and extremes. Each entry of a pool has the same weight."""
     totals: dict[int, _Moments] = {}
     for chunk in chunks:
         for entry, moments in chunk.items():
             totals[entry] = totals[entry] + moments if entry in totals else moments
     means = np.mean([moments.means for moments in totals.values()], axis=0)
     stderrs = np.hypot.reduce([moments.stderrs for moments in totals.values()], axis=0)
-    return means, stderrs / len(totals)
+    lowest = np.min([moments.lowest for moments in totals.values()], axis=0)
+    highest = np.max([moments.highest for moments in totals.values()], axis=0)
+    return means, stderrs / len(totals), (lowest, highest)
 
 
 def shuffled(count: int, sampling: Sampling) -> Ints:
@@ -100,6 +117,8 @@ def simulate_rate(trial: Trial, player: Player, horizon: int, sampling: Sampling
         for entry, account in enumerate(accounts)
     ]
     entries = _entries_of_episodes(trial, sampling)
+    # Extremes are interpolated between these steps, since finding them costs as much as a step.
+    marks = [4**power - 1 for power in range(12) if 4**power < horizon] + [horizon - 1]
 
     def run(chunk: Chunk) -> dict[int, _Moments]:
         episodes = begin(trial, chunk, entries)
@@ -108,10 +127,7 @@ def simulate_rate(trial: Trial, player: Player, horizon: int, sampling: Sampling
         groups = _rows_by_entry(episodes.entries)
         truths = {e: accounts[e].rows(episodes.truth[rows]) for e, rows in groups.items()}
         spent = {entry: np.zeros(len(rows)) for entry, rows in groups.items()}
-        moments = {
-            entry: _Moments(len(rows), np.zeros(horizon + 1), np.zeros(horizon + 1))
-            for entry, rows in groups.items()
-        }
+        moments = {entry: _Moments.zeros(len(rows), horizon + 1) for entry, rows in groups.items()}
         for step in range(horizon):
             if chunk.abandoned.is_set():
                 break
@@ -129,11 +145,15 @@ def simulate_rate(trial: Trial, player: Player, horizon: int, sampling: Sampling
                 moments[entry].means[step], moments[entry].squares[step] = accounts[entry].charge(
                     gaps[entry], judge, truths[entry], columns, spent[entry]
                 )
+                if step in marks:
+                    regrets = _regrets(accounts[entry], judge, truths[entry], spent[entry])
+                    moments[entry].lowest[step] = regrets.min()
+                    moments[entry].highest[step] = regrets.max()
         for entry in groups:
             moments[entry].means[horizon] = spent[entry].mean()
         return moments
 
-    means, stderrs = _mean_over_entries(run_chunks(trial, player, sampling, run))
+    means, stderrs, extremes = _mean_over_entries(run_chunks(trial, player, sampling, run))
     optimal_rate = np.mean([account.optimal_rate for account in accounts])
     head_start = np.mean([account.head_start for account in accounts])
     steps = np.arange(1, horizon + 1)
@@ -144,7 +164,15 @@ def simulate_rate(trial: Trial, player: Player, horizon: int, sampling: Sampling
         stderrs=stderrs[:-1] / steps,
         query_loss=float(spent / horizon),
         instability_loss=float((regrets[-1] + head_start - spent) / horizon),
+        extreme_regrets=tuple(np.interp(steps - 1, marks, each[marks]) for each in extremes),
     )
+
+
+def _regrets(account: Account, beliefs: Beliefs, truths: Ints, spent: Floats) -> Floats:
+    """Return each episode's total regret, of which `Account.charge` gives only the moments."""
+    betas = account.betas[truths]
+    weighted = np.einsum("nh,hn->n", betas, beliefs.log_weights[: betas.shape[1]])
+    return np.asarray(spent + beliefs.log_total - weighted - account.start_potentials[truths])
 
 
 def simulate_ends(
@@ -182,7 +210,7 @@ def simulate_ends(
         np.add.at(totals.T, places, tallies.T)
         np.add.at(plays, places, 1)
     moments = _Moments.of(totals / plays)
-    return EndEstimate(moments.means, moments.stderrs)
+    return EndEstimate(moments.means, moments.stderrs, (moments.lowest, moments.highest))
 
 
 def _tallies(

@@ -11,10 +11,10 @@ from hv_gym.base.arguments import one_of
 from hv_gym.base.errors import InputError
 from hv_gym.base.progress import tracked
 from hv_gym.base.reports import Report
-from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.storage import read_document
 from hv_gym.evaluation import plots
 from hv_gym.evaluation.evaluate import score_of
+from hv_gym.evaluation.intervals import aggregate_interval, joint_stderr, normal_interval
 from hv_gym.evaluation.listing import Listing
 from hv_gym.evaluation.terms import Terms
 from hv_gym.policies.factories import made_for
@@ -30,7 +30,6 @@ PUBLISHED = Path(__file__).parent / "published.json"
 # A value and its standard error, for each of a track's items.
 Measured: TypeAlias = Mapping[str, tuple[float, float]]
 
-_RESAMPLES = 10_000
 _WIDEST_TABLE = 8
 
 
@@ -41,7 +40,8 @@ class Standing:
     Attributes:
         policy: Its name.
         aggregate: The mean of `scores`.
-        interval: Its 95% bootstrap interval, over the track's items and the noise of each value.
+        interval: The 95% interval of the mean score over all problems like the track's items,
+            which it treats as a random sample of them.
         scores: Each item's value on a scale from `uniform` (0) to the best that is known (1).
         values: Each item's rate or risk.
         stderrs: Their standard errors.
@@ -91,10 +91,10 @@ class Standings(Listing):
         values, stderrs = np.array([measured[item] for item in items]).T
         zeros, ones = np.array([self._scale[item] for item in items]).T
         scores, noise = (values - zeros) / (ones - zeros), stderrs / np.abs(ones - zeros)
-        random = generator(0, Stream.SUITE, 1)
-        picks = random.integers(len(items), size=(_RESAMPLES, len(items)))
-        means = random.normal(scores[picks], noise[picks]).mean(axis=1)
-        low, high = np.quantile(means, [0.025, 0.975]).tolist()
+        if published and name == "uniform":  # It defines a score of 0 on every problem.
+            low, high = normal_interval(0.0, float(joint_stderr(noise)))
+        else:
+            low, high = aggregate_interval(scores, noise)
         by_item = (
             dict(zip(items, each.tolist(), strict=True)) for each in (scores, values, stderrs)
         )
@@ -108,7 +108,11 @@ class Standings(Listing):
             interval = "{:z.3f} to {:z.3f}".format(*each.interval)
             rows.append([each.policy, f"{each.aggregate:z.3f}", interval, *cells])
         scale = "Scores run from uniform (0) to the optimum, or else the best that is known (1)."
-        return Report([f"{self._title}: {TRACKS[self.track].about}."], rows, [scale])
+        meaning = (
+            f"The interval is for the mean over all problems like these {len(self._scale)}, "
+            "and so is wide when they are few."
+        )
+        return Report([f"{self._title}: {TRACKS[self.track].about}."], rows, [scale, meaning])
 
     @property
     def _title(self) -> str:

@@ -1,6 +1,7 @@
 """What `program` printed under each release still holds. A later release may only add keys."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -15,10 +16,29 @@ NOW_NONE = (
     "sweep / horizon",
     "Verifier / policy",
 )
+# Student's t interval missed too often in small samples: from these 50 episodes it covered as
+# little as 75% for a rate, and 92% for a stopping time. The corrected interval must contain it.
+WIDENED = re.compile(
+    r"1\.[01]\.0 / results / (verification|testing) (sampled|stopping) / results / \d"
+    r" / (cost_)?interval"
+)
+# A track's interval was a bootstrap, which covered as little as 58%. The recorded one is for
+# `uniform`, and differs from the corrected one only by the noise of the resampling.
+BOOTSTRAPPED = "1.1.0 / beyond_the_paper / suite / interval"
+
+
+def assert_widened(released, now, where):
+    low, high = released
+    assert now[0] <= low + 1e-9, where
+    assert now[1] >= high - 1e-9, where
 
 
 def assert_kept(released, now, where):
-    if isinstance(released, dict):
+    if WIDENED.fullmatch(where):
+        assert_widened(released, now, where)
+    elif where == BOOTSTRAPPED:
+        assert now == pytest.approx(released, rel=0.03), where
+    elif isinstance(released, dict):
         for key, value in released.items():
             assert key in now, f"{where} has lost {key}"
             if value is not None:

@@ -138,7 +138,8 @@ def test_each_case_counts_once_however_many_episodes_there_are():
         assert (result.risk, result.stderr, result.error_rate) == pytest.approx(
             (53, sem(risks), 0.5)
         )
-        assert (result.cases, result.interval[1]) == (4, pytest.approx(53 + 3.18245 * sem(risks)))
+        assert result.cases == 4
+        assert result.error_interval == pytest.approx((0.067586, 0.932414), abs=1e-6)  # 2 of 4
 
 
 def test_what_cases_cannot_score_is_refused_or_noticed():
