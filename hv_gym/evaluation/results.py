@@ -41,7 +41,7 @@ class _Result:
     @property
     def _count(self) -> int | None:
         """The size of the sample, or None for an exact result."""
-        return self.cases or self.episodes  # type: ignore[attr-defined, no-any-return]
+        return self.cases or self.episodes  # type: ignore[attr-defined]
 
     def _interval(self, name: str, stderr: float) -> Interval:
         """Return the interval of the field `name`. A result made by hand gets Student's."""
