@@ -196,6 +196,23 @@ def test_a_backtest_finds_no_accuracy_in_noise():
     assert result.accuracy[-1] < 0.65
 
 
+def test_a_backtest_takes_the_bins_and_the_prior_from_the_training_rows_alone():
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame({"size": random.normal(size=31), "y": [0] * 20 + [1] * 11})
+    problems = []
+
+    def maker(problem):
+        problems.append(problem)
+        return "uniform"
+
+    # With a fold for each row, the training sets are known whatever the seed.
+    hv_gym.backtest(rows, "y", [maker], folds=len(rows), prior="frequencies")
+    fits = [Problem.fit(rows.drop(row), "y", once=True, prior="frequencies") for row in rows.index]
+    assert {(each.fingerprint, each.outcomes) for each in problems} == {
+        (each.fingerprint, each.outcomes) for each in fits
+    }
+
+
 # The hidden truth
 
 
