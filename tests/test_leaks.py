@@ -115,6 +115,7 @@ def test_fresh_rows_that_equal_training_rows_by_chance_get_no_notice(columns):
     assert not notices
 
 
+@pytest.mark.filterwarnings("ignore:.* never declared a verdict")  # It has hardly learnt.
 def test_a_model_of_ones_own_and_its_saved_agent_get_the_notice_too(tmp_path):
     env = gym.make(DECISION, problem=FITTED, world=TRAINING, observation="features")
     model = PPO("MlpPolicy", env, n_steps=64, n_epochs=1, seed=0).learn(64)
