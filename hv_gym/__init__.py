@@ -15,6 +15,7 @@ from hv_gym.base.version import __version__
 
 if _TYPE_CHECKING:
     from hv_gym.advice.verifier import Verifier
+    from hv_gym.data.cases import Cases
     from hv_gym.evaluation.backtest import backtest
     from hv_gym.evaluation.backtest_report import Backtest, BacktestResult
     from hv_gym.evaluation.comparison import Comparison, compare
@@ -25,7 +26,6 @@ if _TYPE_CHECKING:
     from hv_gym.policies.making import make_policy
     from hv_gym.policies.policy import Policy
     from hv_gym.policies.registry import register_policy
-    from hv_gym.problems.cases import Cases
     from hv_gym.problems.catalogue import register_problem
     from hv_gym.problems.problem import Problem
     from hv_gym.suite.scoring import Standing, Standings, benchmark
@@ -79,7 +79,7 @@ _HOMES = {
         "policies.making": "make_policy",
         "policies.policy": "Policy",
         "policies.registry": "register_policy",
-        "problems.cases": "Cases",
+        "data.cases": "Cases",
         "problems.catalogue": "register_problem",
         "problems.problem": "Problem",
         "suite.scoring": "Standing Standings benchmark",

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from hv_gym.base.cells import folded, trimmed
 from hv_gym.base.errors import InputError
+from hv_gym.base.numerals import read_numbers
 from hv_gym.base.text import listing, printable, quote
 from hv_gym.problems.bins import bin_edges
 from hv_gym.problems.names import Names, index_of, typed_key
 from hv_gym.problems.problem import Problem
-from hv_gym.readers.cells import folded, trimmed
-from hv_gym.readers.numerals import read_numbers
 
 
 def menu(outcomes: Names) -> str:

@@ -7,10 +7,10 @@ from pathlib import Path
 from hv_gym.advice.answers import is_word, menu, understand
 from hv_gym.advice.log import AnswerLog
 from hv_gym.advice.verifier import Verifier
+from hv_gym.base.cells import folded
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import counted, printable, quote
 from hv_gym.problems.problem import was_fitted
-from hv_gym.readers.cells import folded
 from hv_gym.theory.game import has_costs
 
 _SHOWN = 3

@@ -140,8 +140,8 @@ def _fit_options(
 
 
 def _numbers(option: str, entries: list[str]) -> dict[str, float]:
-    from hv_gym.readers.cells import trimmed
-    from hv_gym.readers.numerals import read_numbers
+    from hv_gym.base.cells import trimmed
+    from hv_gym.base.numerals import read_numbers
 
     numbers: dict[str, float] = {}
     for entry in entries:

@@ -66,7 +66,7 @@ def convert(
 
 
 def _destination(out: str, source: Path) -> Path:
-    from hv_gym.problems.files import check_destination
+    from hv_gym.data.problem_files import check_destination
 
     check_destination(path := as_path("--out", out))
     with suppress(OSError):  # One of them does not exist.

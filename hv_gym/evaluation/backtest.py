@@ -11,13 +11,13 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.progress import tracked
 from hv_gym.base.seeds import Stream
 from hv_gym.base.text import quote
+from hv_gym.data.folds import Fold
+from hv_gym.data.folds import folds as split
 from hv_gym.evaluation.backtest_report import Backtest, BacktestResult
 from hv_gym.evaluation.listing import Policies, labelled
 from hv_gym.evaluation.replay import Replay, replay
 from hv_gym.policies.factories import policy_for
 from hv_gym.policies.making import notify_of_unused, resolve
-from hv_gym.problems.folds import Fold
-from hv_gym.problems.folds import folds as split
 from hv_gym.problems.names import index_of, typed_key
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.simulation.episodes import Stage

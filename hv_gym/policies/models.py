@@ -7,7 +7,7 @@ from gymnasium import ObservationWrapper
 from gymnasium.wrappers import DtypeObservation, FlattenObservation
 
 from hv_gym.base.errors import InputError, notify
-from hv_gym.problems.cases import Cases
+from hv_gym.data.cases import Cases
 from hv_gym.tasks.observations.observer import Observer
 
 _RAW = (

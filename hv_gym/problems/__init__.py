@@ -1,1 +1,1 @@
-"""The validated table, the built-in catalogue, files, and fitting from data."""
+"""The class `Problem`, its validation, its names and the catalogue of built-in problems."""

@@ -9,11 +9,11 @@ import numpy as np
 
 from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Bools, Floats
+from hv_gym.base.cells import cell_text
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.names import Names, name_positions
 from hv_gym.problems.validation import SMALLEST_PROBABILITY, SUM_TOLERANCE, normalised, numbers
-from hv_gym.readers.cells import cell_text
 
 
 def label_positions(what: str, labels: Iterable[Any], names: Names) -> list[int]:

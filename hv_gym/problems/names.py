@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hv_gym.base.arrays import Floats
+from hv_gym.base.cells import folded
 from hv_gym.base.errors import InputError
+from hv_gym.base.numerals import both_readings, read_numbers
 from hv_gym.base.text import listing, quote
-from hv_gym.readers.cells import folded
-from hv_gym.readers.numerals import both_readings, read_numbers
 
 Names: TypeAlias = tuple[str, ...]
 

@@ -15,9 +15,9 @@ from hv_gym.base.arrays import Bools, Floats, frozen
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import PathLike, about, as_path
 from hv_gym.base.text import listing, quote
-from hv_gym.problems import catalogue, files, fitting, gaps, labelled, validation
+from hv_gym.problems import catalogue, documents, labelled, validation
 from hv_gym.problems.binning_loss import notify_of_binning_loss
-from hv_gym.problems.data import opened
+from hv_gym.problems.missing import check_blank_and_missing
 from hv_gym.problems.names import Names, axis_names, outcome_names
 from hv_gym.problems.notes import Notes, revised, tell_of_fitting
 from hv_gym.problems.quantisation import quantise
@@ -88,7 +88,7 @@ class Problem:
             costs=frozen(labelled.costs(costs, queries)),
             once=frozen(labelled.once(once, queries)),
         )
-        blank, missing = gaps.checked(blank, missing)
+        blank, missing = check_blank_and_missing(blank, missing)
         if blank is not None or missing:  # Any other problem is pickled and digested without them.
             vars(self).update(blank=blank, missing=missing)
 
@@ -118,8 +118,8 @@ class Problem:
                 raise InputError(f"a Problem takes no options, but got {listing(list(options))}")
             return source
         if isinstance(source, Mapping):
-            options = parse_options("a mapping", files.from_document, options)
-            return cls(**files.from_document(source, **options))
+            options = parse_options("a mapping", documents.from_document, options)
+            return cls(**documents.from_document(source, **options))
         if isinstance(source, str) and source.split(":")[0] in catalogue.CATALOGUE:
             made = catalogue.build(source, options)
             if not isinstance(made, Problem | validation.Fields):
@@ -136,7 +136,9 @@ class Problem:
                     "no such file or built-in problem; "
                     f"the built-in ones are {listing(list(catalogue.CATALOGUE))}"
                 )
-            return cls(**files.read(path, **parse_options("a file", files.read, options)))
+            from hv_gym.data.problem_files import read
+
+            return cls(**read(path, **parse_options("a file", read, options)))
 
     @classmethod
     def fit(
@@ -178,10 +180,13 @@ class Problem:
                 a blank is missing.
             missing: Codes that stand for a missing value, such as ``[-9]``.
         """
-        recipe = fitting.Recipe(drop, smoothing, bins, keep, prior, costs, once, blank, missing)
+        from hv_gym.data.fitting.fit import Recipe, fit
+        from hv_gym.data.labelled_rows import opened
+
+        recipe = Recipe(drop, smoothing, bins, keep, prior, costs, once, blank, missing)
         notes = Notes()
         with opened(data, label, notes, weight, header, encoding, sheet, recipe.missing) as rows:
-            return cls(**fitting.fit(rows, recipe, notes))
+            return cls(**fit(rows, recipe, notes))
 
     @classmethod
     def from_distributions(
@@ -220,11 +225,13 @@ class Problem:
 
     def save(self, path: PathLike) -> None:
         """Write the whole problem to a ``.json`` file, or its bare table to a ``.npy`` file."""
-        files.write(vars(self), as_path("path", path))
+        from hv_gym.data.problem_files import write
+
+        write(vars(self), as_path("path", path))
 
     def to_dict(self) -> dict[str, Any]:
         """What `save` writes, as plain lists and numbers. It is taken wherever a problem is."""
-        return files.to_document(vars(self))
+        return documents.to_document(vars(self))
 
     @cached_property
     def fingerprint(self) -> str:

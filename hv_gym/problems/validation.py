@@ -8,10 +8,10 @@ import numpy as np
 from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Bools, Floats
 from hv_gym.base.errors import InputError
+from hv_gym.base.numerals import decimal_places
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.names import Names
-from hv_gym.readers.numerals import decimal_places
 
 SUM_TOLERANCE = 1e-6  # Admits tables computed in float32.
 SMALLEST_PROBABILITY = 1e-300  # Keeps every likelihood ratio within float64.

@@ -13,7 +13,7 @@ import numpy as np
 
 from hv_gym.base.errors import Notice, require_extra
 from hv_gym.base.seeds import Stream, generator
-from hv_gym.problems.cases import Cases
+from hv_gym.data.cases import Cases
 from hv_gym.problems.problem import Problem
 
 SUITE = "hv-gym-suite-1"

@@ -8,13 +8,13 @@ from typing import Any
 
 from hv_gym.base.errors import InputError
 from hv_gym.base.seeds import Stream, generator
+from hv_gym.data.cases import Cases
 from hv_gym.evaluation.evaluate import score_of
 from hv_gym.evaluation.terms import Terms
 from hv_gym.learning.entry import train
 from hv_gym.policies.agent import Agent
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import Recipe
-from hv_gym.problems.cases import Cases
 
 KEY = ("problem", "target", "policy", "seed")
 _HOW = ("horizon", "episodes", "observation", "deterministic")

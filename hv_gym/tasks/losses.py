@@ -9,13 +9,12 @@ import numpy as np
 
 from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Floats
+from hv_gym.base.cells import cell_text, folded
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import about, as_path, check_cells
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.labelled import label_positions
 from hv_gym.problems.names import Names, name_positions
-from hv_gym.readers.cells import cell_text, folded
-from hv_gym.readers.matrix import read_matrix
 
 _LARGEST = 1e100  # Leaves room for the squares in a standard error.
 
@@ -23,6 +22,8 @@ _LARGEST = 1e100  # Leaves room for the squares in a standard error.
 def loss_matrix(given: Any, hypotheses: Names) -> tuple[Floats, Names]:
     """``loss[h, d]`` and the verdicts' names, from a number, a matrix, a DataFrame or a file."""
     if isinstance(given, str | os.PathLike):
+        from hv_gym.data.readers.matrix import read_matrix
+
         path = as_path("loss", given)
         rows, columns, values = read_matrix(path)
         with about(path):

@@ -11,7 +11,7 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import listing, quote
 from hv_gym.belief.compiled import jit
 from hv_gym.belief.step import CASE, ENTRY, TRUTH
-from hv_gym.problems.cases import Cases
+from hv_gym.data.cases import Cases
 from hv_gym.problems.names import Names
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.pool import Pool

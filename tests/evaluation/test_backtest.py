@@ -6,7 +6,7 @@ import pytest
 from sklearn.datasets import load_digits
 
 from hv_gym import Cases, InputError, Problem, Verifier, backtest, evaluate
-from hv_gym.problems.folds import folds
+from hv_gym.data.folds import folds
 from tests.conftest import DATA
 from tests.support import ROOT
 

@@ -1,0 +1,1 @@
+"""Estimating a problem from labelled rows. Start at `fit.py`."""

@@ -1,0 +1,1 @@
+"""Problems that are written out as tables of probabilities. Start at `likelihoods.py`."""
