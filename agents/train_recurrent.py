@@ -50,9 +50,9 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     pool = args.problems if args.problems[1:] else args.problems[0]
     agent = train(pool, args.task, args.steps, args.seed)
-    entrants: dict[str, Any] = {
+    prepared_policies: dict[str, Any] = {
         "recurrent-ppo": agent,
         "uniform": "uniform",
         "klz, told the table": "klz",
     }
-    print(hv_gym.compare(pool, entrants, task=args.task))
+    print(hv_gym.compare(pool, prepared_policies, task=args.task))

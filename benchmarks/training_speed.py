@@ -10,9 +10,9 @@ from stable_baselines3.common.env_util import make_vec_env
 
 import hv_gym
 from benchmarks.pages import table
-from hv_gym.evaluation.terms import Terms
-from hv_gym.learning.settings import Run, default_steps
-from hv_gym.learning.training import build_model
+from hv_gym.evaluation.config import EvalConfig
+from hv_gym.training.settings import Run, default_steps
+from hv_gym.training.training import build_model
 
 GOAL, PATIENCE, SEEDS = 1.32, 120.0, 3
 
@@ -47,7 +47,7 @@ def _race(model: Any, steps: int) -> tuple[float, int, float]:
 def report() -> str:
     """The medians over a few seeds."""
     torch.set_num_threads(1)
-    terms = Terms.of("setup2")
+    terms = EvalConfig.from_arguments("setup2")
     steps, arguments = default_steps(terms, "ppo"), {"problem": "setup2", "observation": "features"}
 
     def stock(seed: int) -> PPO:

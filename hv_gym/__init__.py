@@ -1,28 +1,31 @@
 """Gymnasium environments, baselines and bounds for active hypothesis testing.
 
 Importing the package registers ``HypothesisVerification-v0``, ``HypothesisTesting-v0`` and
-``HypothesisDecision-v0``. The public interface is the names in ``__all__``;
-every submodule is private.
+``HypothesisDecision-v0``. `hv_gym.model` has the paper's equations. The public interface is that
+module, `QueryPolicy` and the names in ``__all__``. Every other submodule is private.
 """
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-import gymnasium as _gymnasium
-
 from hv_gym.base.errors import InputError, Notice
 from hv_gym.base.version import __version__
+from hv_gym.tasks import registry as _registry  # noqa: F401  It registers the environments.
 
 if _TYPE_CHECKING:
+    from hv_gym import model as model
     from hv_gym.advice.verifier import Verifier
     from hv_gym.data.cases import Cases
+    from hv_gym.envs.single import (
+        HypothesisDecisionEnv,
+        HypothesisTestingEnv,
+        HypothesisVerificationEnv,
+    )
     from hv_gym.evaluation.backtest import backtest
     from hv_gym.evaluation.backtest_report import Backtest, BacktestResult
     from hv_gym.evaluation.comparison import Comparison, compare
     from hv_gym.evaluation.evaluate import evaluate
     from hv_gym.evaluation.results import DecisionResult, RateResult, StoppingResult
-    from hv_gym.learning.entry import make_sb3_env, save_agent, train
-    from hv_gym.learning.query_policy import QueryPolicy as QueryPolicy
     from hv_gym.policies.making import make_policy
     from hv_gym.policies.policy import Policy
     from hv_gym.policies.registry import register_policy
@@ -31,8 +34,10 @@ if _TYPE_CHECKING:
     from hv_gym.suite.scoring import Standing, Standings, benchmark
     from hv_gym.sweeps.sweep import sweep
     from hv_gym.theory.game import Game, solve
+    from hv_gym.training.entry import make_sb3_env, save_agent, train
+    from hv_gym.training.query_policy import QueryPolicy as QueryPolicy
 
-# QueryPolicy is public too, but needs torch, which ``from hv_gym import *`` must not.
+# QueryPolicy is left out because it needs torch, which ``from hv_gym import *`` must not.
 __all__ = [
     "Backtest",
     "BacktestResult",
@@ -40,6 +45,9 @@ __all__ = [
     "Comparison",
     "DecisionResult",
     "Game",
+    "HypothesisDecisionEnv",
+    "HypothesisTestingEnv",
+    "HypothesisVerificationEnv",
     "InputError",
     "Notice",
     "Policy",
@@ -64,49 +72,48 @@ __all__ = [
     "train",
 ]
 
-# Names load on first use, so that importing the package imports neither Numba nor torch.
-_HOMES = {
-    name: module
-    for module, names in {
-        "advice.verifier": "Verifier",
-        "evaluation.backtest": "backtest",
-        "evaluation.backtest_report": "Backtest BacktestResult",
-        "evaluation.comparison": "Comparison compare",
-        "evaluation.evaluate": "evaluate",
-        "evaluation.results": "DecisionResult RateResult StoppingResult",
-        "learning.entry": "make_sb3_env save_agent train",
-        "learning.query_policy": "QueryPolicy",
-        "policies.making": "make_policy",
-        "policies.policy": "Policy",
-        "policies.registry": "register_policy",
-        "data.cases": "Cases",
-        "problems.catalogue": "register_problem",
-        "problems.problem": "Problem",
-        "suite.scoring": "Standing Standings benchmark",
-        "sweeps.sweep": "sweep",
-        "theory.game": "Game solve",
-    }.items()
-    for name in names.split()
+# Each name is imported on first use, so that importing the package imports neither Numba nor torch.
+_MODULES = {
+    "Backtest": "evaluation.backtest_report",
+    "BacktestResult": "evaluation.backtest_report",
+    "Cases": "data.cases",
+    "Comparison": "evaluation.comparison",
+    "DecisionResult": "evaluation.results",
+    "Game": "theory.game",
+    "HypothesisDecisionEnv": "envs.single",
+    "HypothesisTestingEnv": "envs.single",
+    "HypothesisVerificationEnv": "envs.single",
+    "Policy": "policies.policy",
+    "Problem": "problems.problem",
+    "QueryPolicy": "training.query_policy",
+    "RateResult": "evaluation.results",
+    "Standing": "suite.scoring",
+    "Standings": "suite.scoring",
+    "StoppingResult": "evaluation.results",
+    "Verifier": "advice.verifier",
+    "backtest": "evaluation.backtest",
+    "benchmark": "suite.scoring",
+    "compare": "evaluation.comparison",
+    "evaluate": "evaluation.evaluate",
+    "make_policy": "policies.making",
+    "make_sb3_env": "training.entry",
+    "register_policy": "policies.registry",
+    "register_problem": "problems.catalogue",
+    "save_agent": "training.entry",
+    "solve": "theory.game",
+    "sweep": "sweeps.sweep",
+    "train": "training.entry",
 }
 
-if not _TYPE_CHECKING:  # Hidden from type checkers, which would accept any misspelt name.
+if not _TYPE_CHECKING:  # A type checker that saw this function would accept any misspelt name.
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name == "model":
+            return _import_module("hv_gym.model")
+        if name not in _MODULES:
             raise AttributeError(f"module 'hv_gym' has no attribute {name!r}")
-        return getattr(_import_module(f"hv_gym.{_HOMES[name]}"), name)
+        return getattr(_import_module(f"hv_gym.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
-
-
-for _name in ("HypothesisVerification", "HypothesisTesting", "HypothesisDecision"):
-    _gymnasium.register(
-        id=f"{_name}-v0",
-        entry_point=f"hv_gym.envs.single:{_name}Env",
-        vector_entry_point=f"hv_gym.envs.vector:{_name}VectorEnv",
-        max_episode_steps=None
-        if _name == "HypothesisDecision"
-        else 100,  # A decision ends by itself.
-    )
+    return [*__all__, "model"]

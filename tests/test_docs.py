@@ -1,8 +1,10 @@
 import dataclasses
+import inspect
 import re
 import shlex
 import shutil
 
+import gymnasium as gym
 import pytest
 
 import hv_gym
@@ -63,7 +65,11 @@ def test_every_public_name_is_documented():
     for name in hv_gym.__all__:
         value = getattr(hv_gym, name)
         assert name in rows
-        if isinstance(value, type) and not issubclass(value, Exception):
+        if isinstance(value, type) and issubclass(value, gym.Env):
+            own = set(dir(value)) - set(dir(gym.Env)) - set(inspect.signature(value).parameters)
+            described = rows["HypothesisVerificationEnv"]
+            assert not [m for m in own if m[0] != "_" and f"`{m}`" not in described]
+        elif isinstance(value, type) and not issubclass(value, Exception):
             fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else []
             members = {*dir(value), *(field.name for field in fields)}
             assert not [m for m in members if m[0] != "_" and f"`{m}`" not in rows[name]]

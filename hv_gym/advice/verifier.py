@@ -4,28 +4,26 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from hv_gym.advice.record import Record
 from hv_gym.base.arguments import real_number, whole_number
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.fixed import Fixed
+from hv_gym.base.read_only import ReadOnly
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.text import quote
-from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.step import NO_OUTCOME, UNASKED
+from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, Beliefs
 from hv_gym.policies.baselines import EJS
 from hv_gym.policies.making import PolicyLike, notify_of_unused, resolve
 from hv_gym.problems.bins import bin_edges
 from hv_gym.problems.names import index_of
 from hv_gym.problems.problem import ProblemLike
-from hv_gym.simulation.players import Rule
+from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.confidence import stopping_threshold
-from hv_gym.tasks.pool import make_task
+from hv_gym.tasks.scenario import make_task
 from hv_gym.theory.game import notify_of_twins
 
 _DEFAULT_POLICIES = ("klz", "mutual-information")  # With a target, and without.
@@ -47,10 +45,13 @@ class Verifier:
         seed: Seeds the policy's random choices.
     """
 
-    problem, target = (Fixed("_task", "make a new Verifier") for _ in range(2))
-    policy, task, stop_at, observation, seed = (
-        Fixed("_given", "make a new Verifier") for _ in range(5)
-    )
+    problem = ReadOnly("make a new Verifier")
+    target = ReadOnly("make a new Verifier")
+    policy = ReadOnly("make a new Verifier")
+    task = ReadOnly("make a new Verifier")
+    stop_at = ReadOnly("make a new Verifier")
+    observation = ReadOnly("make a new Verifier")
+    seed = ReadOnly("make a new Verifier")
 
     def __init__(
         self,
@@ -70,19 +71,19 @@ class Verifier:
                 f'a verdict here comes from stop_at, so use task="testing", not {goal}'
             )
         self._task, self._threshold = replace(goal, stop_at=odds), stopping_threshold(odds)
+        self.problem = goal.problem
+        self.target = goal.target
         seed, self._noticed = whole_number("seed", seed, 0), set[str]()
         notify_of_twins(self.problem, self.target)
         policy = _DEFAULT_POLICIES[goal.target is None] if policy is None else policy
         self._player = resolve(policy, self._task, observation)
-        self._given = SimpleNamespace(
-            policy=policy,
-            task=task,
-            stop_at=stop_at,
-            observation=self._player.observation,
-            seed=seed,
-        )
+        self.policy = policy
+        self.task = task
+        self.stop_at = stop_at
+        self.observation = self._player.observation
+        self.seed = seed
         notify_of_unused([policy], [self._player], observation)
-        self._record, self._choose = Record(self.problem, self.target), self._player.start()
+        self._record = Record(self.problem, self.target)
         self._shown, self._forgot = 0, False
         self._proposal: int | None = None
 
@@ -91,21 +92,21 @@ class Verifier:
 
         It stays the same until something is told, skipped or undone.
         """
-        left, step = self._beliefs.left, len(self._record.events)
+        left, step = self._beliefs.available, len(self._record.events)
         if self._proposal is None and (left is None or left.any()):
             # A stream for each step, so that a resumed experiment does not repeat its first draws.
             draw: Any = partial(generator(self.seed, Stream.POLICY, step).random, 1)
             seen = self._record.situations[-1]
             if self.confidence >= -self._threshold or self.target is None:
                 self._recall(draw)
-                self._proposal = int(self._choose(seen, step, draw)[0])
+                self._proposal = int(self._player.act(seen, step, draw)[0])
                 if left is not None and not left[self._proposal, 0]:
                     self._notify_once(
                         "spent", "the policy chose a query that is not left, so EJS chose"
                     )
                     self._proposal = None
             if self._proposal is None:
-                self._proposal = int(EJS(self._task.aim).start()(seen, step, draw)[0])
+                self._proposal = int(EJS(self._task.objective).act(seen, step, draw)[0])
         return self._proposal
 
     def tell(self, query: int | str, outcome: int | str) -> None:
@@ -152,8 +153,8 @@ class Verifier:
     def undo(self) -> None:
         """Take back the last `tell` or `skip`."""
         self._record.undo()
-        self._choose, self._proposal = self._player.start(), None
-        self._shown, self._forgot = 0, not isinstance(self._player, Rule)
+        self._proposal = None
+        self._shown, self._forgot = 0, not isinstance(self._player, BeliefPolicy)
 
     @property
     def confidence(self) -> float:
@@ -161,15 +162,15 @@ class Verifier:
         return float(self._beliefs.confidence[0])
 
     @property
-    def belief(self) -> Floats:
+    def belief(self) -> Float64Array:
         """ρ, ``[H]``."""
-        return self._beliefs.belief()[:, 0]
+        return self._beliefs.probabilities()[:, 0]
 
     @property
     def rivals(self) -> dict[str, float]:
         """ρ̃ by name, the strongest first. With no target they are the leader's rivals."""
         order = np.argsort(-self._beliefs.log_weights[:, 0], kind="stable").tolist()
-        shares, focus = self._beliefs.rivals[:, 0].tolist(), self._beliefs.focus[0]
+        shares, focus = self._beliefs.alternates[:, 0].tolist(), self._beliefs.targets[0]
         return {self.problem.hypotheses[h]: shares[h] for h in order if h != focus}
 
     @property
@@ -193,13 +194,13 @@ class Verifier:
         """What the queries in `history` cost."""
         return float(sum(self.problem.costs[u] for u, _ in self.history))
 
-    def _recall(self, draw: Callable[[], Floats]) -> None:
+    def _recall(self, draw: Callable[[], Float64Array]) -> None:
         """Show a policy with memory the steps that it has not seen, or has had to forget."""
         if self._forgot or self._player.observation == "outcome":
             for step, earlier in enumerate(
                 self._record.situations[:-1][self._shown :], self._shown
             ):
-                self._choose(earlier, step, draw)
+                self._player.act(earlier, step, draw)
         self._shown, self._forgot = len(self._record.situations), False
 
     @property

@@ -11,7 +11,6 @@ Int64Array: TypeAlias = NDArray[np.int64]
 Int32Array: TypeAlias = NDArray[np.int32]
 BoolArray: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = Float64Array
-Singles: TypeAlias = Float32Array
 Ints: TypeAlias = Int64Array
 Shorts: TypeAlias = Int32Array
 Bools: TypeAlias = BoolArray

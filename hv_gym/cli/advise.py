@@ -43,7 +43,7 @@ def advise(
     """
     from hv_gym.advice.dialogue import Dialogue
     from hv_gym.policies.factories import policy_for
-    from hv_gym.tasks.pool import make_task
+    from hv_gym.tasks.scenario import make_task
 
     as_read = changes.load_problem(problem, blank=blank, smoothing=smoothing)
     loaded = changes.changed(as_read, cost, prior, once)

@@ -41,14 +41,14 @@ def compare(
 ) -> None:
     """Measure policies: their rate against R*, their cost until a verdict, or their risk."""
     from hv_gym.evaluation.comparison import Comparison
-    from hv_gym.evaluation.terms import Terms
+    from hv_gym.evaluation.config import EvalConfig
     from hv_gym.policies.factories import policy_for
 
     path = options.plot_path(plot)
     as_read = changes.load_problem(problem, blank=blank, smoothing=smoothing)
     loaded = changes.changed(as_read, cost, prior, once)
     key, chosen = options.target_key(target, loaded), None
-    terms = Terms.of(
+    terms = EvalConfig.from_arguments(
         *(loaded, key, horizon, episodes, seed),
         observation=observation,
         task=task,

@@ -36,7 +36,7 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3."""
     from hv_gym.evaluation.comparison import Comparison
-    from hv_gym.evaluation.terms import Terms
+    from hv_gym.evaluation.config import EvalConfig
 
     folder = as_path("--out", out)
     as_read = changes.load_problem(problem, blank=blank, smoothing=smoothing)
@@ -52,5 +52,9 @@ def train(
         kept = f"The best agent so far is in {folder}." if (folder / "agent.json").exists() else ""
         options.say(printable(f"Interrupted. {kept}"))
         raise Exit(130) from None
-    print(Comparison(replace(Terms.of(loaded, **shared), problem_name=problem), [agent]))
+    print(
+        Comparison(
+            replace(EvalConfig.from_arguments(loaded, **shared), problem_name=problem), [agent]
+        )
+    )
     print(printable(f"Wrote the agent and its learning curve to {folder}."))

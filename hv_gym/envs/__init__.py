@@ -1,1 +1,1 @@
-"""The Gymnasium environments, single and vector, with their observations and rendering."""
+"""The Gymnasium environments, single and vector, and their rendering."""

@@ -1,10 +1,10 @@
-"""Whole numbers in ``info``, in a form that every library takes."""
+"""Whole numbers in ``info``, in a form that every library accepts."""
 
 import numpy as np
 
 
-class _CountsAsInt(type):
-    """Gymnasium batches a value into an integer array only if its type equals ``int``."""
+class _EqualsInt(type):
+    """Makes a class equal to ``int``. Only then does Gymnasium batch its values as integers."""
 
     def __eq__(cls, other: object) -> bool:
         return other is cls or other is int
@@ -12,8 +12,11 @@ class _CountsAsInt(type):
     __hash__ = type.__hash__
 
 
-class Index(int, metaclass=_CountsAsInt):
-    """An ``int`` with the ``dtype`` that TorchRL asks for. JSON would refuse a NumPy integer."""
+class Index(int, metaclass=_EqualsInt):
+    """An ``int`` that has the ``dtype`` which TorchRL asks for.
+
+    A NumPy integer has one too, but JSON refuses it.
+    """
 
     __slots__ = ()
     dtype = np.dtype(np.int64)

@@ -1,152 +1,234 @@
-"""The three environments, one episode at a time."""
+"""The environments that play one episode at a time."""
 
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.spaces import Discrete
 from numpy.typing import NDArray
 
-from hv_gym.base.arrays import Bools
+from hv_gym.base.arrays import BoolArray
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing
+from hv_gym.envs.base import EpisodeOverError, TaskEnvBase
 from hv_gym.envs.infos import Index
 from hv_gym.envs.rendering import RENDER_MODES
-from hv_gym.envs.setup import Configured, EpisodeOverError, Setup
 from hv_gym.simulation.actions import checked_action
-from hv_gym.simulation.episodes import action_masks
-from hv_gym.tasks.task import NO_LIMIT
+from hv_gym.tasks.scenario import PoolLike
 
 _PLAIN_INTEGERS = (int, np.int64)
-_ONLY_ROW = np.zeros(1, np.int64)
+_THE_ONLY_ROW = np.zeros(1, np.int64)
 
 
-class _SingleEnv(Configured, gymnasium.Env[NDArray[Any], Any]):
+class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
+    """The environment of any task. `HypothesisVerificationEnv` describes the arguments."""
+
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 8}  # noqa: RUF012
 
-    def __init__(self, *positional: Any, **arguments: Any) -> None:
-        setup = Setup(self.task_name, *positional, **arguments)
-        self._begin(setup, 1, NO_LIMIT)
+    def __init__(
+        self,
+        problem: PoolLike = "setup1",
+        target: int | str = 0,
+        observation: str = "belief",
+        reward: str | None = None,
+        stop_at: float | None = None,
+        shaping_discount: float = 1.0,
+        render_mode: str | None = None,
+        *,
+        loss: Any = None,
+        horizon: int | None = None,
+        world: Any = None,
+        full_info: bool = False,
+    ) -> None:
+        self._configure(
+            problem=problem,
+            target=target,
+            observation=observation,
+            reward=reward,
+            stop_at=stop_at,
+            shaping_discount=shaping_discount,
+            render_mode=render_mode,
+            loss=loss,
+            horizon=horizon,
+            world=world,
+            full_info=full_info,
+        )
+        scenario = self._scenario
         self.metadata = dict(self.metadata)
-        self.observation_space, self.action_space = setup.observer.space, setup.action_space
-        self._action_count, self._running = int(setup.action_space.n), False
-        self._cuts: list[int] = []
-        self._outcomes = [*map(Index, range(setup.pool.shape[2])), Index(-1)]
-        self._plain_info = not (setup.stage.masked or setup.pool.listed or setup.full_info)
-
-    @property
-    def true_hypothesis(self) -> int:
-        """The hypothesis that generates the outcomes: for scoring, and not for the agent."""
-        return int(self._episodes.truth[0])
-
-    def action_masks(self) -> Bools:
-        """Which actions are left, as sb3-contrib wants them."""
-        return action_masks(self._setup.pool, self._episodes.seen)[0]
+        self.observation_space = self._observer.space
+        self.action_space = Discrete(scenario.action_count)
+        self._action_count = scenario.action_count
+        self._is_running = False
+        self._recent_lengths: list[int] = []
+        # Making an Index at each step would be slow. The last one is found by the outcome -1.
+        self._outcome_indices = [*map(Index, range(scenario.shape[2])), Index(-1)]
+        self._has_optional_info = scenario.needs_mask or scenario.is_pool or self.full_info
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
+        """Begin a new episode.
+
+        Args:
+            seed: Seeds this and the following episodes.
+            options: There are none, so it must be None or empty.
+
+        Returns:
+            The first observation and info.
+
+        Raises:
+            InputError: If there are options.
+        """
         if options:
             raise InputError(f"reset takes no options, but got {listing(list(options))}")
         super().reset(seed=seed)
-        if self._setup.counts_down:  # Gymnasium's time limit shows only in where episodes are cut.
-            self._cuts = [*self._cuts[-2:], self._episodes.steps.item() * self._running]
-            if self._cuts == self._cuts[:1] * 3 and self._cuts[0] > 1:
-                self._setup.check_length(self._cuts[0])
-        self._episodes.restart(_ONLY_ROW, self.np_random)
-        self._running = True
-        return self._observe()[0], self._info(False)
+        if self._counts_down:
+            self._infer_time_limit()
+        self._simulator.reset(_THE_ONLY_ROW, self.np_random)
+        self._is_running = True
+        observation = self._observer.observe(self._simulator.agent_state)[0]
+        return observation, self._info(terminated=False)
 
     def step(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
-        if not self._running:
+        """Make one query, or in a decision declare a verdict.
+
+        Args:
+            action: The index or the name of the query or verdict.
+
+        Returns:
+            The observation, the reward, whether the episode has terminated, False, and the info.
+            The environment never truncates: Gymnasium's ``TimeLimit`` wrapper does.
+
+        Raises:
+            InputError: If there is no such action, or no episode is running.
+        """
+        if not self._is_running:
             raise EpisodeOverError("no episode is running; call reset before step")
-        setup, episodes = self._setup, self._episodes
         if type(action) not in _PLAIN_INTEGERS or not 0 <= action < self._action_count:
-            action = checked_action("action", action, setup.pool.action_keys)
-        episodes.actions[0], episodes.draws[0] = action, self.np_random.random()
-        terminated = episodes.step() > 0
-        if terminated:
-            self._running = False
-        if self._film is not None:
-            self._film.record(episodes)
-        if setup.counts_down and episodes.steps[0] == setup.horizon + 1:
-            setup.check_length(setup.horizon + 1)
-        return (
-            self._observe()[0],
-            episodes.rewards.item(),
-            terminated,
-            False,
-            self._info(terminated),
-        )
+            action = checked_action("action", action, self._scenario)
+
+        state = self._simulator.state  # It is a batch of one episode.
+        state.actions[0] = action
+        state.draws[0] = self.np_random.random()
+        self._simulator.step()
+
+        terminated = state.terminated.item()
+        self._is_running = not terminated
+        if self._renderer is not None:
+            self._renderer.record(state)
+        if self._counts_down and state.steps[0] == self.horizon + 1:
+            self._check_episode_length(self.horizon + 1)
+        observation = self._observer.observe(self._simulator.agent_state)[0]
+        return observation, state.rewards.item(), terminated, False, self._info(terminated)
 
     def render(self) -> Any:
-        return self._film and self._film.frame(self._episodes, 0)
+        """Return the current frame as text or as an RGB array, or None without a render mode."""
+        if self._renderer is None:
+            return None
+        return self._renderer.render(self._simulator, 0)
+
+    @property
+    def true_hypothesis(self) -> int:
+        """The index of the hypothesis that generates the outcomes. It is not for the agent."""
+        return int(self._simulator.state.true_hypotheses[0])
+
+    def action_masks(self) -> BoolArray:
+        """Return True for each action that is available, as sb3-contrib asks for it."""
+        return self._scenario.action_masks(self._simulator.agent_state)[0]
 
     def _info(self, terminated: bool) -> dict[str, Any]:
-        setup, episodes = self._setup, self._episodes
+        state = self._simulator.state
         info: dict[str, Any] = {
-            "confidence": episodes.beliefs.confidence[0],
-            "outcome": self._outcomes[episodes.outcomes.item()],
+            "confidence": state.beliefs.confidence[0],
+            "outcome": self._outcome_indices[state.outcomes.item()],
         }
-        if self._plain_info and not terminated:
+        if not (self._has_optional_info or terminated):
             return info
-        if setup.stage.masked:
+        if self._scenario.needs_mask:
             info["action_mask"] = self.action_masks().astype(np.int8)
-        if setup.pool.listed:
-            info["problem"] = Index(episodes.entries.item())
-        if setup.full_info or episodes.verdicts.item() >= 0:
-            info["verdict"] = Index(episodes.verdicts.item())
-        if setup.pool.task.target is None and (setup.full_info or terminated):
+        if self._scenario.is_pool:
+            info["problem"] = Index(state.entries.item())
+        if self._full_info or state.verdicts.item() >= 0:
+            info["verdict"] = Index(state.verdicts.item())
+        if self._scenario.task.hides_truth and (self._full_info or terminated):
             info["true_hypothesis"] = Index(self.true_hypothesis if terminated else -1)
         return info
 
+    def _infer_time_limit(self) -> None:
+        """Check the time limit, which shows only when three episodes in a row are cut off alike."""
+        length = self._simulator.state.steps.item() if self._is_running else 0
+        self._recent_lengths = [*self._recent_lengths[-2:], length]
+        if length > 1 and self._recent_lengths == [length, length, length]:
+            self._check_episode_length(length)
 
-class HypothesisVerificationEnv(_SingleEnv):
+
+class HypothesisVerificationEnv(TaskEnv):
     """Choose queries to confirm a target hypothesis, which is true, as fast as possible.
 
+    This is the task of Kartik, Nayyar and Mitra (arXiv:1812.01137), and `hv_gym.model` has its
+    equations. The belief ρ is the posterior over the hypotheses. The confidence is
+    C = log(ρ_t / (1 − ρ_t)) of the target t, and ρ̃ is the belief over its alternates.
+
     ## Action Space
-    ``Discrete(U)``: a query's index. Its name is accepted too.
+    ``Discrete(U)``: the index of a query. Its name is accepted too.
 
     ## Observation Space
-    - ``"belief"``: the posterior ρ, float64. It rounds to a corner within a few dozen steps.
-    - ``"log_belief"``: log ρ, float64, which loses nothing.
-    - ``"features"``: ρ̃, ρ̃^¼ and ρ̃^1/16 over the alternates, then tanh(C / 16); float32.
-      **Networks need this one.**
+    - ``"belief"``: ρ, as float64. It rounds to a corner of the simplex within a few dozen steps.
+    - ``"log_belief"``: log ρ, as float64, which loses nothing.
+    - ``"features"``: ρ̃, ρ̃^¼, ρ̃^1/16 and tanh(C / 16), as float32. **Use it for networks.**
     - ``"queries"``: the same few numbers for each query, for networks that serve any problem.
-    - ``"outcome"``: the last query and outcome, one-hot, for agents with memory.
+    - ``"outcome"``: the last query and its outcome, one-hot, for agents with memory.
 
     ## Rewards
-    - ``"expected"``: r(ρ, u), the expected gain in the target's confidence C.
+    - ``"expected"``: r(ρ, u), the expected gain in C. `hv_gym.model.reward` gives the equation, and
+      `hv_gym.tasks.verification` pays it.
     - ``"realized"``: the gain in C that happened.
-    - ``"shaped"``: r + γ E[w(ρ')] − w(ρ), with the paper's w and γ = `shaping_discount`.
-    - ``"regret"``: −gap(u), and by instalments −E KL(β* ‖ ρ̃) at the `horizon`.
+    - ``"shaped"``: r + γ E[w(ρ')] − w(ρ), with the paper's potential w and γ = `shaping_discount`.
+    - ``"regret"``: minus the query's gap, which is its long-run loss against the optimal rate R*.
+      The final instability is spread over the steps, so that the return is minus the regret.
     - ``"time"``: minus the query's cost.
 
     ## Episode End
-    Truncation comes from `max_episode_steps`, 100 by default. An episode terminates when no query
-    is left, with ``stop_at=L`` once any hypothesis has C > log L, and under ``"regret"`` at the
+    `max_episode_steps` truncates an episode, by default after 100 steps. An episode terminates when
+    no query is left, when any hypothesis has odds above `stop_at`, and under ``"regret"`` at the
     `horizon`.
 
     ## Information
-    ``confidence`` is C, and ``outcome`` is the last outcome's index or -1. ``verdict`` appears when
-    a hypothesis wins, ``action_mask`` where queries can run out, and ``problem`` in a pool.
+    ``confidence`` is C, and ``outcome`` is the index of the last outcome or -1. ``verdict`` appears
+    when a hypothesis wins, ``action_mask`` where queries can run out, and ``problem`` in a pool.
 
-    ## Arguments
-    - `problem`: a `Problem`, a built-in name or a path; or a list of them, or of pairs with a
-      target, from which each episode draws one.
-    - `target`: an index or a name.
-    - `observation`, `reward`: see above. The reward is ``"time"`` by default under `stop_at`.
-    - `stop_at`: the odds L > 1 at which to stop.
-    - `world`: another problem or `Cases`, from which the outcomes then come.
-    - `shaping_discount`: set it to the learner's γ, and shaping keeps the best policy the same.
-    - `horizon`: the steps that ``"queries"`` and ``"regret"`` count down from, 100 by default.
-    - `full_info`: give every info the same keys, with -1 for what is not yet known.
-    - `render_mode`: ``"ansi"`` or ``"rgb_array"``.
+    Args:
+        problem: A `Problem`, a built-in name or a path. A list of them, or of pairs of a problem
+            and its target, is a pool, from which each episode draws one.
+        target: The index or the name of the hypothesis to verify.
+        observation: One of the observations above.
+        reward: One of the rewards above. The default is ``"expected"``, or with `stop_at` it is
+            ``"time"``.
+        stop_at: The odds L > 1 at which an episode terminates.
+        shaping_discount: The γ of the shaped reward. If it equals the learner's discount, shaping
+            does not change the best policy.
+        render_mode: ``"ansi"``, ``"rgb_array"`` or None.
+        loss: It is for decisions alone, and is refused here.
+        horizon: The steps that ``"queries"`` and ``"regret"`` count down from, 100 by default.
+        world: Another problem, or `Cases`, from which the outcomes then come.
+        full_info: Whether every info has the same keys, with -1 for what is not yet known.
+
+    Raises:
+        InputError: If an argument is invalid, or does not go with the others.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("hv_gym:HypothesisVerification-v0", problem="setup1")
+        >>> belief, info = env.reset(seed=0)
+        >>> belief, reward, terminated, truncated, info = env.step(0)
+        >>> round(reward, 4)
+        0.1927
     """
 
-    task_name = "verification"
+    _task_name = "verification"
 
 
-class HypothesisTestingEnv(_SingleEnv):
+class HypothesisTestingEnv(TaskEnv):
     """Find a true hypothesis that is drawn from the prior and hidden.
 
     It differs from `HypothesisVerificationEnv` as follows. Until the episode ends, everything that
@@ -157,27 +239,42 @@ class HypothesisTestingEnv(_SingleEnv):
     tanh(C / 16) of the leader. There is no ``"queries"``.
 
     ## Rewards
-    Each is the posterior mean of the verification reward over the targets. ``"expected"`` is thus
+    Each is the verification reward, averaged over the belief about the target. So ``"expected"`` is
     EJS(ρ, u), and ``"realized"`` is the gain in Σ_h ρ_h C_h(ρ). There is no ``"regret"``.
 
     ## Information
     ``confidence`` is the leader's. On termination, ``true_hypothesis`` reveals the truth.
     Gymnasium truncates outside the environment, so then read ``env.unwrapped.true_hypothesis``.
 
-    ## Arguments
-    There is no `target`.
+    Args:
+        problem, observation, reward, stop_at, shaping_discount, render_mode, world, full_info: As
+            for `HypothesisVerificationEnv`.
+        target, loss, horizon: This task has no use for them, and refuses them.
+
+    Raises:
+        InputError: If an argument is invalid, or does not go with the others.
+
+    Example:
+        >>> env = HypothesisTestingEnv("setup1", stop_at=100)
+        >>> belief, info = env.reset(seed=0)
+        >>> terminated = False
+        >>> while not terminated:
+        ...     query = int(env.np_random.integers(2))
+        ...     belief, reward, terminated, truncated, info = env.step(query)
+        >>> bool(belief[info["verdict"]] > 0.99)
+        True
     """
 
-    task_name = "testing"
+    _task_name = "testing"
 
 
-class HypothesisDecisionEnv(_SingleEnv):
+class HypothesisDecisionEnv(TaskEnv):
     """Ask, stop and declare a verdict on a hidden truth, at the least cost plus loss.
 
     It differs from `HypothesisTestingEnv` as follows.
 
     ## Action Space
-    ``Discrete(U + D)``: the queries, and then the D verdicts. Names are accepted too.
+    ``Discrete(U + D)``: the U queries, and then the D verdicts. Names are accepted too.
 
     ## Observation Space
     ``"features"`` goes on with each verdict's regret on a log scale, and the share of the horizon
@@ -189,17 +286,36 @@ class HypothesisDecisionEnv(_SingleEnv):
     - ``"realized"``: loss[h, d] for the true h. It is the default in another `world`.
 
     ## Episode End
-    A verdict terminates it. The query that reaches `horizon` does too, and also pays for the best
-    verdict under the belief. There is no time limit.
+    A verdict terminates the episode. So does the query that reaches `horizon`, which also pays for
+    the best verdict under the belief. There is no time limit.
 
     ## Information
-    The last one has ``verdict``, an index from 0 to D − 1, and ``true_hypothesis``.
+    The last info has ``verdict``, an index from 0 to D − 1, and ``true_hypothesis``.
 
-    ## Arguments
-    - `loss`: a number for every wrong hypothesis (100), or ``loss[h, d]`` as a matrix or a file.
-    - `horizon`: the most queries, 100 by default.
+    Args:
+        problem, observation, reward, render_mode, world, full_info: As for
+            `HypothesisVerificationEnv`.
+        loss: The loss of any wrong verdict, 100 by default, or ``loss[h, d]`` as a matrix or file.
+        horizon: The most queries in an episode, 100 by default.
+        target, stop_at, shaping_discount: This task has no use for them.
 
-    There is no `stop_at`.
+    Raises:
+        InputError: If an argument is invalid, or does not go with the others.
+
+    Example:
+        >>> env = HypothesisDecisionEnv("setup1", loss=30)
+        >>> belief, info = env.reset(seed=0)
+        >>> belief, reward, terminated, truncated, info = env.step("h0")
+        >>> round(reward, 4), terminated
+        (-20.0, True)
     """
 
-    task_name = "decision"
+    _task_name = "decision"
+
+
+class RegisteredTaskEnv(TaskEnv):
+    """The environment of a registered `task` that has no class of its own."""
+
+    def __init__(self, task: str, **arguments: Any) -> None:
+        self._task_name = task
+        super().__init__(**arguments)

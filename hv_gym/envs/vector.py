@@ -1,214 +1,304 @@
-"""The three environments in batches, with Gymnasium's three autoreset modes."""
+"""The environments that play many episodes at once, with Gymnasium's three autoreset modes."""
 
 import os
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Discrete
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from hv_gym.base.arguments import whole_number
-from hv_gym.base.arrays import Bools, Floats, Ints
+from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.fixed import Fixed
+from hv_gym.base.read_only import ReadOnly
 from hv_gym.base.text import listing, quote
+from hv_gym.envs.base import EpisodeOverError, TaskEnvBase
 from hv_gym.envs.rendering import RENDER_MODES
-from hv_gym.envs.setup import Configured, EpisodeOverError, Setup
-from hv_gym.simulation.actions import read_actions
-from hv_gym.simulation.episodes import action_masks
+from hv_gym.kernels.episodes import any_episode_ended, true_rows
+from hv_gym.simulation.actions import write_checked_actions
+from hv_gym.simulation.simulator import Simulator
+from hv_gym.tasks.scenario import PoolLike
 from hv_gym.tasks.task import NO_LIMIT
 
+_ASSUMED_MEMORY = 2**36  # Bytes, where the system does not tell.
 
-class _VectorEnv(Configured, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
-    """`num_envs` copies of an environment, stepped in one compiled call.
 
-    It takes the single environment's arguments, `max_episode_steps` (None or -1 for no limit)
-    and `autoreset_mode`. All rows draw from one generator, so different seeds share no stream.
-    With a hidden truth, any episode's last info has ``true_hypothesis``.
+class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
+    """Many copies of a task's environment, which are stepped together.
+
+    All rows draw from one generator, so that runs with different seeds share no random numbers.
+    With a hidden truth, the last info of every episode has ``true_hypothesis``.
+
+    Args:
+        num_envs: How many rows there are.
+        max_episode_steps: The steps after which an episode is truncated. None or -1 is no limit.
+        autoreset_mode: An `AutoresetMode`, or its name.
+        problem: This and the other arguments are those of `HypothesisVerificationEnv`.
+
+    Raises:
+        InputError: If an argument is invalid, or the batch would not fit in memory.
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 8}  # noqa: RUF012
-    max_episode_steps, autoreset_mode = (Fixed("_batch", "make a new environment") for _ in "ab")
+    max_episode_steps = ReadOnly("make a new environment")
+    autoreset_mode = ReadOnly("make a new environment")
 
     def __init__(
         self,
         num_envs: int = 1,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        **arguments: Any,
+        *,
+        problem: PoolLike = "setup1",
+        target: int | str = 0,
+        observation: str = "belief",
+        reward: str | None = None,
+        stop_at: float | None = None,
+        shaping_discount: float = 1.0,
+        render_mode: str | None = None,
+        loss: Any = None,
+        horizon: int | None = None,
+        world: Any = None,
+        full_info: bool = False,
     ) -> None:
-        setup, count = Setup(self.task_name, **arguments), whole_number("num_envs", num_envs, 1)
-        self._batch = batch = _Batch(max_episode_steps, autoreset_mode)
-        _check_memory(setup, count)
-        if setup.reward != "regret" or batch.limit < setup.horizon:
-            setup.check_length(batch.limit)
-        self._begin(setup, count, batch.limit)
-        self.num_envs = count
-        self.metadata = {**self.metadata, "autoreset_mode": batch.autoreset_mode}
-        self.single_observation_space = setup.observer.space
-        self.single_action_space = setup.action_space
-        self.observation_space = batch_space(setup.observer.space, count)
-        self.action_space = batch_space(setup.action_space, count)
-        self._everyone, self._nobody = np.ones(count, bool), np.zeros(count, bool)
-        self._started = False
-        self._due: Ints | None = None  # Rows that have ended and not yet restarted.
+        self._configure(
+            problem=problem,
+            target=target,
+            observation=observation,
+            reward=reward,
+            stop_at=stop_at,
+            shaping_discount=shaping_discount,
+            render_mode=render_mode,
+            loss=loss,
+            horizon=horizon,
+            world=world,
+            full_info=full_info,
+        )
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        self.max_episode_steps = max_episode_steps
+        self._max_steps = NO_LIMIT
+        if max_episode_steps not in (None, -1):
+            self._max_steps = whole_number("max_episode_steps", max_episode_steps, 1, NO_LIMIT)
+        self.autoreset_mode = self._autoreset_mode = _checked_mode(autoreset_mode)
+        self._check_memory()
+        if self._simulator.task.reward_ends_at_horizon:
+            self._check_episode_length(min(self._max_steps, self.horizon))
+        else:
+            self._check_episode_length(self._max_steps)
 
-    @property
-    def true_hypothesis(self) -> Ints:
-        """Each row's truth: for scoring, and not for the agent."""
-        return self._episodes.truth.copy()
-
-    def action_masks(self) -> Bools:
-        """Which actions are left in each row, as sb3-contrib wants them."""
-        return action_masks(self._setup.pool, self._episodes.seen)
+        self._simulator = Simulator.for_batch(
+            self._scenario, self.num_envs, self.reward, self.shaping_discount
+        )
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.single_observation_space = self._observer.space
+        self.single_action_space = Discrete(self._scenario.action_count)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._all_rows = np.ones(self.num_envs, bool)
+        self._no_rows = np.zeros(self.num_envs, bool)
+        self._has_started = False
+        self._awaiting_reset = np.empty(0, np.int64)  # The rows whose episodes have ended.
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
-        rows = self._rows_to_reset(options or {})
+        """Begin new episodes in all rows, or in those of ``options["reset_mask"]``."""
+        mask = self._reset_mask(options or {})
         super().reset(seed=_one_seed(seed, self.num_envs))
-        self._episodes.restart(np.flatnonzero(rows), self.np_random)
-        self._started = True
-        if self._due is not None:
-            self._due = due if len(due := self._due[~rows[self._due]]) else None
-        return self._observe(), _restricted(self._info(), rows)
+        self._simulator.reset(np.flatnonzero(mask), self.np_random)
+        self._has_started = True
+        self._awaiting_reset = self._awaiting_reset[~mask[self._awaiting_reset]]
+        return self._observe(), _restricted(self._info(), mask)
 
-    def step(self, actions: Any) -> tuple[NDArray[Any], Floats, Bools, Bools, dict[str, Any]]:
-        episodes, due, batch = self._episodes, self._due, self._batch
-        if not self._started:
+    def step(
+        self, actions: Any
+    ) -> tuple[NDArray[Any], Float64Array, BoolArray, BoolArray, dict[str, Any]]:
+        """Take one action in each row, and restart ended episodes as `autoreset_mode` says."""
+        awaiting_reset = self._awaiting_reset
+        if not self._has_started:
             raise EpisodeOverError("no episode is running; call reset before step")
-        if due is not None and batch.autoreset_mode is AutoresetMode.DISABLED:
+        if len(awaiting_reset) and self._autoreset_mode is AutoresetMode.DISABLED:
             raise EpisodeOverError(
-                f"the episodes in rows {listing(due.tolist())} have ended and "
+                f"the episodes in rows {listing(awaiting_reset.tolist())} have ended and "
                 'autoreset is disabled; call reset(options={"reset_mask": ...}) first'
             )
-        read_actions("actions", actions, self._setup.pool.action_keys, episodes.actions)
-        self.np_random.random(out=episodes.draws)
-        ends, self._due = episodes.step(), None
-        if self._film is not None:
-            self._film.record(episodes)
-        if due is not None:  # Stepping these rows too, and undoing it, keeps the kernel simple.
-            episodes.restart(due, self.np_random)
-        observations, rewards, info = self._observe(), episodes.rewards.copy(), self._info()
-        if not ends:
-            return observations, rewards, self._nobody.copy(), self._nobody.copy(), info
-        flags, rows, shown = episodes.endings(batch.limit)
-        terminated, truncated, ended, decided = flags
-        if len(rows):
-            self._add_ending(info, "verdict", shown[0], decided)
-            if episodes.beliefs.follows_leader:
-                self._add_ending(info, "true_hypothesis", shown[1], ended)
-            if batch.autoreset_mode is AutoresetMode.SAME_STEP:
-                observations, info = self._restart_now(ended, observations, info)
-            else:
-                self._due = rows
+
+        state = self._simulator.state
+        write_checked_actions("actions", actions, self._scenario, state.actions)
+        self.np_random.random(out=state.draws)
+        self._simulator.step()
+
+        if self._renderer is not None:
+            self._renderer.record(state)
+        if len(awaiting_reset):  # These rows were stepped too, since that keeps the kernels simple.
+            self._simulator.reset(awaiting_reset, self.np_random)
+            self._awaiting_reset = awaiting_reset[:0]
+        observations = self._observe()
+        rewards = state.rewards.copy()
+        info = self._info()
+        if not any_episode_ended(state, self._max_steps):
+            return observations, rewards, self._no_rows.copy(), self._no_rows.copy(), info
+
+        terminated = state.terminated.copy()
+        truncated = state.steps >= self._max_steps
+        ended = terminated | truncated
+        _add_to_info(info, "verdict", np.maximum(state.verdicts, 0), state.verdicts >= 0)
+        if self._scenario.task.hides_truth:
+            _add_to_info(info, "true_hypothesis", state.true_hypotheses * ended, ended)
+        if self._autoreset_mode is AutoresetMode.SAME_STEP:
+            observations, info = self._reset_on_same_step(ended, observations, info)
+        else:
+            self._awaiting_reset = true_rows(ended)
         return observations, rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...]:
-        film = self._film
-        return tuple(film and film.frame(self._episodes, row) for row in range(self.num_envs))
+        """Return the current frame of each row. Without a render mode each is None."""
+        if self._renderer is None:
+            return (None,) * self.num_envs
+        return tuple(self._renderer.render(self._simulator, row) for row in range(self.num_envs))
+
+    @property
+    def true_hypothesis(self) -> Int64Array:
+        """The index of the hypothesis that is true in each row. It is not for the agent."""
+        return self._simulator.state.true_hypotheses.copy()
+
+    def action_masks(self) -> BoolArray:
+        """Return True for each action that is available in each row, as sb3-contrib asks for it."""
+        return self._scenario.action_masks(self._simulator.agent_state)
+
+    def _observe(self) -> NDArray[Any]:
+        return self._observer.observe(self._simulator.agent_state)
 
     def _info(self) -> dict[str, Any]:
-        setup, episodes, everyone = self._setup, self._episodes, self._everyone
+        """Return what every row is told. Gymnasium wants a mask ``_key`` beside each ``key``."""
+        state = self._simulator.state
+        all_rows = self._all_rows
         info: dict[str, Any] = {
-            "confidence": episodes.beliefs.confidence.copy(),
-            "_confidence": everyone.copy(),
-            "outcome": episodes.outcomes.copy(),
-            "_outcome": everyone.copy(),
+            "confidence": state.beliefs.confidence.copy(),
+            "_confidence": all_rows.copy(),
+            "outcome": state.outcomes.copy(),
+            "_outcome": all_rows.copy(),
         }
-        if setup.stage.masked:
-            info.update(action_mask=self.action_masks().view(np.int8), _action_mask=everyone.copy())
-        if setup.pool.listed:
-            info.update(problem=episodes.entries.copy(), _problem=everyone.copy())
-        if setup.full_info:
-            for key in ("verdict", "true_hypothesis")[: 1 + episodes.beliefs.follows_leader]:
-                info[key], info[f"_{key}"] = np.full(self.num_envs, -1), everyone.copy()
+        if self._scenario.needs_mask:
+            info["action_mask"] = self.action_masks().view(np.int8)
+            info["_action_mask"] = all_rows.copy()
+        if self._scenario.is_pool:
+            info["problem"] = state.entries.copy()
+            info["_problem"] = all_rows.copy()
+        if self._full_info:
+            info["verdict"] = np.full(self.num_envs, -1)
+            info["_verdict"] = all_rows.copy()
+            if self._scenario.task.hides_truth:
+                info["true_hypothesis"] = np.full(self.num_envs, -1)
+                info["_true_hypothesis"] = all_rows.copy()
         return info
 
-    @staticmethod
-    def _add_ending(info: dict[str, Any], key: str, values: Ints, rows: Bools) -> None:
-        if key in info:
-            info[key][rows] = values[rows]
-        elif rows.any():
-            info[key], info[f"_{key}"] = values, rows
-
-    def _restart_now(
-        self, ended: Bools, observations: NDArray[Any], last: dict[str, Any]
+    def _reset_on_same_step(
+        self, ended: BoolArray, last_observations: NDArray[Any], last_info: dict[str, Any]
     ) -> tuple[NDArray[Any], dict[str, Any]]:
-        """The observations and the info of a same-step reset."""
-        rows, final_obs = np.flatnonzero(ended), np.full(self.num_envs, None, object)
+        """Restart the `ended` rows, and return the new observations and info."""
+        rows = np.flatnonzero(ended)
+        final_obs = np.full(self.num_envs, None, object)
         for row in rows.tolist():
-            final_obs[row] = observations[row]
-        self._episodes.restart(rows, self.np_random)
-        final = {"final_obs": final_obs, "final_info": _restricted(last, ended)}
-        masks = {"_final_obs": ended.copy(), "_final_info": ended.copy()}
-        return self._observe(), final | masks | self._info()
+            final_obs[row] = last_observations[row]
+        self._simulator.reset(rows, self.np_random)
+        info = {
+            "final_obs": final_obs,
+            "final_info": _restricted(last_info, ended),
+            "_final_obs": ended.copy(),
+            "_final_info": ended.copy(),
+        }
+        return self._observe(), info | self._info()
 
-    def _rows_to_reset(self, options: dict[str, Any]) -> Bools:
+    def _reset_mask(self, options: dict[str, Any]) -> BoolArray:
         if set(options) - {"reset_mask"}:
             raise InputError(
                 f"reset's only option is 'reset_mask', but got {listing(list(options))}"
             )
-        rows = np.asarray(options.get("reset_mask", self._everyone))
-        if rows.dtype != bool or rows.shape != (self.num_envs,):
+        mask = np.asarray(options.get("reset_mask", self._all_rows))
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask must be a boolean array of shape ({self.num_envs},)")
-        if not self._started and not rows.all():
+        if not self._has_started and not mask.all():
             raise InputError("the first reset must reset every row, so leave out reset_mask")
-        return rows
+        return mask
 
-
-class HypothesisVerificationVectorEnv(_VectorEnv):
-    task_name = "verification"
-
-
-class HypothesisTestingVectorEnv(_VectorEnv):
-    task_name = "testing"
-
-
-class HypothesisDecisionVectorEnv(_VectorEnv):
-    task_name = "decision"
-
-
-class _Batch:
-    """The arguments that a vector environment adds."""
-
-    def __init__(self, max_episode_steps: int | None, autoreset_mode: AutoresetMode | str) -> None:
-        self.max_episode_steps, self.limit = max_episode_steps, NO_LIMIT
-        if max_episode_steps not in (None, -1):
-            self.limit = whole_number("max_episode_steps", max_episode_steps, 1, NO_LIMIT)
-        try:
-            self.autoreset_mode = AutoresetMode(autoreset_mode)
-        except ValueError:
+    def _check_memory(self) -> None:
+        """Refuse a batch that would not fit, judging by the simulator of one row."""
+        # A step needs as much scratch space as the state. The spaces' bounds and the outputs take
+        # about five times an observation.
+        row_bytes = 2 * self._simulator.state.nbytes + 5 * self._observer.space.low.nbytes
+        needed = self.num_envs * row_bytes
+        memory = _ASSUMED_MEMORY
+        if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
+            memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if needed > memory:
             raise InputError(
-                f"autoreset_mode must be an AutoresetMode or one of "
-                f"{listing([mode.value for mode in AutoresetMode])}, not {quote(autoreset_mode)}"
-            ) from None
+                f"num_envs={self.num_envs:,} needs about {needed / 2**30:,.0f} GiB, over the limit "
+                f"of {memory / 2**30:,.0f} GiB of memory"
+            )
 
 
-def _check_memory(setup: Setup, count: int) -> None:
-    """Refuse a batch whose state, scratch space, spaces and outputs would not fit."""
-    stage, known = setup.stage, "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ())
-    row = 2 * (stage.reals[:, 0].nbytes + stage.integers[:, 0].nbytes + stage.answers[:, 0].nbytes)
-    needed = count * (row + 5 * setup.observer.space.low.nbytes)
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else 2**36
-    if needed > memory:
+class HypothesisVerificationVectorEnv(TaskVectorEnv):
+    """The vector version of `HypothesisVerificationEnv`."""
+
+    _task_name = "verification"
+
+
+class HypothesisTestingVectorEnv(TaskVectorEnv):
+    """The vector version of `HypothesisTestingEnv`."""
+
+    _task_name = "testing"
+
+
+class HypothesisDecisionVectorEnv(TaskVectorEnv):
+    """The vector version of `HypothesisDecisionEnv`."""
+
+    _task_name = "decision"
+
+
+class RegisteredTaskVectorEnv(TaskVectorEnv):
+    """The vector environment of a registered `task` that has no class of its own."""
+
+    def __init__(self, task: str, **arguments: Any) -> None:
+        self._task_name = task
+        super().__init__(**arguments)
+
+
+def _checked_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        names = listing([each.value for each in AutoresetMode])
         raise InputError(
-            f"num_envs={count:,} needs about {needed / 2**30:,.0f} GiB, over the limit of "
-            f"{memory / 2**30:,.0f} GiB of memory"
-        )
+            f"autoreset_mode must be an AutoresetMode or one of {names}, not {quote(mode)}"
+        ) from None
 
 
-def _restricted(info: dict[str, Any], rows: Bools) -> dict[str, Any]:
-    """`info` with zeros, and masks that are off, outside `rows`."""
-    return {key: np.where(rows, values.T, values.dtype.type(0)).T for key, values in info.items()}
+def _add_to_info(info: dict[str, Any], key: str, values: Int64Array, mask: BoolArray) -> None:
+    """Give the rows of `mask` their `values`. With ``full_info`` the key is there already."""
+    if key in info:
+        info[key][mask] = values[mask]
+    elif mask.any():
+        info[key] = values
+        info[f"_{key}"] = mask
 
 
-def _one_seed(seed: Any, count: int) -> int | None:
-    """Gymnasium's own vector environments take a seed for each row; these are mixed into one."""
-    if isinstance(seed, list | tuple):
-        if len(seed) != count:
-            notify(f"{len(seed)} seeds were mixed into one for {count} rows")
-        seeds = [whole_number("each seed", each, 0) for each in seed if each is not None]
-        return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
-    return None if seed is None else whole_number("seed", seed, 0)
+def _restricted(info: dict[str, Any], mask: BoolArray) -> dict[str, Any]:
+    """Return a copy of `info` whose values are 0, and whose masks are False, outside `mask`."""
+    return {key: np.where(mask, values.T, values.dtype.type(0)).T for key, values in info.items()}
+
+
+def _one_seed(seed: Any, num_envs: int) -> int | None:
+    """Return one seed. Gymnasium's own vector environments also take a list, which is mixed."""
+    if seed is None:
+        return None
+    if not isinstance(seed, list | tuple):
+        return whole_number("seed", seed, 0)
+    if len(seed) != num_envs:
+        notify(f"{len(seed)} seeds were mixed into one for {num_envs} rows")
+    seeds = [whole_number("each seed", each, 0) for each in seed if each is not None]
+    if not seeds:
+        return None
+    return int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0])

@@ -20,11 +20,9 @@ from hv_gym.policies.factories import policy_for
 from hv_gym.policies.making import notify_of_unused, resolve
 from hv_gym.problems.names import index_of, typed_key
 from hv_gym.simulation.chunks import Sampling
-from hv_gym.simulation.episodes import Stage
-from hv_gym.simulation.estimates import Trial
 from hv_gym.tasks.confidence import stopping_threshold
-from hv_gym.tasks.pool import Pool, make_task
-from hv_gym.tasks.worlds import Recorded
+from hv_gym.tasks.scenario import Scenario, make_task
+from hv_gym.tasks.world import World
 
 
 def backtest(
@@ -85,12 +83,12 @@ def backtest(
     return Backtest(tuple(results), rows, unseen, target, stop_at, error, folds, replays)
 
 
-def _trial(fold: Fold, target: str | None) -> Trial:
+def _trial(fold: Fold, target: str | None) -> Scenario:
     if target is not None and target not in fold.problem.hypotheses:
         raise InputError(f"the target {quote(target)} has too few rows to be held out")
     task = make_task(fold.problem, target or 0, "testing" if target is None else "verification")
-    pool = Pool((replace(task, stop_at=math.inf),))  # Costs count, and no verdict ends it.
-    return Trial(Stage(pool, Recorded(fold.truth, fold.answers)))
+    task = replace(task, stop_at=math.inf)  # Costs count, and no verdict ends it.
+    return Scenario((task,), World.of_cases(fold.truth, fold.answers))
 
 
 def _result(

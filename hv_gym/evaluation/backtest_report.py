@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.figures import plain_text
 from hv_gym.base.reports import Report
 from hv_gym.base.text import counted, quote
@@ -46,7 +46,7 @@ class BacktestResult:
     safe_decided: float | None
     false_confirmations: float | None
     false_rejections: float | None
-    accuracy: Floats = field(repr=False)
+    accuracy: Float64Array = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, ready for JSON."""

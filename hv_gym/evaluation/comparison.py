@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hv_gym.base.reports import Report
-from hv_gym.evaluation.evaluate import score_of
+from hv_gym.evaluation.config import DEFAULT_EPISODES, EvalConfig
+from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.listing import Listing, Policies, labelled
-from hv_gym.evaluation.terms import DEFAULT_EPISODES, Terms
 from hv_gym.policies.making import notify_of_unused
-from hv_gym.tasks.pool import PoolLike
+from hv_gym.tasks.scenario import PoolLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,17 +21,23 @@ class Comparison(Listing):
         results: What `evaluate` gives, for each policy in order.
     """
 
-    def __init__(self, terms: Terms, policies: Policies | None) -> None:
+    def __init__(self, terms: EvalConfig, policies: Policies | None) -> None:
         given = labelled(terms.task.baselines if policies is None else policies)
-        entrants = [terms.prepare(policy) for policy in given.values()]  # All before any is run.
-        notify_of_unused([*given.values()], [each.player for each in entrants], terms.observation)
-        self._score = score_of(terms)
+        prepared_policies = [
+            terms.prepare(policy) for policy in given.values()
+        ]  # All before any is run.
+        notify_of_unused(
+            [*given.values()], [each.actor for each in prepared_policies], terms.observation
+        )
+        self._score = metric_of(terms)
         self.results = tuple(
-            replace(self._score.measure(entrant), policy=name)
-            for name, entrant in zip(given, entrants, strict=True)
+            replace(self._score.measure(prepared), policy=name)
+            for name, prepared in zip(given, prepared_policies, strict=True)
         )
         # A user's model is not kept, since it may be large or impossible to pickle.
-        self._entrants = [each if each.built else replace(each, games=()) for each in entrants]
+        self._entrants = [
+            each if each.built else replace(each, games=()) for each in prepared_policies
+        ]
 
     @property
     def optimal_rate(self) -> float | None:
@@ -90,4 +96,4 @@ def compare(
     """
     arguments = dict(locals())
     del arguments["policies"]
-    return Comparison(Terms.of(**arguments), policies)
+    return Comparison(EvalConfig.from_arguments(**arguments), policies)

@@ -2,21 +2,21 @@
 
 from typing import Any, Literal, overload
 
+from hv_gym.evaluation.config import DEFAULT_EPISODES, EvalConfig
+from hv_gym.evaluation.metric import Metric
 from hv_gym.evaluation.rate import Rate
 from hv_gym.evaluation.results import DecisionResult, RateResult, Result, StoppingResult
 from hv_gym.evaluation.risk import Risk
-from hv_gym.evaluation.score import Score
 from hv_gym.evaluation.stopping import Stopping
-from hv_gym.evaluation.terms import DEFAULT_EPISODES, Terms
 from hv_gym.policies.making import PolicyLike, notify_of_unused
-from hv_gym.tasks.pool import PoolLike
+from hv_gym.tasks.scenario import PoolLike
 
-_SCORES: dict[str, type[Score]] = {"rate": Rate, "stopping": Stopping, "risk": Risk}
+_SCORES: dict[str, type[Metric]] = {"rate": Rate, "stopping": Stopping, "risk": Risk}
 
 
-def score_of(terms: Terms) -> Score:
+def metric_of(terms: EvalConfig) -> Metric:
     """The score that the task asks for."""
-    return _SCORES[terms.task.score](terms)
+    return _SCORES[terms.task.metric](terms)
 
 
 @overload
@@ -69,7 +69,7 @@ def evaluate(  # type: ignore[misc]
         exact: Carry the distribution of beliefs forward, in place of simulating.
         threads: How many to use. The default is one for each core.
     """
-    terms = Terms.of(
+    terms = EvalConfig.from_arguments(
         *(problem, target, horizon, episodes, seed),
         observation=observation,
         task=task,
@@ -80,6 +80,6 @@ def evaluate(  # type: ignore[misc]
         exact=exact,
         threads=threads,
     )
-    entrant = terms.prepare(policy)
-    notify_of_unused([policy], [entrant.player], observation)
-    return score_of(terms).measure(entrant)
+    prepared = terms.prepare(policy)
+    notify_of_unused([policy], [prepared.actor], observation)
+    return metric_of(terms).measure(prepared)

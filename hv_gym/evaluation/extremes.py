@@ -6,9 +6,9 @@ regrets have none, so their extremes are extrapolated from the sample.
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
+from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
 from hv_gym.evaluation.intervals import Sample
-from hv_gym.evaluation.terms import Entrant, Terms
 
 _LOSS_REACH = 1.5  # A formula's unseen loss is this many times the highest seen.
 _UNUSUAL_LENGTH = 10  # An episode with an unseen truth lasts this many times the longest seen.
@@ -16,7 +16,9 @@ _SELDOM = 4  # A truth that is expected this often is missing from 2% of samples
 _OFTEN = 10  # An outcome that is expected this often is all but sure to be in the sample.
 
 
-def extreme_regrets(terms: Terms, count: int, means: Floats, highest: Floats) -> Floats:
+def extreme_regrets(
+    terms: EvalConfig, count: int, means: Float64Array, highest: Float64Array
+) -> Float64Array:
     """Return the total regret of an unseen bad episode, after each number of steps.
 
     Args:
@@ -31,7 +33,7 @@ def extreme_regrets(terms: Terms, count: int, means: Floats, highest: Floats) ->
     return usual + _unseen_truths(terms, count) * (learning_nothing - usual)
 
 
-def largest_regret_step(terms: Terms, count: int) -> float:
+def largest_regret_step(terms: EvalConfig, count: int) -> float:
     """Return about how far one surprising outcome or one bad query can move the regret.
 
     An outcome that is too rare to be expected once in the whole sample counts in proportion. One
@@ -40,18 +42,20 @@ def largest_regret_step(terms: Terms, count: int) -> float:
     """
     largest = 0.0
     for trial in terms.trials:
-        table = (trial.stage.world.other or trial.task.problem).likelihoods
+        table = (trial.world.other_problem or trial.task.problem).likelihoods
         possible = table.min(axis=0) > 0
         likeliest = table.max(axis=0)[possible]
         rarest = table.min(axis=0)[possible]
         log_ratios = np.log(likeliest) - np.log(rarest)
         weights = np.minimum(likeliest * count * terms.horizon, 1.0)
         weights[rarest * count >= _OFTEN] = 0.5
-        largest = max(largest, (weights * log_ratios).max(), trial.account().gaps.max())
+        largest = max(
+            largest, (weights * log_ratios).max(), trial.regret_decomposition().gaps.max()
+        )
     return float(largest)
 
 
-def extreme_steps(terms: Terms, steps: Sample) -> float:
+def extreme_steps(terms: EvalConfig, steps: Sample) -> float:
     """Return the number of queries in an unseen long episode."""
     usual = max(
         steps.mean + _reach(steps.count) * (steps.highest - steps.mean), 2 * steps.mean, 1.0
@@ -61,9 +65,9 @@ def extreme_steps(terms: Terms, steps: Sample) -> float:
     return min(extreme, max(_most_queries(terms), steps.highest))
 
 
-def extreme_cost(terms: Terms, steps: Sample, cost: Sample) -> float:
+def extreme_cost(terms: EvalConfig, steps: Sample, cost: Sample) -> float:
     """Return the cost of an unseen long episode, or of one that needs the dearest query."""
-    dearest = max(float(task.problem.costs.max()) for task in terms.stage.pool.tasks)
+    dearest = max(float(task.problem.costs.max()) for task in terms.scenario.tasks)
     price = cost.mean / steps.mean if steps.mean else dearest
     extreme = max(
         price * extreme_steps(terms, steps),
@@ -73,22 +77,22 @@ def extreme_cost(terms: Terms, steps: Sample, cost: Sample) -> float:
     return min(extreme, dearest * max(_most_queries(terms), steps.highest))
 
 
-def least_loss(terms: Terms) -> float:
+def least_loss(terms: EvalConfig) -> float:
     """Return the least loss that a verdict can have."""
-    return min(float(task.loss.min()) for task in terms.stage.pool.tasks)
+    return min(float(task.loss.min()) for task in terms.scenario.tasks)
 
 
-def extreme_loss(terms: Terms, entrant: Entrant, samples: dict[str, Sample]) -> float:
+def extreme_loss(terms: EvalConfig, prepared: PreparedPolicy, samples: dict[str, Sample]) -> float:
     """Return the loss of an unseen bad verdict, which is usually the largest in the loss matrix.
 
     The exception is a formula in its own world, whose losses are averaged over its own belief. It
     declares only when that average is small, unless it runs out of queries first. Allowing for the
     largest loss would make its interval useless at high stakes.
     """
-    tasks = terms.stage.pool.tasks
+    tasks = terms.scenario.tasks
     largest = max(float(task.loss.max()) for task in tasks)
-    is_formula = entrant.built is not None and entrant.player.observation is None
-    if not (is_formula and terms.stage.world.believed):
+    is_formula = prepared.built is not None and prepared.actor.observation is None
+    if not (is_formula and terms.scenario.world.is_agent_model):
         return largest
     unavoidable = max(float(task.loss.min(axis=1).max()) for task in tasks)
     seen = samples["loss"].highest - least_loss(terms)
@@ -98,9 +102,9 @@ def extreme_loss(terms: Terms, entrant: Entrant, samples: dict[str, Sample]) -> 
     return usual + weight * (largest - usual)
 
 
-def extreme_error(terms: Terms, loss: float) -> float:
+def extreme_error(terms: EvalConfig, loss: float) -> float:
     """Return the highest chance of error that a verdict with the expected `loss` can have."""
-    regrets = np.concatenate([task.regrets.ravel() for task in terms.stage.pool.tasks])
+    regrets = np.concatenate([task.regrets.ravel() for task in terms.scenario.tasks])
     if not regrets.any():
         return 0.0
     return min((loss - least_loss(terms)) / float(regrets[regrets > 0].min()), 1.0)
@@ -116,32 +120,32 @@ def _reach(count: int | None) -> float:
     return 1 + 15 / count
 
 
-def _most_queries(terms: Terms) -> int:
+def _most_queries(terms: EvalConfig) -> int:
     """Return the number of queries after which an episode is over, or has nothing left to ask."""
-    pool = terms.stage.pool
+    pool = terms.scenario
     if all(task.problem.once.all() for task in pool.tasks):
         return min(terms.horizon, pool.shape[1])
     return terms.horizon
 
 
-def _unseen_truths(terms: Terms, count: int | None) -> float:
+def _unseen_truths(terms: EvalConfig, count: int | None) -> float:
     """Return how many episodes, up to 1, should have a truth so rare that a sample can lack it.
 
     Among recorded cases, any individual may be unlike all those that were seen.
     """
-    world = terms.stage.world
+    world = terms.scenario.world
     if count is None:
         return 0.0
-    if not world.tabled:
+    if not world.has_table:
         return 1.0
     if terms.task.target is not None:
         return 0.0
-    priors = [(world.other or task.problem).prior for task in terms.stage.pool.tasks]
+    priors = [(world.other_problem or task.problem).prior for task in terms.scenario.tasks]
     expected = np.concatenate(priors) * count / len(priors)
     return min(float(expected[expected < _SELDOM].sum()), 1.0)
 
 
-def _unseen_overruns(terms: Terms, steps: Sample) -> float:
+def _unseen_overruns(terms: EvalConfig, steps: Sample) -> float:
     """Return how many episodes, up to 1, should run out of queries.
 
     Stopping times have geometric tails. About one episode in the sample gets as far beyond the

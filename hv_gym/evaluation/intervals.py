@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 
 Interval: TypeAlias = tuple[float, float]
 
@@ -40,14 +40,16 @@ class Sample:
     highest: float
 
 
-def student_margin(stderr: float | Floats, count: int | None) -> float | Floats:
+def student_margin(stderr: float | Float64Array, count: int | None) -> float | Float64Array:
     """Return half the width of Student's t interval, which is 0 for an exact value."""
     if count is None:
         return 0.0 * stderr
     return stderr * float(stdtrit(count - 1, 1 - _TAIL))
 
 
-def margin(stderr: float | Floats, count: int, distance: float | Floats) -> Floats:
+def margin(
+    stderr: float | Float64Array, count: int, distance: float | Float64Array
+) -> Float64Array:
     """Return how far one end of an interval lies from the mean.
 
     Args:
@@ -60,7 +62,9 @@ def margin(stderr: float | Floats, count: int, distance: float | Floats) -> Floa
     return np.where(negligible, student, _widened(student, count, distance))
 
 
-def _widened(plain_margin: float | Floats, count: int, distance: float | Floats) -> Floats:
+def _widened(
+    plain_margin: float | Float64Array, count: int, distance: float | Float64Array
+) -> Float64Array:
     """Add to `plain_margin` the effect of a kind of episode that was not seen in `count` tries.
 
     The share of such episodes is expected to be 1 / (count + 1), which shifts the end. The rest of
@@ -102,7 +106,7 @@ def proportion_interval(share: float, count: int | None) -> Interval:
     return low, high
 
 
-def aggregate_interval(scores: Floats, stderrs: Floats) -> Interval:
+def aggregate_interval(scores: Float64Array, stderrs: Float64Array) -> Interval:
     """Return the interval of the mean score over all problems of the kind that a track samples.
 
     A few items cannot show whether the policy fails or excels on other problems. So the interval
@@ -134,6 +138,6 @@ def normal_interval(mean: float, stderr: float) -> Interval:
     return mean - _NORMAL_QUANTILE * stderr, mean + _NORMAL_QUANTILE * stderr
 
 
-def joint_stderr(stderrs: Floats) -> Floats:
+def joint_stderr(stderrs: Float64Array) -> Float64Array:
     """Return the standard error of the mean of independent estimates, one in each row."""
     return np.asarray(np.hypot.reduce(stderrs, axis=0) / len(stderrs))

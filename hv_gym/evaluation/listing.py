@@ -10,8 +10,8 @@ from hv_gym.base.figures import check_plot_path, new_figure, save_figure
 from hv_gym.base.reports import Report
 from hv_gym.base.storage import PathLike, as_path
 from hv_gym.base.text import listing, quote
-from hv_gym.policies.foreign import name_of
 from hv_gym.policies.making import PolicyLike
+from hv_gym.policies.user_policy import name_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.figures import plain_text
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def label(name: str) -> str:
     return plain_text(name if len(name) <= 32 else "…" + name[-31:])
 
 
-def error_bars(means: Sequence[float], intervals: Sequence[tuple[float, float]]) -> Floats:
+def error_bars(means: Sequence[float], intervals: Sequence[tuple[float, float]]) -> Float64Array:
     """Return the lengths of the bars below and above each mean, as Matplotlib takes them."""
     return np.abs(np.array(intervals).T - np.array(means))
 

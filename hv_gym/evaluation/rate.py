@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats, frozen
+from hv_gym.base.arrays import Float64Array, frozen
 from hv_gym.base.reports import Report
 from hv_gym.evaluation import extremes, plots
+from hv_gym.evaluation.config import PreparedPolicy
 from hv_gym.evaluation.intervals import joint_stderr, margin
+from hv_gym.evaluation.metric import Metric, caveats, span
 from hv_gym.evaluation.results import RateResult
-from hv_gym.evaluation.score import Score, caveats, span
-from hv_gym.evaluation.terms import Entrant
 from hv_gym.simulation.estimates import RateEstimate
 from hv_gym.simulation.exact import exact_rate
 from hv_gym.simulation.sampled import simulate_rate
@@ -22,21 +22,21 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Rate(Score):
+class Rate(Metric):
     key, sign = "rate", 1
     columns = ("rate", "stderr", "optimal_rate", "ceiling", "query_loss", "instability_loss")
 
     @property
     def label(self) -> str:
-        return f"${self.terms.task.symbols[0]}_{{{self.terms.horizon}}}$ (nats a step)"
+        return f"${self.symbols[0]}_{{{self.terms.horizon}}}$ (nats a step)"
 
-    def measure(self, entrant: Entrant) -> RateResult:
+    def measure(self, prepared: PreparedPolicy) -> RateResult:
         terms = self.terms
-        found = terms.estimates(entrant, exact_rate, simulate_rate)
+        found = terms.estimates(prepared, exact_rate, simulate_rate)
         rates = np.mean([each.rates for each in found], axis=0)
         stderrs = joint_stderr(np.array([each.stderrs for each in found]))
-        head_start = np.mean([trial.account().head_start for trial in terms.trials])
-        record = terms.record(entrant.player)
+        head_start = np.mean([trial.regret_decomposition().head_start for trial in terms.trials])
+        record = terms.record(prepared.actor)
         if record["episodes"] is None:
             band = np.array([rates, rates])
         else:
@@ -59,11 +59,11 @@ class Rate(Score):
     def _band(
         self,
         found: Sequence[RateEstimate],
-        rates: Floats,
-        stderrs: Floats,
+        rates: Float64Array,
+        stderrs: Float64Array,
         count: int,
         head_start: float,
-    ) -> Floats:
+    ) -> Float64Array:
         """Return the low and the high ends of the interval of each of `rates`, ``[2, N]``."""
         terms = self.terms
         steps = np.arange(1, terms.horizon + 1)
@@ -78,7 +78,7 @@ class Rate(Score):
         return np.array([rates - below, rates + above])
 
     def report(self, results: Sequence[RateResult]) -> Report:
-        first, (letter, limit) = results[0], self.terms.task.symbols
+        first, (letter, limit) = results[0], self.symbols
         magnitude = math.floor(math.log10(first.optimal_rate or 1))
         style = f"z.{max(4, 3 - magnitude)}f" if magnitude > -6 else "z.3e"
         rate = f"{letter}_{first.horizon}"
@@ -108,7 +108,7 @@ class Rate(Score):
             f"Regret: {rate} = {limit} + {first.head_start:{style}} (the prior's head start) "
             "- non-critical - instability."
         ]
-        problems = [task.problem for task in self.terms.stage.pool.tasks]
+        problems = [task.problem for task in self.terms.scenario.tasks]
         if any(map(has_costs, problems)):
             below.append(
                 "A rate counts steps and ignores costs; --stop-at and decisions count them."
@@ -121,10 +121,13 @@ class Rate(Score):
         return Report([above], rows, below + caveats(results))
 
     def draw(
-        self, figure: "Figure", results: Sequence[RateResult], entrants: Sequence[Entrant]
+        self,
+        figure: "Figure",
+        results: Sequence[RateResult],
+        prepared_policies: Sequence[PreparedPolicy],
     ) -> None:
         """The rate against N with its 95% band, under R* and the ceiling."""
-        axes, first, (letter, limit) = figure.add_subplot(), results[0], self.terms.task.symbols
+        axes, first, (letter, limit) = figure.add_subplot(), results[0], self.symbols
         steps = np.arange(1, first.horizon + 1)
         for index, each in enumerate(results):
             style = plots.line_style(index, each.policy)

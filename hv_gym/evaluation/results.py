@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, TypeAlias
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.reports import Report
 from hv_gym.evaluation.intervals import (
     FEWEST_SAMPLES,
@@ -105,9 +105,9 @@ class RateResult(_Result):
     instability_loss: float
     horizon: int
     episodes: int | None
-    rates: Floats = field(repr=False)
-    stderrs: Floats = field(repr=False)
-    band: Floats | None = field(default=None, repr=False, kw_only=True)
+    rates: Float64Array = field(repr=False)
+    stderrs: Float64Array = field(repr=False)
+    band: Float64Array | None = field(default=None, repr=False, kw_only=True)
     _derived = ("interval", "share", "caveat")
 
     @property

@@ -12,10 +12,10 @@ from hv_gym.base.progress import tracked
 from hv_gym.base.reports import Report
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.evaluation import extremes, plots
+from hv_gym.evaluation.config import DEFAULT_EPISODES, PreparedPolicy
 from hv_gym.evaluation.intervals import Interval, Sample, mean_interval, proportion_interval
+from hv_gym.evaluation.metric import Metric, caveats, span
 from hv_gym.evaluation.results import DecisionResult
-from hv_gym.evaluation.score import Score, caveats, span
-from hv_gym.evaluation.terms import DEFAULT_EPISODES, Entrant
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.tasks.decision import Decision
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _STAKES = (0.1, 0.3, 1, 3, 10, 30)  # Multiples of the loss, for the plot.
 
 
-class Risk(Score):
+class Risk(Metric):
     key, sign, label = "risk", -1, "risk"
     columns = (
         *("risk", "stderr", "mean_cost", "cost_stderr"),
@@ -37,12 +37,12 @@ class Risk(Score):
     def bounds(self) -> dict[str, float]:
         return {}
 
-    def measure(self, entrant: Entrant) -> DecisionResult:
-        samples = self.tallies(entrant, averaged=True)
+    def measure(self, prepared: PreparedPolicy) -> DecisionResult:
+        samples = self.tallies(prepared, averaged=True)
         horizon = self.terms.horizon
-        if entrant.built is None and samples["steps"].lowest >= horizon:
+        if prepared.built is None and samples["steps"].lowest >= horizon:
             notify(
-                f"{entrant.player.name} never declared a verdict, so every episode paid for all "
+                f"{prepared.actor.name} never declared a verdict, so every episode paid for all "
                 f"{horizon:,} queries; return a verdict's action to stop (the verdicts follow the "
                 "queries), or give the formula to hv_gym.register_policy, which adds a stopping "
                 "rule"
@@ -56,17 +56,21 @@ class Risk(Score):
             loss_stderr=samples["loss"].stderr,
             mean_steps=samples["steps"].mean,
             error_rate=samples["error"].mean,
-            _intervals=self._intervals(entrant, samples),
-            **self.terms.record(entrant.player),
+            _intervals=self._intervals(prepared, samples),
+            **self.terms.record(prepared.actor),
         )
 
-    def _intervals(self, entrant: Entrant, samples: dict[str, Sample]) -> dict[str, Interval]:
+    def _intervals(
+        self, prepared: PreparedPolicy, samples: dict[str, Sample]
+    ) -> dict[str, Interval]:
         terms = self.terms
         least_loss = extremes.least_loss(terms)
-        extreme_loss = extremes.extreme_loss(terms, entrant, samples)
+        extreme_loss = extremes.extreme_loss(terms, prepared, samples)
         extreme_cost = extremes.extreme_cost(terms, samples["steps"], samples["cost"])
         error = samples["error"]
-        if terms.stage.world.tabled:  # Errors are averaged over the posterior, and not counted.
+        if (
+            terms.scenario.world.has_table
+        ):  # Errors are averaged over the posterior, and not counted.
             low, high = mean_interval(error, 0.0, extremes.extreme_error(terms, extreme_loss))
             error_interval = low, min(high, max(error.mean, 1.0))
         else:
@@ -110,7 +114,10 @@ class Risk(Score):
         return "a loss matrix" if isinstance(loss, list) else f"a loss of {loss:g}"
 
     def draw(
-        self, figure: "Figure", results: Sequence[DecisionResult], entrants: Sequence[Entrant]
+        self,
+        figure: "Figure",
+        results: Sequence[DecisionResult],
+        prepared_policies: Sequence[PreparedPolicy],
     ) -> None:
         """Each risk in its two parts, and error against cost as the stakes rise."""
         figure.set_size_inches(11, 4.5)
@@ -126,15 +133,18 @@ class Risk(Score):
         bars.invert_yaxis()
         bars.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=3, frameon=False)
         plots.finish(bars, "Risk (less is better)", legend=False)
-        self._draw_curves(curves, results, entrants)
+        self._draw_curves(curves, results, prepared_policies)
 
     def _draw_curves(
-        self, axes: "Axes", results: Sequence[DecisionResult], entrants: Sequence[Entrant]
+        self,
+        axes: "Axes",
+        results: Sequence[DecisionResult],
+        prepared_policies: Sequence[PreparedPolicy],
     ) -> None:
         errors = []
-        for index, (result, entrant) in enumerate(zip(results, entrants, strict=True)):
+        for index, (result, prepared) in enumerate(zip(results, prepared_policies, strict=True)):
             points, style = (
-                self._at_other_stakes(result, entrant),
+                self._at_other_stakes(result, prepared),
                 plots.line_style(index, result.policy),
             )
             errors += [each.error_rate for each in points]
@@ -149,9 +159,11 @@ class Risk(Score):
         axes.set_yscale("log" if min(errors) > 0 else "linear")
         plots.finish(axes, "Error against cost")
 
-    def _at_other_stakes(self, result: DecisionResult, entrant: Entrant) -> list[DecisionResult]:
+    def _at_other_stakes(
+        self, result: DecisionResult, prepared: PreparedPolicy
+    ) -> list[DecisionResult]:
         """A policy that was trained for one loss has no other points."""
-        terms, built, task = self.terms, entrant.built, self.terms.task
+        terms, built, task = self.terms, prepared.built, self.terms.task
         if built is None or built.rule.observation is not None or terms.trials[1:]:
             return [result]
         assert isinstance(task, Decision)
@@ -163,7 +175,10 @@ class Risk(Score):
             if factor == 1:
                 points.append(result)
                 continue
-            other, random = terms.for_task(task.scaled(factor)), generator(0, Stream.POLICY)
+            other, random = (
+                terms.for_task(replace(task, loss=task.loss * factor)),
+                generator(0, Stream.POLICY),
+            )
             try:
                 policy = BuiltPolicy(built.name, built.recipe, other.task, random)
             except InputError:  # The optimum has outgrown its limits at these stakes.

@@ -9,17 +9,17 @@ import numpy as np
 from hv_gym.base.errors import notify
 from hv_gym.base.reports import Report
 from hv_gym.evaluation import extremes, plots
+from hv_gym.evaluation.config import PreparedPolicy
 from hv_gym.evaluation.intervals import mean_interval
+from hv_gym.evaluation.metric import Metric, caveats, span
 from hv_gym.evaluation.results import StoppingResult
-from hv_gym.evaluation.score import Score, caveats, span
-from hv_gym.evaluation.terms import Entrant
 from hv_gym.theory.game import has_costs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Stopping(Score):
+class Stopping(Metric):
     key, sign, stderr_key = "mean_cost", -1, "cost_stderr"
     columns = (
         *("mean_steps", "stderr", "mean_cost", "cost_stderr"),
@@ -32,22 +32,22 @@ class Stopping(Score):
 
     @property
     def _priced(self) -> bool:
-        return any(has_costs(task.problem) for task in self.terms.stage.pool.tasks)
+        return any(has_costs(task.problem) for task in self.terms.scenario.tasks)
 
     def bounds(self) -> dict[str, float]:
         # The ceiling counts steps, so it says nothing beside an R* per unit of cost.
         return {"optimal_rate": self.terms.optimal_rate()} if self._priced else super().bounds()
 
-    def measure(self, entrant: Entrant) -> StoppingResult:
+    def measure(self, prepared: PreparedPolicy) -> StoppingResult:
         terms = self.terms
-        samples = self.tallies(entrant, averaged=False)
+        samples = self.tallies(prepared, averaged=False)
         steps = samples["steps"]
         cost = samples["cost"]
         capped_rate = samples["capped"].mean
         assert terms.task.stop_at is not None
         if capped_rate:
             notify(
-                f"{100 * capped_rate:.3g}% of the episodes of {entrant.player.name} reached "
+                f"{100 * capped_rate:.3g}% of the episodes of {prepared.actor.name} reached "
                 f"the cap of {terms.horizon:,} steps, so its E[N] is a lower bound"
             )
         intervals = {
@@ -65,7 +65,7 @@ class Stopping(Score):
             cost_stderr=cost.stderr,
             undecided_rate=samples["undecided"].mean,
             _intervals=intervals,
-            **terms.record(entrant.player),
+            **terms.record(prepared.actor),
         )
 
     def report(self, results: Sequence[StoppingResult]) -> Report:
@@ -85,7 +85,7 @@ class Stopping(Score):
             if _has_verdicts(each):
                 row["error interval"] = span(each.error_interval, each.episodes, ".3g")
             row["capped"] = f"{100 * each.capped_rate:.3g}%"
-            if terms.stage.masked:
+            if terms.scenario.needs_mask:
                 row["undecided"] = f"{100 * each.undecided_rate:.3g}%"
             rows.append(row)
         above = f"{terms.heading}."
@@ -97,7 +97,10 @@ class Stopping(Score):
         return Report([above, ends], table, caveats(results))
 
     def draw(
-        self, figure: "Figure", results: Sequence[StoppingResult], entrants: Sequence[Entrant]
+        self,
+        figure: "Figure",
+        results: Sequence[StoppingResult],
+        prepared_policies: Sequence[PreparedPolicy],
     ) -> None:
         """Each policy's E[cost] / log L with its 95% interval, beside the limit for large L."""
         axes, places, nats = figure.add_subplot(), range(len(results)), np.log(results[0].stop_at)
@@ -114,10 +117,12 @@ class Stopping(Score):
         ]
         axes.set_yticks(places, labels)
         axes.invert_yaxis()
-        accounts = [trial.account(priced=True) for trial in self.terms.trials]
+        accounts = [trial.regret_decomposition(counts_costs=True) for trial in self.terms.trials]
         rates = [np.array([game.optimal_rate for game in each.games]) for each in accounts]
-        if all(each.all() for each in rates) and self.terms.stage.world.believed:
-            limit = np.mean([a.chances @ (1 / r) for a, r in zip(accounts, rates, strict=True)])
+        if all(each.all() for each in rates) and self.terms.scenario.world.is_agent_model:
+            limit = np.mean(
+                [a.truth_probabilities @ (1 / r) for a, r in zip(accounts, rates, strict=True)]
+            )
             label = "1 / R*" if np.size(rates[0]) * len(rates) == 1 else "mean 1 / R*"
             axes.axvline(float(limit), color="black", linestyle="--", label=label)
         axes.set_xlabel(f"{self.label} / log L at L = {results[0].stop_at:g} (less is better)")

@@ -1,1 +1,1 @@
-"""The Stable-Baselines3 adapter and training. The only layer that imports torch."""
+"""The name by which stored Stable-Baselines3 models refer to `hv_gym.training`."""

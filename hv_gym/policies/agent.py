@@ -11,12 +11,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hv_gym.base import storage
-from hv_gym.base.arrays import Singles
+from hv_gym.base.arrays import Float32Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import quote
 from hv_gym.base.version import __version__
 
-Layer: TypeAlias = tuple[Singles, Singles]  # weight [out, in], bias [out]
+Layer: TypeAlias = tuple[Float32Array, Float32Array]  # weight [out, in], bias [out]
 
 MANIFEST = "agent.json"
 _IDENTITY = {"problem": str | None, "shape": list | None, "task": str, "target": int | None}
@@ -113,7 +113,7 @@ def _parse_layers(content: bytes, name: str, count: int) -> list[Layer]:
             if sum(member.file_size for member in archive.infolist()) > len(content):
                 raise InputError("the weights must not be compressed")
 
-            def array(key: str) -> Singles:
+            def array(key: str) -> Float32Array:
                 return storage.parse_array(archive.read(f"{key}.npy")).astype(np.float32, order="C")
 
             layers = [(array(f"weight{index}"), array(f"bias{index}")) for index in range(count)]

@@ -2,33 +2,36 @@
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
-from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.choice import best_left, only_left, weighted_sums
-from hv_gym.belief.scores import expected_rewards, extrinsic_divergences, scaled_information
-from hv_gym.simulation.players import Rule
-from hv_gym.tasks.task import Aim
+from hv_gym.base.arrays import Float64Array
+from hv_gym.kernels.beliefs import Beliefs
+from hv_gym.kernels.choice import keep_best_available, restrict_to_available
+from hv_gym.kernels.products import weighted_sums
+from hv_gym.kernels.scores import ejs_scores, expected_rewards, scaled_information
+from hv_gym.simulation.actors import BeliefPolicy
+from hv_gym.tasks.objective import Objective
 from hv_gym.theory.game import payoff_of
 
 _FLOAT_DEPTH = 40.0  # e^−40 is lost beside 1 in float64.
 
 
-class BestGain(Rule):
+class BestGain(BeliefPolicy):
     """Chooses the query that is left with the largest gain for its price."""
 
-    depth = _FLOAT_DEPTH
+    relevant_depth = _FLOAT_DEPTH
 
-    def __init__(self, aim: Aim) -> None:
-        super().__init__(aim)
-        self._prices = aim.prices[:, None] if np.ptp(aim.prices) else None
+    def __init__(self, objective: Objective) -> None:
+        super().__init__(objective)
+        self._prices = objective.costs[:, None] if np.ptp(objective.costs) else None
 
-    def gains(self, beliefs: Beliefs) -> Floats:
+    def gains(self, beliefs: Beliefs) -> Float64Array:
         """A new array, ``[U, n]``."""
         raise NotImplementedError
 
-    def weights(self, beliefs: Beliefs, step: int) -> Floats:
+    def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
         gains = self.gains(beliefs)
-        return best_left(gains if self._prices is None else gains / self._prices, beliefs.left)
+        return keep_best_available(
+            gains if self._prices is None else gains / self._prices, beliefs.available
+        )
 
 
 class KLZ(BestGain):
@@ -36,19 +39,19 @@ class KLZ(BestGain):
 
     reads_confidence = False
 
-    def __init__(self, aim: Aim) -> None:
-        super().__init__(aim)
-        self._payoff = payoff_of(aim.problem, aim.known_target)
+    def __init__(self, objective: Objective) -> None:
+        super().__init__(objective)
+        self._payoff = payoff_of(objective.problem, objective.known_target)
 
-    def gains(self, beliefs: Beliefs) -> Floats:
-        return weighted_sums(self._payoff, beliefs.rivals)
+    def gains(self, beliefs: Beliefs) -> Float64Array:
+        return weighted_sums(self._payoff, beliefs.alternates)
 
 
 class EJS(BestGain):
     """The largest extrinsic Jensen–Shannon divergence. It ignores the target."""
 
-    def gains(self, beliefs: Beliefs) -> Floats:
-        return extrinsic_divergences(self.aim.problem, beliefs)
+    def gains(self, beliefs: Beliefs) -> Float64Array:
+        return ejs_scores(self.objective.problem, beliefs)
 
 
 class Greedy(BestGain):
@@ -56,33 +59,35 @@ class Greedy(BestGain):
 
     reads_confidence = False
 
-    def gains(self, beliefs: Beliefs) -> Floats:
-        return expected_rewards(self.aim.problem, beliefs)
+    def gains(self, beliefs: Beliefs) -> Float64Array:
+        return expected_rewards(self.objective.problem, beliefs)
 
 
 class MutualInformation(BestGain):
     """The most information about the hypothesis in the next outcome. It ignores the target."""
 
-    def gains(self, beliefs: Beliefs) -> Floats:
-        return scaled_information(self.aim.problem, beliefs)
+    def gains(self, beliefs: Beliefs) -> Float64Array:
+        return scaled_information(self.objective.problem, beliefs)
 
 
-class Uniform(Rule):
+class Uniform(BeliefPolicy):
     """Draw every query uniformly."""
 
-    depth, reads_confidence = 0.0, False
+    relevant_depth, reads_confidence = 0.0, False
 
-    def __init__(self, aim: Aim) -> None:
-        super().__init__(aim)
-        self.chances = np.ones(len(aim.prices))
+    def __init__(self, objective: Objective) -> None:
+        super().__init__(objective)
+        self.chances = np.ones(len(objective.costs))
 
-    def weights(self, beliefs: Beliefs, step: int) -> Floats:
-        return only_left(np.repeat(self.chances[:, None], len(beliefs), axis=1), beliefs.left)
+    def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
+        return restrict_to_available(
+            np.repeat(self.chances[:, None], len(beliefs), axis=1), beliefs.available
+        )
 
 
 class OPE(Uniform):
     """Open loop: draw every query from α*."""
 
-    def __init__(self, aim: Aim) -> None:
-        super().__init__(aim)
-        self.chances = aim.game.alpha / aim.prices  # α* shares out the cost.
+    def __init__(self, objective: Objective) -> None:
+        super().__init__(objective)
+        self.chances = objective.game.alpha / objective.costs  # α* shares out the cost.

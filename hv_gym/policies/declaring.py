@@ -6,71 +6,72 @@ from typing import Self
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.seeds import Stream
-from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.choice import keep_best, weighted_sums
+from hv_gym.kernels.beliefs import Beliefs
+from hv_gym.kernels.choice import keep_best
+from hv_gym.kernels.products import weighted_sums
+from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.simulation.chunks import Chunk, Sampling
-from hv_gym.simulation.episodes import Stage
-from hv_gym.simulation.estimates import Trial
-from hv_gym.simulation.players import Rule, play
-from hv_gym.simulation.sampled import begin, run_chunks
-from hv_gym.tasks.pool import Pool
+from hv_gym.simulation.rollouts import play_to_the_end, run_chunks, start_episodes
+from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Task
-from hv_gym.tasks.worlds import Table
 
 _THRESHOLDS = 256
 _EPISODES, _FEWEST_EPISODES = 20_000, 1_000
 _WORK = 10**8  # Episodes × cells of the table.
 
 
-class Declaring(Rule):
+class Declaring(BeliefPolicy):
     """Declares once the best verdict's expected regret is at most `threshold`."""
 
-    def __init__(self, task: Task, asking: Rule) -> None:
-        super().__init__(task.aim)
+    def __init__(self, task: Task, asking: BeliefPolicy) -> None:
+        super().__init__(task.objective)
         self._regrets, self._asking = task.regrets, asking
-        self.timed, self.depth = asking.timed, asking.depth
+        self.depends_on_step, self.relevant_depth = asking.depends_on_step, asking.relevant_depth
         self.threshold = _tuned(task, asking)
 
-    def with_margin(self, margin: float, adapt: Callable[[Rule], Rule]) -> Self:
+    def with_margin(self, margin: float, adapt: Callable[[BeliefPolicy], BeliefPolicy]) -> Self:
         """Return a copy that declares `margin` nats sooner, and asks by the `adapt`ed rule."""
         twin = copy.copy(self)
         twin.threshold = self.threshold * (1 + margin)
         twin._asking = adapt(self._asking)  # noqa: SLF001
         return twin
 
-    def weights(self, beliefs: Beliefs, step: int) -> Floats:
-        regrets = weighted_sums(self._regrets, beliefs.belief())
+    def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
+        regrets = weighted_sums(self._regrets, beliefs.probabilities())
         going = regrets.min(axis=0) > self.threshold
-        if beliefs.left is not None:
-            going &= beliefs.left.any(axis=0)
-        queries = np.zeros((len(self.aim.problem.queries), len(beliefs)))
+        if beliefs.available is not None:
+            going &= beliefs.available.any(axis=0)
+        queries = np.zeros((len(self.objective.problem.queries), len(beliefs)))
         if going.any():
-            queries[:, going] = self._asking.weights(beliefs.take(going, None), step)
+            queries[:, going] = self._asking.action_weights(beliefs.take(going, None), step)
         return np.vstack([queries, keep_best(-regrets) * ~going])
 
 
-def _tuned(task: Task, asking: Rule) -> float:
+def _tuned(task: Task, asking: BeliefPolicy) -> float:
     """The threshold with the least risk. One set of episodes tries them all at once."""
-    problem, regrets, pool = task.problem, task.regrets, Pool((task,))
-    trial, first = Trial(Stage(pool, Table(pool))), float((problem.prior @ regrets).min())
+    problem, regrets, pool = task.problem, task.regrets, Scenario((task,))
+    trial, first = pool, float((problem.prior @ regrets).min())
     # Below the cheapest query's cost, even a free truth would not repay it.
     if first <= problem.costs.min():
         return np.inf
     thresholds = np.geomspace(first, problem.costs.min(), _THRESHOLDS) * (1 + 1e-9)
 
-    def run(chunk: Chunk) -> Floats:
+    def run(chunk: Chunk) -> Float64Array:
         """The summed risk at each threshold, as differences between neighbours."""
-        start = begin(trial, chunk)
-        passed, changes = np.ones(len(start), np.int64), np.zeros(_THRESHOLDS + 1)
-        changes[:2] = first * len(start), -first * len(start)  # The highest declares at once.
-        for episodes, rows, live in play(start, asking, chunk.random, task.horizon):
-            regret = weighted_sums(regrets, episodes.beliefs.belief()).min(axis=0)
-            last, left = episodes.ended > 0, episodes.beliefs.left
+        start = start_episodes(trial, chunk)
+        passed, changes = np.ones(len(start.state), np.int64), np.zeros(_THRESHOLDS + 1)
+        changes[:2] = (
+            first * len(start.state),
+            -first * len(start.state),
+        )  # The highest declares at once.
+        for episodes, rows, live in play_to_the_end(start, asking, chunk.random, task.horizon):
+            regret = weighted_sums(regrets, episodes.beliefs.probabilities()).min(axis=0)
+            last, left = episodes.terminated.copy(), episodes.beliefs.available
             last |= False if left is None else ~left.any(axis=0)
             now = np.where(last, _THRESHOLDS, np.searchsorted(-thresholds, -regret, "right"))
-            now, risk = np.maximum(now, passed[rows]), (episodes.costs + regret) * live
+            now, risk = np.maximum(now, passed[rows]), (episodes.total_costs + regret) * live
             changes += np.bincount(passed[rows], risk, len(changes))
             changes -= np.bincount(now, risk, len(changes))
             passed[rows] = now

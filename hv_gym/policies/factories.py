@@ -6,7 +6,7 @@ from typing import Any
 
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing
-from hv_gym.policies.foreign import name_of
+from hv_gym.policies.user_policy import name_of
 from hv_gym.tasks.task import Task
 
 

@@ -12,13 +12,13 @@ from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.storage import PathLike, about, as_path
 from hv_gym.base.text import listing, quote
 from hv_gym.policies.agent import MANIFEST, load_agent
-from hv_gym.policies.foreign import ForeignPlayer, Predictor
 from hv_gym.policies.policy import BuiltPolicy, Policy
-from hv_gym.policies.registry import POLICIES, agent_recipe, named_recipe
+from hv_gym.policies.registry import POLICIES, agent_spec, named_spec
+from hv_gym.policies.user_policy import Predictor, UserPolicyAdapter
 from hv_gym.problems.problem import ProblemLike
-from hv_gym.simulation.players import Player, Rule
+from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.tasks.observations import OBSERVATIONS
-from hv_gym.tasks.pool import Pool, make_task
+from hv_gym.tasks.scenario import Scenario, make_task
 from hv_gym.tasks.task import DEFAULT_HORIZON, Task
 
 PolicyLike: TypeAlias = PathLike | Policy | Predictor | Callable[..., Any]
@@ -59,7 +59,7 @@ def make_policy(
     goal = make_task(problem, target, task, horizon=horizon, stop_at=stop_at, loss=loss)
     policy = built(name, goal, options, seed)
     policy.observation = observation or (
-        "belief" if named_recipe(str(name), options) else policy.observation
+        "belief" if named_spec(str(name), options) else policy.observation
     )
     return policy
 
@@ -68,7 +68,7 @@ def built(name: PathLike, task: Task, options: Mapping[str, Any], seed: int | No
     """The policy that a name or a folder stands for."""
     label = str(name) + "".join(f":{key}={value}" for key, value in options.items())
     random = generator(seed, Stream.POLICY)
-    if isinstance(name, str) and (recipe := named_recipe(name, options)):
+    if isinstance(name, str) and (recipe := named_spec(name, options)):
         return BuiltPolicy(label, recipe, task, random)
     folder = as_path("policy", name)
     if not os.path.isfile(folder / MANIFEST):  # noqa: PTH113  Path's own can raise.
@@ -80,7 +80,7 @@ def built(name: PathLike, task: Task, options: Mapping[str, Any], seed: int | No
         raise InputError(f"a saved agent takes no options, but got {listing(list(options))}")
     agent = load_agent(folder)
     with about(folder):
-        return BuiltPolicy(label, agent_recipe(agent), task, random)
+        return BuiltPolicy(label, agent_spec(agent), task, random)
 
 
 def own_policy(policy: PolicyLike, task: Task) -> BuiltPolicy | None:
@@ -95,26 +95,30 @@ def own_policy(policy: PolicyLike, task: Task) -> BuiltPolicy | None:
         raise InputError(f"the policy {quote(policy.name)} was made for {other}")
     if task.stop_at is not None:  # No horizon is fixed, so it keeps its own.
         task = replace(task, horizon=policy.task.horizon)
-    if task.aim == policy.task.aim and task.identity == policy.task.identity:
+    if task.objective == policy.task.objective and task.identity == policy.task.identity:
         return policy
     return BuiltPolicy(policy.name, policy.recipe, task, generator(None, Stream.POLICY))
 
 
-def rule_of(policy: BuiltPolicy, deterministic: bool) -> Rule:
+def rule_of(policy: BuiltPolicy, deterministic: bool) -> BeliefPolicy:
     """The policy's rule under its name. Unless `deterministic`, a network samples its actions."""
     rule = copy.copy(policy.rule) if deterministic else policy.rule.sampling()
     rule.name = policy.name
     return rule
 
 
-def resolve(policy: PolicyLike, task: Task, observation: str | None = None) -> Player:
+def resolve(policy: PolicyLike, task: Task, observation: str | None = None) -> Actor:
     """Whatever a user may pass as a policy, ready to play `task`."""
     own = own_policy(policy, task)
-    return rule_of(own, True) if own else ForeignPlayer(policy, Pool((task,)), observation, True)
+    return (
+        rule_of(own, True)
+        if own
+        else UserPolicyAdapter(policy, Scenario((task,)), observation, True)
+    )
 
 
 def notify_of_unused(
-    policies: Sequence[PolicyLike], players: Sequence[Player], observation: str | None
+    policies: Sequence[PolicyLike], players: Sequence[Actor], observation: str | None
 ) -> None:
     """Say so if no policy was shown `observation`, or none can sample where that was asked."""
     if observation is not None:

@@ -66,8 +66,8 @@ def check_model(model: object, name: str, observer: Observer) -> list[str]:
             notify(f"{name} was first made for {first}, and has not learnt in its new environment")
     entries = (labels[0] if labels else _kept_label(model)).get("entries", [])
     # From outcomes alone, to meet problems outside the pool is the point.
-    if entries and observer.tied and observer.shows_belief:
-        tasks = observer.pool.tasks
+    if entries and observer.is_tied_to_problem and observer.shows_belief:
+        tasks = observer.scenario.tasks
         if any(all(task.mismatch(entry) for entry in entries) for task in tasks):
             doubts.append(f"{name} learnt on a pool that does not have this problem and target")
     _check_spaces(model, name, observer)
@@ -95,21 +95,24 @@ def _kept_label(model: object) -> dict[str, Any]:
 def _mismatch(label: dict[str, Any], observer: Observer) -> str | None:
     if label.get("observation", observer.name) != observer.name:
         return f"observation={label['observation']!r}, not {observer.name!r}"
-    if not observer.tied:
+    if not observer.is_tied_to_problem:
         return None
     if "problem" not in label:
-        name = observer.pool.task.name
+        name = observer.scenario.task.name
         return None if label.get("task", name) == name else f"the {label['task']} task, not {name}"
-    return next(filter(None, (task.mismatch(label) for task in observer.pool.tasks)), None)
+    return next(filter(None, (task.mismatch(label) for task in observer.scenario.tasks)), None)
 
 
 def _check_spaces(model: object, name: str, observer: Observer) -> None:
     """Refuse other actions, or observations of another shape or sign."""
-    if getattr(getattr(model, "policy", None), "scores_each_query", False) and not observer.tied:
+    if (
+        getattr(getattr(model, "policy", None), "scores_each_query", False)
+        and not observer.is_tied_to_problem
+    ):
         return
-    actions = observer.pool.actions.shape[1]
+    actions = observer.scenario.action_count
     if (own := getattr(getattr(model, "action_space", None), "n", actions)) != actions:
-        kind = "actions" if observer.pool.task.verdicts else "queries"
+        kind = "actions" if observer.scenario.task.verdicts else "queries"
         raise InputError(f"{name} chooses among {own} {kind}, but this problem has {actions}")
     declared, ours = getattr(model, "observation_space", None), observer.space
     if declared is None:
@@ -144,7 +147,7 @@ def _signs_of_transforms(model: Any, name: str, observer: Observer) -> list[str]
 
 
 def _raw(values: Any, observer: Observer) -> bool:
-    if not observer.plausible(values):
+    if not observer.is_plausible(values):
         return False
     return observer.name != "log_belief" or np.allclose(np.exp(values).sum(axis=1), 1, atol=1e-5)
 

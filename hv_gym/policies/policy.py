@@ -7,18 +7,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hv_gym.base.arrays import Bools, Floats, Ints
+from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.fixed import Fixed
-from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.choice import draw_queries
-from hv_gym.belief.step import NO_OUTCOME, UNASKED
+from hv_gym.base.read_only import ReadOnly
+from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, Beliefs
+from hv_gym.kernels.choice import draw_actions
 from hv_gym.policies.network import Network
 from hv_gym.policies.rounding import nearby_log_weights, with_safe_thresholds
-from hv_gym.simulation.players import Rule
+from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.observations.observer import Observer
-from hv_gym.tasks.pool import Pool
+from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Task
 
 State: TypeAlias = tuple[NDArray[Any], ...] | None
@@ -43,7 +42,7 @@ class Policy(ABC):
         episode_start: ArrayLike | None = None,
         deterministic: bool = False,
         action_masks: ArrayLike | None = None,
-    ) -> tuple[Ints, State]:
+    ) -> tuple[Int64Array, State]:
         """The action for one observation, or the actions for a batch, as in Stable-Baselines3.
 
         A policy counts its steps in `state` if it plans for a horizon, and notes there the
@@ -56,12 +55,21 @@ class Policy(ABC):
 class BuiltPolicy(Policy):
     """One of our rules for one task, with the `recipe` that makes it for other terms."""
 
-    problem, target, horizon = (Fixed("task", "call make_policy again") for _ in range(3))
+    problem = ReadOnly("call make_policy again")
+    target = ReadOnly("call make_policy again")
+    horizon = ReadOnly("call make_policy again")
 
     def __init__(
-        self, name: str, recipe: Callable[[Task], Rule], task: Task, random: np.random.Generator
+        self,
+        name: str,
+        recipe: Callable[[Task], BeliefPolicy],
+        task: Task,
+        random: np.random.Generator,
     ) -> None:
         self.name, self.recipe, self.task, self.rule = name, recipe, task, recipe(task)
+        self.problem = task.problem
+        self.target = task.target
+        self.horizon = task.horizon
         self._random, self._warned = random, False
         self.observation = self.rule.observation or "belief"
 
@@ -71,8 +79,8 @@ class BuiltPolicy(Policy):
 
     @observation.setter
     def observation(self, name: str) -> None:
-        observer, own = make_observer(name, Pool((self.task,))), self.rule.observation
-        if name != own and own == "features" and observer.pool.scarce:
+        observer, own = make_observer(name, Scenario((self.task,))), self.rule.observation
+        if name != own and own == "features" and observer.scenario.observations_show_mask:
             raise InputError(f"{self.name} needs the answers so far, which only 'features' shows")
         if name != own and not observer.shows_belief:
             raise InputError(
@@ -87,17 +95,17 @@ class BuiltPolicy(Policy):
         episode_start: ArrayLike | None = None,
         deterministic: bool = False,
         action_masks: ArrayLike | None = None,
-    ) -> tuple[Ints, State]:
+    ) -> tuple[Int64Array, State]:
         observer, values = self._observer, np.asarray(observation)
-        if isinstance(self.rule, Network) and self.rule.observer.fits(values) > observer.fits(
+        if isinstance(self.rule, Network) and self.rule.observer.has_right_shape(
             values
-        ):
+        ) > observer.has_right_shape(values):
             observer = self.rule.observer
         single = values.ndim == len(observer.space.shape)
         values = self._checked(observer, values[None] if single else values)
         count, once = len(values), self.task.problem.once
         steps, remembered = _recalled(count, len(once), state, episode_start)
-        left = observer.left(values)
+        left = observer.available_queries(values)
         if action_masks is not None:
             given = self._masks(action_masks, count, len(once if left is None else left))
             left = given if left is None else left & given
@@ -110,12 +118,12 @@ class BuiltPolicy(Policy):
             weights = self._weights_despite_rounding(self._decoded(observer, values, left), steps)
         else:
             weights = self._weights(self.rule, self._decoded(observer, values, left), steps)
-        actions = draw_queries(weights, self._random.random(count))
+        actions = draw_actions(weights, self._random.random(count))
         if remembers:
             self._check_memory(state, observer, values)
             state = steps + 1, remembered & ~(once & (actions[:, None] == np.arange(len(once))))
         else:
-            state = (steps + 1,) if self.rule.timed else None
+            state = (steps + 1,) if self.rule.depends_on_step else None
         return (actions.reshape(()) if single else actions), state
 
     def __repr__(self) -> str:
@@ -123,20 +131,20 @@ class BuiltPolicy(Policy):
 
     def _checked(self, observer: Observer, values: NDArray[Any]) -> NDArray[Any]:
         advice = "give make_policy the same problem and observation= as the environment"
-        if not observer.fits(values) or values.ndim == len(observer.space.shape):
+        if not observer.has_right_shape(values) or values.ndim == len(observer.space.shape):
             raise InputError(
                 f"{self.name} expects a {observer.name!r} observation of shape "
                 f"{observer.space.shape}, or a batch of them, not {values.dtype} with the shape "
                 f"{values.shape[1:]}; {advice}"
             )
-        if not observer.plausible(values):
+        if not observer.is_plausible(values):
             raise InputError(
                 f"{self.name} expects a {observer.name!r} observation, which holds "
                 f"{observer.content}; {advice}"
             )
         return values
 
-    def _masks(self, given: ArrayLike, count: int, width: int) -> Bools:
+    def _masks(self, given: ArrayLike, count: int, width: int) -> BoolArray:
         masks, size = np.atleast_2d(given), width + len(self.task.verdicts)
         if masks.shape != (count, size) or not masks[:, width:].all():
             raise InputError(
@@ -144,37 +152,37 @@ class BuiltPolicy(Policy):
             )
         return masks[:, :width].T != 0
 
-    def _decoded(self, observer: Observer, values: NDArray[Any], left: Bools | None) -> Beliefs:
+    def _decoded(self, observer: Observer, values: NDArray[Any], left: BoolArray | None) -> Beliefs:
         log_weights, floor = observer.log_weights(values)
         answers = None if left is None else np.where(left, UNASKED, NO_OUTCOME).astype(np.int32)
-        beliefs = Beliefs(log_weights, self.task.target, answers)
-        if self.rule.depth and log_weights.min(initial=0) < floor:
+        beliefs = Beliefs.from_log_weights(log_weights, self.task.target, answers)
+        if self.rule.relevant_depth and log_weights.min(initial=0) < floor:
             rivals = np.array(log_weights, np.float64)
-            rivals[beliefs.focus, np.arange(len(beliefs))] = np.nan
+            rivals[beliefs.targets, np.arange(len(beliefs))] = np.nan
             lost = np.nanmin(rivals, axis=0) < floor
-            if (lost & (np.nanmax(rivals, axis=0) - floor < self.rule.depth)).any():
+            if (lost & (np.nanmax(rivals, axis=0) - floor < self.rule.relevant_depth)).any():
                 raise InputError(
                     f"the belief has underflowed to zero where {self.name} needs it; use "
                     'observation="log_belief" in both the environment and make_policy'
                 )
         return beliefs
 
-    def _weights_despite_rounding(self, beliefs: Beliefs, steps: Ints) -> Floats:
+    def _weights_despite_rounding(self, beliefs: Beliefs, steps: Int64Array) -> Float64Array:
         """Return the actions' weights for beliefs that were rounded to float32."""
         rule = with_safe_thresholds(self.rule)
         weights = np.zeros((len(self.task.actions), len(beliefs)))
         for log_weights in nearby_log_weights(beliefs.log_weights):
-            nearby = Beliefs(log_weights, self.task.target, beliefs.answers)
+            nearby = Beliefs.from_log_weights(log_weights, self.task.target, beliefs.answers)
             weights = np.maximum(weights, self._weights(rule, nearby, steps))
         return weights
 
-    def _weights(self, rule: Rule, beliefs: Beliefs, steps: Ints) -> Floats:
-        if not rule.timed:
-            return rule.weights(beliefs, 0)
+    def _weights(self, rule: BeliefPolicy, beliefs: Beliefs, steps: Int64Array) -> Float64Array:
+        if not rule.depends_on_step:
+            return rule.action_weights(beliefs, 0)
         weights = np.empty((len(self.task.actions), len(beliefs)))
         for step in np.unique(steps).tolist():
             rows = steps == step
-            weights[:, rows] = rule.weights(beliefs.take(rows, self.task.target), step)
+            weights[:, rows] = rule.action_weights(beliefs.take(rows, self.task.target), step)
         return weights
 
     def _check_memory(self, state: State, observer: Observer, values: NDArray[Any]) -> None:
@@ -190,7 +198,7 @@ class BuiltPolicy(Policy):
 
 def _recalled(
     count: int, width: int, state: State, episode_start: ArrayLike | None
-) -> tuple[Ints, Bools]:
+) -> tuple[Int64Array, BoolArray]:
     """Each row's steps so far, and the queries that it has left."""
     steps = np.zeros(count, np.int64) if state is None else np.asarray(state[0], np.int64)
     left = np.ones((count, width), bool) if state is None or len(state) < 2 else state[1]

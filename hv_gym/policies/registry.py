@@ -1,4 +1,4 @@
-"""Policies by name. A factory takes an `Aim`, and its keyword-only parameters are its options."""
+"""Policies by name. A factory takes an `Objective`, and its keywords are its options."""
 
 import inspect
 import math
@@ -21,50 +21,57 @@ from hv_gym.policies.optimal import best_rate, least_risk
 from hv_gym.policies.scored import Scored
 from hv_gym.policies.stable import stable
 from hv_gym.policies.tempered import Tempered
-from hv_gym.simulation.players import Rule
-from hv_gym.tasks.task import Aim, Task
+from hv_gym.simulation.actors import BeliefPolicy
+from hv_gym.tasks.objective import Objective
+from hv_gym.tasks.task import Task
 from hv_gym.tasks.verification import Verification
 
 GENERAL = Path(__file__).parent / "general"
 
 
 @dataclass(frozen=True)
-class Recipe:
+class PolicySpec:
     """Makes a rule for any task from one that only chooses queries.
 
     One that `needs_target` follows the leading hypothesis where there is none. In a decision it
     gets a threshold and the best verdict, unless it has a `decider` of its own.
     """
 
-    factory: Callable[..., Rule]
+    factory: Callable[..., BeliefPolicy]
     needs_target: bool
-    decider: Callable[[Task], Rule] | None = None
+    decider: Callable[[Task], BeliefPolicy] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
-    def __call__(self, task: Task) -> Rule:
+    def __call__(self, task: Task) -> BeliefPolicy:
         if not task.verdicts:
-            return self.asking(task.aim)
-        return self.decider(task) if self.decider else Declaring(task, self.asking(task.aim))
+            return self.asking(task.objective)
+        return self.decider(task) if self.decider else Declaring(task, self.asking(task.objective))
 
-    def asking(self, aim: Aim) -> Rule:
+    def asking(self, objective: Objective) -> BeliefPolicy:
         """The rule for queries."""
         build = partial(self.factory, **self.options)
-        return FollowLeader(aim, build) if self.needs_target and aim.target is None else build(aim)
+        return (
+            FollowLeader(objective, build)
+            if self.needs_target and objective.target is None
+            else build(objective)
+        )
 
 
 def _two_phase(
-    aim: Aim, *, explore: str = "ejs", verify: str = "tempered", threshold: float = 0.9
-) -> Rule:
+    objective: Objective, *, explore: str = "ejs", verify: str = "tempered", threshold: float = 0.9
+) -> BeliefPolicy:
     """The paper's two phases: explore until some belief passes the threshold, then verify."""
     threshold = real_number("threshold", threshold, 0.5, 1)
     explore, verify = one_of("explore", explore, POLICIES), one_of("verify", verify, POLICIES)
-    explorer = POLICIES[explore].asking(replace(aim, target=None))
-    return TwoPhase(aim, explorer, FollowLeader(aim, POLICIES[verify].asking), threshold)
+    explorer = POLICIES[explore].asking(replace(objective, target=None))
+    return TwoPhase(
+        objective, explorer, FollowLeader(objective, POLICIES[verify].asking), threshold
+    )
 
 
-def _general(aim: Aim) -> Rule:
+def _general(objective: Objective) -> BeliefPolicy:
     """A network that scores each query, trained once on generated problems and tied to none."""
-    return _verifying(_shipped(), aim)
+    return _verifying(_shipped(), objective)
 
 
 @cache
@@ -72,37 +79,39 @@ def _shipped() -> Agent:
     return load_agent(GENERAL)
 
 
-def _verifying(agent: Agent, aim: Aim) -> Rule:
-    stop_at = math.inf if aim.priced else None
-    return Network(agent, Verification(aim.problem, aim.target, aim.horizon, stop_at))
+def _verifying(agent: Agent, objective: Objective) -> BeliefPolicy:
+    stop_at = math.inf if objective.counts_costs else None
+    return Network(
+        agent, Verification(objective.problem, objective.known_target, objective.horizon, stop_at)
+    )
 
 
 POLICIES = {
-    "klz": Recipe(KLZ, needs_target=True),
-    "ejs": Recipe(EJS, needs_target=False),
-    "ope": Recipe(OPE, needs_target=True),
-    "uniform": Recipe(Uniform, needs_target=False),
-    "greedy": Recipe(Greedy, needs_target=True),
-    "mutual-information": Recipe(MutualInformation, needs_target=False),
-    "chernoff": Recipe(Chernoff, needs_target=False),
-    "two-phase": Recipe(_two_phase, needs_target=False),
-    "tempered": Recipe(Tempered, needs_target=True),
-    "stable": Recipe(stable, needs_target=True),
-    "general": Recipe(_general, needs_target=True),
-    "optimal": Recipe(best_rate, needs_target=False, decider=least_risk),
+    "klz": PolicySpec(KLZ, needs_target=True),
+    "ejs": PolicySpec(EJS, needs_target=False),
+    "ope": PolicySpec(OPE, needs_target=True),
+    "uniform": PolicySpec(Uniform, needs_target=False),
+    "greedy": PolicySpec(Greedy, needs_target=True),
+    "mutual-information": PolicySpec(MutualInformation, needs_target=False),
+    "chernoff": PolicySpec(Chernoff, needs_target=False),
+    "two-phase": PolicySpec(_two_phase, needs_target=False),
+    "tempered": PolicySpec(Tempered, needs_target=True),
+    "stable": PolicySpec(stable, needs_target=True),
+    "general": PolicySpec(_general, needs_target=True),
+    "optimal": PolicySpec(best_rate, needs_target=False, decider=least_risk),
 }
 
 
-def named_recipe(spec: str, given: Mapping[str, Any]) -> Recipe | None:
+def named_spec(spec: str, given: Mapping[str, Any]) -> PolicySpec | None:
     """The recipe that `spec` names, if it names one. Options that it does not have are refused."""
     recipe = POLICIES.get(spec.split(":")[0])
     return recipe and replace(recipe, options=parse_options(spec, recipe.factory, given))
 
 
-def agent_recipe(agent: Agent) -> Callable[[Task], Rule]:
+def agent_spec(agent: Agent) -> Callable[[Task], BeliefPolicy]:
     """How a saved agent plays a task."""
     if agent.observation == "queries":
-        return Recipe(partial(_verifying, agent), needs_target=True)
+        return PolicySpec(partial(_verifying, agent), needs_target=True)
     return partial(Network, agent)
 
 
@@ -128,9 +137,12 @@ def register_policy(name: str, factory: Callable[..., Callable[..., Any]]) -> No
     aimed = "target" in inspect.signature(factory).parameters
 
     @wraps(factory)
-    def build(aim: Aim, **options: Any) -> Rule:
+    def build(objective: Objective, **options: Any) -> BeliefPolicy:
         return Scored(
-            aim, factory(aim.problem, **options, **({"target": aim.target} if aimed else {}))
+            objective,
+            factory(
+                objective.problem, **options, **({"target": objective.target} if aimed else {})
+            ),
         )
 
-    POLICIES[name] = Recipe(build, needs_target=aimed)
+    POLICIES[name] = PolicySpec(build, needs_target=aimed)

@@ -11,10 +11,10 @@ tie by rounding, and always in the same way. Three steps undo that:
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 from hv_gym.policies.declaring import Declaring
 from hv_gym.policies.leader import TwoPhase
-from hv_gym.simulation.players import Rule
+from hv_gym.simulation.actors import BeliefPolicy
 
 # All three are in nats.
 _ROUNDING = 4e-6  # The most by which float32 features part two equal log weights.
@@ -24,7 +24,7 @@ _THRESHOLD_MARGIN = 2 * _NUDGE + _ROUNDING
 _GOLDEN_ANGLE = 2.399963  # Its multiples never repeat, so each level has a direction of its own.
 
 
-def nearby_log_weights(log_weights: Floats) -> list[Floats]:
+def nearby_log_weights(log_weights: Float64Array) -> list[Float64Array]:
     """Return four arrays ``[H, n]`` around `log_weights`, in which tied hypotheses stay tied."""
     log_weights = log_weights.astype(np.float64)
     order = np.argsort(log_weights, axis=0)
@@ -42,7 +42,7 @@ def nearby_log_weights(log_weights: Floats) -> list[Floats]:
     return [merged + first, merged - first, merged + second, merged - second]
 
 
-def with_safe_thresholds(rule: Rule) -> Rule:
+def with_safe_thresholds(rule: BeliefPolicy) -> BeliefPolicy:
     """Return `rule`, or a copy of it whose thresholds allow for rounding."""
     if isinstance(rule, Declaring):
         return rule.with_margin(_THRESHOLD_MARGIN, with_safe_thresholds)

@@ -5,31 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError
-from hv_gym.belief.batch import Beliefs
+from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.policies.baselines import BestGain
+from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.observations.belief import log_beliefs
-from hv_gym.tasks.task import Aim
 
 
 class Scored(BestGain):
     """See `register_policy`."""
 
-    depth = np.inf
+    relevant_depth = np.inf
 
-    def __init__(self, aim: Aim, formula: Callable[[Floats], Any]) -> None:
-        super().__init__(aim)
+    def __init__(self, objective: Objective, formula: Callable[[Float64Array], Any]) -> None:
+        super().__init__(objective)
         self._formula = formula
 
-    def gains(self, beliefs: Beliefs) -> Floats:
+    def gains(self, beliefs: Beliefs) -> Float64Array:
         gains, shape = (
             np.asarray(self._formula(log_beliefs(beliefs))),
-            (len(beliefs), len(self.aim.prices)),
+            (len(beliefs), len(self.objective.costs)),
         )
         if gains.shape != shape or gains.dtype.kind not in "fiub" or not np.isfinite(gains).all():
             raise InputError(f"a registered policy must give finite gains of the shape {shape}")
-        if np.ptp(self.aim.prices) and gains.min() < 0:
+        if np.ptp(self.objective.costs) and gains.min() < 0:
             raise InputError(
                 "a registered policy's gains are divided by costs, so none may be negative"
             )

@@ -11,15 +11,12 @@ from hv_gym.base.seeds import Stream
 from hv_gym.policies.baselines import KLZ
 from hv_gym.policies.optimal import best_rate
 from hv_gym.policies.tempered import Setting, Tempered
+from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.simulation.chunks import Sampling
-from hv_gym.simulation.episodes import Stage
-from hv_gym.simulation.estimates import Trial
-from hv_gym.simulation.players import Rule
 from hv_gym.simulation.sampled import simulate_rate
-from hv_gym.tasks.pool import Pool
-from hv_gym.tasks.task import Aim
+from hv_gym.tasks.objective import Objective
+from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.verification import Verification
-from hv_gym.tasks.worlds import Table
 from hv_gym.theory.optimum import MAX_HORIZON, MAX_HYPOTHESES
 
 # Every combination of cooling, price, tilt and risk.
@@ -33,42 +30,47 @@ _LARGE_TABLE = 20_000
 _ALLOWED_LOSS = 0.001  # Of R*, against KLZ, at three standard errors.
 
 
-def stable(aim: Aim) -> Rule:
+def stable(objective: Objective) -> BeliefPolicy:
     """Our policy: calibrates itself to the problem, and falls back on KLZ unless it beats it."""
-    small = len(aim.problem.hypotheses) <= MAX_HYPOTHESES and aim.horizon <= MAX_HORIZON
-    if small and not aim.problem.once.any() and not np.ptp(aim.prices):
-        return best_rate(aim)
-    setting = _calibrate(replace(aim, priced=False, horizon=min(aim.horizon, _LONGEST_TRIAL)))
-    rule = KLZ(aim) if setting is None else Tempered(aim, setting)
-    rule.timed, rule.depth = True, math.inf  # The same interface, whichever is chosen.
+    small = len(objective.problem.hypotheses) <= MAX_HYPOTHESES and objective.horizon <= MAX_HORIZON
+    if small and not objective.problem.once.any() and not np.ptp(objective.costs):
+        return best_rate(objective)
+    setting = _calibrate(
+        replace(objective, counts_costs=False, horizon=min(objective.horizon, _LONGEST_TRIAL))
+    )
+    rule = KLZ(objective) if setting is None else Tempered(objective, setting)
+    rule.depends_on_step, rule.relevant_depth = (
+        True,
+        math.inf,
+    )  # The same interface, whichever is chosen.
     return rule
 
 
 @lru_cache(maxsize=256)
-def _calibrate(aim: Aim) -> Setting | None:
+def _calibrate(objective: Objective) -> Setting | None:
     """The family's best member by successive halving, or None if KLZ is as good."""
-    pool, horizon = Pool((Verification(aim.problem, aim.target),)), aim.horizon
-    ground = Trial(Stage(pool, Table(pool)))
+    ground = Scenario((Verification(objective.problem, objective.known_target),))
+    horizon = objective.horizon
     rounds = itertools.count()
 
-    def trial(policies: list[Rule], episodes: int) -> list[tuple[float, float]]:
+    def trial(policies: list[BeliefPolicy], episodes: int) -> list[tuple[float, float]]:
         # Candidates share a round's noise, and each round has fresh noise.
         sampling = Sampling(episodes, next(rounds), Stream.CALIBRATION)
         estimates = (simulate_rate(ground, each, horizon, sampling) for each in policies)
         return [(estimate.rates[-1], estimate.stderrs[-1]) for estimate in estimates]
 
-    steps = _FIRST_ROUND_STEPS * min(1, _LARGE_TABLE / aim.problem.likelihoods.size)
+    steps = _FIRST_ROUND_STEPS * min(1, _LARGE_TABLE / objective.problem.likelihoods.size)
     episodes = max(round(steps / horizon), 16)
-    field = [Tempered(aim, setting) for setting in _FAMILY]
+    field = [Tempered(objective, setting) for setting in _FAMILY]
     while len(field) > 1:
         rates = [rate for rate, _ in trial([*field], episodes)]
         order = sorted(range(len(field)), key=rates.__getitem__, reverse=True)
         field, episodes = [field[index] for index in order[: len(field) // 3 or 1]], episodes * 3
 
     # The winner's own trials flatter it, so it meets KLZ on new episodes.
-    allowed = _ALLOWED_LOSS * aim.game.optimal_rate
+    allowed = _ALLOWED_LOSS * objective.game.optimal_rate
     for _ in range(3):
-        (ours, our_error), (theirs, their_error) = trial([field[0], KLZ(aim)], episodes)
+        (ours, our_error), (theirs, their_error) = trial([field[0], KLZ(objective)], episodes)
         margin = 3 * math.hypot(our_error, their_error)
         if ours - margin > theirs - allowed:
             return field[0].setting if ours > theirs else None

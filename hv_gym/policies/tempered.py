@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
-from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.choice import best_left
-from hv_gym.simulation.players import Rule
-from hv_gym.tasks.task import Aim
-from hv_gym.theory.tempering import BETA_FLOOR, target_cells, tempered_gains
+from hv_gym.base.arrays import Float64Array
+from hv_gym.kernels.beliefs import Beliefs
+from hv_gym.kernels.choice import keep_best_available
+from hv_gym.kernels.tempering import BETA_FLOOR, target_outcomes, tempered_gains
+from hv_gym.simulation.actors import BeliefPolicy
+from hv_gym.tasks.objective import Objective
 
 
 @dataclass(frozen=True)
@@ -29,22 +29,22 @@ class Setting:
     risk: float = 0.3
 
 
-class Tempered(Rule):
+class Tempered(BeliefPolicy):
     """Softens the belief by the steps left. It needs no calibration, and tends to R* as N grows."""
 
-    reads_confidence, timed = False, True
+    reads_confidence, depends_on_step = False, True
 
-    def __init__(self, aim: Aim, setting: Setting | None = None) -> None:
-        super().__init__(aim)
-        self.setting, game = setting or Setting(), aim.game
-        self._gaps, self._prices = game.gaps[:, None], aim.prices[:, None]
+    def __init__(self, objective: Objective, setting: Setting | None = None) -> None:
+        super().__init__(objective)
+        self.setting, game = setting or Setting(), objective.game
+        self._gaps, self._prices = game.gaps[:, None], objective.costs[:, None]
         log_beta = np.log(game.beta + BETA_FLOOR / np.count_nonzero(game.beta))
-        self._terms = *target_cells(aim.problem, game.target), log_beta, game.target
+        self._terms = target_outcomes(objective.problem, game.target), log_beta, game.target
 
-    def weights(self, beliefs: Beliefs, step: int) -> Floats:
+    def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
         setting, later = self.setting, self.steps_left(step) - 1
         shape = float(setting.cooling), float(setting.tilt), float(setting.risk)
-        gains = tempered_gains(*self._terms, shape, later, beliefs.log_weights)
+        gains = tempered_gains(*self._terms, *shape, later, beliefs.log_weights)
         gains /= self._prices
         gains -= setting.price * (1 - 1 / math.sqrt(1 + setting.cooling * later)) * self._gaps
-        return best_left(gains, beliefs.left)
+        return keep_best_available(gains, beliefs.available)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hv_gym.base.arrays import Ints, Shorts
+from hv_gym.base.arrays import Int32Array, Int64Array
 from hv_gym.base.errors import notify
 from hv_gym.policies.models import attached_cases, has_learnt_in_its_env
 from hv_gym.policies.network import Network
@@ -22,7 +22,7 @@ _MOST_SLOTS = 2**23
 _SIGNIFICANCE = 1e-6
 
 
-def summarise_cases(truth: Ints, answers: Ints | Shorts) -> dict[str, Any]:
+def summarise_cases(truth: Int64Array, answers: Int64Array | Int32Array) -> dict[str, Any]:
     """Return what an agent keeps of its training rows, as JSON values."""
     hashes = _row_hashes(truth, answers)
     slots = min(_SLOTS_PER_ROW * len(hashes), _MOST_SLOTS)
@@ -47,7 +47,11 @@ def summary_of_model(model: object, target: int | None) -> dict[str, Any] | None
 
 
 def notify_if_trained_on(
-    policy: object, name: str, target: int | None, truth: Ints, answers: Ints | Shorts
+    policy: object,
+    name: str,
+    target: int | None,
+    truth: Int64Array,
+    answers: Int64Array | Int32Array,
 ) -> None:
     """Give a notice if `policy` was trained on the rows that are about to score it."""
     summary = None
@@ -77,7 +81,7 @@ def notify_if_trained_on(
     )
 
 
-def _overlaps(summary: dict[str, Any], hashes: Ints) -> bool:
+def _overlaps(summary: dict[str, Any], hashes: Int64Array) -> bool:
     """Return whether more rows land on taken slots than chance explains, by Fisher's exact test."""
     from scipy.stats import fisher_exact  # It takes half a second to import.
 
@@ -90,13 +94,13 @@ def _overlaps(summary: dict[str, Any], hashes: Ints) -> bool:
     return bool(fisher_exact(table, alternative="greater").pvalue < _SIGNIFICANCE)
 
 
-def _row_hashes(truth: Ints, answers: Ints | Shorts) -> Ints:
+def _row_hashes(truth: Int64Array, answers: Int64Array | Int32Array) -> Int64Array:
     """Return a number that is not negative for each row, the same on every machine."""
     rows = np.column_stack([truth, answers]).astype("<i4", order="C")
     digests = b"".join(hashlib.blake2b(row.tobytes(), digest_size=4).digest() for row in rows)
     return np.frombuffer(digests, "<u4").astype(np.int64)
 
 
-def _digest(hashes: Ints) -> str:
+def _digest(hashes: Int64Array) -> str:
     """Return a digest of all the rows, whatever their order."""
     return hashlib.sha256(np.sort(hashes).astype("<u4").tobytes()).hexdigest()[:32]

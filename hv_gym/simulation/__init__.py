@@ -1,1 +1,1 @@
-"""Sampled and exact runs of a policy."""
+"""Running episodes: the simulator, and sampled and exact runs of a policy."""

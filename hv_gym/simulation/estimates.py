@@ -1,55 +1,44 @@
-"""What simulation and exact propagation both take and both return."""
+"""What sampled and exact runs of a policy both return."""
 
 from dataclasses import dataclass
 
-from hv_gym.base.arrays import Floats
-from hv_gym.simulation.episodes import Stage
-from hv_gym.tasks.task import Task
-from hv_gym.theory.account import Account, account_of
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A pool in a world. Its entries share the episodes equally, and most pools have one entry."""
-
-    stage: Stage
-
-    @property
-    def task(self) -> Task:
-        return self.stage.pool.task
-
-    def account(self, priced: bool = False, entry: int = 0) -> Account:
-        """The regret identity of the table that an entry's outcomes come from."""
-        task = self.stage.pool.tasks[entry]
-        return account_of(self.stage.world.other or task.problem, task.target, priced)
+from hv_gym.base.arrays import Float64Array
 
 
 @dataclass(frozen=True)
 class RateEstimate:
-    """J_n and its standard error for n = 1 to N, and the two losses of the regret identity.
+    """The rate of confidence at each horizon up to N.
 
-    A sampled estimate has `extreme_regrets`: the lowest and the highest total regret of any
-    episode after n steps.
+    Attributes:
+        rates: J_n for n = 1 to N.
+        stderrs: Their standard errors.
+        query_loss: The mean gap of the queries, at N.
+        instability_loss: The final KL(β* ‖ ρ̃) divided by N.
+        extreme_regrets: If sampled, the lowest and the highest total regret of any episode after
+            each number of steps.
     """
 
-    rates: Floats
-    stderrs: Floats
+    rates: Float64Array
+    stderrs: Float64Array
     query_loss: float
     instability_loss: float
-    extreme_regrets: tuple[Floats, ...] = ()
+    extreme_regrets: tuple[Float64Array, ...] = ()
 
 
-# What is counted of an episode that runs to its end. The last three are 0 or 1.
-TALLIES = ("steps", "cost", "loss", "risk", "error", "capped", "undecided")
+# What is counted of an episode that runs to its end. The last three are 0 or 1 for one episode.
+EPISODE_STATISTICS = ("steps", "cost", "loss", "risk", "error", "capped", "undecided")
 
 
 @dataclass(frozen=True)
-class EndEstimate:
-    """The mean and the standard error of each of `TALLIES`.
+class EpisodeEstimate:
+    """The statistics of whole episodes. Each array has an entry for each of `EPISODE_STATISTICS`.
 
-    A sampled estimate has `extremes`: their lowest and their highest values in any episode.
+    Attributes:
+        means: Their means.
+        stderrs: The standard errors of those means.
+        extremes: If sampled, their lowest and their highest values in any episode.
     """
 
-    means: Floats
-    stderrs: Floats
-    extremes: tuple[Floats, ...] = ()
+    means: Float64Array
+    stderrs: Float64Array
+    extremes: tuple[Float64Array, ...] = ()

@@ -1,23 +1,24 @@
-"""Rates, stopping times and risks with no sampling, by carrying the distribution of beliefs on."""
+"""Rates, stopping times and risks without sampling, by carrying the distribution of beliefs on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hv_gym.base.arrays import Bools, Floats, Ints
+from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.progress import tracked
-from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.scores import expected_rewards, extrinsic_divergences
+from hv_gym.kernels.beliefs import Beliefs
+from hv_gym.kernels.scores import ejs_scores, expected_rewards
 from hv_gym.problems.problem import Problem
-from hv_gym.simulation.estimates import TALLIES, EndEstimate, RateEstimate, Trial
-from hv_gym.simulation.players import Rule
+from hv_gym.simulation.actors import BeliefPolicy
+from hv_gym.simulation.estimates import EPISODE_STATISTICS, EpisodeEstimate, RateEstimate
+from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Task
 
 MAX_STATES = 200_000
-_MAX_CELLS = 20_000_000  # Successors × hypotheses, or states × queries, in one step.
+_MAX_NUMBERS = 20_000_000  # Successors × hypotheses, or states × actions, in one step.
 _RESOLUTION = 1e-10  # Log weights this close are one state, reached along different paths.
-_NEGLIGIBLE = 1e-15  # The chance of still running at which a stopping time is complete.
+_NEGLIGIBLE = 1e-15  # Episodes are complete once they are still running with this probability.
 
 
 class TooManyStatesError(InputError):
@@ -25,119 +26,167 @@ class TooManyStatesError(InputError):
 
 
 @dataclass(frozen=True)
-class _States:
-    """The chance of each state. It has the agent's belief, and last that of the world's table."""
+class _Distribution:
+    """The states that an episode can be in after some steps, each with its probability.
+
+    Attributes:
+        task: What is played.
+        world_problem: The problem whose table gives the outcomes.
+        beliefs: The agent's belief in each state.
+        world_beliefs: The belief under the world's table. It is the same object as `beliefs` unless
+            the world has another table.
+        probabilities: The probability that an episode is running and in each state.
+    """
 
     task: Task
-    problems: list[Problem]
-    beliefs: list[Beliefs]
-    mass: Floats
+    world_problem: Problem
+    beliefs: Beliefs
+    world_beliefs: Beliefs
+    probabilities: Float64Array
 
     @classmethod
-    def first(cls, trial: Trial) -> "_States":
-        problems = list(filter(None, (trial.task.problem, trial.stage.world.other)))
-        beliefs = [Beliefs.at_prior(each, trial.task.target) for each in problems]
-        return cls(trial.task, problems, beliefs, np.ones(1))
+    def at_start(cls, scenario: Scenario) -> "_Distribution":
+        task = scenario.task
+        other = scenario.world.other_problem
+        beliefs = Beliefs.at_prior(task.problem, task.target)
+        world_beliefs = beliefs if other is None else Beliefs.at_prior(other, task.target)
+        return cls(task, other or task.problem, beliefs, world_beliefs, np.ones(1))
 
-    @property
-    def truth(self) -> Floats:
-        return self.task.truth_given(self.beliefs[-1])
+    def truth_probabilities(self) -> Float64Array:
+        """Return the probability of each true hypothesis in each state, ``[H, states]``."""
+        return self.task.truth_probabilities(self.world_beliefs)
 
-    def take(self, rows: Ints | Bools, mass: Floats) -> "_States":
-        beliefs = [each.take(rows, self.task.target) for each in self.beliefs]
-        return _States(self.task, self.problems, beliefs, mass)
+    def action_probabilities(self, policy: BeliefPolicy, step: int) -> Float64Array:
+        """Return the probability of being in each state and acting so, ``[actions, states]``."""
+        _check_size(len(self.probabilities) * len(self.task.actions), _MAX_NUMBERS, step)
+        weights = policy.action_weights(self.beliefs, step)
+        return weights * (self.probabilities / weights.sum(axis=0))
 
-    def flow(self, rule: Rule, step: int) -> Floats:
-        """The chance of being in each state and taking each action, ``[actions, n]``."""
-        _check_size(len(self.mass) * len(self.task.actions), _MAX_CELLS, step)
-        weights = rule.weights(self.beliefs[0], step)
-        return weights * (self.mass / weights.sum(axis=0))
+    def take(self, states: Int64Array | BoolArray, probabilities: Float64Array) -> "_Distribution":
+        """Return a copy of some of the states, with new `probabilities`."""
+        beliefs = self.beliefs.take(states, self.task.target)
+        world_beliefs = beliefs
+        if self.world_beliefs is not self.beliefs:
+            world_beliefs = self.world_beliefs.take(states, self.task.target)
+        return replace(
+            self, beliefs=beliefs, world_beliefs=world_beliefs, probabilities=probabilities
+        )
 
-    def successors(self, flow: Floats, step: int) -> "_States":
-        table = self.problems[-1].likelihoods
-        queries, states = np.nonzero(flow)
-        _check_size(len(states) * table.shape[0] * table.shape[2], _MAX_CELLS, step)
-        chances = np.einsum("hk,hky->ky", self.truth[:, states], table[:, queries])
-        mass = flow[queries, states][:, None] * chances
-        pairs, outcomes = np.nonzero(mass)
-        following = self.take(states[pairs], mass[pairs, outcomes])
-        for problem, beliefs in zip(self.problems, following.beliefs, strict=True):
-            beliefs.update(problem, queries[pairs], np.ascontiguousarray(outcomes))
-        return following
+    def after_queries(self, query_probabilities: Float64Array, step: int) -> "_Distribution":
+        """Return a state for every present state, query and outcome that can occur."""
+        table = self.world_problem.likelihoods
+        queries, states = np.nonzero(query_probabilities)
+        _check_size(len(states) * table.shape[0] * table.shape[2], _MAX_NUMBERS, step)
+        truths = self.truth_probabilities()[:, states]
+        outcome_probabilities = np.einsum("hk,hky->ky", truths, table[:, queries])
+        joint = query_probabilities[queries, states][:, None] * outcome_probabilities
+        pairs, outcomes = np.ascontiguousarray(np.nonzero(joint))
+        successors = self.take(states[pairs], joint[pairs, outcomes])
+        successors.beliefs.update(self.task.problem, queries[pairs], outcomes)
+        if successors.world_beliefs is not successors.beliefs:
+            successors.world_beliefs.update(self.world_problem, queries[pairs], outcomes)
+        return successors
 
-    def merged(self, step: int, keep_confidence: bool) -> "_States":
-        logs = np.array([each.log_weights for each in self.beliefs])
-        if self.task.target is not None and not keep_confidence:
-            logs = np.delete(logs, self.task.target, axis=1)
-        keys = np.rint(logs.reshape(-1, len(self.mass)) / _RESOLUTION)
-        if (answers := self.beliefs[0].answers) is not None:
-            keys = np.vstack([keys, answers])
+    def merged(self, step: int, keep_confidence: bool) -> "_Distribution":
+        """Join equal states. Without `keep_confidence`, states with the same ρ̃ count as equal."""
+        log_weights = [self.beliefs.log_weights]
+        if self.world_beliefs is not self.beliefs:
+            log_weights.append(self.world_beliefs.log_weights)
+        if not keep_confidence and not self.beliefs.follows_leader:
+            target = self.beliefs.targets[0]
+            log_weights = [np.delete(each, target, axis=0) for each in log_weights]
+        keys = np.vstack([np.rint(np.vstack(log_weights) / _RESOLUTION), self.beliefs.answers])
         order = np.lexsort(keys)
         keys = keys[:, order]
-        firsts = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
+        differs_from_previous = (keys[:, 1:] != keys[:, :-1]).any(axis=0)
+        firsts = np.flatnonzero(np.append(True, differs_from_previous))
         _check_size(len(firsts), MAX_STATES, step)
-        return self.take(order[firsts], np.add.reduceat(self.mass[order], firsts))
+        return self.take(order[firsts], np.add.reduceat(self.probabilities[order], firsts))
 
 
-def exact_rate(trial: Trial, rule: Rule, horizon: int) -> RateEstimate:
-    """Sum the expected rewards. The regret identity then gives the loss from instability."""
-    account, states = trial.account(), _States.first(trial)
-    rates = np.array([game.optimal_rate for game in account.games])
-    gains, spent = np.empty(horizon), 0.0
+def exact_rate(scenario: Scenario, policy: BeliefPolicy, horizon: int) -> RateEstimate:
+    """Compute J_n by summing the expected rewards. The regret identity gives the instability."""
+    decomposition = scenario.regret_decomposition()
+    distribution = _Distribution.at_start(scenario)
+    expected_gains = ejs_scores if scenario.task.hides_truth else expected_rewards
+    gains = np.empty(horizon)
+    summed_gaps = 0.0
     for step in tracked(range(horizon), horizon, "Exact steps"):
-        flow, judge = states.flow(rule, step), states.beliefs[-1]
-        telling = flow if judge.left is None else flow * judge.left
-        score = extrinsic_divergences if judge.follows_leader else expected_rewards
-        gains[step] = np.sum(telling * score(states.problems[-1], judge))
-        truth = states.truth[[game.target for game in account.games]]
-        spent += np.sum(telling * (account.gaps.T @ truth) + (flow - telling) * (rates @ truth))
+        asked = distribution.action_probabilities(policy, step)
+        available = distribution.beliefs.available
+        with_news = asked if available is None else asked * available
+        rewards = expected_gains(distribution.world_problem, distribution.world_beliefs)
+        gains[step] = np.sum(with_news * rewards)
+
+        truths = distribution.truth_probabilities()[list(scenario.task.possible_truths)]
+        gaps = decomposition.gaps.T @ truths
+        gap_without_news = decomposition.optimal_rates @ truths
+        summed_gaps += np.sum(with_news * gaps + (asked - with_news) * gap_without_news)
         if step + 1 < horizon:
-            states = states.successors(flow, step).merged(step, rule.reads_confidence)
-    means = np.cumsum(gains) / np.arange(1, horizon + 1)
-    instability = account.optimal_rate + (account.head_start - spent) / horizon - means[-1]
+            distribution = distribution.after_queries(asked, step)
+            distribution = distribution.merged(step, policy.reads_confidence)
+
+    rates = np.cumsum(gains) / np.arange(1, horizon + 1)
+    best_rate = decomposition.optimal_rate + (decomposition.head_start - summed_gaps) / horizon
     return RateEstimate(
-        means, np.zeros(horizon), float(spent / horizon), max(float(instability), 0.0)
+        rates,
+        stderrs=np.zeros(horizon),
+        query_loss=float(summed_gaps / horizon),
+        instability_loss=max(float(best_rate - rates[-1]), 0.0),
     )
 
 
-def exact_ends(trial: Trial, rule: Rule, cap: int) -> EndEstimate:
-    """Carry forward the episodes that have not ended, until next to none is left."""
-    task, states, totals = trial.task, _States.first(trial), dict.fromkeys(TALLIES, 0.0)
-    width = len(task.problem.queries)
-
-    def settle(rows: Ints, verdicts: Ints, mass: Floats) -> None:
-        joint = states.truth[:, rows] * mass
-        for key, prices in zip(("loss", "error"), task.judged(verdicts), strict=True):
-            totals[key] += np.sum(joint * prices)
-
-    for step in tracked(range(cap), cap, "Exact steps"):
-        flow = states.flow(rule, step)
-        verdicts, rows = np.nonzero(flow[width:])
-        settle(rows, verdicts, flow[width + verdicts, rows])
-        totals["steps"] += flow[:width].sum()
-        totals["cost"] += task.problem.costs @ flow[:width].sum(axis=1)
-        if not flow[:width].any():
+def exact_episodes(scenario: Scenario, policy: BeliefPolicy, max_steps: int) -> EpisodeEstimate:
+    """Compute the statistics of whole episodes, by carrying on those that have not ended."""
+    task = scenario.task
+    query_count = len(task.problem.queries)
+    distribution = _Distribution.at_start(scenario)
+    totals = dict.fromkeys(EPISODE_STATISTICS, 0.0)
+    for step in tracked(range(max_steps), max_steps, "Exact steps"):
+        actions = distribution.action_probabilities(policy, step)
+        asked = actions[:query_count]
+        _add_verdicts(totals, distribution, actions[query_count:])
+        totals["steps"] += asked.sum()
+        totals["cost"] += task.problem.costs @ asked.sum(axis=1)
+        if not asked.any():
             break
-        states = states.successors(flow[:width], step)
-        rows, verdicts, chances = task.verdicts_due(states.beliefs[0], step + 1)
-        settle(rows, verdicts, states.mass[rows] * chances)
-        live = np.bincount(rows, minlength=len(states.mass)) == 0
-        if (left := states.beliefs[0].left) is not None and not task.verdicts:
-            totals["undecided"] += states.mass[live & ~left.any(axis=0)].sum()
-            live &= left.any(axis=0)
-        if states.mass[live].sum() < _NEGLIGIBLE:
+
+        distribution = distribution.after_queries(asked, step)
+        probabilities = distribution.probabilities
+        forced = task.forced_verdicts(distribution.beliefs, np.full(len(probabilities), step + 1))
+        tie_counts = forced.sum(axis=0)
+        _add_verdicts(totals, distribution, forced * (probabilities / np.maximum(tie_counts, 1)))
+        running = tie_counts == 0
+        available = distribution.beliefs.available
+        if available is not None and not task.verdicts:
+            has_a_query = available.any(axis=0)
+            totals["undecided"] += probabilities[running & ~has_a_query].sum()
+            running &= has_a_query
+        if probabilities[running].sum() < _NEGLIGIBLE:
             break
-        states = states.take(live, states.mass[live]).merged(step, True)
+        distribution = distribution.take(running, probabilities[running])
+        distribution = distribution.merged(step, keep_confidence=True)
     else:
-        totals["capped"] = states.mass.sum()
+        totals["capped"] = distribution.probabilities.sum()
     totals["risk"] = totals["cost"] + totals["loss"]
-    return EndEstimate(np.array(list(totals.values())), np.zeros(len(TALLIES)))
+    return EpisodeEstimate(np.array(list(totals.values())), np.zeros(len(EPISODE_STATISTICS)))
+
+
+def _add_verdicts(
+    totals: dict[str, float], distribution: _Distribution, probabilities: Float64Array
+) -> None:
+    """Add the loss and the error of verdicts with these `probabilities`, ``[verdicts, states]``."""
+    verdicts, states = np.nonzero(probabilities)
+    joint = distribution.truth_probabilities()[:, states] * probabilities[verdicts, states]
+    losses, errors = distribution.task.judge_verdicts(verdicts)
+    totals["loss"] += np.sum(joint * losses)
+    totals["error"] += np.sum(joint * errors)
 
 
 def _check_size(size: int, limit: int, step: int) -> None:
     if size > limit:
         raise TooManyStatesError(
-            f"an exact answer outgrows the limit of {MAX_STATES:,} states, or of {_MAX_CELLS:,} "
+            f"an exact answer outgrows the limit of {MAX_STATES:,} states, or of {_MAX_NUMBERS:,} "
             f"numbers in a step, at step {step + 1}; use simulation (leave out --exact) or a "
             "shorter horizon"
         )

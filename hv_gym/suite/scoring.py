@@ -13,13 +13,13 @@ from hv_gym.base.progress import tracked
 from hv_gym.base.reports import Report
 from hv_gym.base.storage import read_document
 from hv_gym.evaluation import plots
-from hv_gym.evaluation.evaluate import score_of
+from hv_gym.evaluation.config import EvalConfig
+from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.intervals import aggregate_interval, joint_stderr, normal_interval
 from hv_gym.evaluation.listing import Listing
-from hv_gym.evaluation.terms import Terms
 from hv_gym.policies.factories import made_for
-from hv_gym.policies.foreign import name_of
 from hv_gym.policies.making import notify_of_unused
+from hv_gym.policies.user_policy import name_of
 from hv_gym.suite.tracks import SUITE, TRACKS, Item
 
 if TYPE_CHECKING:
@@ -132,10 +132,12 @@ class Standings(Listing):
 
 def measure(item: Item, policy: Any, **options: Any) -> tuple[float, float]:
     """The value of `policy` on `item`, and its standard error."""
-    terms = Terms.of(item.problem, task=item.task, loss=item.loss, world=item.world, **options)
-    entrant, score = terms.prepare(policy), score_of(terms)
-    notify_of_unused([policy], [entrant.player], terms.observation)
-    result = score.measure(entrant)
+    terms = EvalConfig.from_arguments(
+        item.problem, task=item.task, loss=item.loss, world=item.world, **options
+    )
+    prepared, score = terms.prepare(policy), metric_of(terms)
+    notify_of_unused([policy], [prepared.actor], terms.observation)
+    result = score.measure(prepared)
     return getattr(result, score.key), result.stderr
 
 

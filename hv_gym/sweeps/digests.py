@@ -15,6 +15,14 @@ from typing import Any
 
 import numpy as np
 
+from hv_gym.policies.network import Network
+from hv_gym.policies.policy import BuiltPolicy
+
+# This begins the digest of a policy that holds one of hv-gym's own policies, environments or the
+# like. Release 1.1.0 digested their private attributes, so its digests of those cannot be checked.
+HOLDS_OUR_OBJECTS = "ours-"
+_DIGESTED_AS_IN_1_1 = ("Problem", "Cases", "Game", "Agent")
+
 _PLAIN = str | bytes | int | float | complex | np.generic | np.dtype | None
 # One that was never seeded differs in each process, and a seed leaves the policy's law as it is.
 _GENERATORS = random.Random | np.random.Generator | np.random.RandomState
@@ -44,7 +52,26 @@ def digest_of(policy: object) -> str:
             seen[id(value)] = value, hashlib.sha256(content).digest()
         return seen[id(value)][1]
 
-    return digest(policy).hex()[:32]
+    text = digest(policy).hex()[:32]
+    if any(_is_our_object(value) for value, _ in seen.values()):
+        return HOLDS_OUR_OBJECTS + text
+    return text
+
+
+def _is_our_object(value: object) -> bool:
+    kind = type(value)
+    return kind.__module__.startswith("hv_gym.") and kind.__name__ not in _DIGESTED_AS_IN_1_1
+
+
+def _built_policy_members(policy: BuiltPolicy) -> list[Any]:
+    """Return what a built-in policy was made from, which no change to its code affects."""
+    task = policy.task
+    members = [policy.name, policy.observation, task.identity, task.horizon, task.stop_at]
+    if isinstance(policy.rule, Network):
+        return [*members, policy.rule.agent.digest]
+    factory = getattr(policy.recipe, "factory", None)
+    # A registered formula is wrapped, and an agent that follows the leader is an argument.
+    return [*members, getattr(factory, "__wrapped__", None), getattr(factory, "args", None)]
 
 
 def _members(value: Any, home: str | None) -> list[Any]:
@@ -55,6 +82,8 @@ def _members(value: Any, home: str | None) -> list[Any]:
     if isinstance(value, np.ndarray):
         plain = not (value.dtype.hasobject or value.dtype.names)  # Records have stray padding.
         return [value.shape, value.dtype, value.tobytes() if plain else value.tolist()]
+    if isinstance(value, BuiltPolicy):
+        return _built_policy_members(value)
     if isinstance(value, types.CodeType):
         return [value.co_code, value.co_names, value.co_consts]
     if isinstance(value, types.FunctionType | type):

@@ -1,5 +1,6 @@
 """A sweep's folder. Each run has a file of its own; ``results.csv`` is derived from them."""
 
+import re
 from collections.abc import Sequence
 from math import isfinite
 from numbers import Real
@@ -10,8 +11,9 @@ from hv_gym.base import storage
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
 from hv_gym.base.version import __version__
-from hv_gym.learning.settings import ALGORITHMS
+from hv_gym.sweeps.digests import HOLDS_OUR_OBJECTS
 from hv_gym.sweeps.jobs import KEY, Finished, Job
+from hv_gym.training.settings import ALGORITHMS
 
 _SINCE_1_0 = {"observation": None, "deterministic": True}
 _KINDS = {"observation": str | None, "deterministic": bool, "episodes": int | None}
@@ -114,7 +116,24 @@ def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     return [name for name in before if name in now and differ(before[name], now[name])]
 
 
+def _with_renewed_digests(name: str, stored: Any, wanted: Any) -> Any:
+    """Return `stored`, with the `wanted` digest in place of each that cannot be computed again."""
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        return {
+            key: _with_renewed_digests(key, old, wanted.get(key)) for key, old in stored.items()
+        }
+    is_from_1_1 = isinstance(stored, str) and re.fullmatch("[0-9a-f]{32}", stored)
+    if is_from_1_1 and isinstance(wanted, str) and wanted.startswith(HOLDS_OUR_OBJECTS):
+        notify(
+            f"an earlier release stored {quote(name)}, which holds one of hv-gym's own objects, so "
+            "it cannot be checked for changes; it is taken to be the same"
+        )
+        return wanted
+    return stored
+
+
 def _check_settings(stored: dict[str, Any], wanted: dict[str, Any], extend: bool) -> None:
+    stored = _with_renewed_digests("settings", stored, wanted)
     policies = storage.field(stored, "policies", dict).items()
     trained = any(str(mark or name) in ALGORITHMS for name, mark in policies)
     # Each of the terms is a setting like any other, and None where it is the default.

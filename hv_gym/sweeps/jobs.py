@@ -9,12 +9,12 @@ from typing import Any
 from hv_gym.base.errors import InputError
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.data.cases import Cases
-from hv_gym.evaluation.evaluate import score_of
-from hv_gym.evaluation.terms import Terms
-from hv_gym.learning.entry import train
+from hv_gym.evaluation.config import EvalConfig
+from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.policies.agent import Agent
 from hv_gym.policies.policy import BuiltPolicy
-from hv_gym.policies.registry import Recipe
+from hv_gym.policies.registry import PolicySpec
+from hv_gym.training.entry import train
 
 KEY = ("problem", "target", "policy", "seed")
 _HOW = ("horizon", "episodes", "observation", "deterministic")
@@ -29,7 +29,7 @@ class Job:
     """
 
     problem_name: str
-    terms: Terms
+    terms: EvalConfig
     world: Any
     policy_name: str
     policy: bytes
@@ -52,7 +52,7 @@ class Job:
     @property
     def columns(self) -> tuple[str, ...]:
         """What a row takes from a result."""
-        return (*score_of(self.terms).columns, *_HOW)
+        return (*metric_of(self.terms).columns, *_HOW)
 
     @property
     def name(self) -> str:
@@ -63,7 +63,7 @@ class Job:
         return f"{aimed(self.problem_name, self.terms)}, {self.policy_name}, seed {self.seed}"
 
 
-def aimed(problem_name: str, terms: Terms) -> str:
+def aimed(problem_name: str, terms: EvalConfig) -> str:
     """The problem's name, with its target if it has one."""
     task = terms.task
     return problem_name + (
@@ -88,10 +88,10 @@ def run_job(job: Job) -> Finished | str:
             arguments: dict[str, Any] = task.arguments | {"task": task.name, "world": job.world}
             policy = train(task.problem, algo=policy, steps=job.steps, seed=job.seed, **arguments)
             agent = policy.rule.agent  # type: ignore[attr-defined]
-        elif isinstance(policy, Recipe):
+        elif isinstance(policy, PolicySpec):
             policy = BuiltPolicy(job.policy_name, policy, task, generator(None, Stream.POLICY))
         terms = replace(terms, sampling=terms.sampling and replace(terms.sampling, seed=job.seed))
-        result = score_of(terms).measure(terms.prepare(policy))
+        result = metric_of(terms).measure(terms.prepare(policy))
     except Exception as error:
         return describe(error)
     return Finished(job.key | {key: getattr(result, key) for key in job.columns}, agent)

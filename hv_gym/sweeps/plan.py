@@ -11,19 +11,19 @@ from hv_gym.base.arguments import one_of
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import quote
+from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.listing import Policies, labelled
-from hv_gym.evaluation.terms import Terms
-from hv_gym.learning.settings import ALGORITHMS
 from hv_gym.policies.factories import policy_for
 from hv_gym.policies.network import Network
-from hv_gym.policies.registry import Recipe, named_recipe
+from hv_gym.policies.registry import PolicySpec, named_spec
 from hv_gym.problems.names import typed_key
 from hv_gym.problems.problem import Problem
-from hv_gym.simulation.players import Player
+from hv_gym.simulation.actors import Actor
 from hv_gym.sweeps.digests import digest_of
 from hv_gym.sweeps.jobs import Job, aimed, describe
 from hv_gym.tasks.observations import OBSERVATIONS
-from hv_gym.tasks.pool import with_target
+from hv_gym.tasks.scenario import problem_and_target
+from hv_gym.training.settings import ALGORITHMS
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def plan(
     problems: Any, policies: Policies, seeds: int, steps: int | None, arguments: dict[str, Any]
 ) -> tuple[list[Job], dict[str, Any]]:
     """Check everything before any run begins. `arguments` are those of `evaluate`."""
-    given, jobs, tasks = labelled(policies), [], dict[str, Terms]()
+    given, jobs, tasks = labelled(policies), [], dict[str, EvalConfig]()
     for name, policy in given.items():
         if not isinstance(policies, Mapping) and isinstance(policy, str) and name != policy:
             raise InputError(f"policies has {quote(policy)} twice")
@@ -54,14 +54,18 @@ def plan(
     if "dqn" in trained.values() and not arguments["deterministic"]:
         raise InputError("a DQN agent has no chances to sample from")
     marks: dict[str, dict[str, str | None]] = {name: {} for name in given}
-    players: list[Player] = []
+    players: list[Actor] = []
     shared = {key: value for key, value in arguments.items() if key != "target"}
     for problem_name, problem, target in entries(problems, arguments["target"]):
-        terms = Terms.of(problem, target, **shared)
+        terms = EvalConfig.from_arguments(problem, target, **shared)
         if tasks.setdefault(key := aimed(problem_name, terms), terms) is not terms:
             raise InputError(f"problems has {quote(key)} twice")
         # A worker may not have the world's file.
-        world = terms.stage.world.other if terms.stage.world.tabled else arguments["world"]
+        world = (
+            terms.scenario.world.other_problem
+            if terms.scenario.world.has_table
+            else arguments["world"]
+        )
         for name, policy in given.items():
             trains = name in trained
             sent, digest = (policy, None) if trains else _portable(policy, terms, players)
@@ -91,7 +95,7 @@ def entries(given: Any, default: Any) -> Iterator[Entry]:
         raise InputError("problems must be a list or a dict with at least one entry")
     pairs = given.items() if isinstance(given, Mapping) else ((None, each) for each in given)
     for label, entry in pairs:
-        source, target = with_target(entry, default)
+        source, target = problem_and_target(entry, default)
         if isinstance(entry, Entry):
             name, problem, target = entry
         elif isinstance(source, str | os.PathLike):
@@ -114,34 +118,34 @@ def _split(spec: str) -> tuple[str, str | None]:
     return spec[:cut], spec[cut + 1 :] if cut < len(spec) else None
 
 
-def _portable(policy: Any, terms: Terms, players: list[Player]) -> tuple[Any, str | None]:
+def _portable(policy: Any, terms: EvalConfig, players: list[Actor]) -> tuple[Any, str | None]:
     """What a worker is sent, and what tells it from another version. `players` gains its player."""
-    if isinstance(policy, str) and (recipe := named_recipe(policy, {})):
+    if isinstance(policy, str) and (recipe := named_spec(policy, {})):
         if policy.partition(":")[0] == "general":  # The one built-in policy that is a network.
-            players.append(terms.prepare(policy).player)
+            players.append(terms.prepare(policy).actor)
         return recipe, _recipe_digest(policy, recipe)
     if isinstance(policy, ForEachTask):
         policy = policy_for(policy.found, terms.task)
-    entrant = terms.prepare(policy)
-    players.append(entrant.player)
-    if (built := entrant.built) is None:
+    prepared = terms.prepare(policy)
+    players.append(prepared.actor)
+    if (built := prepared.built) is None:
         return policy, digest_of(policy)
     if isinstance(built.rule, Network):
         return built, built.rule.agent.digest
-    assert isinstance(built.recipe, Recipe)
+    assert isinstance(built.recipe, PolicySpec)
     agent = getattr(built.recipe.factory, "args", None)  # One that follows the leader.
     formula = _recipe_digest(built.name, built.recipe)
     return built, digest_of([built.name, built.task.horizon, agent, formula])
 
 
-def _recipe_digest(spec: str, recipe: Recipe) -> str | None:
+def _recipe_digest(spec: str, recipe: PolicySpec) -> str | None:
     """That of a registered formula with its options. A built-in one needs none."""
     registered = getattr(recipe.factory, "__wrapped__", None)
     return registered and digest_of([spec, digest_of(registered)])
 
 
 def _notify_of_unused(
-    terms: Terms, seeds: int, steps: int | None, players: list[Player], trains: bool
+    terms: EvalConfig, seeds: int, steps: int | None, players: list[Actor], trains: bool
 ) -> None:
     """`players` are those of the users' own policies and saved agents."""
     if steps is not None and not trains:
@@ -155,12 +159,12 @@ def _notify_of_unused(
         notify("deterministic=False changes nothing for a formula, which is as random as its rule")
 
 
-def _fingerprint(terms: Terms) -> str:
+def _fingerprint(terms: EvalConfig) -> str:
     """That of the problem, and of its world if that is another."""
-    own, world = terms.task.problem.fingerprint, terms.stage.world
-    if not world.tabled:
-        return f"{own} in {digest_of([world.labels, world.recorded])}"
-    return own if world.other is None else f"{own} in {world.other.fingerprint}"
+    own, world = terms.task.problem.fingerprint, terms.scenario.world
+    if not world.has_table:
+        return f"{own} in {digest_of([world.case_truths, world.case_answers])}"
+    return own if world.other_problem is None else f"{own} in {world.other_problem.fingerprint}"
 
 
 def _pickled(name: str, policy: Any) -> bytes:
@@ -173,7 +177,7 @@ def _pickled(name: str, policy: Any) -> bytes:
         ) from None
 
 
-def _unusual(terms: Terms) -> dict[str, Any]:
+def _unusual(terms: EvalConfig) -> dict[str, Any]:
     """The terms that differ from those of a plain rate of verification."""
     task = terms.task
     found = {

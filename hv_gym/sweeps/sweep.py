@@ -5,20 +5,20 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
 
-from hv_gym.base.arguments import flag, one_of, whole_number
+from hv_gym.base.arguments import flag, whole_number
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import PathLike, as_path
 from hv_gym.base.text import printable
+from hv_gym.evaluation.config import DEFAULT_EPISODES
 from hv_gym.evaluation.listing import Policies
-from hv_gym.evaluation.terms import DEFAULT_EPISODES
-from hv_gym.learning.entry import require_training
 from hv_gym.simulation.chunks import available_cores
 from hv_gym.sweeps.executors import connected, run_locally, run_on_cluster
 from hv_gym.sweeps.folder import SweepFolder
 from hv_gym.sweeps.held_out import jobs_to_run
 from hv_gym.sweeps.jobs import Job
 from hv_gym.sweeps.plan import plan
-from hv_gym.tasks.pool import TASKS
+from hv_gym.tasks.registry import task_class
+from hv_gym.training.entry import require_training
 
 
 class SweepError(RuntimeError):
@@ -81,7 +81,7 @@ def sweep(
     arguments |= {"deterministic": deterministic, "exact": exact, "threads": threads}
     arguments["episodes"] = episodes
     if policies is None:
-        policies = TASKS[one_of("task", task, TASKS)].baselines
+        policies = task_class(task).baselines
     jobs, settings = plan(problems, policies, seeds, steps, arguments)
     folder = SweepFolder(path, settings, jobs, extend)
     missing = jobs_to_run(jobs, folder)

@@ -1,1 +1,1 @@
-"""What is asked of a problem: one file a task, with the worlds and the observations."""
+"""What is asked of a problem, with one file for each task, and the worlds and observations."""

@@ -1,181 +1,248 @@
-"""What every task says about itself, so that no other layer needs to ask which one it is."""
+"""The base class of tasks. docs/architecture.md shows how to write a new one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self, TypeAlias
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats, Ints, Singles
+from hv_gym.base.arguments import one_of
+from hv_gym.base.arrays import Float32Array, Float64Array, Int64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
-from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.step import Blocks
+from hv_gym.kernels.beliefs import Beliefs
+from hv_gym.kernels.choice import draw_actions, tie_break_draws
+from hv_gym.kernels.episodes import draw_from_priors
+from hv_gym.kernels.state import AgentState, EnvState
 from hv_gym.problems.names import Names, index_of
 from hv_gym.problems.problem import Problem
-from hv_gym.theory.game import Game, game_of
+from hv_gym.tasks.objective import Objective
+from hv_gym.tasks.world import World
 
 DEFAULT_HORIZON = 100
-NO_LIMIT = np.iinfo(np.int64).max
-
-# Steps the episodes in some blocks, and tells how many have ended.
-Stepper: TypeAlias = Callable[[], int]
-
-
-@dataclass(frozen=True)
-class Aim:
-    """All that a rule for choosing queries needs to know of a task."""
-
-    problem: Problem
-    target: int | None
-    priced: bool  # Whether gains count per unit of cost, or per step.
-    horizon: int
-
-    @property
-    def known_target(self) -> int:
-        """The target, for a rule that needs one."""
-        assert self.target is not None
-        return self.target
-
-    @property
-    def prices(self) -> Floats:
-        """What each query's gain is divided by, ``[U]``."""
-        return self.problem.costs if self.priced else np.ones(len(self.problem.queries))
-
-    @property
-    def game(self) -> Game:
-        return game_of(self.problem, self.known_target, self.priced)
-
-
-@dataclass(frozen=True)
-class Payment:
-    """Which of a task's rewards an episode pays, and after how many steps it is cut off."""
-
-    reward: str
-    discount: float = 1.0
-    limit: int = NO_LIMIT
+NO_LIMIT = int(np.iinfo(np.int64).max)
 
 
 @dataclass(frozen=True, eq=False)
 class Task(ABC):
-    """A problem together with what is scored and when an episode ends.
+    """A problem, together with its truth, its rewards, its ending and its metric.
+
+    The defaults describe a task whose true hypothesis is drawn from the prior and hidden, whose
+    actions are the queries, and whose reward is minus the cost of a query.
 
     Attributes:
+        name: What users pass as ``task=``.
+        baselines: The policies that `compare` and `sweep` run by default.
+        hides_truth: Whether the agent must find the true hypothesis. If so, the last info of an
+            episode reveals it.
+        ends_at_horizon: Whether the task always terminates its episodes by `horizon`, so that
+            they need no time limit.
         problem: What the agent believes.
-        target: The hypothesis that is true, or None if the truth is drawn and hidden.
+        target: The hypothesis whose confidence is tracked. With None it is the leader.
         horizon: The steps that a policy plans for.
         stop_at: The odds at which an episode stops, if it does.
-        verdicts: The names of the actions that follow the queries.
-        loss: The price of each of those under each hypothesis, ``[H, verdicts]``.
+        verdicts: The names of the actions that follow the queries, if there are any.
+        loss: The loss of each of those verdicts under each hypothesis, ``[H, D]``.
+        reward: The name of the reward to pay. It is None in an evaluation, which reads no reward.
+        shaping_discount: The discount γ of a shaped reward.
+        pool: The tasks whose episodes share a batch, each with the world's table as its problem.
+            `EnvState.entries` indexes it. A `Scenario` fills it in before any episode runs.
     """
 
     name: ClassVar[str]
-    env_id: ClassVar[str]
-    baselines: ClassVar[tuple[str, ...]]
-    cheapest_reward: ClassVar[str]  # It needs no table, and the least work.
-    symbols: ClassVar[tuple[str, str]] = ("K", "mean R*")  # Of the rate, and of its limit.
+    baselines: ClassVar[tuple[str, ...]] = ("mutual-information", "ejs", "chernoff")
+    hides_truth: ClassVar[bool] = True
+    ends_at_horizon: ClassVar[bool] = False
 
     problem: Problem
     target: int | None = None
     horizon: int = DEFAULT_HORIZON
     stop_at: float | None = None
     verdicts: Names = field(default=(), repr=False)
-    loss: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
+    loss: Float64Array = field(default_factory=lambda: np.empty((0, 0)), repr=False)
+    reward: str | None = None
+    shaping_discount: float = 1.0
+    pool: tuple["Task", ...] = field(default=(), repr=False)
+
+    # The arguments.
 
     @classmethod
-    @abstractmethod
-    def of(cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any) -> Self:
-        """Check a user's arguments, and refuse those that the task has no use for."""
+    def from_arguments(
+        cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any
+    ) -> Self:
+        """Make the task from a user's arguments, and refuse those that it has no use for."""
+        cls.refuse_target(problem, target)
+        cls.refuse("stop_at", stop_at, "does not stop at a threshold")
+        cls.refuse("loss", loss, "charges for no verdict")
+        return cls(problem, horizon=horizon)
 
     @property
-    @abstractmethod
-    def score(self) -> str:
-        """What is measured: ``"rate"``, ``"stopping"`` or ``"risk"``."""
-
-    @property
-    @abstractmethod
     def arguments(self) -> dict[str, Any]:
-        """What makes this task of its problem, as an environment or `evaluate` takes it."""
+        """The keyword arguments that recreate this task in `gym.make` or `evaluate`."""
+        return {"horizon": self.horizon} if self.ends_at_horizon else {}
 
-    @abstractmethod
-    def judged(self, verdicts: Ints) -> tuple[Floats, Floats]:
-        """The loss of each of `verdicts` under each truth, and 1 for an error, each ``[H, n]``."""
+    @classmethod
+    def refuse(cls, argument: str, value: object, reason: str) -> None:
+        """Raise an error if a user gave a `value` for an `argument` that the task does not take."""
+        if value is not None:
+            raise InputError(f"the {cls.name} task {reason}, so it takes no {argument}")
 
-    @abstractmethod
-    def rewards(self, tabled: bool, believed: bool) -> tuple[str, ...]:
-        """The rewards, default first, in a world that has a table, and whose is the agent's."""
+    @classmethod
+    def refuse_target(cls, problem: Problem, target: int | str) -> None:
+        """Raise an error if a user gave a target. The default, 0, stands for none."""
+        reason = "draws the true hypothesis"
+        if index_of("target", target, problem.hypotheses) != 0:
+            cls.refuse("target", target, reason)
+        if isinstance(target, str):
+            notify(f"the {cls.name} task {reason}, so the target {quote(target)} was not used")
 
-    @abstractmethod
-    def stepper(self, tasks: Sequence[Self], blocks: Blocks, payment: Payment) -> Stepper:
-        """The dynamics of episodes that each play one of `tasks`."""
-
-    @abstractmethod
-    def verdicts_due(self, beliefs: Beliefs, steps: int) -> tuple[Ints, Ints, Floats]:
-        """The rows, verdicts and chances of what is decided for the agent after `steps` queries."""
+    # The truth.
 
     @property
-    def aim(self) -> Aim:
-        return Aim(self.problem, self.target, self.score != "rate", self.horizon)
+    def possible_truths(self) -> tuple[int, ...]:
+        """The hypotheses that can be true in an episode."""
+        return tuple(range(len(self.problem.hypotheses)))
+
+    def draw_true_hypotheses(self, entries: Int64Array, random: np.random.Generator) -> Int64Array:
+        """Return the truth of new episodes that play the given `entries` of the pool."""
+        return draw_from_priors(self._cumulative_priors, entries, random.random(len(entries)))
+
+    def truth_probabilities(self, beliefs: Beliefs) -> Float64Array:
+        """Return the probability that each hypothesis is true, given `beliefs`, ``[H, n]``."""
+        return beliefs.probabilities()
+
+    @cached_property
+    def _cumulative_priors(self) -> Float64Array:
+        priors = [task.problem.prior for task in self.pool]
+        cumulative = np.full((max(map(len, priors)) - 1, len(priors)), np.inf)
+        for entry, prior in enumerate(priors):
+            cumulative[: len(prior) - 1, entry] = np.cumsum(prior[:-1])
+        return cumulative
+
+    # The rewards.
+
+    def reward_names(self, world: World) -> tuple[str, ...]:
+        """Return the names of the rewards that `world` supports. The first is the default."""
+        return ("time",)
+
+    def choose_reward(self, reward: str | None, world: World) -> str:
+        """Return the name of the reward that a user asked for, or else of the default reward."""
+        names = self.reward_names(world)
+        argument = "reward" if world.has_table else "reward, on recorded cases,"
+        return one_of(argument, names[0] if reward is None else reward, names)
+
+    def reward_before_update(self, state: EnvState) -> None:  # noqa: B027
+        """Change `state.rewards`, when the outcomes are known but the beliefs are still the old.
+
+        The rewards start as minus the cost of each query. The paper's reward r(ρ, u) is paid by
+        `hv_gym.tasks.verification.Verification.reward_before_update`.
+        """
+
+    def reward_after_update(self, state: EnvState) -> None:  # noqa: B027
+        """Change `state.rewards`, when the beliefs are updated and the endings are known."""
+
+    # The ending.
+
+    @abstractmethod
+    def forced_verdicts(self, beliefs: Beliefs, steps: Int64Array) -> Float64Array:
+        """Return 1 for each verdict that ends an episode with this belief after so many steps.
+
+        The result is ``[verdicts, n]``, and the verdicts are the hypotheses unless the task names
+        others. An episode with only zeros goes on. Among several ones, a verdict is drawn evenly.
+        """
+
+    def end_episodes(self, state: EnvState) -> None:
+        """Write `state.terminated` and `state.verdicts`, after the beliefs are updated.
+
+        By default an episode ends with a forced verdict, or without one when no query is left. A
+        task overrides this to be faster, or if verdicts are among its actions. Exact evaluation
+        always uses `forced_verdicts`, so the two must agree.
+        """
+        forced = self.forced_verdicts(state.beliefs, state.steps)
+        has_verdict = forced.any(axis=0)
+        drawn = draw_actions(forced, tie_break_draws(state.draws))
+        state.verdicts[:] = np.where(has_verdict, drawn, -1)
+        state.terminated[:] = has_verdict | (state.queries_left == 0)
+
+    @property
+    def reward_ends_at_horizon(self) -> bool:
+        """Whether the chosen reward terminates episodes at `horizon`, though the task does not."""
+        return False
+
+    # The metric.
+
+    @property
+    @abstractmethod
+    def metric(self) -> str:
+        """The name of the `Metric` that scores a policy, such as ``"rate"`` or ``"risk"``."""
+
+    @property
+    def counts_costs(self) -> bool:
+        """Whether the metric counts the costs of queries. Otherwise it counts steps."""
+        return True
+
+    def judge_verdicts(self, verdicts: Int64Array) -> tuple[Float64Array, Float64Array]:
+        """Return the loss of each verdict under each truth, and 1 for each error, both [H, n]."""
+        hypotheses = np.arange(len(self.problem.hypotheses))
+        errors = 1.0 * (hypotheses[:, None] != verdicts)
+        return np.zeros_like(errors), errors
+
+    # What policies and observations need to know.
+
+    @property
+    def objective(self) -> Objective:
+        """What a policy that chooses queries is built for."""
+        return Objective(self.problem, self.target, self.counts_costs, self.horizon)
 
     @property
     def actions(self) -> Names:
+        """The names of the queries, and then of the verdicts."""
         return self.problem.queries + self.verdicts
 
     @property
-    def regrets(self) -> Floats:
-        """`loss` above the least for the truth. A verdict with any is an error."""
+    def regrets(self) -> Float64Array:
+        """The `loss` above the least loss for each truth, ``[H, D]``."""
         return self.loss - self.loss.min(axis=1, keepdims=True)
 
-    def truth_given(self, beliefs: Beliefs) -> Floats:
-        """The chance that each hypothesis is true, to one who holds `beliefs`, ``[H, n]``."""
-        return beliefs.belief()
+    @property
+    def extra_feature_count(self) -> int:
+        """How many numbers the task adds to the ``features`` observation."""
+        return 0
 
-    def extra_features(self, tasks: Sequence[Self]) -> "Extras | None":
-        """What a network needs to see beside the belief."""
+    def extra_features(self, belief_features: Float32Array, seen: AgentState) -> Float32Array:
+        """Return those numbers, ``[extra_feature_count, n]``. They may show the steps so far."""
+        raise NotImplementedError
+
+    # How the task is named in reports and in stored agents.
+
+    @property
+    def target_name(self) -> str | None:
+        """The name of the target, if there is one."""
         return None
 
     @property
     def identity(self) -> dict[str, Any]:
-        """What an agent is tied to, as plain values."""
+        """What a trained agent is tied to, as JSON values."""
         return {"problem": self.problem.fingerprint, "task": self.name, "target": self.target}
 
     def mismatch(self, identity: Mapping[str, Any]) -> str | None:
-        """What an agent with `identity` was made for, if that is not this task."""
+        """Describe what an agent with `identity` was made for, or return None if it fits."""
         if identity.get("problem") != self.problem.fingerprint:
             return "another problem: the likelihoods, prior, costs or once-only queries differ"
-        if (identity.get("task"), identity.get("target")) != (self.name, self.target):
+        if identity.get("task") != self.name or identity.get("target") != self.target:
             return f"{self._describe(identity.get('task'), identity.get('target'))}, not for {self}"
-        others = [key for key, value in self.identity.items() if identity.get(key) != value]
-        return f"another {others[0]}" if others else None
+        for key, value in self.identity.items():
+            if identity.get(key) != value:
+                return f"another {key}"
+        return None
 
     def __str__(self) -> str:
         return self._describe(self.name, self.target)
 
     def _describe(self, name: object, target: Any) -> str:
-        if target is None or name != "verification":
+        if target is None:
             return f"the {name} task"
-        names = self.problem.hypotheses
-        return f"target {quote(names[target] if target in range(len(names)) else target)}"
-
-
-@dataclass(frozen=True)
-class Extras:
-    """`size` features, whose `columns` ``[size, n]`` follow from ρ, the steps and the entries."""
-
-    size: int
-    columns: Callable[[Singles, Ints, Ints], Singles]
-
-
-def refuse(task: str, name: str, value: object, reason: str) -> None:
-    """Refuse an argument that was given although `task` has no use for it."""
-    if value is not None:
-        raise InputError(f"the {task} task {reason}, so it takes no {name}")
-
-
-def refuse_target(task: str, problem: Problem, target: int | str) -> None:
-    """Refuse a target for a `task` with a hidden truth. The default, 0, stands for none."""
-    reason = "draws the true hypothesis"
-    refuse(task, "target", index_of("target", target, problem.hypotheses) or None, reason)
-    if isinstance(target, str):
-        notify(f"the {task} task {reason}, so the target {quote(target)} was not used")
+        hypotheses = self.problem.hypotheses
+        return f"target {quote(hypotheses[target] if target in range(len(hypotheses)) else target)}"

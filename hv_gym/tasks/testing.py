@@ -1,69 +1,69 @@
-"""The paper's larger task: gain confidence in a truth that is drawn from the prior and hidden."""
+"""The paper's larger task: gain confidence in a true hypothesis that is drawn and hidden."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats, Ints, Shorts
-from hv_gym.belief import step
-from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.compiled import jit
-from hv_gym.belief.rewards import extrinsic_divergence
-from hv_gym.belief.step import COLUMN, REWARD
+from hv_gym.base.arrays import Float64Array
+from hv_gym.kernels.beliefs import Beliefs
+from hv_gym.kernels.rewards import pay_ejs
+from hv_gym.kernels.state import EnvState
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.confidence import ConfidenceTask
-from hv_gym.tasks.task import refuse_target
+from hv_gym.tasks.shaping import shaped_reward
 
 
 @dataclass(frozen=True, eq=False)
 class Testing(ConfidenceTask):
-    name, env_id = "testing", "HypothesisTesting-v0"
+    """The task of ``HypothesisTesting-v0``.
+
+    Each reward is the verification reward, averaged over the belief about which hypothesis is the
+    target. It therefore tells the agent nothing about the truth.
+    """
+
+    name = "testing"
     baselines = ("two-phase", "chernoff", "ejs")
 
     @classmethod
-    def of(cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any) -> Self:
-        refuse_target(cls.name, problem, target)
-        return cls.checked(problem, None, horizon, stop_at, loss)
+    def from_arguments(
+        cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any
+    ) -> Self:
+        cls.refuse_target(problem, target)
+        return cls.from_checked_target(problem, None, horizon, stop_at, loss)
 
-    @staticmethod
-    def compiled_step() -> Callable[..., int]:
-        return _step
+    def reward_before_update(self, state: EnvState) -> None:
+        if self.reward == "expected":
+            pay_ejs(state)
+        elif self.reward == "realized":
+            state.rewards[:] = -_mean_confidence(state.world_beliefs)
+        elif self.reward == "shaped":
+            pay_ejs(state)
+            state.rewards[:] = self._shaped(state)
 
-    @staticmethod
-    def mean_confidence(beliefs: Beliefs) -> Floats:
-        """The paper's C(ρ) = Σ_h ρ_h C_h(ρ)."""
-        belief, log_rests = Testing.targets(beliefs)
-        return np.sum(belief * (beliefs.log_weights - log_rests), axis=0)
+    def reward_after_update(self, state: EnvState) -> None:
+        if self.reward == "realized":
+            state.rewards[:] += _mean_confidence(state.world_beliefs)
 
-    @staticmethod
-    def targets(beliefs: Beliefs) -> tuple[Floats, Floats]:
-        belief = beliefs.belief()
-        # Only the leader can have more than half, and its entry is replaced.
-        log_rests = np.log1p(-np.minimum(belief, 0.5)) + np.logaddexp(0, beliefs.confidence)
-        log_rests[beliefs.focus, np.arange(len(beliefs))] = 0.0
-        return belief, log_rests + beliefs.log_total
+    def _shaped(self, state: EnvState) -> Float64Array:
+        belief = state.world_beliefs.probabilities()
+        log_normalisers = _log_normalisers(state.world_beliefs, belief)
+        potentials = np.sum(belief * self.potential.values(state, log_normalisers), axis=0)
+        gains = np.sum(belief * self.potential.gains(state), axis=0)
+        return shaped_reward(state.rewards, potentials, gains, self.shaping_discount)
 
 
-@jit
-def _step(
-    tables: Floats,
-    traits: Floats,
-    recorded: Shorts,
-    answers: Shorts,
-    integers: Ints,
-    reals: Floats,
-    width: int,
-    expected: bool,
-    threshold: float,
-    limit: int,
-) -> int:
-    step.locate(width, traits, recorded, answers, integers, reals)
-    if expected:
-        _, focus, rivals, _, confidence = step.belief_arrays(integers, reals, len(tables) - 1)
-        columns, paid = integers[COLUMN], reals[REWARD]
-        extrinsic_divergence(tables[-1, 0], focus, rivals, confidence, columns, paid)
-    step.advance(tables, traits, recorded, answers, integers, reals, np.bool_(True))
-    step.stop(integers, reals, threshold, len(answers) > 0)
-    return step.count_ends(integers, limit)
+def _mean_confidence(beliefs: Beliefs) -> Float64Array:
+    """Return the paper's C(ρ) = Σ_h ρ_h C_h(ρ), ``[n]``."""
+    belief = beliefs.probabilities()
+    confidences = beliefs.log_weights - _log_normalisers(beliefs, belief)
+    return np.sum(belief * confidences, axis=0)
+
+
+def _log_normalisers(beliefs: Beliefs, belief: Float64Array) -> Float64Array:
+    """Return, for each hypothesis h, the log of the summed weights of the others, ``[H, n]``."""
+    # That sum is 1 − ρ_h of all the weight, which is accurate for every hypothesis but the leader.
+    # The leader's own sum is known exactly, and the others are computed relative to it.
+    relative = np.log1p(-np.minimum(belief, 0.5)) + np.logaddexp(0, beliefs.confidence)
+    relative[beliefs.targets, np.arange(len(beliefs))] = 0.0
+    return relative + beliefs.log_normaliser

@@ -1,95 +1,111 @@
-"""The paper's task: confirm a target, which is true."""
+"""The paper's task: raise the confidence in a target hypothesis, which is true."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import entr
 
-from hv_gym.base.arrays import Floats, Ints, Shorts
-from hv_gym.belief import step
-from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.compiled import jit
-from hv_gym.belief.rewards import expected_reward
-from hv_gym.belief.step import COLUMN, ENDED, ENTRY, REWARD, STEPS, Blocks
+from hv_gym.base.arrays import Float64Array, Int64Array
+from hv_gym.kernels.beliefs import Beliefs
+from hv_gym.kernels.rewards import pay_expected_reward
+from hv_gym.kernels.state import EnvState
 from hv_gym.problems.names import index_of
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.confidence import ConfidenceTask
-from hv_gym.tasks.lemma import Lemma
-from hv_gym.tasks.task import Payment, Stepper
+from hv_gym.tasks.shaping import shaped_reward
+from hv_gym.tasks.world import World
 
 
 @dataclass(frozen=True, eq=False)
 class Verification(ConfidenceTask):
-    name, env_id = "verification", "HypothesisVerification-v0"
-    baselines, symbols = ("klz", "ejs", "ope"), ("J", "R*")
+    """The task of ``HypothesisVerification-v0``."""
+
+    name = "verification"
+    baselines = ("klz", "ejs", "ope")
+    hides_truth = False
+
+    target: int = 0
 
     @classmethod
-    def of(cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any) -> Self:
+    def from_arguments(
+        cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any
+    ) -> Self:
         index = index_of("target", target, problem.hypotheses)
-        return cls.checked(problem, index, horizon, stop_at, loss)
+        return cls.from_checked_target(problem, index, horizon, stop_at, loss)
 
-    def rewards(self, tabled: bool, believed: bool) -> tuple[str, ...]:
-        return super().rewards(tabled, believed) + ("regret",) * (self.stop_at is None)
+    @property
+    def target_name(self) -> str:
+        return self.problem.hypotheses[self.target]
 
-    def truth_given(self, beliefs: Beliefs) -> Floats:
-        return 1.0 * (np.arange(len(beliefs.rivals))[:, None] == beliefs.focus)
+    @property
+    def possible_truths(self) -> tuple[int, ...]:
+        return (self.target,)
 
-    @staticmethod
-    def compiled_step() -> Callable[..., int]:
-        return _step
+    def draw_true_hypotheses(self, entries: Int64Array, random: np.random.Generator) -> Int64Array:
+        return self._targets[entries]
 
-    @staticmethod
-    def mean_confidence(beliefs: Beliefs) -> Floats:
-        return beliefs.confidence.copy()
+    @cached_property
+    def _targets(self) -> Int64Array:
+        return np.array([task.target for task in self.pool])
 
-    @staticmethod
-    def targets(beliefs: Beliefs) -> tuple[Floats, Floats]:
-        return np.ones((1, len(beliefs))), beliefs.log_total[None]
+    def truth_probabilities(self, beliefs: Beliefs) -> Float64Array:
+        hypotheses = np.arange(len(beliefs.log_weights))
+        return 1.0 * (hypotheses[:, None] == beliefs.targets)
 
-    def stepper(self, tasks: Sequence[Self], blocks: Blocks, payment: Payment) -> Stepper:
-        if payment.reward != "regret":
-            return super().stepper(tasks, blocks, payment)
-        expected = super().stepper(tasks, blocks, replace(payment, reward="expected"))
-        lemma, judge = Lemma(tasks, blocks), Beliefs.within(blocks, -1, False)
-        integers, paid = blocks.integers, blocks.reals[REWARD]
-        entropies = entr(lemma.betas[:, 0]).sum(axis=1)
+    def reward_names(self, world: World) -> tuple[str, ...]:
+        names = super().reward_names(world)
+        if self.stop_at is None:
+            return (*names, "regret")
+        return names
 
-        def regret() -> int:
-            """−gap(u), less the expected rise in KL(β* ‖ ρ̃) / √(1 + steps left), from 0."""
-            chances, log_rests = self.targets(judge)
-            entries, steps = integers[ENTRY], integers[STEPS]
-            before = lemma.potential(judge, chances, log_rests) - entropies[entries]
-            charged = before * (steps > 0) / np.sqrt(1 + np.maximum(self.horizon - steps, 0))
-            expected()
-            gain, rates, left = lemma.gain(chances), lemma.rates[entries], self.horizon - steps
-            integers[ENDED] |= left <= 0
-            unused = left * integers[ENDED]  # Where the queries ran out.
-            after = (before + gain - paid) / np.sqrt(1 + left - unused)
-            paid[:] = gain - rates * (1 + unused) + charged - after
-            return step.count_ends(integers, payment.limit)
+    def reward_before_update(self, state: EnvState) -> None:
+        if self.reward == "expected":
+            pay_expected_reward(state)  # This is the paper's r(ρ, u).
+        elif self.reward == "realized":
+            state.rewards[:] = -state.world_beliefs.confidence
+        elif self.reward == "shaped":
+            pay_expected_reward(state)
+            state.rewards[:] = self._shaped(state)
+        elif self.reward == "regret":
+            pay_expected_reward(state)
+            state.rewards[:] = self._minus_regret(state)
 
-        return regret
+    def reward_after_update(self, state: EnvState) -> None:
+        if self.reward == "realized":
+            state.rewards[:] += state.world_beliefs.confidence
 
+    def _shaped(self, state: EnvState) -> Float64Array:
+        potentials = self.potential.values(state, state.world_beliefs.log_normaliser)[0]
+        gains = self.potential.gains(state)[0]
+        return shaped_reward(state.rewards, potentials, gains, self.shaping_discount)
 
-@jit
-def _step(
-    tables: Floats,
-    traits: Floats,
-    recorded: Shorts,
-    answers: Shorts,
-    integers: Ints,
-    reals: Floats,
-    width: int,
-    expected: bool,
-    threshold: float,
-    limit: int,
-) -> int:
-    step.locate(width, traits, recorded, answers, integers, reals)
-    if expected:
-        _, focus, rivals, _, _ = step.belief_arrays(integers, reals, len(tables) - 1)
-        expected_reward(tables[-1, 0], focus, rivals, integers[COLUMN], reals[REWARD])
-    step.advance(tables, traits, recorded, answers, integers, reals, np.bool_(False))
-    step.stop(integers, reals, threshold, len(answers) > 0)
-    return step.count_ends(integers, limit)
+    def _minus_regret(self, state: EnvState) -> Float64Array:
+        """Return minus each query's gap, and minus this step's part of the final instability.
+
+        The instability is KL(β* ‖ ρ̃). After each step, the rewards so far have charged the
+        instability divided by √(1 + steps left). At the end they have charged all of it, so the
+        return is minus the regret.
+        """
+        potentials = self.potential.values(state, state.world_beliefs.log_normaliser)[0]
+        gains = self.potential.gains(state)[0]
+        optimal_rates = self.potential.optimal_rates[state.entries]
+        instability = potentials - self.potential.beta_entropies[state.entries, 0]
+        expected_instability = instability + gains - state.rewards
+
+        steps_left = self.horizon - state.steps
+        # If the queries run out early, each step that cannot be made loses R*.
+        is_last = (steps_left <= 0) | (state.queries_left == 0)
+        lost_steps = steps_left * is_last
+        charged_before = instability * (state.steps > 1) / np.sqrt(np.maximum(steps_left + 2.0, 1))
+        charged_after = expected_instability / np.sqrt(1 + steps_left - lost_steps)
+        return gains - optimal_rates * (1 + lost_steps) + charged_before - charged_after
+
+    @property
+    def reward_ends_at_horizon(self) -> bool:
+        return self.reward == "regret"
+
+    def end_episodes(self, state: EnvState) -> None:
+        ConfidenceTask.end_episodes(self, state)  # super() would add 3% to the time of a step.
+        if self.reward == "regret":
+            state.terminated[:] |= state.steps >= self.horizon

@@ -8,17 +8,19 @@ low.
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 from hv_gym.theory.divergence import divergence
 
 _NEW_COLUMNS = 64  # Few queries matter, so Newton's method sees only those that have looked best.
 _SMOOTHING_NATS = 3000.0
 
 
-def least_bound(payoff: Floats, rivals: Floats, beta: Floats, horizon: int) -> float:
+def least_bound(
+    payoff: Float64Array, rivals: Float64Array, beta: Float64Array, horizon: int
+) -> float:
     """The ceiling, from the alternates' ``payoff[J, U]``, their prior ρ̃(1), and β*."""
 
-    def bound(mixture: Floats) -> float:
+    def bound(mixture: Float64Array) -> float:
         return float((mixture @ payoff).max() + divergence(mixture, rivals) / horizon)
 
     best = min(bound(beta), bound(rivals))
@@ -35,7 +37,7 @@ def least_bound(payoff: Floats, rivals: Floats, beta: Floats, horizon: int) -> f
     return best
 
 
-def smooth_equilibrium(payoff: Floats) -> tuple[Floats, Floats]:
+def smooth_equilibrium(payoff: Float64Array) -> tuple[Float64Array, Float64Array]:
     """α and β of a game that is smoothed just enough to have one solution, whatever the order.
 
     Rows of zeros, such as the target's, get no weight.
@@ -49,8 +51,8 @@ def smooth_equilibrium(payoff: Floats) -> tuple[Floats, Floats]:
 
 
 def _central_path(
-    payoff: Floats, log_rivals: Floats, scale: float, stages: int
-) -> list[tuple[Floats, Floats]]:
+    payoff: Float64Array, log_rivals: Float64Array, scale: float, stages: int
+) -> list[tuple[Float64Array, Float64Array]]:
     """Ever better α and their β, as a logarithmic barrier falls from `scale`, tenfold a stage."""
     count = payoff.shape[1]
     alpha = np.full(count, 1 / count)
@@ -65,8 +67,8 @@ def _central_path(
 
 
 def _newton_step(
-    payoff: Floats, log_rivals: Floats, alpha: Floats, barrier: float
-) -> tuple[Floats, float]:
+    payoff: Float64Array, log_rivals: Float64Array, alpha: Float64Array, barrier: float
+) -> tuple[Float64Array, float]:
     """A better α, and the gain that was foreseen. The unknowns are α's relative changes."""
     beta = _softmax(log_rivals - payoff @ alpha)
     gains = beta @ payoff
@@ -88,7 +90,7 @@ def _newton_step(
     return alpha, 0.0
 
 
-def _softmax(logits: Floats) -> Floats:
+def _softmax(logits: Float64Array) -> Float64Array:
     """SciPy's, without the checks that would be a third of a Newton step's time."""
     weights = np.exp(logits - logits.max())
     return weights / weights.sum()

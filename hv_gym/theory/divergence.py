@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 
 
-def divergence(p: Floats, q: Floats) -> Floats:
+def divergence(p: Float64Array, q: Float64Array) -> Float64Array:
     """KL(p ‖ q) along the last axis. q must be positive wherever p is.
 
     It sums p (z − log(1 + z)) with z = q/p − 1. No term is negative, so nothing cancels.

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats, Ints
+from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.base.errors import InputError
 from hv_gym.problems.problem import Problem
 
@@ -29,12 +29,12 @@ def check_states(problem: Problem) -> None:
 
 def query_values(
     problem: Problem,
-    belief: Floats,
-    queries: Ints,
-    costs: Floats,
+    belief: Float64Array,
+    queries: Int64Array,
+    costs: Float64Array,
     steps_left: int,
-    ending: Callable[[Floats], Floats],
-) -> Floats:
+    ending: Callable[[Float64Array], Float64Array],
+) -> Float64Array:
     """The least expected price of an episode that goes on with each of `queries`.
 
     `ending` takes the joint chances ``[H, states]`` of a hypothesis and a set of answers, and
@@ -48,7 +48,7 @@ def query_values(
     mass = joint.sum(axis=0)
     values = ending(joint.reshape(len(joint), -1)).reshape(mass.shape)
 
-    def asking(axis: int) -> Floats:
+    def asking(axis: int) -> Float64Array:
         answered = np.moveaxis(values, axis, 0)[1:].sum(axis=0)
         return costs[queries[axis]] * mass.take(0, axis) + answered
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from hv_gym.base.arguments import whole_number
-from hv_gym.base.arrays import Floats, frozen
+from hv_gym.base.arrays import Float64Array, frozen
 from hv_gym.base.errors import notify
 from hv_gym.base.reports import Report
 from hv_gym.base.text import listing, quote
@@ -37,9 +37,9 @@ class Game:
     problem: Problem
     target: int
     optimal_rate: float
-    alpha: Floats
-    beta: Floats
-    payoff: Floats = field(repr=False)
+    alpha: Float64Array
+    beta: Float64Array
+    payoff: Float64Array = field(repr=False)
 
     def _repr_html_(self) -> str:
         return report_of(self).html()
@@ -55,7 +55,7 @@ class Game:
         return tuple(self.problem.hypotheses[h] for h in np.flatnonzero(self.beta))
 
     @property
-    def gaps(self) -> Floats:
+    def gaps(self) -> Float64Array:
         """R* − β*D, what one use of each query loses in the long run, ``[U]``."""
         return np.maximum(self.optimal_rate - self.beta @ self.payoff, 0.0)
 
@@ -138,12 +138,12 @@ def _solved(problem: Problem, target: int, priced: bool) -> Game:
     return Game(problem, target, rate, frozen(alpha), frozen(beta), frozen(payoff))
 
 
-def payoff_of(problem: Problem, target: int) -> Floats:
+def payoff_of(problem: Problem, target: int) -> Float64Array:
     """D[j, u] = KL(p[target, u] ‖ p[j, u]), ``[H, U]``."""
     return divergence(problem.likelihoods[target], problem.likelihoods)
 
 
-def prior_rivals(problem: Problem, target: int) -> Floats:
+def prior_rivals(problem: Problem, target: int) -> Float64Array:
     """ρ̃(1), ``[H]`` with 0 at the target."""
     rivals = np.where(np.arange(len(problem.prior)) == target, 0.0, problem.prior)
     return rivals / rivals.sum()

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 # On a badly scaled game one of HiGHS's routes can give up where another does not.
@@ -16,7 +16,7 @@ _ATTEMPTS: tuple[tuple[str, dict[str, float]], ...] = (
 _REFINEMENTS = 8
 
 
-def equilibrium(payoff: Floats) -> tuple[Floats, Floats]:
+def equilibrium(payoff: Float64Array) -> tuple[Float64Array, Float64Array]:
     """The maximiser's mixture of columns and the minimiser's mixture of rows.
 
     Every row needs a positive entry. Equal columns, or equal rows, share their weight evenly,
@@ -38,7 +38,9 @@ def equilibrium(payoff: Floats) -> tuple[Floats, Floats]:
     return alpha / alpha.sum(), beta / beta.sum()
 
 
-def _cheapest_cover(supply: Floats, demand: Floats) -> tuple[Floats, Floats]:
+def _cheapest_cover(
+    supply: Float64Array, demand: Float64Array
+) -> tuple[Float64Array, Float64Array]:
     """The x ≥ 0 of least sum with ``supply @ x ≥ demand``, and the dual solution.
 
     HiGHS works to an absolute tolerance, under which a small demand vanishes. So each round

@@ -13,12 +13,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from hv_gym.base.arrays import Bools, Floats
+from hv_gym.base.arrays import BoolArray, Float64Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.progress import tracked
-from hv_gym.belief.batch import Beliefs, tables_of
-from hv_gym.belief.choice import keep_best
-from hv_gym.belief.scores import expected_rewards
+from hv_gym.kernels.beliefs import Beliefs
+from hv_gym.kernels.choice import keep_best
+from hv_gym.kernels.scores import expected_rewards
+from hv_gym.kernels.tables import table_of
 from hv_gym.problems.problem import Problem
 
 MAX_HYPOTHESES = 3
@@ -32,10 +33,10 @@ class Plan:
     """The best queries as a step function of z, for each number of steps left."""
 
     alternates: tuple[int, int]
-    borders: list[Floats]  # borders[n − 1] are the z at which the best queries change
-    choices: list[Bools]  # choices[n − 1] is [U, len(borders[n − 1]) + 1]
+    borders: list[Float64Array]  # borders[n − 1] are the z at which the best queries change
+    choices: list[BoolArray]  # choices[n − 1] is [U, len(borders[n − 1]) + 1]
 
-    def weights(self, beliefs: Beliefs, steps_left: int) -> Floats:
+    def weights(self, beliefs: Beliefs, steps_left: int) -> Float64Array:
         """1 for each best query, ``[U, n]``."""
         first, second = self.alternates
         odds = beliefs.log_weights[first] - beliefs.log_weights[second]
@@ -59,14 +60,14 @@ def best_plan(problem: Problem, target: int, horizon: int) -> Plan:
         )
     others = [h for h in range(count) if h != target]
     first, second = others[0], others[-1]
-    logs, chances = tables_of(problem)[1], problem.likelihoods[target]
-    moves = (logs[:, first, :-1] - logs[:, second, :-1]).T
+    logs, chances = table_of(problem).log_likelihoods, problem.likelihoods[target]
+    moves = (logs[:, first, 1:] - logs[:, second, 1:]).T
     start = float(np.log(problem.prior[first]) - np.log(problem.prior[second]))
     grid = _grid(start, moves, chances, horizon)
 
     log_weights = np.zeros((count, len(grid)))
     log_weights[first] = grid
-    rewards = expected_rewards(problem, Beliefs(log_weights, target))
+    rewards = expected_rewards(problem, Beliefs.from_log_weights(log_weights, target))
     midpoints = (grid[1:] + grid[:-1]) / 2
     plan, values = Plan((first, second), [], []), np.zeros(len(grid))
     for _ in tracked(range(horizon), horizon, "Planning steps"):
@@ -81,7 +82,7 @@ def best_plan(problem: Problem, target: int, horizon: int) -> Plan:
     return plan
 
 
-def _grid(start: float, moves: Floats, chances: Floats, horizon: int) -> Floats:
+def _grid(start: float, moves: Float64Array, chances: Float64Array, horizon: int) -> Float64Array:
     reach = horizon * np.abs(moves).max()
     if reach == 0:
         return np.array([start])
@@ -94,7 +95,7 @@ def _grid(start: float, moves: Floats, chances: Floats, horizon: int) -> Floats:
     return np.unique(np.concatenate([around, start + around, reached]))
 
 
-def _reachable(start: float, moves: Floats, horizon: int) -> Floats:
+def _reachable(start: float, moves: Float64Array, horizon: int) -> Float64Array:
     """The z of the first steps. V has its kinks there, which interpolation would round off."""
     points, moves = np.array([start]), np.union1d(moves, 0.0)
     for _ in range(horizon):

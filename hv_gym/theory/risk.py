@@ -14,7 +14,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from hv_gym.base.arrays import Bools, Floats, Ints
+from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.progress import tracked
 from hv_gym.problems.problem import Problem
@@ -27,7 +27,7 @@ _MAX_VALUES = 60_000_000  # Over all steps.
 class RiskPlan:
     """V for every number of queries to go, and every set of once-only queries that are spent."""
 
-    def __init__(self, problem: Problem, loss: Floats, horizon: int) -> None:
+    def __init__(self, problem: Problem, loss: Float64Array, horizon: int) -> None:
         self._problem, self._regrets = problem, loss - loss.min(axis=1, keepdims=True)
         count, once = len(loss), np.flatnonzero(problem.once)
         links = count * 2 ** (count - 1) * np.count_nonzero(problem.likelihoods[0]) * 2 ** len(once)
@@ -49,7 +49,7 @@ class RiskPlan:
         self._open = np.flatnonzero(self._stops > problem.costs.min() * nodes.sum(axis=0))
         self._values = self._solve(nodes[:, self._open], 2 ** len(once), horizon)
 
-    def risks(self, belief: Floats, left: Bools | None, steps_left: int) -> Floats:
+    def risks(self, belief: Float64Array, left: BoolArray | None, steps_left: int) -> Float64Array:
         """Each action's least risk above that of knowing the truth, ``[U + D, n]``."""
         values = np.repeat(self._stops[:, None], 2 ** np.count_nonzero(self._bits), axis=1)
         values[self._open] = self._values[min(steps_left, len(self._values)) - 1]
@@ -60,7 +60,7 @@ class RiskPlan:
             asking.append(cost + (weights * values[nodes, spent | self._bits[query]]).sum(axis=0))
         return np.vstack([asking, self._regrets.T @ belief])
 
-    def _solve(self, nodes: Floats, sets: int, horizon: int) -> list[Floats]:
+    def _solve(self, nodes: Float64Array, sets: int, horizon: int) -> list[Float64Array]:
         moves = []
         for query in range(len(self._bits)):
             targets, weights = self._successors(nodes, query)
@@ -85,7 +85,7 @@ class RiskPlan:
             values[self._open] = best
         return found
 
-    def _successors(self, weights: Floats, query: int) -> tuple[Ints, Floats]:
+    def _successors(self, weights: Float64Array, query: int) -> tuple[Int64Array, Float64Array]:
         """The nodes around each outcome's belief, and what their values count, ``[links, n]``."""
         count, size, nodes, shares = len(weights), len(self._odds), [], []
         others = np.array([np.delete(np.arange(count), h) for h in range(count)]).T

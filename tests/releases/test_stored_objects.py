@@ -65,5 +65,13 @@ def test_a_stored_sweep_of_a_users_policies_resumes(tmp_path, request, monkeypat
     policies = stored_policies.policies("../v2/any-problem")
     options = {"task": "testing", "horizon": 3, "episodes": 10, "observation": "log_belief"}
     lines = []
-    hv_gym.sweep(["setup2"], policies, 1, tmp_path / "sweep", report=lines.append, **options)
+    with pytest.warns(hv_gym.Notice, match="'holds our policy'.* cannot be checked") as notices:
+        hv_gym.sweep(["setup2"], policies, 1, tmp_path / "sweep", report=lines.append, **options)
+    assert len(notices) == 1
     assert lines == ["6 runs are done already, and 0 are to do."]
+
+    # From then on the folder has a digest that can be checked.
+    other = hv_gym.make_policy("ejs", "setup2", observation="log_belief")
+    policies["holds our policy"].__closure__[0].cell_contents = other
+    with pytest.raises(hv_gym.InputError, match="'holds our policy' has changed"):
+        hv_gym.sweep(["setup2"], policies, 1, tmp_path / "sweep", **options)

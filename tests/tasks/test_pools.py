@@ -147,10 +147,10 @@ def test_a_bad_pool_is_named(options, message):
 
 def queries_after(problem, target, steps):
     env = gym.make(VERIFICATION, problem=problem, target=target, observation="queries")
-    seen, slow = [env.reset(seed=0)[0]], env.unwrapped._episodes
+    seen, slow = [env.reset(seed=0)[0]], env.unwrapped._simulator.state
     for query, outcome in steps:
         slow.beliefs.update(problem, np.array([query]), np.array([outcome]))
-        seen.append(env.unwrapped._observe()[0])
+        seen.append(env.unwrapped._observer.observe(slow.agent_state())[0])
     return np.array(seen)
 
 

@@ -1,4 +1,4 @@
-"""The belief itself, and its logarithm."""
+"""The ``belief`` and ``log_belief`` observations."""
 
 from typing import Any
 
@@ -6,57 +6,67 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from hv_gym.base.arrays import Floats
-from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.kernel import write_belief, write_log_belief
-from hv_gym.tasks.observations.observer import Observer, Situation
-from hv_gym.tasks.pool import Pool
+from hv_gym.base.arrays import Float64Array
+from hv_gym.kernels.beliefs import Beliefs, write_belief_rows, write_log_belief_rows
+from hv_gym.kernels.state import AgentState
+from hv_gym.tasks.observations.observer import Observer
+from hv_gym.tasks.scenario import Scenario
 
 
-class Belief(Observer):
-    name, content = "belief", "probabilities that sum to 1"
+class BeliefObserver(Observer):
+    """Shows the belief ρ, which is the paper's state."""
 
-    def __init__(self, pool: Pool) -> None:
-        super().__init__(pool)
-        self.space = Box(0.0, 1.0, pool.shape[:1], np.float64)
+    name = "belief"
+    content = "probabilities that sum to 1"
 
-    def observe(self, seen: Situation) -> Floats:
-        beliefs = seen.beliefs
-        values = np.empty(beliefs.rivals.shape[::-1])
-        write_belief(beliefs.focus, beliefs.rivals, beliefs.confidence, values)
-        return values
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.space = Box(0.0, 1.0, (scenario.shape[0],), np.float64)
 
-    def plausible(self, values: NDArray[Any]) -> bool:
-        return bool((values >= 0).all() and (np.abs(values.sum(axis=1) - 1) <= 1e-4).all())
+    def observe(self, seen: AgentState) -> Float64Array:
+        hypothesis_count, batch_size = seen.beliefs.log_weights.shape
+        observations = np.empty((batch_size, hypothesis_count))
+        write_belief_rows(seen.beliefs, observations)
+        return observations
 
-    def log_weights(self, values: NDArray[Any]) -> tuple[Floats, float]:
-        floor = float(np.log(np.finfo(values.dtype if values.dtype.kind == "f" else float).tiny))
+    def is_plausible(self, observations: NDArray[Any]) -> bool:
+        sum_to_one = np.abs(observations.sum(axis=1) - 1) <= 1e-4
+        return bool((observations >= 0).all() and sum_to_one.all())
+
+    def log_weights(self, observations: NDArray[Any]) -> tuple[Float64Array, float]:
+        float_type = observations.dtype if observations.dtype.kind == "f" else float
+        floor = float(np.log(np.finfo(float_type).tiny))
         with np.errstate(divide="ignore"):
-            return np.maximum(np.log(values.T, dtype=np.float64), floor - 1), floor
+            log_beliefs = np.log(observations.T, dtype=np.float64)
+        return np.maximum(log_beliefs, floor - 1), floor
 
 
-class LogBelief(Observer):
-    name, content = "log_belief", "finite logs of ρ"
+class LogBeliefObserver(Observer):
+    """Shows log ρ, which never underflows."""
 
-    def __init__(self, pool: Pool) -> None:
-        super().__init__(pool)
-        # Finite, since infinite bounds draw a warning, and still finite when cast to float32.
-        self.space = Box(float(np.finfo(np.float32).min), 0.0, pool.shape[:1], np.float64)
+    name = "log_belief"
+    content = "finite logs of ρ"
 
-    def observe(self, seen: Situation) -> Floats:
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        # Gymnasium warns of an infinite bound, and this one stays finite as a float32 too.
+        lowest = float(np.finfo(np.float32).min)
+        self.space = Box(lowest, 0.0, (scenario.shape[0],), np.float64)
+
+    def observe(self, seen: AgentState) -> Float64Array:
         return log_beliefs(seen.beliefs)
 
-    def plausible(self, values: NDArray[Any]) -> bool:
-        valid = np.isfinite(values).all() and (values <= 1e-6).all()
-        return bool(valid and (values < 0).any(axis=1).all())
+    def is_plausible(self, observations: NDArray[Any]) -> bool:
+        are_logs = np.isfinite(observations).all() and (observations <= 1e-6).all()
+        return bool(are_logs and (observations < 0).any(axis=1).all())
 
-    def log_weights(self, values: NDArray[Any]) -> tuple[Floats, float]:
-        return values.T, -np.inf
+    def log_weights(self, observations: NDArray[Any]) -> tuple[Float64Array, float]:
+        return observations.T, -np.inf
 
 
-def log_beliefs(beliefs: Beliefs) -> Floats:
-    """log ρ, ``[n, H]``."""
-    log_weights, focus, _, log_total, confidence = beliefs.arrays
-    values = np.empty(log_weights.shape[::-1])
-    write_log_belief(log_weights, focus, log_total, confidence, values)
-    return values
+def log_beliefs(beliefs: Beliefs) -> Float64Array:
+    """Return the normalised log ρ, ``[n, H]``, which is the form that `hv_gym.model` takes."""
+    hypothesis_count, batch_size = beliefs.log_weights.shape
+    rows = np.empty((batch_size, hypothesis_count))
+    write_log_belief_rows(beliefs, rows)
+    return rows

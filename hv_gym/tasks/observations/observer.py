@@ -1,88 +1,64 @@
-"""What every kind of observation offers."""
+"""The base class of observations."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from hv_gym.base.arrays import Bools, Floats, Ints
-from hv_gym.belief.batch import Beliefs
-from hv_gym.belief.step import NO_OUTCOME
-from hv_gym.tasks.pool import Pool
-
-
-@dataclass(frozen=True)
-class Situation:
-    """All that the agent may know in n episodes. Each array is ``[n]``."""
-
-    beliefs: Beliefs
-    steps: Ints
-    entries: Ints  # Which of a pool's problems is played.
-    actions: Ints  # The last ones, which mean nothing before the first step.
-    outcomes: Ints
-
-    @classmethod
-    def of(cls, beliefs: Beliefs, step: int, action: int = 0, outcome: int = NO_OUTCOME) -> Self:
-        """`beliefs` about one problem, all at the same step."""
-        values = (step, 0, action, outcome)
-        return cls(beliefs, *(np.full(len(beliefs), value, np.int64) for value in values))
+from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
+from hv_gym.kernels.state import AgentState
+from hv_gym.tasks.scenario import Scenario
 
 
 class Observer(ABC):
-    """The way from situations to observations, and as far as possible back.
+    """Makes one kind of observation, and reads it back for a built-in policy's `predict`.
 
     Attributes:
-        space: Of one observation.
-        timed: Whether it shows the steps that are left.
-        content: What a valid one holds, for messages.
+        name: What users pass as ``observation=``.
+        content: What a valid observation holds, for error messages.
+        is_tied_to_problem: Whether what an agent learns from it holds for one problem alone.
+        shows_belief: Whether `log_weights` can recover the belief from it.
+        shows_steps: Whether it shows how much of the horizon is left.
+        scenario: What is observed.
+        space: The space of one observation.
     """
 
     name: ClassVar[str]
     content: ClassVar[str] = "numbers within the bounds of its space"
-    tied: ClassVar[bool] = True  # Whether what is learnt from it holds for one problem alone.
+    is_tied_to_problem: ClassVar[bool] = True
     shows_belief: ClassVar[bool] = True
+    shows_steps = False
     space: Box
-    timed = False
 
-    def __init__(self, pool: Pool) -> None:
-        self.pool = pool
-
-    def __reduce__(self) -> tuple[type[Self], tuple[Pool]]:
-        return type(self), (self.pool,)
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
 
     @abstractmethod
-    def observe(self, seen: Situation) -> NDArray[Any]:
-        """A new array with an observation in each row."""
+    def observe(self, seen: AgentState) -> NDArray[Any]:
+        """Return a new array with one episode's observation in each row."""
 
-    def watching(self, seen: Situation) -> Callable[[], NDArray[Any]]:
-        """`observe`, for a situation that changes in place."""
-        return partial(self.observe, seen)
-
-    def fits(self, values: NDArray[Any]) -> bool:
-        """Whether they have the type and the shape of one observation, or of a batch."""
+    def has_right_shape(self, observations: NDArray[Any]) -> bool:
+        """Return whether the array has the type and the shape of one observation or a batch."""
         shape = self.space.shape
-        sized = values.ndim - len(shape) in (0, 1) and values.shape[-1] == shape[-1]
-        return values.dtype.kind in "fiu" and sized
+        if observations.dtype.kind not in "fiu" or observations.ndim - len(shape) not in (0, 1):
+            return False
+        return observations.shape[-1] == shape[-1]
 
-    def plausible(self, values: NDArray[Any]) -> bool:
-        """Whether a batch could have come from `observe`."""
-        return bool(
-            ((values >= np.atleast_2d(self.space.low)[0]) & (values <= self.space.high.max())).all()
-        )
+    def is_plausible(self, observations: NDArray[Any]) -> bool:
+        """Return whether `observe` could have made this batch."""
+        lowest = np.atleast_2d(self.space.low)[0]
+        return bool(((observations >= lowest) & (observations <= self.space.high.max())).all())
 
-    def left(self, values: NDArray[Any]) -> Bools | None:
-        """The queries that are left, ``[U, n]``, if the observations show them."""
+    def available_queries(self, observations: NDArray[Any]) -> BoolArray | None:
+        """Return the queries that can still be made, ``[U, n]``, if the observations show them."""
         return None
 
-    def log_weights(self, values: NDArray[Any]) -> tuple[Floats, float]:
-        """If it `shows_belief`: log ρ up to a shift, ``[H, n]``, and the level of underflow."""
+    def log_weights(self, observations: NDArray[Any]) -> tuple[Float64Array, float]:
+        """Return log ρ up to a shift, ``[H, n]``, and the level below which it has underflowed."""
         raise NotImplementedError
 
-    def best_verdicts(self, values: NDArray[Any]) -> tuple[Ints, Bools]:
-        """If shown: the verdict with the least expected loss, and whether no query could pay."""
+    def best_verdicts(self, observations: NDArray[Any]) -> tuple[Int64Array, BoolArray]:
+        """Return the verdict with the least expected loss, and whether no query could pay."""
         raise NotImplementedError

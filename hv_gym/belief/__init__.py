@@ -1,1 +1,0 @@
-"""The compiled kernel: Bayes' update, confidence and rewards, in the log domain."""

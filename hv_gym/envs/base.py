@@ -1,0 +1,123 @@
+"""What the single and the vector environments share: their arguments, and what those set up."""
+
+from typing import Any
+
+from gymnasium.error import ResetNeeded
+
+from hv_gym.base.arguments import flag, one_of, real_number
+from hv_gym.base.errors import InputError, notify
+from hv_gym.base.read_only import ReadOnly
+from hv_gym.envs.rendering import RENDER_MODES, Renderer
+from hv_gym.simulation.simulator import Simulator
+from hv_gym.tasks.observations import make_observer
+from hv_gym.tasks.scenario import Scenario
+
+MAKE_A_NEW_ENV = (
+    "make a new environment, or give gym.make a pool such as "
+    "problem=[(p1, target1), (p2, target2)] to draw from at each reset"
+)
+
+
+class EpisodeOverError(InputError, ResetNeeded):
+    """`step` was called when `reset` was due."""
+
+
+class TaskEnvBase:
+    """Holds an environment's arguments, as attributes that cannot be assigned.
+
+    The docstring of `HypothesisVerificationEnv` describes them. `training_label` says what an agent
+    that is trained in this environment is tied to.
+    """
+
+    _task_name: str
+
+    task = ReadOnly("make the environment with another id")
+    problem = ReadOnly(MAKE_A_NEW_ENV)
+    target = ReadOnly(MAKE_A_NEW_ENV)
+    observation = ReadOnly(MAKE_A_NEW_ENV)
+    reward = ReadOnly(MAKE_A_NEW_ENV)
+    stop_at = ReadOnly(MAKE_A_NEW_ENV)
+    shaping_discount = ReadOnly(MAKE_A_NEW_ENV)
+    loss = ReadOnly(MAKE_A_NEW_ENV)
+    horizon = ReadOnly(MAKE_A_NEW_ENV)
+    world = ReadOnly(MAKE_A_NEW_ENV)
+    full_info = ReadOnly(MAKE_A_NEW_ENV)
+    training_label = ReadOnly(MAKE_A_NEW_ENV)
+    render_mode: Any = ReadOnly("make a new environment with it")
+
+    def _configure(
+        self,
+        *,
+        problem: Any,
+        target: int | str,
+        observation: str,
+        reward: str | None,
+        stop_at: float | None,
+        shaping_discount: float,
+        render_mode: str | None,
+        loss: Any,
+        horizon: int | None,
+        world: Any,
+        full_info: bool,
+    ) -> None:
+        """Check the arguments, and make the scenario, the observer and a simulator of one row."""
+        scenario = Scenario.from_arguments(
+            problem,
+            target,
+            self._task_name,
+            horizon=horizon,
+            stop_at=stop_at,
+            loss=loss,
+            world=world,
+        )
+        self._scenario = scenario
+        self._observer = make_observer(observation, scenario)
+
+        self.task = self._task_name
+        if scenario.is_pool:
+            self.problem = tuple(task.problem for task in scenario.tasks)
+            self.target = tuple(task.target for task in scenario.tasks)
+        else:
+            self.problem = scenario.task.problem
+            self.target = scenario.task.target
+        self.observation = observation
+        self.reward = scenario.task.choose_reward(reward, scenario.world)
+        self.stop_at = scenario.task.stop_at
+        self.shaping_discount = real_number("shaping_discount", shaping_discount, 0, 1, closed=True)
+        self.loss = loss
+        self.horizon = scenario.task.horizon
+        self.world = world
+        self.full_info = self._full_info = flag("full_info", full_info)
+        self.render_mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
+        self._renderer = None if render_mode is None else Renderer(render_mode)
+        self._simulator = Simulator.for_batch(scenario, 1, self.reward, self.shaping_discount)
+
+        task = self._simulator.task
+        shows_or_pays_by_steps = self._observer.shows_steps or task.reward_ends_at_horizon
+        # Whether `horizon` must equal a time limit that is set apart from it.
+        self._counts_down = shows_or_pays_by_steps and not task.ends_at_horizon
+        if horizon is not None and not (task.ends_at_horizon or self._counts_down):
+            raise InputError(
+                "horizon serves the 'queries' observation and the 'regret' reward alone; "
+                "max_episode_steps sets the length of an episode"
+            )
+        if self.shaping_discount != 1 and self.reward != "shaped":
+            notify(f"shaping_discount was not used, since the reward is {self.reward!r}")
+
+        self.training_label = self._identity() | {"observation": observation}
+        # Stable-Baselines3 saves the observation space with a model, and so saves the label too.
+        self._observer.space.training_label = self.training_label  # type: ignore[attr-defined]
+
+    def _identity(self) -> dict[str, Any]:
+        tasks = self._scenario.tasks
+        if len(tasks) == 1:
+            return tasks[0].identity
+        return {"task": self.task, "entries": [task.identity for task in tasks]}
+
+    def _check_episode_length(self, length: int) -> None:
+        """Give a notice if episodes last `length` steps but count down from another number."""
+        if self._counts_down and self.stop_at is None and length != self.horizon:
+            notify(
+                f"the steps left are counted from horizon={self.horizon}, but episodes have "
+                "another length; give horizon and max_episode_steps the same value"
+            )

@@ -1,0 +1,13 @@
+"""The compiled versions of `hv_gym.model`, and everything else that Numba compiles.
+
+Only this package knows how arrays are packed. Its code follows three conventions:
+
+- A function works on a batch of n beliefs or episodes, and the batch is the last axis of every
+  array. The inner loops then vectorise even when there are only three hypotheses.
+- An inner loop loads its values first and then chooses among them with a conditional expression.
+  A load inside an ``if`` would stop the loop from vectorising.
+- An index that is read from an array is cast with ``np.uint64``, which spares Numba's test for a
+  negative index. No index is checked, so callers check whatever comes from a user.
+
+Shapes use H for hypotheses, U for queries, Y for outcomes and D for verdicts.
+"""

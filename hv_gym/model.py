@@ -1,0 +1,108 @@
+"""The equations of Kartik, Nayyar and Mitra (arXiv:1812.01137), in plain NumPy.
+
+``problem.likelihoods[h, u, y]``, written p[h, u, y], is the probability of outcome y when query u
+is made and hypothesis h is true. The belief ρ is the posterior over the H hypotheses. The target t
+is the hypothesis that is being verified, and the other hypotheses are its alternates.
+
+The functions take log ρ, because ρ itself soon rounds to (1, 0, ..., 0). A `log_belief` has the
+shape ``[..., H]`` and need not be normalised. A hypothesis, query or outcome is an index, a name
+where there is a problem, or an array of indices with one for each belief. No argument is changed,
+and one that does not fit the problem raises `InputError`.
+
+The environments run compiled versions of these equations, which are tested against this page.
+
+Example:
+    >>> import numpy as np
+    >>> from hv_gym import Problem, model
+    >>> problem = Problem.load("setup1")
+    >>> log_belief = np.log(problem.prior)
+    >>> model.reward(problem, log_belief, target=0).round(4)
+    array([0.1927, 0.1927])
+    >>> log_belief = model.update(problem, log_belief, query=0, outcome=0)
+    >>> np.exp(log_belief).round(4)
+    array([0.4444, 0.1111, 0.4444])
+    >>> model.confidence(log_belief, hypothesis=0).round(4)
+    np.float64(-0.2231)
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_softmax, logsumexp, rel_entr, softmax
+
+from hv_gym.base.arrays import Float64Array
+from hv_gym.problems import checks
+from hv_gym.problems.problem import Problem
+
+__all__ = ["confidence", "ejs", "klz", "reward", "update"]
+
+
+def update(
+    problem: Problem, log_belief: ArrayLike, query: ArrayLike, outcome: ArrayLike
+) -> Float64Array:
+    """Apply Bayes' rule: F(ρ, u, y)_h = ρ_h p[h, u, y] / Σ_j ρ_j p[j, u, y].
+
+    Returns:
+        The normalised log belief after `query` has given `outcome`, ``[..., H]``.
+    """
+    log_belief = checks.log_belief(log_belief, problem)
+    query, outcome = checks.query_and_outcome(problem, query, outcome, log_belief)
+    likelihoods = np.moveaxis(problem.likelihoods[:, query, outcome], 0, -1)
+    return log_softmax(log_belief + np.log(likelihoods), axis=-1)
+
+
+def confidence(log_belief: ArrayLike, hypothesis: ArrayLike) -> Float64Array:
+    """Compute the Bayesian log-likelihood ratio (BLLR): C_h(ρ) = log(ρ_h / (1 − ρ_h)).
+
+    Returns:
+        The confidence in `hypothesis`, in nats, ``[...]``.
+    """
+    log_belief = checks.log_belief(log_belief)
+    hypothesis = checks.hypothesis("hypothesis", hypothesis, log_belief)
+    is_hypothesis = np.arange(log_belief.shape[-1]) == hypothesis[..., None]
+    log_own = logsumexp(np.where(is_hypothesis, log_belief, -np.inf), axis=-1)
+    log_others = logsumexp(np.where(is_hypothesis, -np.inf, log_belief), axis=-1)
+    return log_own - log_others
+
+
+def reward(problem: Problem, log_belief: ArrayLike, target: ArrayLike) -> Float64Array:
+    """Compute the reward: r(ρ, u) = KL(p[t, u] ‖ Σ_j ρ̃_j p[j, u]).
+
+    Returns:
+        The expected gain in the confidence of `target` from each query, ``[..., U]``.
+    """
+    log_belief = checks.log_belief(log_belief, problem)
+    target = checks.hypothesis("target", target, log_belief, problem)
+    mixture = np.tensordot(_alternates(log_belief, target), problem.likelihoods, axes=1)
+    return rel_entr(problem.likelihoods[target], mixture).sum(axis=-1)
+
+
+def klz(problem: Problem, log_belief: ArrayLike, target: ArrayLike) -> Float64Array:
+    """Compute the score of the KLZ heuristic: Σ_j ρ̃_j KL(p[t, u] ‖ p[j, u]).
+
+    Returns:
+        The score of each query for `target`, ``[..., U]``. KLZ makes the query with the largest.
+    """
+    log_belief = checks.log_belief(log_belief, problem)
+    target = checks.hypothesis("target", target, log_belief, problem)
+    payoff = rel_entr(problem.likelihoods[target[..., None]], problem.likelihoods).sum(axis=-1)
+    return np.einsum("...j,...ju->...u", _alternates(log_belief, target), payoff)
+
+
+def ejs(problem: Problem, log_belief: ArrayLike) -> Float64Array:
+    """Compute the extrinsic Jensen–Shannon divergence: EJS(ρ, u) = Σ_h ρ_h r_h(ρ, u).
+
+    Returns:
+        The mean of the rewards r_h, which have h as the target, for each query, ``[..., U]``.
+    """
+    log_belief = checks.log_belief(log_belief, problem)
+    belief = softmax(log_belief, axis=-1)
+    rewards = [reward(problem, log_belief, h) for h in range(len(problem.hypotheses))]
+    return np.einsum("...h,h...u->...u", belief, rewards)
+
+
+def _alternates(log_belief: Float64Array, target: ArrayLike) -> Float64Array:
+    """Return the belief over the alternates: ρ̃_j = ρ_j / (1 − ρ_t), with 0 at the target."""
+    is_target = np.arange(log_belief.shape[-1]) == np.expand_dims(target, -1)
+    log_alternates = np.where(is_target, -np.inf, log_belief)
+    checks.some_alternate_is_possible(log_alternates)
+    return softmax(log_alternates, axis=-1)

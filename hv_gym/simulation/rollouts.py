@@ -1,0 +1,76 @@
+"""Letting an actor play chunks of episodes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
+from hv_gym.kernels.state import EnvState
+from hv_gym.simulation.actors import Actor, BeliefPolicy
+from hv_gym.simulation.chunks import Chunk, Sampling, map_chunks
+from hv_gym.simulation.simulator import Simulator
+from hv_gym.tasks.scenario import Scenario
+
+_Result = TypeVar("_Result")
+
+# A batch is copied without its ended episodes once fewer than this share are running.
+_SHRINK_BELOW = 0.85
+
+
+def run_chunks(
+    scenario: Scenario, actor: Actor, sampling: Sampling, run: Callable[[Chunk], _Result]
+) -> Iterator[_Result]:
+    """Call `run` on each chunk. A user's policy gets one thread, since it may have memory."""
+    if not isinstance(actor, BeliefPolicy):
+        sampling = replace(sampling, threads=1)
+    problem = scenario.task.problem
+    return map_chunks(run, sampling, len(problem.hypotheses) + len(problem.queries))
+
+
+def start_episodes(
+    scenario: Scenario, chunk: Chunk, entries: Int64Array | None = None
+) -> Simulator:
+    """Return the episodes of `chunk` at their start. `entries` has those of every chunk."""
+    simulator = Simulator.for_batch(scenario, len(chunk.numbers))
+    own_entries = None if entries is None else entries[chunk.numbers]
+    simulator.reset(np.arange(len(chunk.numbers)), chunk.random, own_entries)
+    return simulator
+
+
+def play_to_the_end(
+    simulator: Simulator, actor: Actor, random: np.random.Generator, max_steps: int
+) -> Iterator[tuple[EnvState, Int64Array, BoolArray]]:
+    """Step until every episode has ended, or `max_steps` times.
+
+    Yields:
+        After each step: the state of the batch, the row that each of its episodes had at the start,
+        and which of them were running during the step. To drop an episode early, clear its flag.
+    """
+    batch_size = len(simulator.state)
+    first_rows = np.arange(batch_size)
+    running = np.ones(batch_size, bool)
+
+    def draw() -> Float64Array:
+        # An episode's random numbers must not depend on which other episodes are still running.
+        return random.random(batch_size)[first_rows]
+
+    for step in range(max_steps):
+        state = simulator.state
+        state.actions[:] = actor.act(simulator.agent_state, step, draw)
+        state.draws[:] = draw()
+        simulator.step()
+        yield state, first_rows, running
+
+        running &= ~state.terminated
+        running_count = np.count_nonzero(running)
+        if running_count == 0:
+            return
+        if isinstance(actor, BeliefPolicy) and running_count < _SHRINK_BELOW * len(running):
+            simulator = simulator.copy_rows(np.flatnonzero(running))
+            first_rows = first_rows[running]
+            running = running[running]
+        elif running_count < len(running):
+            # A policy with memory needs every row to keep its place, so ended rows show the start.
+            simulator.rewind(np.flatnonzero(~running))

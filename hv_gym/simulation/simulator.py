@@ -1,0 +1,97 @@
+"""The simulator, which steps a batch of episodes for every environment and every evaluation."""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from hv_gym.base.arrays import Int64Array
+from hv_gym.kernels.episodes import rewind_episodes
+from hv_gym.kernels.state import EnvState
+from hv_gym.kernels.step import make_queries, update_beliefs
+from hv_gym.tasks.scenario import Scenario
+from hv_gym.tasks.task import Task
+
+
+class Simulator:
+    """A batch of running episodes.
+
+    Attributes:
+        scenario: What the episodes play.
+        task: The scenario's task, with the chosen reward.
+        state: The episodes. It is changed in place.
+        agent_state: A view of the part of `state` that the agent may know.
+    """
+
+    def __init__(self, scenario: Scenario, task: Task, state: EnvState) -> None:
+        self.scenario = scenario
+        self.task = task
+        self.state = state
+        self.agent_state = state.agent_state()
+
+    @classmethod
+    def for_batch(
+        cls,
+        scenario: Scenario,
+        batch_size: int,
+        reward: str | None = None,
+        shaping_discount: float = 1.0,
+    ) -> Self:
+        """Make a simulator of `batch_size` episodes, which must be `reset` before the first step.
+
+        `reward` names the task's reward to pay. With None, nobody reads the rewards.
+        """
+        task = scenario.task_with_pool
+        if reward is not None:
+            task = replace(task, reward=reward, shaping_discount=shaping_discount)
+        return cls(scenario, task, EnvState.at_start(scenario.params, batch_size))
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Scenario, Task, EnvState]]:
+        return type(self), (self.scenario, self.task, self.state)
+
+    def step(self) -> None:
+        """Make one step of every episode.
+
+        The caller first writes `state.actions`, and fills `state.draws` with uniform numbers. The
+        results are in `state` afterwards.
+        """
+        state = self.state
+        make_queries(state)  # Draw the outcome y of each query u.
+        self.task.reward_before_update(state)  # Pay r(ρ, u), or the task's own reward.
+        update_beliefs(state)  # Apply Bayes' rule: ρ becomes F(ρ, u, y).
+        self.task.end_episodes(state)
+        self.task.reward_after_update(state)
+
+    def reset(
+        self, rows: Int64Array, random: np.random.Generator, entries: Int64Array | None = None
+    ) -> None:
+        """Begin new episodes in `rows`. Each plays its one of `entries`, or else a random entry."""
+        state = self.state
+        world = self.scenario.world
+        entry_count = len(self.scenario.tasks)
+        if entries is not None:
+            state.entries[rows] = entries
+        elif entry_count > 1:
+            state.entries[rows] = random.integers(entry_count, size=len(rows))
+        if world.has_table:
+            truths = self.task.draw_true_hypotheses(state.entries[rows], random)
+            state.true_hypotheses[rows] = truths
+        else:
+            self.assign_cases(rows, random.integers(world.case_count, size=len(rows)))
+        self.rewind(rows)
+
+    def assign_cases(self, rows: Int64Array, cases: Int64Array) -> None:
+        """Let the new episodes in `rows` play the given recorded `cases`."""
+        self.state.cases[rows] = cases
+        self.state.true_hypotheses[rows] = self.scenario.world.case_truths[cases]
+
+    def rewind(self, rows: Int64Array) -> None:
+        """Put the episodes in `rows` back to their first step, with the same problem and truth.
+
+        `rows` must be a contiguous int64 array, as ``np.flatnonzero`` returns.
+        """
+        rewind_episodes(self.state, rows)
+
+    def copy_rows(self, rows: Int64Array) -> "Simulator":
+        """Return a simulator with a copy of some of the episodes."""
+        return Simulator(self.scenario, self.task, self.state.copy_rows(rows))

@@ -1,0 +1,80 @@
+"""The table of tasks, from which the Gymnasium environments are registered.
+
+A task's class is named by a string, so that ``import hv_gym`` does not have to import Numba.
+"""
+
+import pkgutil
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import gymnasium
+
+from hv_gym.base.arguments import one_of
+
+if TYPE_CHECKING:
+    from hv_gym.tasks.task import Task
+
+
+@dataclass(frozen=True)
+class TaskSpec:
+    """The id of a task's environment, and its class as ``"module:Class"``."""
+
+    env_id: str
+    entry_point: str
+
+
+TASKS: dict[str, TaskSpec] = {}
+
+
+def register_task(
+    name: str,
+    env_id: str,
+    entry_point: str,
+    max_episode_steps: int | None = None,
+    env_class: str | None = None,
+) -> None:
+    """Make a task available to `gym.make`, `gym.make_vec`, `evaluate`, `train` and the rest.
+
+    Args:
+        name: What users pass as ``task=``. It equals the `name` of the class.
+        env_id: What users pass to `gym.make`.
+        entry_point: The `Task` subclass, as ``"module:Class"``.
+        max_episode_steps: The default time limit, for a task whose episodes do not end themselves.
+        env_class: For a task with environment classes of its own, their names without ``Env`` and
+            ``VectorEnv``. Other tasks are served by the general classes.
+    """
+    TASKS[name] = TaskSpec(env_id, entry_point)
+    gymnasium.register(
+        id=env_id,
+        entry_point=f"hv_gym.envs.single:{env_class or 'RegisteredTask'}Env",
+        vector_entry_point=f"hv_gym.envs.vector:{env_class or 'RegisteredTask'}VectorEnv",
+        max_episode_steps=max_episode_steps,
+        kwargs={} if env_class else {"task": name},
+    )
+
+
+def task_class(name: str) -> "type[Task]":
+    """Return the class of the task that a user named."""
+    return pkgutil.resolve_name(TASKS[one_of("task", name, TASKS)].entry_point)
+
+
+register_task(
+    "verification",
+    "HypothesisVerification-v0",
+    "hv_gym.tasks.verification:Verification",
+    max_episode_steps=100,
+    env_class="HypothesisVerification",
+)
+register_task(
+    "testing",
+    "HypothesisTesting-v0",
+    "hv_gym.tasks.testing:Testing",
+    max_episode_steps=100,
+    env_class="HypothesisTesting",
+)
+register_task(
+    "decision",
+    "HypothesisDecision-v0",
+    "hv_gym.tasks.decision:Decision",
+    env_class="HypothesisDecision",
+)

@@ -1,0 +1,76 @@
+"""The regret identity, which follows from the paper's fixed-point lemma.
+
+With the game of the true hypothesis, and in expectation,
+
+    N J_N = N R* + KL(β* ‖ ρ̃(1)) − Σ_n gap(u_n) − KL(β* ‖ ρ̃(N+1)).
+
+If several hypotheses can be true, this is averaged over the prior. A query that gives no news has
+the gap R*.
+"""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import xlogy
+
+from hv_gym.base.arrays import Float64Array
+from hv_gym.problems.problem import Problem
+from hv_gym.theory.divergence import divergence
+from hv_gym.theory.game import Game, game_of, prior_rivals
+
+
+@dataclass(frozen=True, eq=False)
+class RegretDecomposition:
+    """The terms of the identity, for each of the K hypotheses that can be true.
+
+    Attributes:
+        games: The solved game of each of those hypotheses.
+        truth_probabilities: The probability that each is the true one, ``[K]``.
+        optimal_rates: R* of each, ``[K]``.
+        gaps: The gap of each query, ``[K, U]``.
+        betas: β*, ``[K, H]``.
+        start_potentials: The paper's w at the prior, ``[K]``.
+        optimal_rate: The mean of R*.
+        head_start: The mean of KL(β* ‖ ρ̃(1)).
+    """
+
+    games: tuple[Game, ...]
+    truth_probabilities: Float64Array
+    optimal_rates: Float64Array
+    gaps: Float64Array
+    betas: Float64Array
+    start_potentials: Float64Array
+    optimal_rate: float
+    head_start: float
+    _ceilings: dict[int, float] = field(default_factory=dict, init=False, repr=False)
+
+    def ceiling(self, horizon: int) -> float:
+        """Return the bound on the rate. It is cached, since every policy asks for the same one."""
+        if horizon not in self._ceilings:
+            ceilings = [game.ceiling(horizon) for game in self.games]
+            self._ceilings[horizon] = float(self.truth_probabilities @ ceilings)
+        return self._ceilings[horizon]
+
+
+@lru_cache(maxsize=8)
+def decompose_regret(
+    problem: Problem, possible_truths: tuple[int, ...], counts_costs: bool
+) -> RegretDecomposition:
+    """Solve the game of each possible truth, per unit of cost if `counts_costs`."""
+    games = tuple(game_of(problem, truth, counts_costs) for truth in possible_truths)
+    prior = problem.prior[list(possible_truths)]
+    probabilities = prior / prior.sum()
+    optimal_rates = np.array([game.optimal_rate for game in games])
+    betas = np.array([game.beta for game in games])
+    alternates = np.array([prior_rivals(problem, truth) for truth in possible_truths])
+    return RegretDecomposition(
+        games=games,
+        truth_probabilities=probabilities,
+        optimal_rates=optimal_rates,
+        gaps=np.array([game.gaps for game in games]),
+        betas=betas,
+        start_potentials=-xlogy(betas, alternates).sum(axis=1),
+        optimal_rate=float(probabilities @ optimal_rates),
+        head_start=float(probabilities @ divergence(betas, alternates)),
+    )
