@@ -5,231 +5,146 @@ import re
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from functools import partial
 from statistics import median
 from typing import Any
 
-import gymnasium as gym
 import llvmlite.binding
 import numpy as np
 
-if not __package__:  # Run as a file.
+if not __package__:  # The script was run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
-from benchmarks import datasets, training_speed
+from benchmarks import datasets, training_speed, workloads
 from benchmarks.pages import DOCS, ROOT, machine, publish, table
 from benchmarks.processes import run_python
+from benchmarks.workloads import Workload, steps_per_second
 
-PAGE, OURS, PEER = DOCS / "speed.md", "HypothesisVerification-v0", "CartPole-v1"
-LARGE = "random:hypotheses=19:queries=35:outcomes=7"
-
-Workload = Callable[[], int]  # Does some work, and returns how many steps that was.
+PAGE = DOCS / "speed.md"
 
 
-def single(env_id: str, **arguments: Any) -> Workload:
-    env: Any = gym.make(env_id, **arguments)
-    env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(env.action_space.n, size=10_000).tolist()
-
-    def run() -> int:
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
-                env.reset()
-        return len(actions)
-
-    return run
-
-
-def vector(env_id: str, count: int, **arguments: Any) -> Workload:
-    envs: Any = gym.make_vec(env_id, count, "vector_entry_point", **arguments)
-    envs.reset(seed=0)
-    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(505, count))
-
-    def run() -> int:
-        for row in actions:
-            envs.step(row)
-        return actions.size
-
-    return run
-
-
-def evaluation(problem: Any, policy: str, horizon: int = 100, episodes: int = 10_000) -> Workload:
-    def run() -> int:
-        hv_gym.evaluate(problem, policy, horizon=horizon, episodes=episodes)
-        return horizon * episodes
-
-    return run
-
-
-def in_turn(first: Workload, second: Workload, rounds: int) -> tuple[float, float, float]:
-    """The median steps a second of each, and the median ratio of the first to the second."""
-
-    def speed(workload: Workload) -> float:
-        began = time.perf_counter()
-        return workload() / (time.perf_counter() - began)
-
-    first(), second()  # Compile and warm up.
-    pairs = np.array([(speed(first), speed(second)) for _ in range(rounds)])
-    return median(pairs[:, 0]), median(pairs[:, 1]), median(pairs[:, 0] / pairs[:, 1])
-
-
-def ratios(rounds: int = 21) -> dict[str, tuple[float, float, float]]:
-    """Each path that people train on, against CartPole."""
-    seen: dict[str, Any] = {"problem": "setup2", "observation": "features"}
-
-    def many(env_id: str, count: int = 4096, **arguments: Any) -> Workload:
-        return vector(env_id, count, **seen | arguments)
-
-    cases: dict[str, Callable[[], tuple[Workload, Workload]]] = {
-        "One environment": lambda: (single(OURS, **seen), single(PEER)),
-        "256": lambda: (vector(OURS, 256, **seen), vector(PEER, 256)),
-        "4,096": lambda: (many(OURS), vector(PEER, 4096)),
-        "4,096 with `stop_at=100`": lambda: (many(OURS, stop_at=100), vector(PEER, 4096)),
-        "4,096, testing": lambda: (many("HypothesisTesting-v0"), vector(PEER, 4096)),
-        "4,096, decision": lambda: (many("HypothesisDecision-v0"), vector(PEER, 4096)),
-        "4,096, `belief`": lambda: (many(OURS, observation="belief"), vector(PEER, 4096)),
-        "256, a 19 × 35 × 7 table": lambda: (
-            many(OURS, count=256, problem=LARGE),
-            vector(PEER, 256),
-        ),
-        "`evaluate` of KLZ, against 4,096": lambda: (
-            evaluation("setup2", "klz"),
-            vector(PEER, 4096),
-        ),
+def measure_in_turn(first: Workload, second: Workload, rounds: int) -> dict[str, float]:
+    """Return the median steps a second of each workload, and the median ratio of the two."""
+    first()  # The first runs compile, and warm the caches.
+    second()
+    speeds = np.array([(steps_per_second(first), steps_per_second(second)) for _ in range(rounds)])
+    return {
+        "first": median(speeds[:, 0]),
+        "second": median(speeds[:, 1]),
+        "ratio": median(speeds[:, 0] / speeds[:, 1]),
     }
-    return {name: in_turn(*workloads(), rounds) for name, workloads in cases.items()}
 
 
-def against_cartpole() -> str:
-    features = llvmlite.binding.get_host_cpu_features().flatten()
-    plain = {
-        "NUMBA_CPU_FEATURES": re.sub(r"\+(avx512|avx10|evex)", r"-\1", features),
+def measure_against_cartpole() -> dict[str, dict[str, float]]:
+    """Measure each path that people train on, in turn with CartPole."""
+    return {
+        name: measure_in_turn(make_ours(), make_cartpole(), rounds=21)
+        for name, (make_ours, make_cartpole) in workloads.AGAINST_CARTPOLE.items()
+    }
+
+
+def without_avx512() -> dict[str, str]:
+    """Return the environment variables that turn AVX-512 off in both Numba and NumPy."""
+    numba_features = llvmlite.binding.get_host_cpu_features().flatten()
+    numpy_features = np.show_config("dicts")["SIMD Extensions"]["found"]
+    return {
+        "NUMBA_CPU_FEATURES": re.sub(r"\+(avx512|avx10|evex)", r"-\1", numba_features),
         "NPY_DISABLE_CPU_FEATURES": " ".join(
-            name
-            for name in np.show_config("dicts")["SIMD Extensions"]["found"]
-            if "512" in name or "V4" in name
+            name for name in numpy_features if "512" in name or "V4" in name
         ),
     }
-    code = "import json, benchmarks.speed as s; print(json.dumps(s.ratios()))"
-    wide, narrow = (
-        json.loads(run_python(code, PYTHONPATH=str(ROOT), **each).lines[0]) for each in ({}, plain)
-    )
+
+
+def cartpole_table() -> str:
+    """Return the table against CartPole. Each setting of AVX-512 needs a process of its own."""
+    code = "import json, benchmarks.speed as s; print(json.dumps(s.measure_against_cartpole()))"
+    with_avx512 = json.loads(run_python(code, PYTHONPATH=str(ROOT)).lines[0])
+    without = json.loads(run_python(code, PYTHONPATH=str(ROOT), **without_avx512()).lines[0])
     rows = [
         [
             name,
-            f"{ours / 1e6:.3g}",
-            f"{theirs / 1e6:.3g}",
-            f"{ratio:.1f}×",
-            f"{narrow[name][0] / 1e6:.3g}",
-            f"{narrow[name][2]:.1f}×",
+            f"{speeds['first'] / 1e6:.3g}",
+            f"{speeds['second'] / 1e6:.3g}",
+            f"{speeds['ratio']:.1f}×",
+            f"{without[name]['first'] / 1e6:.3g}",
+            f"{without[name]['ratio']:.1f}×",
         ]
-        for name, (ours, theirs, ratio) in wide.items()
+        for name, speeds in with_avx512.items()
     ]
-    return table(
-        [
-            "Million steps a second",
-            "hv-gym",
-            "CartPole",
-            "Ratio",
-            "hv-gym without AVX-512",
-            "Ratio",
-        ],
-        rows,
-    )
+    header = ["Million steps a second", "hv-gym", "CartPole", "Ratio"]
+    return table([*header, "hv-gym without AVX-512", "Ratio"], rows)
 
 
-def evaluations(large: Any, target: int | str) -> str:
-    def seconds(problem: Any, policy: str, **options: Any) -> float:
-        began = time.perf_counter()
-        hv_gym.evaluate(problem, policy, **options)
-        return time.perf_counter() - began
+def seconds_to_evaluate(problem: Any, policy: str, **options: Any) -> float:
+    start = time.perf_counter()
+    hv_gym.evaluate(problem, policy, **options)
+    return time.perf_counter() - start
 
-    names, rows = ("klz", "mutual-information", "ejs"), []
-    rates = np.median(
-        [[seconds(large, name, target=target) for name in names] for _ in range(7)], 0
-    )
-    for index, name in enumerate(names):
-        fresh = hv_gym.Problem.load("random", hypotheses=300, queries=100, outcomes=2, seed=index)
-        stopping = seconds(fresh, name, task="testing", stop_at=100, episodes=100)
+
+def evaluation_table(soybean: hv_gym.Problem, target: int | str) -> str:
+    """Return the table of how long three baselines take to evaluate on large problems."""
+    policies = ("klz", "mutual-information", "ejs")
+    rounds = [
+        [seconds_to_evaluate(soybean, policy, target=target) for policy in policies]
+        for _ in range(7)
+    ]
+    rate_seconds = np.median(rounds, axis=0)
+    rows = []
+    for index, policy in enumerate(policies):
+        # Each policy gets a new problem, so that nothing about it is cached.
+        problem = hv_gym.Problem.load("random", hypotheses=300, queries=100, outcomes=2, seed=index)
+        stopping = seconds_to_evaluate(problem, policy, task="testing", stop_at=100, episodes=100)
+        against_klz = rate_seconds[index] / rate_seconds[0]
         rows.append(
-            [
-                f"`{name}`",
-                f"{rates[index]:.2f}",
-                f"{rates[index] / rates[0]:.1f}×",
-                f"{stopping:.2f}",
-            ]
+            [f"`{policy}`", f"{rate_seconds[index]:.2f}", f"{against_klz:.1f}×", f"{stopping:.2f}"]
         )
-    return table(
-        [
-            "Seconds",
-            "J_100 on soybean",
-            "Against KLZ",
-            "100 stopping episodes of testing, 300 × 100 × 2",
-        ],
-        rows,
-    )
+    header = ["Seconds", "J_100 on soybean", "Against KLZ"]
+    return table([*header, "100 stopping episodes of testing, 300 × 100 × 2"], rows)
 
 
-def growth() -> str:
-    def problem(hypotheses: int = 10, queries: int = 10) -> hv_gym.Problem:
-        return hv_gym.Problem.load("random", hypotheses=hypotheses, queries=queries, outcomes=4)
+def growth_table() -> str:
+    """Return the table of how the time grows when one size is multiplied by ten."""
 
-    def ejs(table: hv_gym.Problem) -> Workload:
-        policy = hv_gym.make_policy("ejs", table)
-        beliefs = np.random.default_rng(0).dirichlet(np.ones(len(table.prior)), 1024)
-        return lambda: len(policy.predict(beliefs)[0])
+    def time_ratio(small: Workload, large: Workload, times_the_steps: int = 1) -> str:
+        ratio = measure_in_turn(small, large, rounds=7)["ratio"]
+        return f"{times_the_steps * ratio:.1f}×"
 
-    def cost(small: Workload, large: Workload, factor: int = 1) -> str:
-        return f"{factor * in_turn(small, large, rounds=7)[2]:.1f}×"
+    problems = workloads.GROWTH_PROBLEMS
+    rows = []
+    for name, make_workload in workloads.GROWTH_WORKLOADS.items():
+        base = make_workload(problems["base"])
+        more_hypotheses = time_ratio(base, make_workload(problems["hypotheses"]))
+        more_queries = time_ratio(base, make_workload(problems["queries"]))
+        rows.append([name, more_hypotheses, more_queries, "", ""])
 
-    kinds: dict[str, Callable[[hv_gym.Problem], Workload]] = {
-        "A step of 256 environments": lambda each: vector(OURS, 256, problem=each),
-        "An EJS decision": ejs,
-        "`evaluate` of KLZ": lambda each: evaluation(each, "klz"),
-    }
-    rows = [
-        [
-            name,
-            *(cost(kind(problem()), kind(larger)) for larger in (problem(100), problem(10, 100))),
-            "",
-            "",
-        ]
-        for name, kind in kinds.items()
-    ]
-    base = partial(evaluation, problem(), "klz")
-    rows[-1][-2:] = cost(base(), base(1000), 10), cost(base(), base(100, 100_000), 10)
+    # Only the last row, the evaluation, has a horizon and a number of episodes.
+    base = workloads.evaluation(problems["base"], "klz")
+    longer = workloads.evaluation(problems["base"], "klz", horizon=1000)
+    more_episodes = workloads.evaluation(problems["base"], "klz", episodes=100_000)
+    rows[-1][-2] = time_ratio(base, longer, times_the_steps=10)
+    rows[-1][-1] = time_ratio(base, more_episodes, times_the_steps=10)
     return table(["Time at ten times the", "hypotheses", "queries", "horizon", "episodes"], rows)
 
 
-def processes() -> str:
-    usage = run_python(
+def process_table() -> str:
+    """Return the table of start-up times and memory, which are measured on whole processes."""
+    run = run_python(
         "import sys, hv_gym.cli; hv_gym.cli.app(['--help'], standalone_mode=False)\n"
         "print({'numba', 'torch'} & set(sys.modules) or 'neither')"
     )
-    rows = [
-        [
-            "`hv-gym --help`",
-            f"{usage.seconds:.1f}",
-            f"Of Numba and torch, imports {usage.lines[-1]}",
-        ]
-    ]
+    remark = f"Of Numba and torch, imports {run.lines[-1]}"
+    rows = [["`hv-gym --help`", f"{run.seconds:.1f}", remark]]
+
     with tempfile.TemporaryDirectory() as cache:
         for ordinal in ("first", "second"):
             code = "import hv_gym; hv_gym.compare('setup2')"
             run = run_python(code, NUMBA_CACHE_DIR=cache, NUMBA_DEBUG_CACHE="1")
-            compiled = f"Compiles {sum('data saved' in line for line in run.lines)} functions"
-            rows.append([f"`compare` on setup 2, {ordinal} run", f"{run.seconds:.1f}", compiled])
+            remark = f"Compiles {sum('data saved' in line for line in run.lines)} functions"
+            rows.append([f"`compare` on setup 2, {ordinal} run", f"{run.seconds:.1f}", remark])
+
     run = run_python("import hv_gym; hv_gym.evaluate('setup2', 'klz', episodes=10**6)")
-    rows.append(
-        [
-            "`evaluate` of a million episodes",
-            f"{run.seconds:.1f}",
-            f"Peak memory {run.megabytes:.0f} MB",
-        ]
-    )
+    remark = f"Peak memory {run.megabytes:.0f} MB"
+    rows.append(["`evaluate` of a million episodes", f"{run.seconds:.1f}", remark])
     return table(["A whole process", "Seconds", ""], rows)
 
 
@@ -238,10 +153,10 @@ if __name__ == "__main__":
     parser.add_argument("--quick", action="store_true", help="leave out training")
     args = parser.parse_args()
     publish(PAGE, "machine", machine())
-    publish(PAGE, "cartpole", against_cartpole())
+    publish(PAGE, "cartpole", cartpole_table())
     if args.data:
-        publish(PAGE, "evaluation", evaluations(*datasets.fitted(args.data)["soybean"]))
-    publish(PAGE, "growth", growth())
-    publish(PAGE, "processes", processes())
+        publish(PAGE, "evaluation", evaluation_table(*datasets.fitted(args.data)["soybean"]))
+    publish(PAGE, "growth", growth_table())
+    publish(PAGE, "processes", process_table())
     if not args.quick:
         publish(PAGE, "training", training_speed.report())
