@@ -19,7 +19,7 @@ changes = pytest.mark.parametrize(
 
 
 @changes
-def test_assigning_a_setting_names_the_supported_way(name, value):
+def test_assigning_to_an_argument_is_refused_with_advice(name, value):
     env, native = (make(VERIFICATION, problem="random") for make in (gym.make, gym.make_vec))
     rows, before = gym.make_vec(VERIFICATION, 2, "sync"), env.get_wrapper_attr(name)
     for assign in (
@@ -33,7 +33,7 @@ def test_assigning_a_setting_names_the_supported_way(name, value):
     assert env.get_wrapper_attr(name) == getattr(native, name) == before
 
 
-def test_a_verifier_keeps_its_target():
+def test_the_target_of_a_verifier_cannot_be_assigned():
     with pytest.raises(InputError, match="make a new Verifier"):
         Verifier().target = 1
 
@@ -57,7 +57,7 @@ def test_rescaling_flattens_log_belief_and_clipping_first_does_not():
     assert spread(gym.wrappers.TransformObservation(env, lambda x: x.clip(-50), space)) > 0.01
 
 
-def test_a_copy_with_read_only_arrays_steps(tmp_path):
+def test_an_environment_unpickled_with_read_only_arrays_can_step(tmp_path):
     envs = gym.make_vec(TESTING, 64, problem=Problem.load("setup2").replace(once=[0]))
     envs.reset(seed=0)
     joblib.dump(envs, tmp_path / "envs")

@@ -32,7 +32,7 @@ def outcomes(env, steps=40):
 @both
 @pytest.mark.parametrize("observation", OBSERVATIONS)
 @pytest.mark.parametrize("options", [{}, {"problem": WALD, "stop_at": 100}, {"problem": "random"}])
-def test_both_checkers_pass_without_a_warning(env_id, observation, options):
+def test_the_checkers_of_gymnasium_and_sb3_pass_without_a_warning(env_id, observation, options):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         check_env(gym.make(env_id, observation=observation, **options).unwrapped)
@@ -94,7 +94,7 @@ def test_features_are_as_documented():
 
 @pytest.mark.parametrize("reward", REWARDS)
 @pytest.mark.parametrize("observation", OBSERVATIONS)
-def test_testing_gives_nothing_away(reward, observation):
+def test_the_testing_task_does_not_reveal_the_truth(reward, observation):
     """Episodes with the same outcomes are the same in every respect, whatever the truth."""
     env = gym.make(TESTING, problem="near-tie", reward=reward, observation=observation)
     records, truths = {}, {}
@@ -150,7 +150,7 @@ def test_episodes_are_truncated_at_100(env_id):
 
 
 @both
-def test_seeds(env_id):
+def test_a_seed_fixes_the_episodes_and_an_unseeded_reset_goes_on(env_id):
     first, second = gym.make(env_id), gym.make(env_id)
     for seed in (7, 8):
         first.reset(seed=seed)
@@ -208,7 +208,7 @@ def test_a_bad_action_is_refused_and_changes_nothing(action):
     ],
     ids=str,
 )
-def test_a_bad_argument_is_named(options):
+def test_the_error_for_a_bad_argument_names_it(options):
     with pytest.raises(InputError, match=next(iter(options))):
         gym.make(VERIFICATION, **options)
 

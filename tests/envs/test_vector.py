@@ -33,7 +33,7 @@ def assert_same(ours, theirs):
 @modes
 @pytest.mark.parametrize("observation", OBSERVATIONS)
 @pytest.mark.parametrize("reward", ["expected", "realized", "shaped"])
-def test_it_behaves_as_gymnasiums_own_vector_of_single_environments(mode, observation, reward):
+def test_the_native_vector_env_behaves_as_gymnasiums_sync_vector_env(mode, observation, reward):
     options = {"problem": CERTAIN, "observation": observation, "reward": reward, "stop_at": 6}
     make = partial(gym.make_vec, VERIFICATION, 5, max_episode_steps=6, **options)
     ours, theirs = make(autoreset_mode=mode), make("sync", {"autoreset_mode": mode})
@@ -153,7 +153,7 @@ def test_outputs_never_change_and_copies_continue_identically(mode):
         (0, r"shape \(2,\)"),
     ],
 )
-def test_bad_actions_are_named(actions, message):
+def test_the_error_for_a_bad_action_names_its_row(actions, message):
     envs = gym.make_vec(VERIFICATION, 2)
     envs.reset()
     with pytest.raises(InputError, match=message):
@@ -176,7 +176,7 @@ def test_rows_render_their_own_episodes():
 
 
 @pytest.mark.parametrize("context", multiprocessing.get_all_start_methods())
-def test_the_id_works_in_any_kind_of_worker(context):
+def test_the_env_id_works_in_every_kind_of_worker_process(context):
     here = gym.make_vec(VERIFICATION, 1, "sync")
     there = gym.vector.AsyncVectorEnv(
         [partial(gym.make, f"hv_gym:{VERIFICATION}")], context=context

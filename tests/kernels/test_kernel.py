@@ -62,7 +62,7 @@ def test_the_kernel_agrees_with_the_slow_version_on_any_outcomes(problem, seed):
 
 
 @pytest.mark.parametrize("problem", [Problem.load("setup2"), random_problem(5, 5, 4)])
-def test_it_is_still_right_after_100_000_steps(problem):
+def test_the_belief_is_still_right_after_100_000_steps(problem):
     env = gym.make(VERIFICATION, problem=problem, max_episode_steps=-1)
     env.reset(seed=0)
     seen, slow = Counter(), SlowBelief(problem)
@@ -85,7 +85,7 @@ def test_a_batch_gives_the_same_bits_as_its_rows():
         assert alone.confidence[0] == beliefs.confidence[row]
 
 
-def test_ejs_does_not_cancel_when_one_rival_holds_an_outcome():
+def test_ejs_keeps_its_digits_when_one_alternate_explains_an_outcome():
     problem = Problem([[[1, 1e-200]], [[0.5, 0.5]], [[1, 1e-150]]], prior=[0.6, 0.3, 0.1])
     assert_agree(problem, Beliefs.at_prior(problem, 0), SlowBelief(problem), 0)
 
@@ -127,7 +127,7 @@ def test_the_kernel_runs_uncompiled_too():
     assert python(STEPS, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == "0.192745\n"
 
 
-def test_it_works_where_no_cache_can_be_written(tmp_path):
+def test_an_environment_works_where_no_cache_can_be_written(tmp_path):
     package = shutil.copytree(
         ROOT / "hv_gym", tmp_path / "hv_gym", ignore=shutil.ignore_patterns("__pycache__")
     )

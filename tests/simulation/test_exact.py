@@ -98,7 +98,7 @@ def test_the_testing_rate_is_the_mean_of_the_verification_rates(seed, policy):
 
 
 @pytest.mark.parametrize("task", ["verification", "testing"])
-def test_walds_test(task):
+def test_walds_sequential_test_matches_its_closed_form(task):
     result = evaluate(WALD, "uniform", stop_at=100, exact=True, task=task)
     assert result.mean_steps == pytest.approx(6.614786, abs=1e-6)
     assert result.error_rate == pytest.approx(1 / 257)
@@ -116,7 +116,7 @@ def test_exact_stopping_times_match_the_reference(policy):
     assert steps == pytest.approx(reference.SETUP1_STOPPING[policy], abs=1e-5)
 
 
-def test_the_cap_is_exact_too():
+def test_exact_evaluation_counts_the_episodes_that_reach_the_cap():
     with pytest.warns(Notice, match="cap of 4 steps"):
         result = evaluate(WALD, "klz", horizon=4, stop_at=100, exact=True)
     assert (result.mean_steps, result.capped_rate) == pytest.approx((4, 1 - 0.8**4 - 0.2**4))

@@ -88,7 +88,7 @@ def test_a_repeat_gains_nothing_and_the_last_query_ends_the_episode(reward):
 
 
 @pytest.mark.parametrize("observation", ["features", "queries", "outcome"])
-def test_the_observations_for_networks_show_what_is_left(observation):
+def test_the_observations_for_networks_show_the_available_queries(observation):
     blind = binary([[0.5, 0.5, 0.2], [0.5, 0.5, 0.8]], once=True)
     envs = gym.make_vec(VERIFICATION, 2, problem=blind, observation=observation)
     envs.reset(seed=0)
@@ -117,7 +117,7 @@ def test_no_built_in_policy_repeats_a_query(name, how):
     assert (np.arange(5) == np.sort(asked, axis=0).T).all()
 
 
-def test_a_policy_that_cannot_know_what_is_left_says_so():
+def test_a_policy_that_cannot_know_the_available_queries_gives_a_notice():
     with pytest.warns(Notice, match="may repeat"):
         make_policy("klz", ONCE).predict([0.7, 0.1, 0.1, 0.1])
 

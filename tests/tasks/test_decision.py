@@ -104,7 +104,7 @@ def test_nothing_gives_the_truth_away_before_the_end(reward, seed):
     assert len(np.unique(shown, axis=0)) == len(set(info["outcome"]))
 
 
-def test_a_verdict_ends_the_episode_and_the_horizon_makes_one():
+def test_a_verdict_ends_the_episode_and_the_horizon_forces_a_verdict():
     loss = [[0, 7, 9], [20, 0, 9], [30, 5, 0]]
     env = gym.make(
         DECISION, problem=Problem.load("setup1").replace(costs=[2, 3]), loss=loss, horizon=2
@@ -129,7 +129,7 @@ def test_a_verdict_ends_the_episode_and_the_horizon_makes_one():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("observation", ["belief", "log_belief", "features", "outcome"])
 @pytest.mark.parametrize("once", [False, True])
-def test_both_checkers_pass(observation, once):
+def test_the_checkers_of_gymnasium_and_sb3_accept_a_decision(observation, once):
     problem = Problem.load("setup2").replace(once=once)
     env = gym.make(DECISION, problem=problem, observation=observation).unwrapped
     check_env(env, skip_render_check=observation != "belief")
@@ -194,12 +194,12 @@ def test_a_labelled_loss_goes_by_its_names(tmp_path):
         ({"horizon": 0}, "horizon"),
     ],
 )
-def test_bad_terms_are_named(options, message):
+def test_the_error_for_a_bad_decision_argument_names_it(options, message):
     with pytest.raises(InputError, match=message):
         gym.make(DECISION, **options)
 
 
-def test_what_has_no_optimum_or_no_loss_is_refused():
+def test_optimal_refuses_a_large_problem_and_other_tasks_refuse_a_loss():
     with pytest.raises(InputError, match="up to 3 hypotheses"):
         decide("random", "optimal")
     with pytest.raises(InputError, match="2,000,000 states"):

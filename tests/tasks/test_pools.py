@@ -140,7 +140,7 @@ def test_the_score_on_a_pool_is_the_mean_over_its_entries():
         ({"horizon": 5}, "max_episode_steps sets"),
     ],
 )
-def test_a_bad_pool_is_named(options, message):
+def test_the_error_for_a_bad_pool_names_the_cause(options, message):
     with pytest.raises(InputError, match=message):
         gym.make(VERIFICATION, **options)
 

@@ -142,7 +142,7 @@ def test_each_case_counts_once_however_many_episodes_there_are():
         assert result.error_interval == pytest.approx((0.067586, 0.932414), abs=1e-6)  # 2 of 4
 
 
-def test_what_cases_cannot_score_is_refused_or_noticed():
+def test_options_that_need_a_table_are_refused_or_noticed_on_cases():
     cases = Cases(SIGNS, ROWS, "ill")
     for options, message in [({}, "no table"), ({"stop_at": 9, "exact": True}, "no exact answer")]:
         with pytest.raises(InputError, match=message):
