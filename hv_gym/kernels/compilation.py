@@ -32,6 +32,11 @@ def jit(function: _Function) -> _Function:
         return numba.njit(**_OPTIONS)(function)
 
 
+def jit_with_sums_in_any_order(function: _Function) -> _Function:
+    """Compile a `function` whose sums may be reordered, which lets them vectorise."""
+    return numba.njit(**(_OPTIONS | {"fastmath": {"contract", "reassoc"}}))(function)
+
+
 def inline(function: _Function) -> _Function:
     """Compile a small `function` into the loops that call it."""
     return numba.njit(forceinline=True, **_OPTIONS)(function)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array
-from hv_gym.kernels.compilation import jit
+from hv_gym.kernels.compilation import jit, jit_with_sums_in_any_order
 from hv_gym.kernels.state import EnvState
 from hv_gym.kernels.tables import NO_NEWS
 
@@ -18,6 +18,8 @@ class RegretCounter:
 
     Attributes:
         summed_gaps: The gaps of each episode's queries so far.
+        regrets: Each episode's regret so far: its summed gaps + w(ρ) − w(ρ(1)), with its true
+            hypothesis as the target.
     """
 
     def __init__(
@@ -35,12 +37,10 @@ class RegretCounter:
         self._betas = betas
         self._start_potentials = start_potentials
         self.summed_gaps = np.zeros(len(rows))
+        self.regrets = np.zeros(len(rows))
 
-    def add_step(self, state: EnvState) -> Float64Array:
-        """Count the step that was just made, and return each episode's regret so far.
-
-        That is its summed gaps + w(ρ) − w(ρ(1)), with its true hypothesis as the target.
-        """
+    def add_step(self, state: EnvState) -> tuple[float, float]:
+        """Count the latest step, and return the mean of `regrets` and their squared deviations."""
         beliefs = state.world_beliefs
         columns = state.columns
         if len(state.entries) > len(self._rows) or state.entries[0] > 0:
@@ -58,6 +58,7 @@ class RegretCounter:
             beliefs.log_weights,
             beliefs.log_normaliser,
             self.summed_gaps,
+            self.regrets,
         )
 
 
@@ -71,10 +72,10 @@ def _add_step(
     log_weights: Float64Array,
     log_normaliser: Float64Array,
     summed_gaps: Float64Array,
-) -> Float64Array:
+    regrets: Float64Array,
+) -> tuple[float, float]:
     truth_count, hypothesis_count = betas.shape
     batch_size = len(truths)
-    regrets = np.empty(batch_size)
     for i in range(batch_size):
         truth = np.uint64(truths[i])
         summed_gaps[i] += gaps_by_column[truth, np.uint64(columns[i])]
@@ -87,11 +88,11 @@ def _add_step(
             beta = betas[0, h]
             for i in range(batch_size):
                 regrets[i] -= beta * log_weights[h, i]
-    return regrets
+    return _mean_and_squared_deviations(regrets)
 
 
-@jit
-def mean_and_squared_deviations(values: Float64Array) -> tuple[float, float]:
+@jit_with_sums_in_any_order
+def _mean_and_squared_deviations(values: Float64Array) -> tuple[float, float]:
     """Return the mean of `values` and their summed squared deviations from it, in one pass."""
     total = 0.0
     squares = 0.0

@@ -6,7 +6,7 @@ The entries of a pool share the episodes equally.
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array
-from hv_gym.kernels.regret import RegretCounter, mean_and_squared_deviations
+from hv_gym.kernels.regret import RegretCounter
 from hv_gym.kernels.state import EnvState
 from hv_gym.simulation.actors import Actor
 from hv_gym.simulation.chunks import Chunk, Sampling
@@ -48,13 +48,12 @@ def simulate_rate(
             chunk.random.random(out=state.draws)
             simulator.step()
             for entry, counter in counters.items():
-                regrets = counter.add_step(state)
-                mean, squares = mean_and_squared_deviations(regrets)
+                mean, squares = counter.add_step(state)
                 moments[entry].means[step] = mean
                 moments[entry].squared_deviations[step] = squares
                 if step in marked_steps:
-                    moments[entry].lowest[step] = regrets.min()
-                    moments[entry].highest[step] = regrets.max()
+                    moments[entry].lowest[step] = counter.regrets.min()
+                    moments[entry].highest[step] = counter.regrets.max()
         for entry, counter in counters.items():
             moments[entry].means[horizon] = counter.summed_gaps.mean()
         return moments

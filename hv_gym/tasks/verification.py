@@ -74,6 +74,8 @@ class Verification(ConfidenceTask):
     def reward_after_update(self, state: EnvState) -> None:
         if self.reward == "realized":
             state.rewards[:] += state.world_beliefs.confidence
+        elif self.reward == "regret":  # At the horizon it has charged the whole regret.
+            state.terminated[:] |= state.steps >= self.horizon
 
     def _shaped(self, state: EnvState) -> Float64Array:
         potentials = self.potential.values(state, state.world_beliefs.log_normaliser)[0]
@@ -104,8 +106,3 @@ class Verification(ConfidenceTask):
     @property
     def reward_ends_at_horizon(self) -> bool:
         return self.reward == "regret"
-
-    def end_episodes(self, state: EnvState) -> None:
-        ConfidenceTask.end_episodes(self, state)  # super() would add 3% to the time of a step.
-        if self.reward == "regret":
-            state.terminated[:] |= state.steps >= self.horizon

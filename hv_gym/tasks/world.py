@@ -59,9 +59,8 @@ def make_world(given: Any, problem: Problem, possible_truths: Sequence[int]) -> 
     Of recorded cases, only those whose class is among `possible_truths` are kept.
     """
     if not isinstance(given, Problem | str | os.PathLike | Mapping):
-        from hv_gym.data.cases import (
-            Cases,  # Only a program that has cases pays for this import.
-        )
+        # Only a program that has cases pays for this import.
+        from hv_gym.data.cases import Cases
 
         if isinstance(given, Cases):
             return _world_of_cases(given, problem, possible_truths)
