@@ -1,1 +1,10 @@
-"""Pure maths: the game, the ceiling, the regret identity and the optima."""
+"""The mathematics behind the bounds and the optimal policies. Nothing here is simulated.
+
+The notation is that of `hv_gym.model`: p[h, u, y] is the probability of outcome y of query u under
+hypothesis h, t is the target, and ρ̃ is the belief over the target's alternates.
+
+- `game`: the optimal rate R*, as the value of a zero-sum game that `minimax` solves.
+- `ceiling`: the bound on the rate at a finite horizon, which `barrier_method` finds.
+- `regret`: the identity that accounts for what a policy loses against R*.
+- `optimum`, `risk` and `enumeration`: optimal policies, by dynamic programming.
+"""

@@ -1,4 +1,13 @@
-"""The zero-sum game between queries and alternates, whose value is the optimal rate."""
+"""The zero-sum game between queries and alternates, whose value is the optimal rate.
+
+The payoff D[j, u] = KL(p[t, u] ‖ p[j, u]) is the expected evidence that query u gives for the
+target t against the alternate j. The experimenter mixes the queries by α, and an adversary mixes
+the alternates by β. The value of this game is the optimal rate of verification:
+
+    R* = max_α min_j (Dα)_j = min_β max_u (βD)_u.
+
+α* and β* are the mixtures that attain it. The queries and hypotheses that they use are critical.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -13,25 +22,27 @@ from hv_gym.base.reports import Report
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.names import Names, index_of
 from hv_gym.problems.problem import Problem, ProblemLike
-from hv_gym.theory.ceiling import least_bound
+from hv_gym.theory.ceiling import rate_ceiling
 from hv_gym.theory.divergence import divergence
 from hv_gym.theory.minimax import equilibrium
 
 
 @dataclass(frozen=True, eq=False)
 class Game:
-    """The solution of a problem for one target.
+    """The solved game between a problem's queries and a target's alternates. `solve` returns it.
 
     Where queries have costs, the game is played on D[j, u] / cost[u]. Its rate, payoffs and gaps
     are then per unit of cost, and α* shares out the cost and not the steps.
 
     Attributes:
-        problem: The problem.
-        target: The target's index.
-        optimal_rate: R*, in nats a step or a unit of cost.
+        problem: The problem, with H hypotheses and U queries.
+        target: The index of the hypothesis to verify.
+        optimal_rate: R*, the fastest that any policy can gain confidence in the target in the long
+            run, in nats a step or a unit of cost.
         alpha: α*, the best mixture of queries, ``[U]``.
         beta: β*, the hardest mixture of alternates, ``[H]`` with 0 at the target.
-        payoff: D, the divergence from the target to each hypothesis, ``[H, U]``.
+        payoff: D, the Kullback–Leibler divergence from the target to each hypothesis under each
+            query, ``[H, U]``.
     """
 
     problem: Problem
@@ -41,109 +52,162 @@ class Game:
     beta: Float64Array
     payoff: Float64Array = field(repr=False)
 
-    def _repr_html_(self) -> str:
-        return report_of(self).html()
-
     @property
     def critical_queries(self) -> Names:
-        """The names in the support of α*."""
+        """The names of the queries to which α* gives weight."""
         return tuple(self.problem.queries[u] for u in np.flatnonzero(self.alpha))
 
     @property
     def critical_hypotheses(self) -> Names:
-        """The names in the support of β*."""
+        """The names of the alternates to which β* gives weight."""
         return tuple(self.problem.hypotheses[h] for h in np.flatnonzero(self.beta))
 
     @property
     def gaps(self) -> Float64Array:
-        """R* − β*D, what one use of each query loses in the long run, ``[U]``."""
+        """R* − (β*D)_u, which is what one use of each query u loses in the long run, ``[U]``."""
         return np.maximum(self.optimal_rate - self.beta @ self.payoff, 0.0)
 
     def ceiling(self, horizon: int) -> float:
-        """The bound that no policy's J_N passes. Unlike R*, it holds at a finite horizon.
+        """Compute the bound on J_N, the rate at which a policy gains confidence over N steps.
 
-        Like J_N, it counts steps and ignores costs.
+        R* is only a limit, which a policy can pass at a small N. No policy passes the ceiling.
+        Like J_N, the ceiling counts steps and ignores costs.
+
+        Args:
+            horizon: N, the number of steps.
+
+        Returns:
+            The ceiling, in nats a step. It falls towards R* a step as `horizon` grows.
+
+        Raises:
+            InputError: If `horizon` is not a whole number of at least 1.
         """
-        game, others = game_of(self.problem, self.target), np.arange(len(self.beta)) != self.target
-        return least_bound(
-            game.payoff[others],
-            prior_rivals(self.problem, self.target)[others],
-            game.beta[others],
-            whole_number("horizon", horizon, 1),
+        horizon = whole_number("horizon", horizon, 1)
+        game_per_step = game_of(self.problem, self.target)
+        is_alternate = np.arange(len(self.beta)) != self.target
+        return rate_ceiling(
+            payoff=game_per_step.payoff[is_alternate],
+            prior=prior_rivals(self.problem, self.target)[is_alternate],
+            beta=game_per_step.beta[is_alternate],
+            horizon=horizon,
         )
+
+    def _repr_html_(self) -> str:
+        return report_of(self).html()
 
 
 def solve(problem: ProblemLike = "setup1", target: int | str = 0) -> Game:
-    """R*, α* and β* for verifying `target`. A `Notice` names any alternate that makes R* zero."""
+    """Compute the optimal rate R* of verifying `target`, and the mixtures α* and β* that attain it.
+
+    If no query separates the target from some alternate, R* is 0 and a `Notice` names that
+    alternate.
+
+    Args:
+        problem: A `Problem`, or anything that `Problem.load` takes, such as a built-in name.
+        target: The hypothesis to verify, by index or by name.
+
+    Returns:
+        The solved `Game`. Where the problem's queries have costs, it is per unit of cost.
+
+    Raises:
+        InputError: If the problem cannot be loaded, or `target` is not one of its hypotheses.
+
+    Example:
+        >>> import hv_gym
+        >>> game = hv_gym.solve("setup2", target="h0")
+        >>> round(game.optimal_rate, 4)
+        1.3616
+        >>> game.critical_queries, game.critical_hypotheses
+        (('u3', 'u4'), ('h1', 'h2'))
+        >>> round(game.ceiling(100), 4)
+        1.3616
+    """
     problem = Problem.load(problem)
-    index = index_of("target", target, problem.hypotheses)
-    notify_of_twins(problem, index)
-    return game_of(problem, index, priced=True)
+    target_index = index_of("target", target, problem.hypotheses)
+    notify_of_twins(problem, target_index)
+    return game_of(problem, target_index, counts_costs=True)
 
 
-def report_of(game: Game) -> Report:
-    """The rate, and the critical queries and hypotheses with their weights."""
-    unit = "a unit of cost" if has_costs(game.problem) else "a step"
-    rows = [["critical", "name", "weight"]]
-    for kind, names, weights in (
-        ("query (alpha*)", game.critical_queries, game.alpha),
-        ("hypothesis (beta*)", game.critical_hypotheses, game.beta),
-    ):
-        rows += [
-            [kind, *pair]
-            for pair in zip(names, map("{:.6g}".format, weights[weights > 0]), strict=True)
-        ]
-    target = quote(game.problem.hypotheses[game.target])
-    below = ["R* takes no account of once-only queries: it is a bound."] * bool(
-        game.problem.once.any()
-    )
-    return Report([f"Target {target}. R* = {game.optimal_rate:.7g} nats {unit}."], rows, below)
-
-
-def has_costs(problem: Problem) -> bool:
-    """Whether any query costs other than 1."""
-    return bool((problem.costs != 1).any())
-
-
-def notify_of_twins(problem: Problem, target: int | None) -> None:
-    """Name the alternates that no query tells from `target`, or if it is None from each other."""
-    alike = defaultdict(list)
-    for h, rows in enumerate(problem.likelihoods):
-        alike[rows.tobytes()].append(h)
-    for group in alike.values():
-        if len(group) > 1 and (target is None or target in group):
-            own = group[0] if target is None else target
-            twins = listing([problem.hypotheses[h] for h in group if h != own])
-            name = quote(problem.hypotheses[own])
-            notify(f"R* is 0: no query separates the target {name} from {twins}")
-
-
-def game_of(problem: Problem, target: int, priced: bool = False) -> Game:
-    """The game for arguments that are already checked, per step unless it is `priced`."""
-    return _solved(problem, target, priced and has_costs(problem))
+def game_of(problem: Problem, target: int, counts_costs: bool = False) -> Game:
+    """Return the game for checked arguments: per unit of cost if `counts_costs`, else per step."""
+    # Without costs the two games are the same, and share one place in the cache.
+    return _solve_game(problem, target, counts_costs and has_costs(problem))
 
 
 @lru_cache(maxsize=64)
-def _solved(problem: Problem, target: int, priced: bool) -> Game:
-    payoff = payoff_of(problem, target) / (problem.costs if priced else 1.0)
-    separable = payoff.any(axis=1)
-    alpha = np.full(payoff.shape[1], 1 / payoff.shape[1])
-    beta = np.zeros(len(payoff))
-    if separable.any():
-        alpha, beta[separable] = equilibrium(payoff[separable])
-    twins = ~separable & (np.arange(len(payoff)) != target)
-    if twins.any():
-        beta = twins / twins.sum()
-    rate = float((beta @ payoff).max())
-    return Game(problem, target, rate, frozen(alpha), frozen(beta), frozen(payoff))
+def _solve_game(problem: Problem, target: int, counts_costs: bool) -> Game:
+    payoff = payoff_of(problem, target)
+    if counts_costs:
+        payoff = payoff / problem.costs
+    hypothesis_count, query_count = payoff.shape
+
+    # The linear programme takes the alternates that some query separates from the target.
+    is_separable = payoff.any(axis=1)
+    beta = np.zeros(hypothesis_count)
+    if is_separable.any():
+        alpha, beta_of_separable = equilibrium(payoff[is_separable])
+        beta[is_separable] = beta_of_separable
+    else:
+        alpha = np.full(query_count, 1 / query_count)
+
+    # If there are other alternates, the adversary chooses those, and R* is 0.
+    is_alternate = np.arange(hypothesis_count) != target
+    is_inseparable = is_alternate & ~is_separable
+    if is_inseparable.any():
+        beta = is_inseparable / is_inseparable.sum()
+
+    optimal_rate = float((beta @ payoff).max())
+    return Game(problem, target, optimal_rate, frozen(alpha), frozen(beta), frozen(payoff))
 
 
 def payoff_of(problem: Problem, target: int) -> Float64Array:
-    """D[j, u] = KL(p[target, u] ‖ p[j, u]), ``[H, U]``."""
+    """Return D[j, u] = KL(p[target, u] ‖ p[j, u]), ``[H, U]``."""
     return divergence(problem.likelihoods[target], problem.likelihoods)
 
 
 def prior_rivals(problem: Problem, target: int) -> Float64Array:
-    """ρ̃(1), ``[H]`` with 0 at the target."""
-    rivals = np.where(np.arange(len(problem.prior)) == target, 0.0, problem.prior)
-    return rivals / rivals.sum()
+    """Return ρ̃(1), the prior given that the target is false, ``[H]`` with 0 at the target."""
+    is_target = np.arange(len(problem.prior)) == target
+    weights = np.where(is_target, 0.0, problem.prior)
+    return weights / weights.sum()
+
+
+def has_costs(problem: Problem) -> bool:
+    """Return whether any query has a cost other than 1."""
+    return bool((problem.costs != 1).any())
+
+
+def notify_of_twins(problem: Problem, target: int | None) -> None:
+    """Issue a `Notice` that names the alternates which no query separates from `target`.
+
+    With None as the target, every group of hypotheses with equal likelihoods gets a notice.
+    """
+    groups = defaultdict(list)
+    for hypothesis, likelihoods in enumerate(problem.likelihoods):
+        groups[likelihoods.tobytes()].append(hypothesis)
+
+    for group in groups.values():
+        subject = group[0] if target is None else target
+        if len(group) > 1 and subject in group:
+            name = quote(problem.hypotheses[subject])
+            other_names = listing([problem.hypotheses[h] for h in group if h != subject])
+            notify(f"R* is 0: no query separates the target {name} from {other_names}")
+
+
+def report_of(game: Game) -> Report:
+    """Return a report of R*, and of the critical queries and hypotheses with their weights."""
+    problem = game.problem
+    target_name = quote(problem.hypotheses[game.target])
+    unit = "a unit of cost" if has_costs(problem) else "a step"
+    heading = f"Target {target_name}. R* = {game.optimal_rate:.7g} nats {unit}."
+
+    rows = [["critical", "name", "weight"]]
+    for u in np.flatnonzero(game.alpha):
+        rows.append(["query (alpha*)", problem.queries[u], f"{game.alpha[u]:.6g}"])
+    for h in np.flatnonzero(game.beta):
+        rows.append(["hypothesis (beta*)", problem.hypotheses[h], f"{game.beta[h]:.6g}"])
+
+    footnotes = []
+    if problem.once.any():
+        footnotes.append("R* takes no account of once-only queries: it is a bound.")
+    return Report([heading], rows, footnotes)

@@ -22,7 +22,7 @@ from hv_gym.kernels.tempering import BETA_FLOOR, target_outcomes
 from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.observations.observer import Observer
 from hv_gym.tasks.scenario import Scenario
-from hv_gym.theory.ceiling import smooth_equilibrium
+from hv_gym.theory.barrier_method import smooth_equilibrium
 from hv_gym.theory.game import payoff_of
 
 _BOUND = 10.0
