@@ -1,3 +1,5 @@
+"""The manual's examples run, its links lead somewhere, and it covers the public interface."""
+
 import dataclasses
 import inspect
 import re
@@ -13,45 +15,55 @@ from hv_gym.problems.catalogue import CATALOGUE
 from tests.support import ROOT, python
 
 PAGES = [ROOT / "README.md", ROOT / "agents" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC_CLASSES = [name for name in hv_gym.__all__ if isinstance(getattr(hv_gym, name), type)]
 
 
-def blocks(page, language):
+def code_blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
 
 
 def commands(page):
-    return re.findall(r"(?m)^hv-gym (.*)", "".join(blocks(page, "sh")))
+    return re.findall(r"(?m)^hv-gym (.*)", "".join(code_blocks(page, "sh")))
 
 
-def pages(test):
-    return pytest.mark.parametrize("page", [*filter(test, PAGES)], ids=lambda page: page.name)
+def interface_rows():
+    """Return what the table in docs/interface.md says of each name."""
+    return dict(re.findall(r"(?m)^\| `(\w+)` \| (.*)", (ROOT / "docs/interface.md").read_text()))
 
 
-@pages(lambda page: blocks(page, "python"))
+def for_each_page(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@for_each_page([page for page in PAGES if code_blocks(page, "python")])
 def test_the_python_examples_run(page, tmp_path):
-    assert python("\n".join(blocks(page, "python")), cwd=tmp_path)
+    assert python("\n".join(code_blocks(page, "python")), cwd=tmp_path)
 
 
-@pages(commands)
+@for_each_page([page for page in PAGES if commands(page)])
 def test_the_commands_run(page, command):
     for folder in ("examples", "agents"):
         shutil.copytree(ROOT / folder, folder)
     for line in commands(page):
         arguments = shlex.split(line, comments=True)
-        done = command(*arguments, *(["--steps", "1"] if arguments[0] == "train" else []))
+        if arguments[0] == "train":
+            arguments += ["--steps", "1"]
+        done = command(*arguments)
         assert done.returncode == 0, done.stderr
 
 
 def test_the_example_files_open(tmp_path):
-    (tmp_path / "p.json").write_text(*blocks(ROOT / "docs" / "interface.md", "json"))
+    (tmp_path / "p.json").write_text(*code_blocks(ROOT / "docs" / "interface.md", "json"))
     assert hv_gym.Problem.load(tmp_path / "p.json").likelihoods.shape == (2, 1, 2)
-    (side_by_side,) = blocks(ROOT / "docs" / "files.md", "text")
-    for lines in zip(*map(str.split, side_by_side.splitlines()), strict=True):
+    (side_by_side,) = code_blocks(ROOT / "docs" / "files.md", "text")
+    # The block shows several CSV files side by side, so each of its columns is a file.
+    rows = [line.split() for line in side_by_side.splitlines()]
+    for lines in zip(*rows, strict=True):
         (tmp_path / "p.csv").write_text("\n".join(lines))
         assert hv_gym.Problem.load(tmp_path / "p.csv").likelihoods[1, 0].tolist() == [0.3, 0.7]
 
 
-@pages(lambda page: True)
+@for_each_page(PAGES)
 def test_links_lead_somewhere_and_measured_sections_are_filled(page):
     text = page.read_text()
     for link in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]+)', text):
@@ -60,18 +72,26 @@ def test_links_lead_somewhere_and_measured_sections_are_filled(page):
 
 
 def test_every_public_name_is_documented():
-    rows = dict(re.findall(r"(?m)^\| `(\w+)` \| (.*)", (ROOT / "docs/interface.md").read_text()))
-    assert "QueryPolicy" in rows
-    for name in hv_gym.__all__:
-        value = getattr(hv_gym, name)
-        assert name in rows
-        if isinstance(value, type) and issubclass(value, gym.Env):
-            own = set(dir(value)) - set(dir(gym.Env)) - set(inspect.signature(value).parameters)
-            described = rows["HypothesisVerificationEnv"]
-            assert not [m for m in own if m[0] != "_" and f"`{m}`" not in described]
-        elif isinstance(value, type) and not issubclass(value, Exception):
-            fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else []
-            members = {*dir(value), *(field.name for field in fields)}
-            assert not [m for m in members if m[0] != "_" and f"`{m}`" not in rows[name]]
+    assert {*hv_gym.__all__, "QueryPolicy"} <= set(interface_rows())
+
+
+@pytest.mark.parametrize("name", PUBLIC_CLASSES)
+def test_every_public_member_of_a_class_is_documented(name):
+    value = getattr(hv_gym, name)
+    row = interface_rows()[name]
+    if issubclass(value, gym.Env):
+        members = set(dir(value)) - set(dir(gym.Env)) - set(inspect.signature(value).parameters)
+        row = interface_rows()["HypothesisVerificationEnv"]
+    elif issubclass(value, Exception):
+        members = set()
+    else:
+        members = set(dir(value))
+        if dataclasses.is_dataclass(value):
+            members |= {field.name for field in dataclasses.fields(value)}
+    public_members = [member for member in members if not member.startswith("_")]
+    assert [member for member in public_members if f"`{member}`" not in row] == []
+
+
+def test_every_built_in_policy_and_problem_is_documented():
     assert all(f"`{name}`" in (ROOT / "docs/policies.md").read_text() for name in POLICIES)
     assert all(f"`{name}`" in (ROOT / "docs/problems.md").read_text() for name in CATALOGUE)

@@ -18,7 +18,7 @@ def stored(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_problem():
+def test_a_stored_problem_opens_whole():
     problem = Problem.load("problem.json")
     assert problem == Problem(
         [[[0.8, 0.2], [0.1, 0.3, 0.6]], [[0.3, 0.7], [0.6, 0.3, 0.1]]],
@@ -30,11 +30,11 @@ def test_problem():
     assert problem.notes == ("A note.",)
 
 
-def test_agent():
+def test_a_stored_agent_keeps_its_rate():
     assert evaluate("setup2", "agent", exact=True).rate == pytest.approx(1.3293561, abs=1e-6)
 
 
-def test_sweep(stored):
+def test_a_stored_sweep_resumes_with_nothing_to_do(stored):
     table = stored / "sweep" / "results.csv"
     before = list(csv.DictReader(table.read_text().splitlines()))
     table.unlink()
@@ -47,23 +47,23 @@ def test_sweep(stored):
     assert table.exists()
 
 
-def test_advice_log(command):
+def test_advise_goes_on_from_a_stored_log(command):
     shown = command("advise", "problem.json", "--log", "advice.json").stdout
     assert "after 2 answers" in shown
     assert "Confidence 1.925" in shown  # log(0.3 · 0.8 · 0.6 / (0.7 · 0.3 · 0.1))
 
 
-def test_a_decision_agent():
+def test_a_stored_decision_agent_keeps_its_risk():
     result = evaluate("setup1", V2 / "decider", task="decision", exact=True)
     assert result.risk == pytest.approx(10.3538809, abs=1e-6)
 
 
-def test_an_agent_for_any_problem():
+def test_a_stored_agent_for_any_problem_keeps_its_rate():
     result = evaluate("near-tie", V2 / "any-problem", horizon=6, exact=True)
     assert result.rate == pytest.approx(0.02082054, abs=1e-7)
 
 
-def test_an_advice_log_with_a_skip(command):
+def test_advise_goes_on_from_a_stored_log_with_a_skip(command):
     shutil.copy(V2 / "advice.json", "skipped.json")
     shown = command("advise", "problem.json", "--log", "skipped.json").stdout
     assert "after 1 answer in" in shown

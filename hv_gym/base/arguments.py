@@ -1,4 +1,7 @@
-"""Checks of arguments at the package's edge."""
+"""Checks of users' arguments.
+
+Each check takes the argument's name, for the message of its `InputError`, and returns the value.
+"""
 
 import inspect
 import math
@@ -12,16 +15,11 @@ import numpy as np
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 
-# How an option's text is read, by the type of its default. Any other is left as text.
-_READERS: dict[type, tuple[Callable[[str], Any], str]] = {
-    bool: (lambda text: {"true": True, "false": False}[text.lower()], "true or false"),
-    int: (int, "a whole number"),
-    float: (float, "a number"),
-}
+_LARGEST_NUMBER = 1e308  # A Python int can be too large to become a float.
 
 
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
-    """`value` as an int from `least` to `most`."""
+    """Return `value` as an int, which must be from `least` to `most`."""
     try:
         number = operator.index(value)
     except TypeError:
@@ -36,57 +34,90 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
 def real_number(
     name: str, value: Any, low: float, high: float = math.inf, *, closed: bool = False
 ) -> float:
-    """`value` as a finite float between `low` and `high`, which count only if `closed`."""
-    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) <= 1e308:  # type: ignore[operator]
+    """Return `value` as a finite float, which must be between `low` and `high`.
+
+    It may equal one of them only if the interval is `closed`.
+    """
+    if _is_finite_number(value):
         number = float(value)
         if low < number < high or (closed and number in (low, high)):
             return number
+    interval = _describe_interval(low, high, closed)
+    raise InputError(f"{name} must be a finite number {interval}, not {quote(value)}")
+
+
+def _is_finite_number(value: Any) -> bool:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return is_number and abs(value) <= _LARGEST_NUMBER
+
+
+def _describe_interval(low: float, high: float, closed: bool) -> str:
     if high == math.inf:
-        wanted = f"of at least {low:g}" if closed else f"above {low:g}"
-    else:
-        wanted = f"from {low:g} to {high:g}" if closed else f"strictly between {low:g} and {high:g}"
-    raise InputError(f"{name} must be a finite number {wanted}, not {quote(value)}")
+        return f"of at least {low:g}" if closed else f"above {low:g}"
+    return f"from {low:g} to {high:g}" if closed else f"strictly between {low:g} and {high:g}"
 
 
 def flag(name: str, value: Any) -> bool:
-    """`value` as a bool. A text such as "no" would count as true."""
-    if isinstance(value, str) or np.ndim(value) or value not in (True, False):
+    """Return `value` as a bool. Text is refused, because "no" would count as true."""
+    if isinstance(value, str) or np.ndim(value) > 0 or value not in (True, False):
         raise InputError(f"{name} must be True or False, not {quote(value)}")
     return bool(value)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
-    """`value`, which must be among `choices`."""
+    """Return `value`, which must be among `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {listing(list(choices))}, not {quote(value)}")
     return value
 
 
 def options_of(factory: Callable[..., object]) -> dict[str, Any]:
-    """A registered factory's options, which are its keyword-only parameters, with defaults."""
-    parameters = inspect.signature(factory).parameters.values()
-    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+    """Return the options of a registered problem or policy, with their defaults.
+
+    The options are the keyword-only parameters of the function that makes it.
+    """
+    return {
+        parameter.name: parameter.default
+        for parameter in inspect.signature(factory).parameters.values()
+        if parameter.kind is inspect.Parameter.KEYWORD_ONLY
+    }
 
 
 def parse_options(
-    spec: str, factory: Callable[..., object], given: Mapping[str, Any]
+    spec: str, factory: Callable[..., object], overrides: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The options of `factory` in a spec such as ``random:queries=9:seed=3``, with `given`."""
+    """Return the options that a `spec` such as ``random:queries=9:seed=3`` sets for `factory`.
+
+    `overrides` are the options that the user passed as keyword arguments.
+    """
     name, *settings = spec.split(":")
     defaults = options_of(factory)
     options: dict[str, Any] = {}
     for setting in settings:
         key, _, text = setting.partition("=")
         key = key.replace("-", "_")
-        default = defaults.get(key)
-        read, wanted = _READERS.get(type(default), (str, ""))
-        try:
-            options[key] = read(text)
-        except (ValueError, KeyError):
-            raise InputError(f"{key} of {name} must be {wanted}, not {quote(text)}") from None
-    options.update(given)
+        options[key] = _parse_value(f"{key} of {name}", text, defaults.get(key))
+    options.update(overrides)
+
     for key in options:
         if key not in defaults:
-            known = f"its options are {listing(list(defaults))}" if defaults else "it takes none"
-            raise InputError(f"{name} has no option {quote(key)}; {known}")
+            hint = f"its options are {listing(list(defaults))}" if defaults else "it takes none"
+            raise InputError(f"{name} has no option {quote(key)}; {hint}")
     return options
+
+
+def _parse_value(name: str, text: str, default: object) -> Any:
+    """Read an option's `text` as a bool, int or float if its default is one, or else keep it."""
+    if type(default) is bool:
+        if text.lower() not in ("true", "false"):
+            raise InputError(f"{name} must be true or false, not {quote(text)}")
+        return text.lower() == "true"
+    try:
+        if type(default) is int:
+            return int(text)
+        if type(default) is float:
+            return float(text)
+    except ValueError:
+        expected = "a whole number" if type(default) is int else "a number"
+        raise InputError(f"{name} must be {expected}, not {quote(text)}") from None
+    return text

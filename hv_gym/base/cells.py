@@ -1,4 +1,4 @@
-"""The text of one cell."""
+"""How the text in a cell of a user's table is cleaned and compared."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -7,32 +7,41 @@ from typing import Any
 
 import numpy as np
 
+# The texts that stand for a missing value.
 MISSING = frozenset({"", "?", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>"})
+# The headings, in folded form, of a row or column that sums the others.
 TOTALS = frozenset({"total", "totals", "grand total", "sum"})
 
-_BLANK_EDGES = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+# ASCII white space, then non-breaking, thin, zero-width and wide spaces, and the byte order mark.
+_SPACES = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
 
 def trimmed(text: str) -> str:
-    """`text` without stray spaces, visible or not, and with one form of line end and accent."""
-    text = text.strip(_BLANK_EDGES).replace("\r\n", "\n").replace("\r", "\n")
+    """Return `text` without spaces at its ends, and with one form of line end and of accent."""
+    text = text.strip(_SPACES).replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)
 
 
 def folded(text: str) -> str:
-    """A name as it is compared: letter case, letter width and spacing do not count."""
-    return " ".join(unicodedata.normalize("NFKC", trimmed(text)).casefold().split())
+    """Return the form in which names are compared, where case, width and spacing do not count."""
+    words = unicodedata.normalize("NFKC", trimmed(text)).casefold().split()
+    return " ".join(words)
 
 
 def filled(cells: Sequence[str]) -> int:
-    """How many cells are not blank."""
+    """Count the cells that are not blank."""
     return sum(1 for cell in cells if trimmed(cell))
 
 
 def cell_text(value: Any) -> str:
-    """A typed cell as it would stand in a CSV file. A float32 of 0.7 is 0.7."""
-    if isinstance(value, datetime) and value.time() == time():
+    """Return a cell of a workbook or a data frame as it would stand in a CSV file."""
+    if value is None:
+        return ""
+    if isinstance(value, datetime) and value.time() == time(0, 0):
         return value.date().isoformat()
-    if isinstance(value, float | np.floating):
-        return repr(float(value if isinstance(value, float) else str(value))).removesuffix(".0")
-    return "" if value is None else str(value)
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    if isinstance(value, np.floating):
+        # By way of its text, a float32 of 0.7 stays 0.7 and does not become 0.699999988.
+        return cell_text(float(str(value)))
+    return str(value)

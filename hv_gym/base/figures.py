@@ -11,32 +11,36 @@ from hv_gym.base.text import printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_SCREEN_DPI = 100
+_FILE_DPI = 120
 
 
 def new_figure(
     width: float, height: float, layout: Literal["constrained"] | None = "constrained"
 ) -> "Figure":
-    """An empty figure of this size in inches. Matplotlib is imported only now."""
+    """Return an empty figure of this size in inches. The first call imports Matplotlib."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    from hv_gym.base.picture import Picture
+    from hv_gym.base.notebook_figure import NotebookFigure
 
-    figure = Picture((width, height), dpi=100, layout=layout)
-    FigureCanvasAgg(figure)
+    figure = NotebookFigure((width, height), dpi=_SCREEN_DPI, layout=layout)
+    FigureCanvasAgg(figure)  # The canvas attaches itself to the figure.
     return figure
 
 
 def plain_text(text: str) -> str:
-    """`text` as a label that Matplotlib neither takes for maths nor hides from a legend."""
+    """Return `text` as a label that Matplotlib neither takes for maths nor hides from a legend."""
     text = printable(text).replace("$", r"\$")
-    return f" {text}" if text.startswith("_") else text
+    if text.startswith("_"):
+        return f" {text}"
+    return text
 
 
 def check_plot_path(path: Path) -> None:
     """Refuse a path that `save_figure` could not write."""
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a plot's name must end in one of {', '.join(_FORMATS)}")
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path}: a plot's name must end in one of {', '.join(_SUFFIXES)}")
     check_writable(path)
 
 
@@ -44,5 +48,5 @@ def save_figure(figure: "Figure", path: Path) -> None:
     """Write `figure` atomically, in the format that `path` ends in."""
     check_plot_path(path)
     content = io.BytesIO()
-    figure.savefig(content, format=path.suffix[1:].lower(), dpi=120)
+    figure.savefig(content, format=path.suffix.lower().removeprefix("."), dpi=_FILE_DPI)
     write_bytes(path, content.getvalue())

@@ -1,4 +1,4 @@
-"""Progress of long work, on standard error."""
+"""Lines on standard error that show the progress of long work."""
 
 import sys
 import time
@@ -10,26 +10,43 @@ from hv_gym.base.text import printable
 
 _Item = TypeVar("_Item")
 
-# The command sets it. A program's own output is left alone unless a person is watching.
+# Progress is shown only on a terminal, unless this is set, as it is by the hv-gym command.
 ALWAYS_SHOWN = ContextVar("ALWAYS_SHOWN", default=False)
 
-_PATIENCE = 3.0  # Seconds before the first sign, and between the lines of a log.
+_SECONDS_BEFORE_FIRST_LINE = 3.0
+_SECONDS_BETWEEN_LOG_LINES = 3.0
+_SECONDS_BETWEEN_TERMINAL_LINES = 0.2
 
 
 def tracked(items: Iterable[_Item], total: int, label: str, now: bool = False) -> Iterator[_Item]:
-    """`items`, with the share that is done shown once the work proves long, or `now`."""
-    terminal = sys.stderr is not None and sys.stderr.isatty()
-    if total < 2 or not (now or terminal or ALWAYS_SHOWN.get()):
+    """Yield `items`, and show a line such as "Folds done: 2 of 5" once the work proves long.
+
+    Args:
+        items: The pieces of work.
+        total: How many there are.
+        label: The words before the count.
+        now: Whether to show progress from the start, and also where there is no terminal.
+    """
+    is_terminal = sys.stderr is not None and sys.stderr.isatty()
+    is_shown = now or is_terminal or ALWAYS_SHOWN.get()
+    if total < 2 or not is_shown:
         yield from items
         return
-    due, line = time.monotonic() + (0 if now else _PATIENCE), ""
+
+    # On a terminal, each line overwrites the one before, and the last is erased.
+    line_end = "\r" if is_terminal else "\n"
+    interval = _SECONDS_BETWEEN_TERMINAL_LINES if is_terminal else _SECONDS_BETWEEN_LOG_LINES
+    next_time = time.monotonic()
+    if not now:
+        next_time += _SECONDS_BEFORE_FIRST_LINE
+    line = ""
     try:
-        for done, item in enumerate(items):
-            if time.monotonic() >= due:
-                due = time.monotonic() + (0.2 if terminal else _PATIENCE)
-                line = printable(f"{label}: {done:,} of {total:,}")
-                print(line, end="\r" if terminal else "\n", file=sys.stderr, flush=True)
+        for done_count, item in enumerate(items):
+            if time.monotonic() >= next_time:
+                next_time = time.monotonic() + interval
+                line = printable(f"{label}: {done_count:,} of {total:,}")
+                print(line, end=line_end, file=sys.stderr, flush=True)
             yield item
     finally:
-        if line and terminal:
+        if line and is_terminal:
             print(" " * len(line), end="\r", file=sys.stderr, flush=True)

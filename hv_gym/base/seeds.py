@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-_GLOBAL_GENERATORS = threading.RLock()
+_GLOBAL_GENERATORS_LOCK = threading.RLock()
 
 
 class Stream(IntEnum):
@@ -27,18 +27,22 @@ class Stream(IntEnum):
 
 
 def generator(seed: int | None, stream: Stream, *path: int) -> np.random.Generator:
-    """The generator for `seed`, `stream` and a position within it, such as a chunk's number."""
+    """Return the generator for one use of `seed`.
+
+    `path` tells apart the generators within a `stream`, for example by the number of a chunk.
+    """
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *path)))
 
 
 @contextmanager
 def global_state_kept() -> Iterator[None]:
-    """Put back the global generators of Python, NumPy and torch, which other libraries use.
+    """Restore the global generators of Python, NumPy and torch at the end of the block.
 
-    All threads share those generators, so threads take turns here.
+    Other libraries seed and use those generators. All threads share them, so only one thread at a
+    time may be inside such a block.
     """
-    with _GLOBAL_GENERATORS:
-        torch = sys.modules.get("torch")
+    with _GLOBAL_GENERATORS_LOCK:
+        torch = sys.modules.get("torch")  # If nobody has imported torch, it has no state.
         python_state = random.getstate()
         numpy_state = np.random.get_state()  # noqa: NPY002
         torch_state = torch.get_rng_state() if torch else None

@@ -1,11 +1,14 @@
-"""Files that we read and write: bounded, atomic, versioned and never unpickled."""
+"""Reading and writing files.
+
+Every read has a limit on its size, and nothing is ever unpickled. Every write is atomic. A document
+is a JSON file in one of our formats, which states that format's name and version.
+"""
 
 import csv
 import io
 import json
 import math
 import os
-import re
 import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,13 +19,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hv_gym.base.errors import InputError
+from hv_gym.base.safe_json import MAX_NESTING, parse_json
 from hv_gym.base.text import quote, spreadsheet_cell
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 2**30
 MAX_CELLS = 25_000_000
-MAX_NESTING = 16
+_MAX_JSON_VALUES = 2 * MAX_CELLS  # Names and nested lists come on top of a table's cells.
 
 # The newest version of each format. A file is written in the oldest version that can hold it.
 FORMAT_VERSIONS = {
@@ -34,12 +38,9 @@ FORMAT_VERSIONS = {
     "suite": 1,
 }
 
-_JSON_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-
 
 def as_path(name: str, value: object) -> Path:
-    """The argument `name` as a path."""
+    """Return the `value` of the argument `name` as a path, with a leading ~ expanded."""
     if not isinstance(value, str | os.PathLike) or "\0" in str(value) or value == "":
         raise InputError(f"{name} must be a path, not {quote(value)}")
     return Path(os.path.expanduser(value))  # noqa: PTH111  Path.expanduser fails on "~name".
@@ -47,11 +48,15 @@ def as_path(name: str, value: object) -> Path:
 
 @contextmanager
 def about(path: Path) -> Iterator[None]:
-    """Name `path` in any refusal or system error raised inside."""
+    """Put `path` before the message of any error in the block, and raise it as an `InputError`.
+
+    This applies to an `InputError` and to an `OSError`.
+    """
     try:
         yield
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
+        reason = error.strerror if error.strerror else error
+        raise InputError(f"{path}: {reason}") from None
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
 
@@ -63,7 +68,7 @@ def check_cells(count: int, what: str) -> None:
 
 
 def read_bytes(path: Path) -> bytes:
-    """A regular file's content, if it is within the limit."""
+    """Return the content of a regular file, which must be neither empty nor past the limit."""
     size = path.stat().st_size
     if not path.is_file():
         raise InputError("this is not a regular file")
@@ -75,32 +80,37 @@ def read_bytes(path: Path) -> bytes:
 
 
 def parse_array(content: bytes) -> NDArray[Any]:
-    """The numeric array in a ``.npy`` file. Its header is checked before anything is allocated."""
+    """Return the numeric array in a ``.npy`` file, after checking its header against the limits."""
     stream = io.BytesIO(content)
     try:
         if np.lib.format.read_magic(stream) == (1, 0):
-            shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+            shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(stream)
         else:
-            shape, fortran, dtype = np.lib.format.read_array_header_2_0(stream)
+            shape, is_fortran, dtype = np.lib.format.read_array_header_2_0(stream)
     except Exception:  # NumPy lets its tokenizer's errors through.
         raise InputError("this is not a .npy file") from None
-    if dtype.kind not in "fiu":
+
+    if dtype.kind not in "fiu":  # Floats, signed integers and unsigned integers.
         raise InputError(f"the array must hold numbers, not {dtype}; nothing is ever unpickled")
-    check_cells(math.prod(shape), "the array")
+    cell_count = math.prod(shape)
+    check_cells(cell_count, "the array")
     if min(shape, default=1) < 1 or len(shape) > MAX_NESTING:
         raise InputError(f"the array has the unusable shape {quote(shape)}")
-    if len(content) - stream.tell() < math.prod(shape) * dtype.itemsize:
+    header_size = stream.tell()
+    if len(content) - header_size < cell_count * dtype.itemsize:
         raise InputError(f"the file is too short for an array of shape {shape}")
-    flat = np.frombuffer(content, dtype, math.prod(shape), stream.tell())
-    return flat.reshape(shape, order="F" if fortran else "C")
+
+    cells = np.frombuffer(content, dtype, count=cell_count, offset=header_size)
+    return cells.reshape(shape, order="F" if is_fortran else "C")
 
 
 def read_document(path: Path, kind: str) -> dict[str, Any]:
-    """The JSON object in a file of the format `kind`."""
-    document = _parse_json(read_bytes(path))
+    """Return the document in a file, which must be of the format `kind`, such as "problem"."""
+    document = parse_json(read_bytes(path), _MAX_JSON_VALUES)
     if not isinstance(document, dict) or document.get("format") != f"hv-gym-{kind}":
         raise InputError(f'this is not an hv-gym {kind} file: it lacks "format": "hv-gym-{kind}"')
-    version, newest = field(document, "version", int), FORMAT_VERSIONS[kind]
+    version = field(document, "version", int)
+    newest = FORMAT_VERSIONS[kind]
     if not 1 <= version <= newest:
         raise InputError(
             f"the {kind} format's version is {quote(version)}, but this hv-gym reads up to "
@@ -110,70 +120,38 @@ def read_document(path: Path, kind: str) -> dict[str, Any]:
 
 
 def field(document: object, key: str, kind: Any) -> Any:
-    """The value under `key` in a stored object, which must be an instance of `kind`."""
+    """Return the value under `key` in a stored object. It must be an instance of `kind`."""
     if not isinstance(document, dict) or key not in document or not isinstance(document[key], kind):
         raise InputError(f"the key {quote(key)} is missing or has the wrong type")
     return document[key]
 
 
-def _parse_json(content: bytes) -> Any:
-    try:
-        encoding = json.detect_encoding(content)
-        if encoding != "utf-8":
-            content = content.decode(encoding).encode()
-        _check_structure(_JSON_STRING.sub(b"", content))
-        return json.loads(content, object_pairs_hook=_unique_keys)
-    except InputError:
-        raise
-    except UnicodeError:
-        raise InputError("JSON must be saved as UTF-8 or UTF-16") from None
-    except ValueError as error:
-        raise InputError(f"this is not valid JSON: {error}") from None
-
-
-def _check_structure(skeleton: bytes) -> None:
-    # Names and nested lists come on top of a table's cells.
-    if max(skeleton.count(b","), skeleton.count(b"["), skeleton.count(b"{")) > 2 * MAX_CELLS:
-        raise InputError(f"the file has more than the limit of {2 * MAX_CELLS:,} JSON values")
-    brackets = np.frombuffer(skeleton.translate(None, _NOT_BRACKETS), np.uint8)
-    opens = (brackets == ord("[")) | (brackets == ord("{"))
-    # An int8 cannot wrap around before the depth has passed the limit.
-    depth = np.cumsum(np.where(opens, np.int8(1), np.int8(-1)), dtype=np.int8)
-    if depth.max(initial=0) > MAX_NESTING:
-        raise InputError(f"the JSON is nested deeper than the limit of {MAX_NESTING} levels")
-
-
-def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    document: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in document:
-            raise InputError(f"the key {quote(key)} appears twice")
-        document[key] = value
-    return document
-
-
 def write_bytes(path: Path, content: bytes) -> None:
-    """Replace `path` with `content` in one step, making its folder if need be."""
+    """Write `content` to `path` atomically, and make its folder if need be.
+
+    The content goes to a temporary file, which then takes the place of the old one. A link to the
+    file and the file's permissions are kept.
+    """
     with about(path):
-        target = path.resolve()
-        if target.exists() and not target.is_file():
+        real_path = path.resolve()
+        if real_path.exists() and not real_path.is_file():
             raise InputError("this is not a regular file")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = target.with_name(f".{secrets.token_hex(8)}.tmp")
+        real_path.parent.mkdir(parents=True, exist_ok=True)
+        temporary = real_path.with_name(f".{secrets.token_hex(8)}.tmp")
         try:
-            with scratch.open("xb") as stream:
-                if target.exists():
-                    scratch.chmod(target.stat().st_mode)
+            with temporary.open("xb") as stream:
+                if real_path.exists():
+                    temporary.chmod(real_path.stat().st_mode)
                 stream.write(content)
                 stream.flush()
                 os.fsync(stream.fileno())
-            scratch.replace(target)
+            temporary.replace(real_path)
         finally:
-            scratch.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
 
 
 def check_writable(path: Path) -> None:
-    """Refuse now, before any long work, a file that could not be written afterwards."""
+    """Refuse a file that could not be written. Call it before any long work."""
     with about(path):
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if path.is_dir():
@@ -183,21 +161,25 @@ def check_writable(path: Path) -> None:
 
 
 def write_document(path: Path, kind: str, body: Mapping[str, Any], version: int = 1) -> None:
-    """Write `body` in a `version` of the format `kind`, a key to a line."""
+    """Write `body` as a document in a `version` of the format `kind`, with one key a line."""
     document = {"format": f"hv-gym-{kind}", "version": version, **body}
-    lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
-    write_bytes(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+    lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items()]
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    write_bytes(path, text.encode())
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
     """Write a table in which no cell starts a formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    # A spreadsheet may split at semicolons instead; quotes keep such a cell in one piece.
-    cautious = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    quoting_writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(columns)
     for row in rows:
         cells = [row[column] for column in columns]
         cells = [spreadsheet_cell(cell) if isinstance(cell, str) else cell for cell in cells]
-        (cautious if any(";" in str(cell) for cell in cells) else writer).writerow(cells)
+        # Some spreadsheets split a line at semicolons. Quotes keep such a cell in one piece.
+        if any(";" in str(cell) for cell in cells):
+            quoting_writer.writerow(cells)
+        else:
+            writer.writerow(cells)
     write_bytes(path, text.getvalue().encode())

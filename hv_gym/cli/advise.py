@@ -6,8 +6,8 @@ from typer import Option
 
 import hv_gym
 from hv_gym.base.storage import as_path
-from hv_gym.cli import changes, options
-from hv_gym.cli.own_policy import find_policy
+from hv_gym.cli import options, problem_options
+from hv_gym.cli.user_policies import find_policy
 
 
 def advise(
@@ -23,12 +23,12 @@ def advise(
             show_default="klz; for testing mutual-information",
         ),
     ] = None,
-    stop_at: Annotated[float, Option(metavar="L", help="The odds that give a verdict.")] = 100.0,
-    cost: changes.CostOption = None,
-    prior: changes.PriorOption = None,
-    once: changes.OnceOption = False,
-    blank: changes.BlankOption = None,
-    smoothing: changes.SmoothingOption = None,
+    stop_at: options.VerdictOddsOption = 100.0,
+    cost: problem_options.CostOption = None,
+    prior: problem_options.PriorOption = None,
+    once: problem_options.OnceOption = False,
+    blank: problem_options.BlankOption = None,
+    smoothing: problem_options.SmoothingOption = None,
     log: Annotated[
         str | None,
         Option(metavar="FILE", help="Save each answer here at once, and go on from earlier ones."),
@@ -45,11 +45,24 @@ def advise(
     from hv_gym.policies.factories import policy_for
     from hv_gym.tasks.scenario import make_task
 
-    as_read = changes.load_problem(problem, blank=blank, smoothing=smoothing)
-    loaded = changes.changed(as_read, cost, prior, once)
-    key = options.target_key(target, loaded)
-    chosen = policy and policy_for(find_policy(policy), make_task(loaded, key, task))
+    loaded_problem = problem_options.load_problem(problem, blank=blank, smoothing=smoothing)
+    loaded_problem = problem_options.apply_changes(loaded_problem, cost, prior, once)
+    parsed_target = options.parse_target(target, loaded_problem)
+    chosen_policy = None
+    if policy is not None:
+        policy_or_factory = find_policy(policy)
+        chosen_policy = policy_for(
+            policy_or_factory, make_task(loaded_problem, parsed_target, task)
+        )
+
     verifier = hv_gym.Verifier(
-        loaded, key, chosen, task=task, stop_at=stop_at, observation=observation, seed=seed
+        loaded_problem,
+        parsed_target,
+        chosen_policy,
+        task=task,
+        stop_at=stop_at,
+        observation=observation,
+        seed=seed,
     )
-    Dialogue(verifier, None if log is None else as_path("--log", log)).run()
+    log_path = None if log is None else as_path("--log", log)
+    Dialogue(verifier, log_path).run()

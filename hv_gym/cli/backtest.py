@@ -1,20 +1,19 @@
 """The backtest command."""
 
-import sys
-from contextlib import redirect_stdout
 from typing import Annotated, Any
 
 from typer import Option
 
 import hv_gym
-from hv_gym.cli import changes, options
-from hv_gym.cli.own_policy import find_policy
+from hv_gym.cli import options, output
+from hv_gym.cli.fit_options import DataArgument, LabelOption, takes_fit_options
+from hv_gym.cli.user_policies import find_policy
 
 
-@changes.takes_fit_options
+@takes_fit_options
 def backtest(
-    data: changes.DataArgument,
-    label: changes.LabelOption,
+    data: DataArgument,
+    label: LabelOption,
     target: Annotated[
         str | None,
         Option(help="A class to confirm or reject, by name or index.", show_default="none"),
@@ -22,7 +21,7 @@ def backtest(
     policies: Annotated[
         str, Option(help="Names or FILE.py:NAME, separated by commas.")
     ] = "mutual-information",
-    stop_at: Annotated[float, Option(metavar="L", help="The odds that give a verdict.")] = 100.0,
+    stop_at: options.VerdictOddsOption = 100.0,
     error: Annotated[float, Option(help="The share of individuals that may be misjudged.")] = 0.01,
     folds: Annotated[int, Option(help="How many parts are held out in turn.")] = 5,
     seed: options.SeedOption = 0,
@@ -32,19 +31,19 @@ def backtest(
     fit_options: dict[str, Any],
 ) -> None:
     """Replay held-out rows, each query once, and find the --stop-at that keeps an error."""
-    path = options.plot_path(plot)
-    with redirect_stdout(sys.stderr):  # A user's policy may print.
-        chosen = list(map(find_policy, options.split("--policies", policies)))
-        report = hv_gym.backtest(
+    plot_path = options.parse_plot_path(plot)
+    specs = options.parse_list("--policies", policies)
+    with output.prints_sent_to_stderr():
+        results = hv_gym.backtest(
             data,
             label,
-            chosen,
-            stop_at,
-            error,
-            folds,
-            seed,
+            policies=[find_policy(spec) for spec in specs],
+            stop_at=stop_at,
+            error=error,
+            folds=folds,
+            seed=seed,
             target=target,
             progress=True,
             **fit_options,
         )
-    options.show(report, as_json, path)
+    output.print_results(results, as_json, plot_path)

@@ -1,14 +1,12 @@
 """The benchmark command."""
 
-import sys
-from contextlib import redirect_stdout
 from typing import Annotated
 
 from typer import Argument, Option
 
 import hv_gym
-from hv_gym.cli import options
-from hv_gym.cli.own_policy import find_policy
+from hv_gym.cli import options, output
+from hv_gym.cli.user_policies import find_policy
 
 
 def benchmark(
@@ -29,10 +27,10 @@ def benchmark(
     as_json: options.JsonOption = False,
 ) -> None:
     """Score a policy on a track of the suite, beside the published baselines."""
-    path = options.plot_path(plot)
-    with redirect_stdout(sys.stderr):  # A user's policy may print.
-        found = None if policy is None else find_policy(policy)
+    plot_path = options.parse_plot_path(plot)
+    with output.prints_sent_to_stderr():
+        chosen_policy = None if policy is None else find_policy(policy)
         standings = hv_gym.benchmark(
-            track, found, observation=observation, deterministic=not sample, seed=seed
+            track, chosen_policy, observation=observation, deterministic=not sample, seed=seed
         )
-    options.show(standings, as_json, path)
+    output.print_results(standings, as_json, plot_path)

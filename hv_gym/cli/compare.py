@@ -1,14 +1,12 @@
 """The compare command."""
 
-import sys
-from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
 
-from hv_gym.cli import changes, options
-from hv_gym.cli.own_policy import find_policy
+from hv_gym.cli import options, output, problem_options
+from hv_gym.cli.user_policies import find_policy
 
 
 def compare(
@@ -31,11 +29,11 @@ def compare(
     world: options.WorldOption = None,
     observation: options.ObservationOption = None,
     sample: options.SampleOption = False,
-    cost: changes.CostOption = None,
-    prior: changes.PriorOption = None,
-    once: changes.OnceOption = False,
-    blank: changes.BlankOption = None,
-    smoothing: changes.SmoothingOption = None,
+    cost: problem_options.CostOption = None,
+    prior: problem_options.PriorOption = None,
+    once: problem_options.OnceOption = False,
+    blank: problem_options.BlankOption = None,
+    smoothing: problem_options.SmoothingOption = None,
     plot: options.PlotOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -44,24 +42,32 @@ def compare(
     from hv_gym.evaluation.config import EvalConfig
     from hv_gym.policies.factories import policy_for
 
-    path = options.plot_path(plot)
-    as_read = changes.load_problem(problem, blank=blank, smoothing=smoothing)
-    loaded = changes.changed(as_read, cost, prior, once)
-    key, chosen = options.target_key(target, loaded), None
-    terms = EvalConfig.from_arguments(
-        *(loaded, key, horizon, episodes, seed),
+    plot_path = options.parse_plot_path(plot)
+    loaded_problem = problem_options.load_problem(problem, blank=blank, smoothing=smoothing)
+    loaded_problem = problem_options.apply_changes(loaded_problem, cost, prior, once)
+    parsed_target = options.parse_target(target, loaded_problem)
+
+    # `hv_gym.compare` makes this config and then the `Comparison`. Between the two, the command
+    # gives the problem the name that the user typed, and builds users' policies for the task.
+    config = EvalConfig.from_arguments(
+        loaded_problem,
+        target=parsed_target,
+        horizon=horizon,
+        episodes=episodes,
+        seed=seed,
         observation=observation,
         task=task,
         stop_at=stop_at,
-        loss=options.loss_of(loss),
+        loss=options.parse_loss(loss),
         world=world,
         deterministic=not sample,
         exact=exact,
     )
-    # A user's policy may print, and standard output is for the result alone.
-    with redirect_stdout(sys.stderr):
+    config = replace(config, problem_name=problem)
+    with output.prints_sent_to_stderr():
+        chosen_policies = None
         if policies is not None:
-            found = map(find_policy, options.split("--policies", policies))
-            chosen = [policy_for(each, terms.task) for each in found]
-        comparison = Comparison(replace(terms, problem_name=problem), chosen)
-    options.show(comparison, as_json, path)
+            specs = options.parse_list("--policies", policies)
+            chosen_policies = [policy_for(find_policy(spec), config.task) for spec in specs]
+        comparison = Comparison(config, chosen_policies)
+    output.print_results(comparison, as_json, plot_path)

@@ -1,16 +1,14 @@
-"""Arguments and output that several commands share."""
+"""The arguments and flags that several commands share, and the functions that read them."""
 
-import json
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from hv_gym.base.errors import InputError
 from hv_gym.base.figures import check_plot_path
 from hv_gym.base.storage import as_path
-from hv_gym.base.text import printable
+from hv_gym.tasks.registry import TASKS
 
 if TYPE_CHECKING:
     from hv_gym.problems.problem import Problem
@@ -22,9 +20,8 @@ ProblemArgument = Annotated[
 TargetOption = Annotated[
     str | None, Option(help="The hypothesis to verify, by name or index.", show_default="the first")
 ]
-TaskOption = Annotated[
-    str, Option(help="verification; testing, to hide the true hypothesis; or decision.")
-]
+# The library refuses an unknown task, with one message like that for any other bad input.
+TaskOption = Annotated[str, Option(help=f"The task, which is one of {', '.join(TASKS)}.")]
 LossOption = Annotated[
     str | None,
     Option(
@@ -36,6 +33,7 @@ LossOption = Annotated[
 StopOption = Annotated[
     float | None, Option(metavar="L", help="Measure the cost until some odds pass L.")
 ]
+VerdictOddsOption = Annotated[float, Option(metavar="L", help="The odds that give a verdict.")]
 HorizonOption = Annotated[
     int | None,
     Option(help="Steps in an episode.", show_default="100; with --stop-at a far higher cap"),
@@ -61,46 +59,38 @@ EncodingOption = Annotated[str | None, Option(help="A text file's encoding, such
 SheetOption = Annotated[str | None, Option(help="The sheet of a workbook.")]
 
 
-def say(line: str) -> None:
-    """Print something that is not the result."""
-    print(line, file=sys.stderr, flush=True)
-
-
-def target_key(target: str | None, problem: "Problem") -> int | str:
-    """The target as the library takes it."""
+def parse_target(text: str | None, problem: "Problem") -> int | str:
+    """Return the name of the hypothesis that ``--target`` names or numbers, or else 0."""
     from hv_gym.problems.names import index_of, typed_key
 
+    if text is None:
+        return 0
     names = problem.hypotheses
-    return 0 if target is None else names[index_of("target", typed_key(target, names), names)]
+    return names[index_of("target", typed_key(text, names), names)]
 
 
-def loss_of(text: str | None) -> float | str | None:
-    """A number, or else the name of a file."""
+def parse_loss(text: str | None) -> float | str | None:
+    """Return ``--loss`` as a number if it is one. Any other text is the name of a file."""
+    if text is None:
+        return None
     try:
-        return None if text is None else float(text)
+        return float(text)
     except ValueError:
         return text
 
 
-def plot_path(text: str | None) -> Path | None:
-    """Where a plot is to go, checked before any long work."""
-    path = None if text is None else as_path("--plot", text)
-    if path is not None:
-        check_plot_path(path)
+def parse_plot_path(text: str | None) -> Path | None:
+    """Return ``--plot`` as a path that can be written. Call it before any long work."""
+    if text is None:
+        return None
+    path = as_path("--plot", text)
+    check_plot_path(path)
     return path
 
 
-def show(results: Any, as_json: bool, plot: Path | None) -> None:
-    """Print results as a table or as JSON, and draw them."""
-    print(json.dumps(results.to_dict()) if as_json else results, flush=True)
-    if plot is not None:
-        results.plot(plot)
-        say(printable(f"Wrote {plot}."))
-
-
-def split(option: str, text: str) -> list[str]:
-    """The entries of a comma-separated option."""
+def parse_list(flag: str, text: str) -> list[str]:
+    """Return the entries of a `flag` whose `text` is separated by commas."""
     entries = [entry.strip() for entry in text.split(",")]
-    if not all(entries):
-        raise InputError(f"{option} has an empty entry")
+    if "" in entries:
+        raise InputError(f"{flag} has an empty entry")
     return entries

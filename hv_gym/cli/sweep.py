@@ -7,8 +7,8 @@ from typer import Exit, Option
 import hv_gym
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import printable
-from hv_gym.cli import changes, options
-from hv_gym.cli.own_policy import find_policy
+from hv_gym.cli import options, output, problem_options
+from hv_gym.cli.user_policies import find_policy
 
 
 def sweep(
@@ -36,9 +36,9 @@ def sweep(
     observation: options.ObservationOption = None,
     sample: options.SampleOption = False,
     exact: options.ExactOption = False,
-    cost: changes.CostOption = None,
-    prior: changes.PriorOption = None,
-    once: changes.OnceOption = False,
+    cost: problem_options.CostOption = None,
+    prior: problem_options.PriorOption = None,
+    once: problem_options.OnceOption = False,
     steps: options.StepsOption = None,
     workers: Annotated[
         int | None, Option(help="Local processes.", show_default="one for each core")
@@ -49,26 +49,27 @@ def sweep(
     ] = False,
 ) -> None:
     """Run every problem with every policy and seed."""
-    from hv_gym.sweeps.plan import Entry, ForEachTask, entries
+    from hv_gym.sweeps.plan import Entry, entries
     from hv_gym.sweeps.sweep import SweepError
 
     folder = as_path("--out", out)
-    specs = [] if policies is None else options.split("--policies", policies)
-    loaded = [
-        Entry(
-            name,
-            changes.changed(problem, cost, prior, once),
-            options.target_key(target, problem) if own is None else own,
-        )
-        for name, problem, own in entries(options.split("--problems", problems), None)
-    ]
-    chosen: list[Any] = [
-        spec if (found := find_policy(spec)) is spec else ForEachTask(spec, found) for spec in specs
-    ]
+    policy_specs = None if policies is None else options.parse_list("--policies", policies)
+    problem_specs = options.parse_list("--problems", problems)
+
+    chosen_problems = []
+    for name, problem, entry_target in entries(problem_specs, None):
+        changed_problem = problem_options.apply_changes(problem, cost, prior, once)
+        if entry_target is None:
+            entry_target = options.parse_target(target, problem)
+        chosen_problems.append(Entry(name, changed_problem, entry_target))
+    chosen_policies = None
+    if policy_specs is not None:
+        chosen_policies = [_policy_for_sweep(spec) for spec in policy_specs]
+
     try:
         rows = hv_gym.sweep(
-            loaded,
-            chosen or None,
+            chosen_problems,
+            chosen_policies,
             seeds,
             folder,
             horizon=horizon,
@@ -76,7 +77,7 @@ def sweep(
             observation=observation,
             task=task,
             stop_at=stop_at,
-            loss=options.loss_of(loss),
+            loss=options.parse_loss(loss),
             world=world,
             deterministic=not sample,
             exact=exact,
@@ -84,12 +85,24 @@ def sweep(
             workers=workers,
             scheduler=scheduler,
             extend=extend,
-            report=options.say,
+            report=output.print_to_stderr,
         )
     except SweepError as error:
-        options.say(str(error))
-        raise Exit(1) from None
+        output.print_to_stderr(str(error))
+        raise Exit(output.EXIT_RUNS_FAILED) from None
     except KeyboardInterrupt:
-        options.say("Interrupted. The finished runs are saved, and the same command goes on.")
-        raise Exit(130) from None
+        output.print_to_stderr(
+            "Interrupted. The finished runs are saved, and the same command goes on."
+        )
+        raise Exit(output.EXIT_INTERRUPTED) from None
     print(printable(f"{folder / 'results.csv'} has all {len(rows)} runs."))
+
+
+def _policy_for_sweep(spec: str) -> Any:
+    """Return a name or a folder as it is, and wrap a user's object to be built for each problem."""
+    from hv_gym.sweeps.plan import ForEachTask
+
+    policy = find_policy(spec)
+    if policy is spec:
+        return spec
+    return ForEachTask(spec, policy)

@@ -8,7 +8,7 @@ from typer import Exit, Option
 import hv_gym
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import printable
-from hv_gym.cli import changes, options
+from hv_gym.cli import options, output, problem_options
 
 
 def train(
@@ -25,11 +25,11 @@ def train(
     stop_at: options.StopOption = None,
     loss: options.LossOption = None,
     world: options.WorldOption = None,
-    cost: changes.CostOption = None,
-    prior: changes.PriorOption = None,
-    once: changes.OnceOption = False,
-    blank: changes.BlankOption = None,
-    smoothing: changes.SmoothingOption = None,
+    cost: problem_options.CostOption = None,
+    prior: problem_options.PriorOption = None,
+    once: problem_options.OnceOption = False,
+    blank: problem_options.BlankOption = None,
+    smoothing: problem_options.SmoothingOption = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace an agent that is already in the folder.")
     ] = False,
@@ -39,22 +39,37 @@ def train(
     from hv_gym.evaluation.config import EvalConfig
 
     folder = as_path("--out", out)
-    as_read = changes.load_problem(problem, blank=blank, smoothing=smoothing)
-    loaded = changes.changed(as_read, cost, prior, once)
-    shared: dict[str, Any] = {"target": options.target_key(target, loaded), "seed": seed}
-    shared |= {"task": task, "horizon": horizon, "stop_at": stop_at, "world": world}
-    shared["loss"] = options.loss_of(loss)
+    loaded_problem = problem_options.load_problem(problem, blank=blank, smoothing=smoothing)
+    loaded_problem = problem_options.apply_changes(loaded_problem, cost, prior, once)
+    # The agent is trained and then evaluated with the same arguments.
+    arguments: dict[str, Any] = {
+        "target": options.parse_target(target, loaded_problem),
+        "task": task,
+        "horizon": horizon,
+        "stop_at": stop_at,
+        "loss": options.parse_loss(loss),
+        "world": world,
+        "seed": seed,
+    }
+
     try:
         agent = hv_gym.train(
-            loaded, folder, algo=algo, steps=steps, overwrite=overwrite, progress=True, **shared
+            loaded_problem,
+            folder,
+            algo=algo,
+            steps=steps,
+            overwrite=overwrite,
+            progress=True,
+            **arguments,
         )
     except KeyboardInterrupt:
-        kept = f"The best agent so far is in {folder}." if (folder / "agent.json").exists() else ""
-        options.say(printable(f"Interrupted. {kept}"))
-        raise Exit(130) from None
-    print(
-        Comparison(
-            replace(EvalConfig.from_arguments(loaded, **shared), problem_name=problem), [agent]
-        )
-    )
+        message = "Interrupted. "
+        if (folder / "agent.json").exists():
+            message += f"The best agent so far is in {folder}."
+        output.print_to_stderr(printable(message))
+        raise Exit(output.EXIT_INTERRUPTED) from None
+
+    # This is `hv_gym.compare`, with the name that the user typed as the problem's.
+    config = replace(EvalConfig.from_arguments(loaded_problem, **arguments), problem_name=problem)
+    print(Comparison(config, [agent]))
     print(printable(f"Wrote the agent and its learning curve to {folder}."))

@@ -1,13 +1,12 @@
+"""Writes are atomic, and CSV files are safe to open in a spreadsheet."""
+
 import csv
 import os
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from hv_gym import InputError
 from hv_gym.base import storage
-from hv_gym.base.text import printable
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
@@ -25,7 +24,8 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
 
 
 def test_a_write_keeps_links_and_permissions(tmp_path):
-    real, link = tmp_path / "real", tmp_path / "link"
+    real = tmp_path / "real"
+    link = tmp_path / "link"
     real.write_text("old")
     real.chmod(0o600)
     link.symlink_to(real)
@@ -40,12 +40,6 @@ def test_no_cell_starts_a_formula(tmp_path):
     storage.write_csv(tmp_path / "t.csv", ["a", "b"], [{"a": text, "b": -1.5} for text in texts])
     rows = list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))[1:]
     assert len(rows) == len(texts)
-    assert not any(text.lstrip().startswith(tuple("=+-@")) for text, _ in rows)
+    assert not any(text.lstrip().startswith(("=", "+", "-", "@")) for text, _ in rows)
     assert {number for _, number in rows} == {"-1.5"}
     assert rows[-1][0] == "plain"
-
-
-@given(st.text(st.characters(max_codepoint=0x2100)))
-def test_printable_text_has_no_control_characters(text):
-    shown = printable(text + "\x1b\x9b\u202e\n")
-    assert not any(ord(each) < 32 or 127 <= ord(each) < 160 or each == "\u202e" for each in shown)

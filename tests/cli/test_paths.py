@@ -33,7 +33,7 @@ def home(tmp_path_factory, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("line", "made"),
+    ("line", "written_file"),
     [
         (f"compare ~/p.json --policies=~/agent,~/mine.py:first {QUICK} --plot=~/a.png", "a.png"),
         (f"compare ~/p.json --policies=~/mine.py:first {QUICK} {DECISION} --plot=~/a.svg", "a.svg"),
@@ -50,10 +50,10 @@ def home(tmp_path_factory, monkeypatch):
         ("convert ~/p.json --out=~/a.npy", "a.npy"),
     ],
 )
-def test_a_tilde_is_the_home_folder(line, made, home, command, tmp_path):
+def test_a_tilde_is_the_home_folder(line, written_file, home, command, tmp_path):
     done = command(*line.split(), stdin="0\n")
     assert done.returncode == 0, done.stderr
-    assert (home / made).exists()
+    assert (home / written_file).exists()
     assert not list(tmp_path.iterdir())
 
 

@@ -1,0 +1,88 @@
+"""The flags that say how a problem is read, and that change its costs, prior and queries."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import hv_gym
+from hv_gym.base.cells import trimmed
+from hv_gym.base.errors import InputError
+from hv_gym.base.numerals import read_numbers
+from hv_gym.base.text import quote
+
+if TYPE_CHECKING:
+    from hv_gym.problems.problem import Problem
+
+CostOption = Annotated[
+    list[str] | None, Option(metavar="QUERY=NUMBER", help="What a query costs. Repeatable.")
+]
+PriorOption = Annotated[
+    list[str] | None,
+    Option(metavar="HYPOTHESIS=NUMBER", help="A prior probability. Give one for each hypothesis."),
+]
+OnceOption = Annotated[
+    bool, Option("--once", help="A repeated query gives no news, as with one individual.")
+]
+SmoothingOption = Annotated[
+    float | None, Option(help="Added to every probability or count, to remove zeros.")
+]
+BlankOption = Annotated[
+    str | None,
+    Option(metavar="PROBABILITY", help="What a blank cell of a matrix stands for, such as 0."),
+]
+
+
+def load_problem(source: str, **options: Any) -> "Problem":
+    """Call `Problem.load` with the `options` that the user set. The others are None."""
+    set_options = {name: value for name, value in options.items() if value is not None}
+    return hv_gym.Problem.load(source, **set_options)
+
+
+def apply_changes(
+    problem: "Problem", cost: list[str] | None, prior: list[str] | None, once: bool
+) -> "Problem":
+    """Return `problem` as ``--cost``, ``--prior`` and ``--once`` change it.
+
+    A query that ``--cost`` does not name keeps its cost.
+    """
+    from hv_gym.problems.labelled import label_positions
+    from hv_gym.problems.names import typed_key
+
+    changes: dict[str, Any] = {}
+    if once:
+        changes["once"] = True
+    if cost:
+        named_costs = parse_named_numbers("--cost", cost)
+        queries = [typed_key(name, problem.queries) for name in named_costs]
+        costs = problem.costs.copy()
+        costs[label_positions("--cost", queries, problem.queries)] = list(named_costs.values())
+        changes["costs"] = costs
+    if prior == ["frequencies"]:
+        raise InputError("--prior frequencies needs labelled rows, so it is an option of fit")
+    if prior:
+        changes["prior"] = {
+            typed_key(name, problem.hypotheses): probability
+            for name, probability in parse_named_numbers("--prior", prior).items()
+        }
+    if not changes:
+        return problem
+    return problem.replace(**changes)
+
+
+def parse_named_numbers(flag: str, entries: list[str]) -> dict[str, float]:
+    """Return the positive number for each name, from the ``NAME=NUMBER`` `entries` of a `flag`."""
+    numbers: dict[str, float] = {}
+    for entry in entries:
+        name, _, text = entry.rpartition("=")  # The name may contain an = too.
+        name = trimmed(name)
+        number = float(read_numbers([trimmed(text)], ".")[0])
+        is_positive = number > 0  # It is NaN if the text is no number.
+        is_ambiguous = "," in text  # 1,500 could be 1.5 or 1500.
+        if not name or not is_positive or is_ambiguous:
+            raise InputError(
+                f"{flag} takes a name and a positive number, as in NAME=0.5, not {quote(entry)}"
+            )
+        if name in numbers:
+            raise InputError(f"{flag} names {quote(name)} twice")
+        numbers[name] = number
+    return numbers

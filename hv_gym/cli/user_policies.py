@@ -1,0 +1,31 @@
+"""A user's policy on the command line, written as ``FILE.py:NAME``."""
+
+import runpy
+import sys
+from typing import Any
+
+from hv_gym.base.errors import InputError
+from hv_gym.base.storage import as_path
+from hv_gym.base.text import quote
+
+
+def find_policy(spec: str) -> Any:
+    """Run the file of a ``FILE.py:NAME``, and return the object of that name.
+
+    Any other `spec` is a built-in name or a saved agent's folder, and is returned as it is.
+    """
+    if spec.endswith(".py"):
+        raise InputError(f"name the policy in the file too, as in {spec}:MyPolicy")
+    file_name, _, object_name = spec.rpartition(":")
+    if not file_name.endswith(".py"):
+        return spec
+
+    path = as_path("policy", file_name)
+    if not path.is_file():
+        raise InputError(f"{file_name}: no such file")
+    # Like any script, the file can import its neighbours.
+    sys.path.insert(0, str(path.resolve().parent))
+    policy = runpy.run_path(str(path)).get(object_name)
+    if policy is None:
+        raise InputError(f"{file_name} defines nothing called {quote(object_name)}")
+    return policy
