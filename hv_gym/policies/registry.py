@@ -124,7 +124,8 @@ def register_policy(name: str, factory: Callable[..., Callable[..., Any]]) -> No
         name: Lower-case letters, digits and hyphens.
         factory: Takes the `Problem`, and the target's index if it has a parameter `target`. It
             returns a pure function from log beliefs ``[n, H]`` to each query's gain ``[n, U]``.
-            Its keyword-only parameters become options.
+            A formula whose gains for one row depend on the other rows is refused when it is used.
+            The factory's keyword-only parameters become options.
     """
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9-]*", name):
         raise InputError(
