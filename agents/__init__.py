@@ -1,1 +1,1 @@
-"""Training scripts to copy, and under ``trained`` an agent for each built-in problem."""
+"""Training scripts to copy. The folder ``trained`` has an agent for each built-in problem."""

@@ -1,9 +1,12 @@
-"""Train one agent for every problem: PPO on a pool of generated tables. This made `general`.
+"""Train one agent for every problem, with PPO on a pool of generated tables.
+
+This command made the built-in policy `general`:
 
 python agents/train_general.py --out hv_gym/policies/general
 """
 
 import argparse
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,24 +14,61 @@ from stable_baselines3 import PPO
 
 import hv_gym
 
+# Two columns of the "queries" observation. docs/observations.md lists them all.
+FIFTH_TEMPERED_GAIN = 5
+GAP = 11
 
-def generated(random: np.random.Generator) -> hv_gym.Problem:
-    """A table of random size, whose evidence is anything from faint to sharp."""
-    hypotheses, queries = random.integers(3, 17), random.integers(3, 17)
-    shape = (hypotheses, queries, random.integers(2, 6))
-    table = random.dirichlet(np.full(shape[2], random.choice([0.3, 1, 1, 3])), shape[:2])
-    if random.random() < 0.4:  # As in real data, most queries leave most rivals much alike.
-        alike = random.random((*shape[:2], 1)) < random.uniform(0.3, 0.8)
-        table = np.where(alike, table[0] + random.uniform(0, 0.2) * (table - table[0]), table)
+
+def generate_problem(random: np.random.Generator) -> hv_gym.Problem:
+    """Return a problem of random size, whose evidence is anything from faint to sharp."""
+    hypothesis_count = random.integers(3, 17)
+    query_count = random.integers(3, 17)
+    outcome_count = random.integers(2, 6)
+    concentration = random.choice([0.3, 1, 1, 3])  # The lower it is, the sharper the evidence.
+    table = random.dirichlet(np.full(outcome_count, concentration), (hypothesis_count, query_count))
+
+    # In real data, most queries hardly tell most alternates from the target, which is hypothesis 0.
+    if random.random() < 0.4:
+        draws = random.random((hypothesis_count, query_count, 1))
+        is_like_target = draws < random.uniform(0.3, 0.8)
+        table = np.where(is_like_target, shrink_to_target(table, random.uniform(0, 0.2)), table)
+
+    # In some problems, all the evidence is faint.
     if random.random() < 0.2:
-        table = table[0] + random.uniform(0.2, 0.7) * (table - table[0])
+        table = shrink_to_target(table, random.uniform(0.2, 0.7))
+
     return hv_gym.Problem(table, smoothing=10 ** random.uniform(-6, -2))
 
 
+def shrink_to_target(table: Any, share: float) -> Any:
+    """Return the table with only `share` of each hypothesis's difference from the target."""
+    return table[0] + share * (table - table[0])
+
+
+def start_from_a_formula(policy: Any) -> None:
+    """Make one path through the network score a query by a tempered gain, less a price on its gap.
+
+    Early queries hardly move the return, so a network that starts from nothing learns them slowly.
+    """
+    first, _, second, _, last = policy.mlp_extractor.scorer  # There are ReLUs between the layers.
+    with torch.no_grad():
+        # The first unit computes a penalty, since a ReLU passes only positive numbers.
+        first.weight[0] = 0
+        first.weight[0, FIFTH_TEMPERED_GAIN] = -1
+        first.weight[0, GAP] = 0.3
+        # The second layer passes the penalty on, and the last subtracts it from the score.
+        second.weight[0] = 0
+        second.weight[0, 0] = 1
+        last.weight[0, 0] = -5
+
+
 def train(steps: int, seed: int = 0, tables: int = 4000) -> PPO:
-    """The last weights are kept, so no other problem has a say in them."""
+    """Train on `tables` generated problems, and return the model with its last weights.
+
+    No checkpoint is chosen, so no other problem has a say in the weights.
+    """
     random = np.random.default_rng(seed)
-    pool = [generated(random) for _ in range(tables)]
+    pool = [generate_problem(random) for _ in range(tables)]
     # The regret has the same best policy as the expected reward, and far less noise.
     env = hv_gym.make_sb3_env(num_envs=256, problem=pool, observation="queries", reward="regret")
     model = PPO(
@@ -48,13 +88,7 @@ def train(steps: int, seed: int = 0, tables: int = 4000) -> PPO:
         seed=seed,
         device="cpu",
     )
-    # Early queries hardly move the return, so they are learnt slowly. One path through the network
-    # therefore starts as a fair rule: the fifth tempered gain, less a price on the gap.
-    first, second, last = model.policy.mlp_extractor.scorer[::2]  # type: ignore[index]
-    with torch.no_grad():
-        first.weight[0], second.weight[0] = 0, 0
-        first.weight[0, 5], first.weight[0, 11] = -1, 0.3
-        second.weight[0, 0], last.weight[0, 0] = 1, -5
+    start_from_a_formula(model.policy)
     return model.learn(steps)
 
 
@@ -66,4 +100,5 @@ if __name__ == "__main__":
     args = parser.parse_args()
 
     torch.set_num_threads(1)  # A seed then fixes the result on one kind of machine.
-    hv_gym.save_agent(train(args.steps, args.seed), args.out, overwrite=True)
+    model = train(args.steps, args.seed)
+    hv_gym.save_agent(model, args.out, overwrite=True)

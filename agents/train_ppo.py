@@ -15,7 +15,7 @@ GAMMA = 0.97
 
 
 def train(problem: str, steps: int = 500_000, seed: int = 0, **env_arguments: Any) -> PPO:
-    """Further arguments go to the environment."""
+    """Train PPO to verify a target, and return the model. `env_arguments` go to the environment."""
     # The default observation, the belief, rounds to a corner within a few steps.
     env_arguments.setdefault("observation", "features")
     env = hv_gym.make_sb3_env("HypothesisVerification-v0", 256, problem=problem, **env_arguments)
@@ -43,10 +43,7 @@ if __name__ == "__main__":
     args = parser.parse_args()
 
     ppo = train(args.problem, args.steps, args.seed, target=args.target)
-    print(
-        hv_gym.compare(
-            args.problem, [ppo, "klz", "ejs", "ope"], args.target, observation="features"
-        )
-    )
+    policies: list[Any] = [ppo, "klz", "ejs", "ope"]
+    print(hv_gym.compare(args.problem, policies, args.target, observation="features"))
     if args.out:
         hv_gym.save_agent(ppo, args.out, args.problem, args.target)

@@ -18,10 +18,12 @@ GAMMA = 0.95
 def train(
     problem: Any, task: str = "verification", steps: int = 640_000, seed: int = 0
 ) -> RecurrentPPO:
-    """With a list of problems, the agent must also work out which one it is in."""
-    env = hv_gym.make_sb3_env(
-        f"Hypothesis{task.capitalize()}-v0", 32, problem=problem, observation="outcome"
-    )
+    """Train an agent with memory, and return the model.
+
+    With a list of problems, the agent must also work out which one it is in.
+    """
+    env_id = f"Hypothesis{task.capitalize()}-v0"
+    env = hv_gym.make_sb3_env(env_id, num_envs=32, problem=problem, observation="outcome")
     model = RecurrentPPO(
         "MlpLstmPolicy",
         VecNormalize(env, norm_obs=False, gamma=GAMMA),  # Problems pay on very different scales.
@@ -47,12 +49,12 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
 
-    torch.set_num_threads(1)
-    pool = args.problems if args.problems[1:] else args.problems[0]
-    agent = train(pool, args.task, args.steps, args.seed)
-    prepared_policies: dict[str, Any] = {
-        "recurrent-ppo": agent,
+    torch.set_num_threads(1)  # A seed then fixes the result on one kind of machine.
+    problem = args.problems if len(args.problems) > 1 else args.problems[0]
+    model = train(problem, args.task, args.steps, args.seed)
+    policies: dict[str, Any] = {
+        "recurrent-ppo": model,
         "uniform": "uniform",
         "klz, told the table": "klz",
     }
-    print(hv_gym.compare(pool, prepared_policies, task=args.task))
+    print(hv_gym.compare(problem, policies, task=args.task))

@@ -25,14 +25,17 @@ SETTINGS = f"""
 """
 
 with tempfile.TemporaryDirectory() as folder:
+    # Train with rl_zoo3's script. --gym-packages makes it import hv_gym, which registers the id.
     Path(folder, "ppo.yml").write_text(SETTINGS)
     command = [sys.executable, "-m", "rl_zoo3.train", "--gym-packages", "hv_gym", "--env", ENV_ID]
     command += ["--algo", "ppo", "--conf-file", "ppo.yml", "--seed", "0", "--num-threads", "1"]
-    subprocess.run([*command, "--eval-freq", "-1", "--verbose", "0"], cwd=folder, check=True)
+    command += ["--eval-freq", "-1", "--verbose", "0"]
+    subprocess.run(command, cwd=folder, check=True)
 
     # The model's file lacks the statistics. Once they are attached, evaluate applies them.
-    run = Path(folder, "logs", "ppo", f"{ENV_ID}_1")
-    venv = VecNormalize.load(run / ENV_ID / "vecnormalize.pkl", hv_gym.make_sb3_env(**TASK))
-    model = PPO.load(run / f"{ENV_ID}.zip", env=venv)
+    run_folder = Path(folder, "logs", "ppo", f"{ENV_ID}_1")
+    statistics_file = run_folder / ENV_ID / "vecnormalize.pkl"
+    venv = VecNormalize.load(statistics_file, hv_gym.make_sb3_env(**TASK))
+    model = PPO.load(run_folder / f"{ENV_ID}.zip", env=venv)
 
 print(hv_gym.evaluate(policy=model, episodes=1000, **TASK))
