@@ -34,7 +34,7 @@ if _TYPE_CHECKING:
     from hv_gym.suite.scoring import Standing, Standings, benchmark
     from hv_gym.sweeps.sweep import sweep
     from hv_gym.theory.game import Game, solve
-    from hv_gym.training.entry import make_sb3_env, save_agent, train
+    from hv_gym.training.api import make_sb3_env, save_agent, train
     from hv_gym.training.query_policy import QueryPolicy as QueryPolicy
 
 # QueryPolicy is left out because it needs torch, which ``from hv_gym import *`` must not.
@@ -96,13 +96,13 @@ _MODULES = {
     "compare": "evaluation.comparison",
     "evaluate": "evaluation.evaluate",
     "make_policy": "policies.making",
-    "make_sb3_env": "training.entry",
+    "make_sb3_env": "training.api",
     "register_policy": "policies.registry",
     "register_problem": "problems.catalogue",
-    "save_agent": "training.entry",
+    "save_agent": "training.api",
     "solve": "theory.game",
     "sweep": "sweeps.sweep",
-    "train": "training.entry",
+    "train": "training.api",
 }
 
 if not _TYPE_CHECKING:  # A type checker that saw this function would accept any misspelt name.

@@ -49,7 +49,7 @@ def sweep(
     ] = False,
 ) -> None:
     """Run every problem with every policy and seed."""
-    from hv_gym.sweeps.plan import Entry, entries
+    from hv_gym.sweeps.problems import SweepProblem, load_problems
     from hv_gym.sweeps.sweep import SweepError
 
     folder = as_path("--out", out)
@@ -57,11 +57,11 @@ def sweep(
     problem_specs = options.parse_list("--problems", problems)
 
     chosen_problems = []
-    for name, problem, entry_target in entries(problem_specs, None):
+    for name, problem, entry_target in load_problems(problem_specs, None):
         changed_problem = problem_options.apply_changes(problem, cost, prior, once)
         if entry_target is None:
             entry_target = options.parse_target(target, problem)
-        chosen_problems.append(Entry(name, changed_problem, entry_target))
+        chosen_problems.append(SweepProblem(name, changed_problem, entry_target))
     chosen_policies = None
     if policy_specs is not None:
         chosen_policies = [_policy_for_sweep(spec) for spec in policy_specs]
@@ -100,9 +100,9 @@ def sweep(
 
 def _policy_for_sweep(spec: str) -> Any:
     """Return a name or a folder as it is, and wrap a user's object to be built for each problem."""
-    from hv_gym.sweeps.plan import ForEachTask
+    from hv_gym.sweeps.policies import PolicyFromFile
 
     policy = find_policy(spec)
     if policy is spec:
         return spec
-    return ForEachTask(spec, policy)
+    return PolicyFromFile(spec, policy)

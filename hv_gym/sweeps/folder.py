@@ -1,8 +1,11 @@
-"""A sweep's folder. Each run has a file of its own; ``results.csv`` is derived from them."""
+"""A sweep's folder.
 
-import re
+It holds ``sweep.json`` with the settings, ``runs/ID.json`` with the row of each finished run, and
+``agents/ID`` with each trained agent. ``results.csv`` is derived from the runs, and is never read.
+"""
+
+import math
 from collections.abc import Sequence
-from math import isfinite
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,148 +14,126 @@ from hv_gym.base import storage
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
 from hv_gym.base.version import __version__
-from hv_gym.sweeps.digests import HOLDS_OUR_OBJECTS
-from hv_gym.sweeps.jobs import KEY, Finished, Job
-from hv_gym.training.settings import ALGORITHMS
+from hv_gym.sweeps.jobs import FinishedRun, Job
+from hv_gym.sweeps.settings import check_settings, format_version
 
-_SINCE_1_0 = {"observation": None, "deterministic": True}
-_KINDS = {"observation": str | None, "deterministic": bool, "episodes": int | None}
+# Release 1.0.0 did not store these columns. It never sampled a network's actions.
+_DEFAULTS_FOR_RELEASE_1_0 = {"observation": None, "deterministic": True}
+# Every other column of a result is a finite number.
+_COLUMN_TYPES = {"observation": str | None, "deterministic": bool, "episodes": int | None}
 
 
 class SweepFolder:
-    """Opens or starts the folder for `jobs`, and refuses one made with other `settings`.
+    """The folder of a sweep, which may be new or hold some of the runs already.
+
+    Nothing is written until `write_settings` is called.
+
+    Args:
+        path: Where the folder is.
+        settings: Those of the sweep that is wanted, from `make_settings`.
+        jobs: All the runs of that sweep.
+        extend: Whether it may have more problems, policies or seeds than the stored sweep.
 
     Attributes:
         stored_policies: The names of the policies that the folder had when it was opened.
+
+    Raises:
+        InputError: If the folder holds another sweep or a damaged file, or cannot be written.
     """
 
     def __init__(
         self, path: Path, settings: dict[str, Any], jobs: Sequence[Job], extend: bool
     ) -> None:
-        self._path, self._jobs, self._settings = path, jobs, settings
-        self._version = 2 if "terms" in settings or not settings["episodes"] else 1
-        self._episodes, self._warned = settings["episodes"], False
+        self._path = path
+        self._settings = settings
+        self._jobs = jobs
+        self._has_notified_of_lock = False
         self.stored_policies: list[str] = []
-        manifest = path / "sweep.json"
-        storage.check_writable(manifest)
-        if manifest.exists():
-            with storage.about(manifest):
-                stored = storage.read_document(manifest, "sweep")
-                _check_settings(storage.field(stored, "settings", dict), settings, extend)
-                self.stored_policies = list(stored["settings"]["policies"])
+
+        settings_file = path / "sweep.json"
+        storage.check_writable(settings_file)
+        if settings_file.exists():
+            with storage.about(settings_file):
+                document = storage.read_document(settings_file, "sweep")
+                stored_settings = storage.field(document, "settings", dict)
+                check_settings(stored_settings, settings, extend)
+            self.stored_policies = list(stored_settings["policies"])
         elif any((path / name).exists() for name in ("results.csv", "runs", "agents")):
             raise InputError(f"{path} holds results but no sweep.json; choose another folder")
-        self._rows = {job.name: row for job in jobs if (row := self._stored_row(job))}
+
+        self._rows_by_run_id: dict[str, dict[str, Any]] = {}
+        for job in jobs:
+            if self._run_file(job).exists():
+                self._keep_row(job, self._read_row(job))
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """The finished runs, in the order of the jobs."""
-        return [self._rows[job.name] for job in self._jobs if job.name in self._rows]
+        """The rows of the finished runs, in the order of the jobs."""
+        rows = self._rows_by_run_id
+        return [rows[job.run_id] for job in self._jobs if job.run_id in rows]
 
     @property
-    def missing(self) -> list[Job]:
-        return [job for job in self._jobs if job.name not in self._rows]
+    def missing_jobs(self) -> list[Job]:
+        """The jobs that have no finished run."""
+        return [job for job in self._jobs if job.run_id not in self._rows_by_run_id]
 
-    def begin(self) -> None:
-        """Claim the folder for these settings."""
+    def write_settings(self) -> None:
+        """Write ``sweep.json``, which claims the folder for this sweep."""
         body = {"settings": self._settings}
-        storage.write_document(self._path / "sweep.json", "sweep", body, self._version)
-        self.write_table()
+        version = format_version(self._settings)
+        storage.write_document(self._path / "sweep.json", "sweep", body, version)
 
-    def add(self, job: Job, finished: Finished) -> None:
-        """Save a run. Its own file comes after its agent, so it marks a complete run."""
-        if finished.agent is not None:
-            finished.agent.save(self._path / "agents" / job.name)
-        body = {"hv_gym": __version__, "row": finished.row}
-        storage.write_document(self._run_file(job), "sweep-run", body, self._version)
-        self._rows[job.name] = _with_agent(finished.row, job)
+    def write_run(self, job: Job, run: FinishedRun) -> None:
+        """Save a run. Its file is written after its agent, so that the file marks a whole run."""
+        if run.agent is not None:
+            run.agent.save(self._path / "agents" / job.run_id)
+        body = {"hv_gym": __version__, "row": run.row}
+        version = format_version(self._settings)
+        storage.write_document(self._run_file(job), "sweep-run", body, version)
+        self._keep_row(job, run.row)
 
     def write_table(self) -> None:
         """Bring ``results.csv`` up to date, unless a spreadsheet or the like has it locked."""
+        job = self._jobs[0]
+        columns = (*job.key_columns, *job.result_columns, "agent")
         try:
-            columns = (*KEY, *self._jobs[0].columns, "agent")
             storage.write_csv(self._path / "results.csv", columns, self.rows)
         except InputError as error:
-            if not self._warned:
+            if not self._has_notified_of_lock:
                 notify(f"{error}; the runs are saved, and the same sweep rewrites it once it can")
-            self._warned = True
+            self._has_notified_of_lock = True
 
     def _run_file(self, job: Job) -> Path:
-        return self._path / "runs" / f"{job.name}.json"
+        return self._path / "runs" / f"{job.run_id}.json"
 
-    def _stored_row(self, job: Job) -> dict[str, Any] | None:
-        path = self._run_file(job)
-        if not path.exists():
-            return None
-        with storage.about(path):
+    def _keep_row(self, job: Job, row: dict[str, Any]) -> None:
+        """Remember a run's row, together with the folder of the agent that the run trained."""
+        agent_folder = f"agents/{job.run_id}" if job.trains else None
+        self._rows_by_run_id[job.run_id] = row | {"agent": agent_folder}
+
+    def _read_row(self, job: Job) -> dict[str, Any]:
+        """Return the row in the job's run file, after checking that it is whole."""
+        file = self._run_file(job)
+        with storage.about(file):
             try:
-                row = storage.field(storage.read_document(path, "sweep-run"), "row", dict)
-                # Release 1.0.0 did not record these two, and never sampled.
-                row = row | {key: row.get(key, old) for key, old in _SINCE_1_0.items()}
-                for column in job.columns:
-                    value = storage.field(row, column, _KINDS.get(column, Real))
-                    if column not in _KINDS and (isinstance(value, bool) or not isfinite(value)):
-                        raise InputError(f"{column} must be a finite number, not {quote(value)}")
-                expected = job.key | {"horizon": job.terms.horizon, "episodes": self._episodes}
-                if any(row.get(key) != value for key, value in expected.items()):
-                    raise InputError(f"this is not the run {job}")
+                document = storage.read_document(file, "sweep-run")
+                row = _DEFAULTS_FOR_RELEASE_1_0 | storage.field(document, "row", dict)
+                self._check_row(job, row)
             except InputError as error:
                 raise InputError(f"{error}; delete this file to do its run again") from None
-        return _with_agent(job.key | {column: row[column] for column in job.columns}, job)
+        return job.key_columns | {column: row[column] for column in job.result_columns}
 
-
-def _with_agent(row: dict[str, Any], job: Job) -> dict[str, Any]:
-    """`row`, with the folder of the agent that it trained, from the sweep's own."""
-    return row | {"agent": f"agents/{job.name}" if job.trains else None}
-
-
-def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    """The names that both have, with other values. Nested values too may gain names."""
-
-    def differ(old: Any, new: Any) -> bool:
-        nested = isinstance(old, dict) and isinstance(new, dict)
-        return bool(_changed(old, new)) if nested else old != new
-
-    return [name for name in before if name in now and differ(before[name], now[name])]
-
-
-def _with_renewed_digests(name: str, stored: Any, wanted: Any) -> Any:
-    """Return `stored`, with the `wanted` digest in place of each that cannot be computed again."""
-    if isinstance(stored, dict) and isinstance(wanted, dict):
-        return {
-            key: _with_renewed_digests(key, old, wanted.get(key)) for key, old in stored.items()
+    def _check_row(self, job: Job, row: dict[str, Any]) -> None:
+        for column in job.result_columns:
+            if column in _COLUMN_TYPES:
+                storage.field(row, column, _COLUMN_TYPES[column])
+                continue
+            value = storage.field(row, column, Real)
+            if isinstance(value, bool) or not math.isfinite(value):
+                raise InputError(f"{column} must be a finite number, not {quote(value)}")
+        expected = job.key_columns | {
+            "horizon": job.config.horizon,
+            "episodes": self._settings["episodes"],
         }
-    is_from_1_1 = isinstance(stored, str) and re.fullmatch("[0-9a-f]{32}", stored)
-    if is_from_1_1 and isinstance(wanted, str) and wanted.startswith(HOLDS_OUR_OBJECTS):
-        notify(
-            f"an earlier release stored {quote(name)}, which holds one of hv-gym's own objects, so "
-            "it cannot be checked for changes; it is taken to be the same"
-        )
-        return wanted
-    return stored
-
-
-def _check_settings(stored: dict[str, Any], wanted: dict[str, Any], extend: bool) -> None:
-    stored = _with_renewed_digests("settings", stored, wanted)
-    policies = storage.field(stored, "policies", dict).items()
-    trained = any(str(mark or name) in ALGORITHMS for name, mark in policies)
-    # Each of the terms is a setting like any other, and None where it is the default.
-    stored = stored | storage.field({"terms": {}} | stored, "terms", dict)
-    terms = dict.fromkeys(stored.pop("terms", ())) | wanted.get("terms", {})
-    for key, value in (terms | {k: v for k, v in wanted.items() if k != "terms"}).items():
-        before = stored.get(key)
-        if before == value or (key == "steps" and extend and not trained):
-            continue
-        if isinstance(before, dict) and isinstance(value, dict):
-            if changed := _changed(before, value):
-                raise InputError(f"{quote(changed[0])} has changed since this sweep was made")
-            grown = before.keys() <= value.keys()
-            before, value = list(before), list(value)
-        else:
-            grown = key == "seeds" and isinstance(before, int) and before < wanted["seeds"]
-        if not (grown and extend):
-            advice = "pass --extend to add the new runs" if grown else "choose another folder"
-            raise InputError(
-                f"this sweep was made with other settings: {key} was {quote(before)}, and is now "
-                f"{quote(value)}; {advice}"
-            )
+        if any(row.get(column) != value for column, value in expected.items()):
+            raise InputError(f"this is not the run {job}")

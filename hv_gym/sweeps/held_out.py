@@ -21,24 +21,27 @@ def jobs_to_run(jobs: Sequence[Job], folder: SweepFolder) -> list[Job]:
     Raises:
         InputError: If such a job's policy is new to the folder.
     """
-    leaking = [job for job in jobs if job.trains_on_scored_cases]
-    names = list(dict.fromkeys(job.policy_name for job in leaking))
+    leaking_jobs = [job for job in jobs if job.trains_on_scored_cases]
+    names = list(dict.fromkeys(job.policy_name for job in leaking_jobs))
     new_names = [name for name in names if name not in folder.stored_policies]
     if new_names:
         raise InputError(
             f"this sweep would train {listing(new_names)} on the same cases that score it, so the "
             f"scores would be too good. {_ADVICE}"
         )
-    to_run = [job for job in folder.missing if not job.trains_on_scored_cases]
-    left_out = len(folder.missing) - len(to_run)
-    if left_out < len(leaking):
+
+    missing_jobs = folder.missing_jobs
+    fair_jobs = [job for job in missing_jobs if not job.trains_on_scored_cases]
+    skipped_count = len(missing_jobs) - len(fair_jobs)
+    stored_count = len(leaking_jobs) - skipped_count
+    if stored_count > 0:
         notify(
             f"the stored runs of {listing(names)} were scored on their training rows, so their "
             f"scores are likely to be better than on new individuals. {_ADVICE}"
         )
-    if left_out:
+    if skipped_count > 0:
         notify(
-            f"the sweep leaves out {counted(left_out, 'run')} of {listing(names)}, which would be "
-            f"scored on their training rows. {_ADVICE}"
+            f"the sweep leaves out {counted(skipped_count, 'run')} of {listing(names)}, which "
+            f"would be scored on their training rows. {_ADVICE}"
         )
-    return to_run
+    return fair_jobs

@@ -1,4 +1,4 @@
-"""One run of a sweep. A job carries all that it needs, since a worker has none of our files."""
+"""One run of a sweep: the job that describes it, and what a worker does with that."""
 
 import hashlib
 import json
@@ -14,89 +14,125 @@ from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.policies.agent import Agent
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import PolicySpec
-from hv_gym.training.entry import train
+from hv_gym.tasks.task import Task
+from hv_gym.training.api import train
 
-KEY = ("problem", "target", "policy", "seed")
-_HOW = ("horizon", "episodes", "observation", "deterministic")
+_METHOD_COLUMNS = ("horizon", "episodes", "observation", "deterministic")
+_RUN_ID_DIGITS = 20
 
 
 @dataclass(frozen=True)
 class Job:
-    """One policy on one task with one seed.
+    """One policy on one problem with one seed. It names no file, since a worker may have none.
 
-    `policy` is pickled, so that each run starts from the same state. It is the name of an
-    algorithm to train, a recipe, or a policy.
+    Attributes:
+        problem_name: What the results call the problem.
+        policy_name: What the results call the policy.
+        seed: Seeds the evaluation, and any training before it.
+        config: The task, and how the policy is measured.
+        pickled_policy: That of a `PackedPolicy`.
+        trains: Whether the policy is the name of an algorithm, which must be trained first.
+        steps: The ``steps=`` for that training.
+        world: The ``world=`` for that training.
     """
 
     problem_name: str
-    terms: EvalConfig
-    world: Any
     policy_name: str
-    policy: bytes
-    trains: bool
     seed: int
+    config: EvalConfig
+    pickled_policy: bytes
+    trains: bool
     steps: int | None
+    world: Any
 
     @property
-    def key(self) -> dict[str, Any]:
-        """The columns that tell this run from the others."""
-        task = self.terms.task
-        target = None if task.target is None else task.problem.hypotheses[task.target]
-        return dict(zip(KEY, (self.problem_name, target, self.policy_name, self.seed), strict=True))
+    def key_columns(self) -> dict[str, Any]:
+        """The first columns of the run's row, which tell it from every other run of the sweep."""
+        return {
+            "problem": self.problem_name,
+            "target": self.config.task.target_name,
+            "policy": self.policy_name,
+            "seed": self.seed,
+        }
+
+    @property
+    def result_columns(self) -> tuple[str, ...]:
+        """The names of the further columns, which are attributes of the run's result."""
+        return (*metric_of(self.config).columns, *_METHOD_COLUMNS)
+
+    @property
+    def run_id(self) -> str:
+        """A name for the run's files, which is safe whatever the user's names are.
+
+        A stored sweep finds its runs by these names, so they must not change.
+        """
+        key = json.dumps(self.key_columns)
+        return hashlib.sha256(key.encode()).hexdigest()[:_RUN_ID_DIGITS]
 
     @property
     def trains_on_scored_cases(self) -> bool:
         """Whether the agent would learn from the very individuals that then score it."""
         return self.trains and isinstance(self.world, Cases)
 
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """What a row takes from a result."""
-        return (*metric_of(self.terms).columns, *_HOW)
-
-    @property
-    def name(self) -> str:
-        """A file name that is safe whatever the user's names are."""
-        return hashlib.sha256(json.dumps(self.key).encode()).hexdigest()[:20]
-
     def __str__(self) -> str:
-        return f"{aimed(self.problem_name, self.terms)}, {self.policy_name}, seed {self.seed}"
-
-
-def aimed(problem_name: str, terms: EvalConfig) -> str:
-    """The problem's name, with its target if it has one."""
-    task = terms.task
-    return problem_name + (
-        "" if task.target is None else f"@{task.problem.hypotheses[task.target]}"
-    )
+        problem = name_with_target(self.problem_name, self.config.task)
+        return f"{problem}, {self.policy_name}, seed {self.seed}"
 
 
 @dataclass(frozen=True)
-class Finished:
+class FinishedRun:
     """A run's row, and the agent if it trained one."""
 
     row: dict[str, Any]
     agent: Agent | None
 
 
-def run_job(job: Job) -> Finished | str:
-    """The result, or the reason for a failure. A plain string crosses any boundary intact."""
+def name_with_target(problem_name: str, task: Task) -> str:
+    """Return ``PROBLEM@TARGET``, or the problem's name alone if the task names no target."""
+    if task.target_name is None:
+        return problem_name
+    return f"{problem_name}@{task.target_name}"
+
+
+def run_job(job: Job) -> FinishedRun | str:
+    """Do a run, and return it or else the reason why it failed.
+
+    The reason is a string, since not every exception survives the trip from a worker.
+    """
     try:
-        terms, policy, agent = job.terms, pickle.loads(job.policy), None
-        task = terms.task
-        if job.trains:
-            arguments: dict[str, Any] = task.arguments | {"task": task.name, "world": job.world}
-            policy = train(task.problem, algo=policy, steps=job.steps, seed=job.seed, **arguments)
-            agent = policy.rule.agent  # type: ignore[attr-defined]
-        elif isinstance(policy, PolicySpec):
-            policy = BuiltPolicy(job.policy_name, policy, task, generator(None, Stream.POLICY))
-        terms = replace(terms, sampling=terms.sampling and replace(terms.sampling, seed=job.seed))
-        result = metric_of(terms).measure(terms.prepare(policy))
+        return _run(job)
     except Exception as error:
-        return describe(error)
-    return Finished(job.key | {key: getattr(result, key) for key in job.columns}, agent)
+        return describe_error(error)
 
 
-def describe(error: BaseException) -> str:
-    """A failure in one line."""
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+def _run(job: Job) -> FinishedRun:
+    config = job.config
+    task = config.task
+    policy = pickle.loads(job.pickled_policy)
+    agent = None
+    if job.trains:
+        policy = train(
+            task.problem,
+            algo=policy,
+            steps=job.steps,
+            seed=job.seed,
+            task=task.name,
+            world=job.world,
+            **task.arguments,
+        )
+        agent = policy.rule.agent  # type: ignore[attr-defined]
+    elif isinstance(policy, PolicySpec):
+        policy = BuiltPolicy(job.policy_name, policy, task, generator(None, Stream.POLICY))
+
+    if config.sampling is not None:
+        config = replace(config, sampling=replace(config.sampling, seed=job.seed))
+    result = metric_of(config).measure(config.prepare(policy))
+    row = job.key_columns | {column: getattr(result, column) for column in job.result_columns}
+    return FinishedRun(row, agent)
+
+
+def describe_error(error: BaseException) -> str:
+    """Return the error's message, after the name of its type unless it is an `InputError`."""
+    if isinstance(error, InputError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"

@@ -1,8 +1,8 @@
-"""Running a sweep."""
+"""The public function `sweep`."""
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import closing
 from typing import Any
 
 from hv_gym.base.arguments import flag, whole_number
@@ -12,13 +12,15 @@ from hv_gym.base.text import printable
 from hv_gym.evaluation.config import DEFAULT_EPISODES
 from hv_gym.evaluation.listing import Policies
 from hv_gym.simulation.chunks import available_cores
-from hv_gym.sweeps.executors import connected, run_locally, run_on_cluster
+from hv_gym.sweeps.executors import JobResults, connect_to_cluster, run_locally, run_on_cluster
 from hv_gym.sweeps.folder import SweepFolder
 from hv_gym.sweeps.held_out import jobs_to_run
-from hv_gym.sweeps.jobs import Job
-from hv_gym.sweeps.plan import plan
+from hv_gym.sweeps.plan import plan_sweep
 from hv_gym.tasks.registry import task_class
-from hv_gym.training.entry import require_training
+from hv_gym.training.api import require_train_extra
+
+# A large table is slow to write. It is rewritten only after this multiple of the time that it took.
+_TABLE_PAUSE_FACTOR = 10
 
 
 class SweepError(RuntimeError):
@@ -48,82 +50,116 @@ def sweep(
     extend: bool = False,
     report: Callable[[str], None] | None = None,
 ) -> list[dict[str, Any]]:
-    """Run what `out` still lacks of problems × policies × seeds, and return all the rows.
+    """Evaluate every policy on every problem with every seed, and return a row for each run.
 
-    Local workers are spawned, so a script calls this under ``if __name__ == "__main__":``.
-    If runs fail, the rest go on, and a `RuntimeError` lists the failures at the end.
+    Each run is saved in `out` as soon as it ends, and calling again does only the missing runs.
+    Local workers are spawned, so a script must call this under ``if __name__ == "__main__":``.
 
     Args:
-        problems: A list, or a dict whose keys name them. Each is a problem, a pair of one and its
-            target, or a name or a file followed by ``@TARGET``.
-        policies: As for `compare`, and ``"ppo"`` or ``"dqn"`` to train. Training is refused
-            where `world` is `Cases`, since the same rows would then score the agent.
-        seeds: How many, counted from 0.
+        problems: A list of problems, or a dict whose keys name them. Each is a `Problem`, a
+            built-in name or a path. To give one its own target, pair the two in a tuple, or write
+            ``@TARGET`` after the name or the path.
+        policies: A list or a dict, as for `compare`, or None for the task's baselines. ``"ppo"``
+            and ``"dqn"`` train an agent for each problem and seed. They are refused where `world`
+            is `Cases`, since the same rows would then score the agent.
+        seeds: How many seeds to run. They are counted from 0.
         out: The folder for ``results.csv``, the runs and the trained agents.
-        target: Of the problems that have none of their own.
-        horizon, episodes, observation, task, stop_at, loss, world, deterministic, exact, threads:
-            As for `evaluate`, for each run. An agent trains with `train`'s own horizon, except in
-            a decision.
-        steps: Of each training run. The default is `train`'s.
-        workers: Local processes. The default is one for each core.
+        target: The hypothesis to verify in the problems that have no target of their own.
+        horizon: As for `evaluate`. An agent is trained with the default horizon of `train`, unless
+            the task ends at its horizon, as a decision does.
+        episodes, observation, task, stop_at, loss, world, deterministic, exact, threads: As for
+            `evaluate`. They apply to each run.
+        steps: How many steps each agent is trained for. The default is that of `train`.
+        workers: How many local processes to use. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use in place of local processes.
-        extend: Allow more problems, policies or seeds than the folder was made with.
-        report: Is called with a line of text as each run ends.
+        extend: Whether to allow more problems, policies or seeds than the folder was made with.
+        report: A function that is called with a line of text at the start and as each run ends.
+
+    Returns:
+        The rows of ``results.csv`` as dicts, by problem, then by policy, then by seed.
+
+    Raises:
+        InputError: Before any run, if an argument is invalid, `out` holds a sweep with other
+            settings or a damaged run, or the scheduler does not answer.
+        RuntimeError: At the end, if some runs failed. It lists them, and the others are saved.
+
+    Example:
+        >>> rows = sweep(["setup2@h1"], ["klz"], 2, "my-sweep", episodes=100, workers=1)
+        >>> [(row["problem"], row["target"], row["policy"], row["seed"]) for row in rows]
+        [('setup2', 'h1', 'klz', 0), ('setup2', 'h1', 'klz', 1)]
     """
     if workers is not None and scheduler is not None:
         raise InputError("give either workers or scheduler, not both")
     workers = available_cores() if workers is None else whole_number("workers", workers, 1)
     seeds = whole_number("seeds", seeds, 1)
-    steps = None if steps is None else whole_number("steps", steps, 1)
-    path, extend = as_path("out", out), flag("extend", extend)
-    arguments: dict[str, Any] = {"target": target, "horizon": horizon, "task": task}
-    arguments |= {"observation": observation, "stop_at": stop_at, "loss": loss, "world": world}
-    arguments |= {"deterministic": deterministic, "exact": exact, "threads": threads}
-    arguments["episodes"] = episodes
+    if steps is not None:
+        steps = whole_number("steps", steps, 1)
+    path = as_path("out", out)
+    extend = flag("extend", extend)
     if policies is None:
         policies = task_class(task).baselines
-    jobs, settings = plan(problems, policies, seeds, steps, arguments)
-    folder = SweepFolder(path, settings, jobs, extend)
-    missing = jobs_to_run(jobs, folder)
-    _run_missing(folder, missing, workers, scheduler, report or (lambda line: None))
+    if report is None:
+        report = _report_nothing
+    options = {
+        "horizon": horizon,
+        "episodes": episodes,
+        "observation": observation,
+        "task": task,
+        "stop_at": stop_at,
+        "loss": loss,
+        "world": world,
+        "deterministic": deterministic,
+        "exact": exact,
+        "threads": threads,
+    }
+
+    all_jobs, settings = plan_sweep(problems, policies, seeds, target, steps, options)
+    folder = SweepFolder(path, settings, all_jobs, extend)
+    jobs = jobs_to_run(all_jobs, folder)
+
+    if scheduler is not None and jobs:
+        with connect_to_cluster(scheduler) as client:
+            if not client.nthreads():
+                report("The scheduler has no workers yet, so the runs wait for one.")
+            _save_runs(folder, run_on_cluster(jobs, client), len(jobs), report)
+    else:
+        if any(job.trains for job in jobs):
+            require_train_extra("a sweep that trains agents")
+        _save_runs(folder, run_locally(jobs, workers), len(jobs), report)
     return folder.rows
 
 
-def _run_missing(
-    folder: SweepFolder,
-    missing: list[Job],
-    workers: int,
-    scheduler: str | None,
-    report: Callable[[str], None],
+def _save_runs(
+    folder: SweepFolder, results: JobResults, job_count: int, report: Callable[[str], None]
 ) -> None:
+    """Save each run as it ends. If any failed, raise a `SweepError` after the last."""
+    folder.write_settings()
+    folder.write_table()
     failures = []
-    with ExitStack() as stack:
-        if scheduler is None or not missing:
-            if any(job.trains for job in missing):
-                require_training("a sweep that trains agents")
-            results = run_locally(missing, workers)
-        else:
-            client = stack.enter_context(connected(scheduler))
-            if not client.nthreads():
-                report("The scheduler has no workers yet, so the runs wait for one.")
-            results = run_on_cluster(missing, client)
-        folder.begin()
-        stack.callback(folder.write_table)
-        report(f"{len(folder.rows)} runs are done already, and {len(missing)} are to do.")
-        next_write = 0.0
-        for count, (job, result) in enumerate(stack.enter_context(closing(results)), 1):
-            if isinstance(result, str):
-                failures.append(printable(f"{job}: {result}"))
-                report(f"[{count}/{len(missing)}] FAILED {failures[-1]}")
-                continue
-            folder.add(job, result)
-            if (began := time.monotonic()) >= next_write:
-                folder.write_table()
-                next_write = began + 10 * (time.monotonic() - began)  # Large tables wait longer.
-            report(printable(f"[{count}/{len(missing)}] {job}: {result.row[job.columns[0]]:.5g}"))
+    next_table_time = 0.0
+    try:
+        report(f"{len(folder.rows)} runs are done already, and {job_count} are to do.")
+        with closing(results):
+            for number, (job, result) in enumerate(results, start=1):
+                counter = f"[{number}/{job_count}]"
+                if isinstance(result, str):
+                    failure = printable(f"{job}: {result}")
+                    failures.append(failure)
+                    report(f"{counter} FAILED {failure}")
+                    continue
+                folder.write_run(job, result)
+                now = time.monotonic()
+                if now >= next_table_time:
+                    folder.write_table()
+                    next_table_time = now + _TABLE_PAUSE_FACTOR * (time.monotonic() - now)
+                score = result.row[job.result_columns[0]]
+                report(printable(f"{counter} {job}: {score:.5g}"))
+    finally:
+        folder.write_table()
     if failures:
-        raise SweepError(
-            "\n  ".join(
-                [f"{len(failures)} runs failed; a rerun tries them again:", *sorted(failures)]
-            )
-        )
+        heading = f"{len(failures)} runs failed; a rerun tries them again:"
+        raise SweepError("\n  ".join([heading, *sorted(failures)]))
+
+
+def _report_nothing(line: str) -> None:
+    pass

@@ -1,1 +1,5 @@
-"""The Stable-Baselines3 adapter and training. The only layer that imports torch."""
+"""Training with Stable-Baselines3. No other layer imports torch.
+
+`api` has the public functions. `train` leads from there to `training`, which builds a model from
+`settings` and `training_env`, and lets it learn while `checkpoints` keeps the best network.
+"""

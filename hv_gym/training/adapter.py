@@ -1,4 +1,4 @@
-"""A native vector environment as a Stable-Baselines3 ``VecEnv``."""
+"""A Gymnasium vector environment of hv-gym, as a Stable-Baselines3 ``VecEnv``."""
 
 import time
 from collections.abc import Sequence
@@ -9,19 +9,25 @@ import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from hv_gym.base.arrays import Int64Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.read_only import ReadOnly
 from hv_gym.envs.base import MAKE_A_NEW_ENV
 
-_SPACES = ("observation_space", "action_space")
-_METHODS = ("action_masks", "render", "close", "get_wrapper_attr")
+_ROW_METHODS = ("action_masks", "render", "close", "get_wrapper_attr")
+_ALL_ROWS = slice(None)
 
 
 class BatchedVecEnv(VecEnv):
-    """Steps all rows of a same-step vector environment in one call.
+    """Steps all the rows of a vector environment in one call.
 
-    It reports finished episodes as ``Monitor`` does, since ``VecMonitor`` loops over the rows.
-    Attributes and methods answer for a row, as in ``DummyVecEnv``, or are refused.
+    Stable-Baselines3 expects a list of separate environments, whereas here each is a row of one
+    batch. Attributes and methods answer for a row, as in ``DummyVecEnv``, or else are refused.
+    Finished episodes are reported as by ``Monitor``. ``VecMonitor`` would do that too, but slowly,
+    since it loops over all the rows at each step.
+
+    Args:
+        envs: A vector environment that resets on the same step.
     """
 
     problem = ReadOnly(MAKE_A_NEW_ENV)
@@ -31,20 +37,23 @@ class BatchedVecEnv(VecEnv):
         self.envs = envs
         self.problem = envs.problem
         self.target = envs.target
-        self._own: dict[str, dict[int, Any]] = {}  # What a user has noted on the rows.
+        self._user_attributes: dict[str, dict[int, Any]] = {}  # By name, and then by row.
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata["render_fps"] = envs.metadata["render_fps"]
-        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, np.int64)
         self._actions: Any = None
-        self._began = time.time()
+        self._episode_returns = np.zeros(self.num_envs)
+        self._episode_lengths = np.zeros(self.num_envs, np.int64)
+        self._start_time = time.time()
 
     def reset(self) -> NDArray[Any]:
         if any(self._options):
             raise InputError("reset takes no options")
+        # All the rows share one generator, so they need only the first of the seeds.
         observations, info = self.envs.reset(seed=self._seeds[0])
         self._reset_seeds()
-        self._returns[:], self._lengths[:] = 0, 0
-        self.reset_infos = _by_row(info, slice(None))
+        self._episode_returns[:] = 0
+        self._episode_lengths[:] = 0
+        self.reset_infos = _split_info(info, _ALL_ROWS)
         return observations
 
     def step_async(self, actions: NDArray[Any]) -> None:
@@ -52,23 +61,45 @@ class BatchedVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
-        self._returns += rewards
-        self._lengths += 1
-        final_obs, final_info = info.pop("final_obs", None), info.pop("final_info", None)
-        infos, ended = _by_row(info, slice(None)), terminated | truncated
+        self._episode_returns += rewards
+        self._episode_lengths += 1
+        dones = terminated | truncated
+
+        final_observations = info.pop("final_obs", None)
+        final_info = info.pop("final_info", None)
+        infos = _split_info(info, _ALL_ROWS)
         if final_info is not None:
-            rows, elapsed = np.flatnonzero(ended), round(time.time() - self._began, 6)
-            totals = self._returns[rows].tolist(), self._lengths[rows].tolist()
-            for row, last, total, length in zip(
-                rows, _by_row(final_info, rows), *totals, strict=True
-            ):
-                last["terminal_observation"] = final_obs[row]
-                last["episode"] = {"r": total, "l": length, "t": elapsed}
-                self.reset_infos[row], infos[row] = infos[row], last
-            self._returns[rows], self._lengths[rows] = 0, 0
-        for own, cut_off in zip(infos, (truncated & ~terminated).tolist(), strict=True):
-            own["TimeLimit.truncated"] = cut_off
-        return observations, rewards.astype(np.float32), ended, infos
+            self._report_episodes(np.flatnonzero(dones), final_observations, final_info, infos)
+
+        timed_out = (truncated & ~terminated).tolist()
+        for row_info, row_timed_out in zip(infos, timed_out, strict=True):
+            row_info["TimeLimit.truncated"] = row_timed_out
+        return observations, rewards.astype(np.float32), dones, infos
+
+    def _report_episodes(
+        self,
+        rows: Int64Array,
+        final_observations: NDArray[Any],
+        final_info: dict[str, Any],
+        infos: list[dict[str, Any]],
+    ) -> None:
+        """Change `infos` so that `rows` describe the episodes that have just ended in them.
+
+        Gymnasium returns the first info of the new episode. Stable-Baselines3 wants the last info
+        of the old one, and keeps the new one in `reset_infos`.
+        """
+        seconds = round(time.time() - self._start_time, 6)
+        for row, last_info in zip(rows.tolist(), _split_info(final_info, rows), strict=True):
+            last_info["terminal_observation"] = final_observations[row]
+            last_info["episode"] = {
+                "r": self._episode_returns.item(row),
+                "l": self._episode_lengths.item(row),
+                "t": seconds,
+            }
+            self.reset_infos[row] = infos[row]
+            infos[row] = last_info
+        self._episode_returns[rows] = 0
+        self._episode_lengths[rows] = 0
 
     def close(self) -> None:
         self.envs.close()
@@ -77,59 +108,76 @@ class BatchedVecEnv(VecEnv):
         return self.envs.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Return the attribute that a single environment would have, for each of the rows."""
         rows = list(self._get_indices(indices))
-        if attr_name in _METHODS:
-            return [partial(self._call_row, attr_name, row) for row in rows]
+        if attr_name in _ROW_METHODS:
+            return [partial(self._call_for_row, attr_name, row) for row in rows]
         if attr_name == "true_hypothesis":
             return self.envs.true_hypothesis[rows].tolist()
-        if attr_name in _SPACES:
+        if attr_name in ("observation_space", "action_space"):
             return [getattr(self.envs, f"single_{attr_name}")] * len(rows)
-        if self._is_setting(attr_name) or attr_name in ("metadata", "spec"):
+        if self._is_read_only(attr_name) or attr_name in ("metadata", "spec"):
             return [getattr(self.envs, attr_name)] * len(rows)
-        if not set(rows) <= self._own.get(attr_name, {}).keys():
+        user_values = self._user_attributes.get(attr_name, {})
+        if any(row not in user_values for row in rows):
             raise AttributeError(f"a row of the batch has no attribute {attr_name!r}")
-        return [self._own[attr_name][row] for row in rows]
+        return [user_values[row] for row in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if self._is_setting(attr_name) and indices is None:
-            setattr(self.envs, attr_name, value)  # It refuses, and says what to do.
+        """Keep a new attribute for the rows. The environment's own attributes are refused."""
+        if self._is_read_only(attr_name) and indices is None:
+            setattr(self.envs, attr_name, value)  # This raises an error that says what to do.
         if hasattr(self.envs, attr_name):
             raise InputError(
                 f"the rows share one environment, so {attr_name} cannot be set, and takes no "
                 "indices; make a new one, with a pool such as problem=[p1, p2] for variety"
             )
-        self._own.setdefault(attr_name, {}).update(dict.fromkeys(self._get_indices(indices), value))
+        user_values = self._user_attributes.setdefault(attr_name, {})
+        for row in self._get_indices(indices):
+            user_values[row] = value
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        """Call a method once for the whole batch, and return the answer of each of the rows."""
+        if method_name not in _ROW_METHODS:
+            offered = ", ".join(_ROW_METHODS)
+            raise InputError(f"the rows share one environment, so env_method offers only {offered}")
         if method_name == "get_wrapper_attr":
             return self.get_attr(*args, indices=indices)  # type: ignore[misc]
-        if method_name not in _METHODS:
-            raise InputError(
-                f"the rows share one environment, so env_method offers only {', '.join(_METHODS)}"
-            )
         answers = getattr(self.envs, method_name)(*args, **kwargs)
-        return [None if answers is None else answers[row] for row in self._get_indices(indices)]
+        rows = self._get_indices(indices)
+        if answers is None:
+            return [None for _ in rows]
+        return [answers[row] for row in rows]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         # evaluate_policy asks for Monitor to learn whether infos carry "episode", and ours do.
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
-    def _call_row(self, method_name: str, row: int, *args: Any) -> Any:
+    def _call_for_row(self, method_name: str, row: int, *args: Any) -> Any:
         return self.env_method(method_name, *args, indices=row)[0]
 
-    def _is_setting(self, name: str) -> bool:
-        return isinstance(getattr(type(self.envs), name, None), ReadOnly)
+    def _is_read_only(self, attr_name: str) -> bool:
+        """Return whether the attribute was fixed when the environment was made, as `problem` is."""
+        return isinstance(getattr(type(self.envs), attr_name, None), ReadOnly)
 
 
-def _by_row(info: dict[str, Any], rows: Any) -> list[dict[str, Any]]:
-    """A vector environment's `info`, as a dict for each of `rows`."""
-    infos: list[dict[str, Any]] = [{} for _ in info["confidence"][rows]]
-    for key in (key for key in info if not key.startswith("_")):
-        values = info[key][rows]
-        values = values.tolist() if values.ndim == 1 else values
-        for own, value, present in zip(infos, values, info[f"_{key}"][rows].tolist(), strict=True):
-            if present:
-                own[key] = value
+def _split_info(info: dict[str, Any], rows: Int64Array | slice) -> list[dict[str, Any]]:
+    """Return a dict for each of `rows`, made from a vector environment's dict of arrays.
+
+    Beside each ``key``, that has a mask ``_key`` of the rows that have a value.
+    """
+    row_count = len(info["confidence"][rows])
+    infos: list[dict[str, Any]] = [{} for _ in range(row_count)]
+    for key, array in info.items():
+        if key.startswith("_"):
+            continue
+        values = array[rows]
+        if values.ndim == 1:
+            values = values.tolist()  # Python's numbers are quicker to loop over.
+        mask = info[f"_{key}"][rows].tolist()
+        for row_info, value, has_value in zip(infos, values, mask, strict=True):
+            if has_value:
+                row_info[key] = value
     return infos

@@ -1,49 +1,72 @@
-"""From a Stable-Baselines3 model to plain arrays."""
+"""Copying the network of a Stable-Baselines3 model into plain arrays."""
 
 from typing import Any
 
 import numpy as np
+import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.dqn.policies import DQNPolicy
 from torch import nn
 
+from hv_gym.base.arrays import Float32Array
 from hv_gym.base.errors import InputError
 from hv_gym.policies.agent import Agent
 from hv_gym.tasks.task import Task
 from hv_gym.training.query_policy import QueryPolicy
 
-_ACTIVATIONS: dict[type, str] = {nn.Tanh: "tanh", nn.ReLU: "relu"}
+_ACTIVATION_NAMES: dict[type, str] = {nn.Tanh: "tanh", nn.ReLU: "relu"}
 
 
-def export(model: Any, task: Task, observation: str, declares_best: bool = False) -> Agent:
-    """The policy of a PPO, MaskablePPO, A2C or DQN model with ``MlpPolicy`` or `QueryPolicy`."""
+def export_agent(model: Any, task: Task, observation: str) -> Agent:
+    """Return an agent with a copy of the network that chooses the model's actions.
+
+    Raises:
+        InputError: If that network is not a plain multilayer perceptron.
+    """
     policy: Any = getattr(model, "policy", None)
-    kind, identity = type(policy), task.identity | {"shape": list(task.problem.likelihoods.shape)}
-    if kind is QueryPolicy:
-        extractor, modules = policy.pi_features_extractor, [*policy.mlp_extractor.scorer]
-        identity = {"problem": None, "task": task.name, "target": None, "shape": None}
-    elif kind is ActorCriticPolicy or kind.__name__ == "MaskableActorCriticPolicy":
-        extractor = policy.pi_features_extractor
-        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
-    elif kind is DQNPolicy:
-        extractor, modules = policy.q_net.features_extractor, [*policy.q_net.q_net]
-    else:
-        raise InputError(
-            "only PPO, MaskablePPO, A2C and DQN models with MlpPolicy or QueryPolicy can be saved "
-            "as agents"
-        )
-    if (kind is QueryPolicy) != (observation == "queries"):
+    features_extractor, modules = _acting_network(policy)
+    is_query_policy = type(policy) is QueryPolicy
+    if is_query_policy != (observation == "queries"):
         raise InputError(
             "a saved agent uses QueryPolicy with observation='queries', and only there"
         )
-    if type(extractor) is not FlattenExtractor or policy.activation_fn not in _ACTIVATIONS:
+    has_plain_inputs = type(features_extractor) is FlattenExtractor
+    if not has_plain_inputs or policy.activation_fn not in _ACTIVATION_NAMES:
         raise InputError("a saved agent has no features extractor, and uses Tanh or ReLU")
-    layers = [
-        (np.array(each.weight.detach().cpu().numpy()), np.array(each.bias.detach().cpu().numpy()))
-        for each in modules
-        if isinstance(each, nn.Linear)
-    ]
-    training = {"algo": type(model).__name__.lower(), "steps": model.num_timesteps}
-    activation = _ACTIVATIONS[policy.activation_fn]
-    return Agent(layers, activation, observation, identity, declares_best, training)
+
+    identity: dict[str, Any]
+    if is_query_policy:
+        identity = {"problem": None, "task": task.name, "target": None, "shape": None}
+    else:
+        identity = task.identity | {"shape": list(task.problem.likelihoods.shape)}
+    linear_layers = [module for module in modules if isinstance(module, nn.Linear)]
+    return Agent(
+        layers=[(_copy(layer.weight), _copy(layer.bias)) for layer in linear_layers],
+        activation=_ACTIVATION_NAMES[policy.activation_fn],
+        observation=observation,
+        identity=identity,
+        training={"algo": type(model).__name__.lower(), "steps": model.num_timesteps},
+    )
+
+
+def _acting_network(policy: Any) -> tuple[nn.Module, list[nn.Module]]:
+    """Return the policy's features extractor, and the modules from there to the actions' scores."""
+    # Subclasses are refused, since they may compute anything.
+    policy_class = type(policy)
+    if policy_class is QueryPolicy:
+        return policy.pi_features_extractor, list(policy.mlp_extractor.scorer)
+    # The maskable class is known by its name, so that sb3-contrib need not be installed.
+    if policy_class is ActorCriticPolicy or policy_class.__name__ == "MaskableActorCriticPolicy":
+        return policy.pi_features_extractor, [*policy.mlp_extractor.policy_net, policy.action_net]
+    if policy_class is DQNPolicy:
+        return policy.q_net.features_extractor, list(policy.q_net.q_net)
+    raise InputError(
+        "only PPO, MaskablePPO, A2C and DQN models with MlpPolicy or QueryPolicy can be saved "
+        "as agents"
+    )
+
+
+def _copy(tensor: torch.Tensor) -> Float32Array:
+    """Return the values of `tensor` in an array that further training does not change."""
+    return np.array(tensor.detach().cpu().numpy())

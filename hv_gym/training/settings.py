@@ -1,101 +1,131 @@
-"""Hyperparameters, as data. They follow the score, a problem's size and its R*."""
+"""The hyperparameters of `train`. They depend on the task's metric, the problem's size and R*."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 from hv_gym.evaluation.config import EvalConfig
+from hv_gym.tasks.task import Task
 
-CHECKPOINTS = 16
-SELECTION_EPISODES = 3_000
-LONGEST_EPISODE = 1_000  # Under `stop_at`.
+ALGORITHMS = ("ppo", "dqn")
+OBSERVATION = "features"
 HIDDEN_LAYERS = (64, 64)
+MOST_CHECKPOINTS = 16
+EPISODES_PER_CHECKPOINT = 3_000
+CAP_UNDER_STOP_AT = 1_000  # The most steps in an episode, unless the user gives a horizon.
 
+# The policy whose score is the yardstick for any metric but a rate, whose yardstick is R*.
+BASELINE = "mutual-information"
 
-@dataclass(frozen=True)
-class Algorithm:
-    """How to run one of Stable-Baselines3's algorithms."""
-
-    num_envs: int
-    steps_per_size: int  # See `default_steps`.
-    learning_rate: float  # It falls linearly.
-    reward_scale: float  # In units of 1 / R*, or of 1 / a baseline's cost or risk.
-    arguments: dict[str, Any]
-    least_size: int = 8
-
-
-ALGORITHMS = {
-    "ppo": Algorithm(
-        num_envs=256,
-        steps_per_size=81_920,
-        learning_rate=3e-3,
-        reward_scale=1.0,
-        arguments={
-            "n_steps": 32,
-            "batch_size": 1024,
-            "n_epochs": 4,
-            "gamma": 0.97,
-            "gae_lambda": 0.9,
-        },
-    ),
-    "dqn": Algorithm(
-        num_envs=64,
-        steps_per_size=32_000,
-        learning_rate=1e-3,
-        reward_scale=0.1,  # The Huber loss ignores rare, large payoffs once errors pass 1.
-        arguments={
-            "batch_size": 256,
-            "gamma": 0.98,
-            "train_freq": 1,
-            "target_update_interval": 3200,
-            "buffer_size": 200_000,
-            "learning_starts": 5000,
-            "exploration_fraction": 0.3,
-        },
-    ),
-}
-
-# A discount favours queries that pay at once, and so loses to KLZ where evidence comes slowly.
-# There PPO takes whole undiscounted episodes, which is noisier but aims at J_100 itself.
-_SLOW_RATE = 0.5
-_PATIENT_PPO = replace(
-    ALGORITHMS["ppo"],
-    steps_per_size=102_400,
-    reward_scale=0.1,
-    arguments=ALGORITHMS["ppo"].arguments | {"n_steps": 100, "batch_size": 1600, "gamma": 1.0},
-)
-
-# Episodes that end by themselves are not discounted.
-_EPISODIC = {
-    "ppo": replace(
-        ALGORITHMS["ppo"],
-        steps_per_size=102_400,
-        least_size=20,
-        arguments=ALGORITHMS["ppo"].arguments | {"gamma": 1.0, "ent_coef": 0.01},
-    ),
-    "dqn": replace(
-        ALGORITHMS["dqn"], reward_scale=1.0, arguments=ALGORITHMS["dqn"].arguments | {"gamma": 1.0}
-    ),
-}
-
-
-def settings_for(terms: EvalConfig, algo: str) -> Algorithm:
-    """The defaults of `algo` on these terms."""
-    if terms.task.metric != "rate":
-        return _EPISODIC[algo]
-    return _PATIENT_PPO if algo == "ppo" and terms.optimal_rate() < _SLOW_RATE else ALGORITHMS[algo]
-
-
-def default_steps(terms: EvalConfig, algo: str) -> int:
-    """In proportion to hypotheses plus queries, within bounds that keep a run to minutes."""
-    size = sum(terms.task.problem.likelihoods.shape[:2])
-    settings = settings_for(terms, algo)
-    return settings.steps_per_size * min(max(size, settings.least_size), 20)
+_SLOW_RATE = 0.5  # Where R* is below this many nats a step, evidence comes slowly.
+_LARGEST_SIZE = 20  # A larger problem gets no more steps, which keeps a run to minutes.
 
 
 @dataclass(frozen=True)
 class Run:
-    """What a user chooses about one training run."""
+    """What a user chooses about a training run. A saved agent records these fields by name."""
 
     algo: str
     steps: int
     seed: int
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    """How to run one of Stable-Baselines3's algorithms.
+
+    Attributes:
+        num_envs: How many episodes run side by side.
+        steps_per_size: The default number of steps, for each hypothesis and each query.
+        smallest_size: A problem with fewer hypotheses and queries is trained as long as this size.
+        learning_rate: The first learning rate. It falls linearly.
+        reward_scale: What a reward as large as R*, or as the baseline's score, is scaled to.
+        arguments: Further arguments for the algorithm's class.
+    """
+
+    num_envs: int
+    steps_per_size: int
+    smallest_size: int
+    learning_rate: float
+    reward_scale: float
+    arguments: dict[str, Any]
+
+
+_RATE_PPO = Hyperparameters(
+    num_envs=256,
+    steps_per_size=81_920,
+    smallest_size=8,
+    learning_rate=3e-3,
+    reward_scale=1.0,
+    arguments={
+        "n_steps": 32,
+        "batch_size": 1024,
+        "n_epochs": 4,
+        "gamma": 0.97,
+        "gae_lambda": 0.9,
+    },
+)
+
+_RATE_DQN = Hyperparameters(
+    num_envs=64,
+    steps_per_size=32_000,
+    smallest_size=8,
+    learning_rate=1e-3,
+    reward_scale=0.1,  # The Huber loss ignores rare, large payoffs once errors pass 1.
+    arguments={
+        "batch_size": 256,
+        "gamma": 0.98,
+        "train_freq": 1,
+        "target_update_interval": 3200,
+        "buffer_size": 200_000,
+        "learning_starts": 5000,
+        "exploration_fraction": 0.3,
+    },
+)
+
+# A discount favours queries that pay at once, and so loses to KLZ where evidence comes slowly.
+# There PPO learns from whole undiscounted episodes, which is noisier but optimises J_100 itself.
+_SLOW_RATE_PPO = replace(
+    _RATE_PPO,
+    steps_per_size=102_400,
+    reward_scale=0.1,
+    arguments=_RATE_PPO.arguments | {"n_steps": 100, "batch_size": 1600, "gamma": 1.0},
+)
+
+# Any other metric, such as a cost or a risk, scores a whole episode. So nothing is discounted.
+_EPISODIC_PPO = replace(
+    _RATE_PPO,
+    steps_per_size=102_400,
+    smallest_size=20,
+    arguments=_RATE_PPO.arguments | {"gamma": 1.0, "ent_coef": 0.01},
+)
+
+_EPISODIC_DQN = replace(
+    _RATE_DQN,
+    reward_scale=1.0,
+    arguments=_RATE_DQN.arguments | {"gamma": 1.0},
+)
+
+
+def is_scored_by_rate(task: Task) -> bool:
+    """Return whether the task is scored by its reward per step, whose limit is R*."""
+    return task.metric == "rate"
+
+
+def default_hyperparameters(config: EvalConfig, algo: str) -> Hyperparameters:
+    """Return the hyperparameters with which `algo` learns the task of `config`."""
+    if not is_scored_by_rate(config.task):
+        return _EPISODIC_PPO if algo == "ppo" else _EPISODIC_DQN
+    if algo == "dqn":
+        return _RATE_DQN
+    if config.optimal_rate() < _SLOW_RATE:
+        return _SLOW_RATE_PPO
+    return _RATE_PPO
+
+
+def default_steps(config: EvalConfig, algo: str) -> int:
+    """Return how many steps to train for, in proportion to the hypotheses plus the queries."""
+    hyperparameters = default_hyperparameters(config, algo)
+    problem = config.task.problem
+    size = len(problem.hypotheses) + len(problem.queries)
+    size = min(max(size, hyperparameters.smallest_size), _LARGEST_SIZE)
+    return hyperparameters.steps_per_size * size

@@ -1,4 +1,4 @@
-"""One training run."""
+"""One training run: build a model, let it learn, and return its best checkpoint."""
 
 import warnings
 from collections.abc import Iterator
@@ -6,95 +6,104 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import stable_baselines3
 import torch
 from rich.console import Console
 from rich.progress import Progress
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.logger import Logger
 
 from hv_gym.base.errors import Notice
 from hv_gym.base.seeds import Stream, generator, global_state_kept
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.policies.policy import BuiltPolicy
-from hv_gym.training.checkpoints import Checkpoints
-from hv_gym.training.export import export
-from hv_gym.training.settings import CHECKPOINTS, HIDDEN_LAYERS, Run, settings_for
-from hv_gym.training.training_env import practice
+from hv_gym.training.checkpoints import CheckpointCallback
+from hv_gym.training.decision_env import DecisionTrainingVecEnv, needs_decision_aids
+from hv_gym.training.settings import HIDDEN_LAYERS, Run, default_hyperparameters
+from hv_gym.training.training_env import TrainingVecEnv
+
+_FINAL_LEARNING_RATE = 0.02  # As a share of the first.
 
 
 def run_training(
-    terms: EvalConfig, world: Any, run: Run, folder: Path | None, progress: bool
+    config: EvalConfig, world: Any, run: Run, folder: Path | None, progress: bool
 ) -> BuiltPolicy:
-    """Train, with checkpoints at even intervals, and return the best of them on `terms`."""
-    checkpoints, task = Checkpoints(terms, run, folder), terms.task
+    """Train a new model, and return the checkpoint that scores best.
+
+    Args:
+        config: The task, and how checkpoints are measured.
+        world: The user's ``world=`` argument, from which the environment is made.
+        run: The algorithm, the steps and the seed.
+        folder: Where the best agent and the learning curve are kept, if anywhere.
+        progress: Whether to show a progress bar.
+    """
     bar = Progress(console=Console(stderr=True), disable=not progress, redirect_stdout=False)
-    with _isolated(), bar:
-        model, job = build_model(terms, world, run), bar.add_task(run.algo, total=run.steps)
-        rollout = getattr(model, "n_steps", 1) * model.n_envs
-
-        def checkpoint() -> None:
-            agent = export(model, task, "features", declares_best=bool(task.verdicts))
-            checkpoints.offer(agent, model.num_timesteps)
-            bar.update(job, description=str(checkpoints))
-
-        def on_step(*_: object) -> bool:
-            bar.update(job, completed=model.num_timesteps)
-            # PPO's weights change only between rollouts.
-            due = checkpoints.last_steps + max(run.steps / CHECKPOINTS, rollout)
-            if due < model.num_timesteps < run.steps:
-                checkpoint()
-            return True
-
+    with _repeatable_and_quiet(), bar:
+        model = build_model(config, world, run)
+        checkpoints = CheckpointCallback(model, config, run, folder, bar)
         try:
-            model.learn(run.steps, callback=on_step)
-            checkpoint()
+            model.learn(run.steps, callback=checkpoints)
+            checkpoints.take_checkpoint()
         except KeyboardInterrupt:
-            if checkpoints.best is None:
-                checkpoint()
+            if checkpoints.best_policy is None:
+                checkpoints.take_checkpoint()
             raise
         finally:
-            checkpoints.plot(model.env.baseline)
-    assert checkpoints.best is not None
-    return checkpoints.best
+            checkpoints.plot_learning_curve()
+    assert checkpoints.best_policy is not None
+    return checkpoints.best_policy
 
 
-def build_model(terms: EvalConfig, world: Any, run: Run) -> Any:
-    """A fresh model with our defaults. Where queries can run out, PPO is MaskablePPO."""
-    settings, algorithm = (
-        settings_for(terms, run.algo),
-        getattr(stable_baselines3, run.algo.upper()),
-    )
-    if run.algo == "ppo" and terms.scenario.needs_mask:
-        from sb3_contrib import MaskablePPO
+def build_model(config: EvalConfig, world: Any, run: Run) -> Any:
+    """Return an untrained model with the default hyperparameters, attached to its environment."""
+    hyperparameters = default_hyperparameters(config, run.algo)
+    env_class = DecisionTrainingVecEnv if needs_decision_aids(config.task) else TrainingVecEnv
+    venv = env_class(config, world, hyperparameters)
 
-        algorithm = MaskablePPO
-    venv = practice(terms, world, settings)
+    def learning_rate(share_remaining: float) -> float:
+        return hyperparameters.learning_rate * max(share_remaining, _FINAL_LEARNING_RATE)
+
+    algorithm = _algorithm_class(run.algo, config.scenario.needs_mask)
     model = algorithm(
         "MlpPolicy",
         venv,
-        learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0.02),
+        learning_rate=learning_rate,
         policy_kwargs={
             "net_arch": list(HIDDEN_LAYERS),
             "activation_fn": torch.nn.Tanh,
+            # Fused Adam is faster, and runs on a CPU from torch 2.4. The eps is PPO's usual one.
             "optimizer_kwargs": {"fused": torch.__version__ >= "2.4", "eps": 1e-5},
         },
         seed=int(generator(run.seed, Stream.TRAINING).integers(2**31)),
         device="cpu",
-        **settings.arguments,
+        **hyperparameters.arguments,
     )
-    venv.prime(model, run.steps)
-    model.set_logger(Logger(None, []))  # The default one leaves a folder behind.
+    model.set_logger(Logger(None, []))  # The default logger leaves a folder behind.
+    if isinstance(venv, DecisionTrainingVecEnv):
+        venv.start_warm_up(run.steps)
+        if run.algo == "ppo":
+            venv.match_baseline_episode_length(model.policy.action_net.bias.data)
     return model
 
 
+def _algorithm_class(algo: str, needs_mask: bool) -> Any:
+    if algo == "dqn":
+        return DQN
+    if needs_mask:
+        from sb3_contrib import MaskablePPO
+
+        return MaskablePPO
+    return PPO
+
+
 @contextmanager
-def _isolated() -> Iterator[None]:
-    """Use one thread, which makes a run repeatable, and leave global state as it was."""
+def _repeatable_and_quiet() -> Iterator[None]:
+    """Use one thread, so that a seed fixes the result, and restore all global state afterwards."""
     with global_state_kept(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* reached the cap", Notice)  # Early checkpoints do.
-        threads = torch.get_num_threads()
+        # The episodes of early checkpoints often reach the cap, which is no news to the user.
+        warnings.filterwarnings("ignore", ".* reached the cap", Notice)
+        thread_count = torch.get_num_threads()
         torch.set_num_threads(1)
         try:
             yield
         finally:
-            torch.set_num_threads(threads)
+            torch.set_num_threads(thread_count)

@@ -38,11 +38,11 @@ def digest(source, number):
 
 
 @pytest.mark.parametrize("source", SOURCES.values(), ids=SOURCES)
-def test_a_change_shows(source):
+def test_a_change_in_the_policy_changes_its_digest(source):
     assert digest(source, 1) == digest(source, 1) != digest(source, 2)
 
 
-def test_another_process_finds_the_same():
+def test_another_process_computes_the_same_digests():
     code = (
         "from tests.sweeps.test_digests import *; print(*(digest(s, 1) for s in SOURCES.values()))"
     )
@@ -54,7 +54,7 @@ def test_a_global_that_shares_only_its_name_with_an_attribute_does_not_count():
     assert digest(source, 1) == digest(source, 2)
 
 
-def test_a_change_in_another_file_of_the_user_shows(tmp_path, monkeypatch):
+def test_a_change_in_another_file_of_the_user_changes_the_digest(tmp_path, monkeypatch):
     (tmp_path / "my_tables.py").write_text("K = 1\ndef choose(x): return K")
     monkeypatch.syspath_prepend(tmp_path)
     source = "import my_tables\nmy_tables.K = N\ndef policy(x): return my_tables.choose(x)"

@@ -1,3 +1,5 @@
+"""`make_sb3_env` behaves as Stable-Baselines3's own vector environments do."""
+
 from functools import partial
 from itertools import pairwise
 
@@ -16,17 +18,17 @@ from tests.support import TESTING, VERIFICATION
 
 def test_it_behaves_as_sb3s_own_vector_of_monitored_environments():
     options = {"problem": CERTAIN, "observation": "features", "stop_at": 6, "max_episode_steps": 6}
-    ours, theirs = (
-        make_sb3_env(VERIFICATION, 5, **options),
-        make_vec_env(VERIFICATION, 5, env_kwargs=options),
-    )
+    ours = make_sb3_env(VERIFICATION, 5, **options)
+    theirs = make_vec_env(VERIFICATION, 5, env_kwargs=options)
     assert np.array_equal(ours.reset(), theirs.reset())
-    random, endings = np.random.default_rng(0), set()
+    random = np.random.default_rng(0)
+    endings = set()
     for _ in range(60):
         actions = (random.random(5) < 0.7).astype(int)
-        (*arrays, infos), (*expected, expected_infos) = ours.step(actions), theirs.step(actions)
-        for pair in zip(arrays, expected, strict=True):
-            np.testing.assert_array_equal(*pair, strict=True)
+        *arrays, infos = ours.step(actions)
+        *expected_arrays, expected_infos = theirs.step(actions)
+        for array, expected in zip(arrays, expected_arrays, strict=True):
+            np.testing.assert_array_equal(array, expected, strict=True)
         for info, other in zip(infos, expected_infos, strict=True):
             if "episode" in other:
                 endings.add(other["TimeLimit.truncated"])
@@ -42,14 +44,15 @@ def test_a_seed_applies_once_and_outputs_are_never_reused():
         assert not any(np.shares_memory(a, b) for a, b in pairwise(steps))
         return np.array(steps)
 
-    first, second = make_sb3_env(TESTING, 16, seed=3), make_sb3_env(TESTING, 16)
+    first = make_sb3_env(TESTING, 16, seed=3)
+    second = make_sb3_env(TESTING, 16)
     second.seed(3)
     start = episode(first)
     assert np.array_equal(start, episode(second))
     assert not np.array_equal(start, episode(first))
 
 
-def test_attributes_frames_and_wrappers():
+def test_it_renders_its_rows_under_a_wrapper_and_keeps_its_render_mode():
     venv = make_sb3_env(VERIFICATION, 4, render_mode="rgb_array")
     VecNormalize(venv).reset()
     assert venv.render().shape == (640, 1600, 3)
@@ -57,13 +60,17 @@ def test_attributes_frames_and_wrappers():
     assert not venv.has_attr("no_such_thing")
     with pytest.raises(InputError, match="no indices"):
         venv.set_attr("render_mode", None, 0)
+
+
+def test_the_id_of_another_package_is_refused():
     with pytest.raises(InputError, match="env_id"):
         make_sb3_env("CartPole-v1")
 
 
 def test_attributes_and_methods_answer_for_a_row():
     options = {"problem": Problem.load("setup2").replace(once=True)}
-    ours, theirs = make_sb3_env(TESTING, 4, **options), make_vec_env(TESTING, 4, env_kwargs=options)
+    ours = make_sb3_env(TESTING, 4, **options)
+    theirs = make_vec_env(TESTING, 4, env_kwargs=options)
     for venv in (ours, theirs):
         venv.reset()
         venv.step(np.arange(4))
@@ -71,8 +78,9 @@ def test_attributes_and_methods_answer_for_a_row():
     for name in ("action_space", "observation_space", "problem", "target", "stop_at", "note"):
         assert ours.get_attr(name, [1, 2]) == theirs.get_attr(name, [1, 2])
     for indices in (None, 2, [3, 0]):
-        masks = (venv.env_method("action_masks", indices=indices) for venv in (ours, theirs))
-        np.testing.assert_array_equal(*masks, strict=True)
+        masks = ours.env_method("action_masks", indices=indices)
+        expected_masks = theirs.env_method("action_masks", indices=indices)
+        np.testing.assert_array_equal(masks, expected_masks, strict=True)
     assert ours.env_method("get_wrapper_attr", "action_space", indices=0) == [Discrete(4)]
     assert ours.get_attr("true_hypothesis", 3) == [ours.envs.true_hypothesis[3]]
     assert not ours.has_attr("note")
