@@ -1,4 +1,8 @@
-"""Measure how often each 95% interval covers the truth, for docs/evaluation.md. Four minutes."""
+"""Measure how often each 95% interval covers the truth, in settings where that is hard.
+
+It writes the table "coverage" in docs/evaluation.md, and takes four minutes. Each cell is the least
+coverage in any setting.
+"""
 
 import sys
 import warnings
@@ -10,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-if not __package__:  # Run as a file.
+if not __package__:  # The script was run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
@@ -19,10 +23,11 @@ from hv_gym.base.storage import read_document
 from hv_gym.evaluation.intervals import Interval, aggregate_interval, student_margin
 from hv_gym.suite.scoring import PUBLISHED
 
-SIZES = (30, 200, 1_000)
+SIZES = (30, 200, 1_000)  # The episodes or cases in a sample.
+TRACK_SIZES = (3, 7, 24)  # The items in a track.
 REPEATS = 1_000
-LARGE = 10_000
-TRACK_SIZES = (3, 7, 24)
+LARGE_SIZE = 10_000  # At this size, each interval's width is compared with Student's.
+ROUNDING_ERROR = 1e-12
 
 # The method of each kind of interval.
 METHODS = {
@@ -41,12 +46,19 @@ METHODS = {
 
 @dataclass(frozen=True)
 class Setting:
-    """The true result of an evaluation, and a function that repeats it for a size and a seed."""
+    """An evaluation whose true result is known.
+
+    Attributes:
+        name: What the progress lines call it.
+        truth: The true result.
+        sample: A function that takes a size and a seed, and returns a sampled result.
+        group: A further row of the table that the setting counts for, if there is one.
+    """
 
     name: str
     truth: Any
     sample: Callable[[int, int], Any]
-    group: str | None = None  # Another row of the table that the setting counts for.
+    group: str | None = None
 
 
 def estimates(result: Any) -> dict[str, tuple[float, Interval]]:
@@ -59,64 +71,74 @@ def estimates(result: Any) -> dict[str, tuple[float, Interval]]:
             "Rate": (result.rate, result.interval),
             "Rate's band": (result.rates[early], (low, high)),
         }
-    found = {"Cost": (result.mean_cost, result.cost_interval)}
-    errors = "Error rate, counted"
     if isinstance(result, hv_gym.StoppingResult):
-        found["Steps"] = result.mean_steps, result.interval
-    else:
-        found["Risk"] = result.risk, result.interval
-        found["Loss"] = result.mean_loss, result.loss_interval
-        if result.cases is None:
-            errors = "Error rate, averaged"
-    found[errors] = result.error_rate, result.error_interval
-    return found
+        return {
+            "Cost": (result.mean_cost, result.cost_interval),
+            "Steps": (result.mean_steps, result.interval),
+            "Error rate, counted": (result.error_rate, result.error_interval),
+        }
+    error_kind = "Error rate, averaged" if result.cases is None else "Error rate, counted"
+    return {
+        "Cost": (result.mean_cost, result.cost_interval),
+        "Risk": (result.risk, result.interval),
+        "Loss": (result.mean_loss, result.loss_interval),
+        error_kind: (result.error_rate, result.error_interval),
+    }
 
 
 def coverage(setting: Setting, size: int, repeats: int) -> dict[str, float]:
     """Return the share of `repeats` samples whose interval covers the truth, for each kind."""
-    truths = [truth for truth, _ in estimates(setting.truth).values()]
-    hits: dict[str, int] = defaultdict(int)
+    truths = {kind: value for kind, (value, _) in estimates(setting.truth).items()}
+    hits = dict.fromkeys(truths, 0)
     for seed in range(repeats):
-        found = estimates(setting.sample(size, seed))
-        for truth, (kind, (_, (low, high))) in zip(truths, found.items(), strict=True):
-            hits[kind] += bool(low - 1e-12 <= truth <= high + 1e-12)
+        for kind, (_, interval) in estimates(setting.sample(size, seed)).items():
+            low, high = interval
+            if low - ROUNDING_ERROR <= truths[kind] <= high + ROUNDING_ERROR:
+                hits[kind] += 1
     return {kind: count / repeats for kind, count in hits.items()}
 
 
-def on_table(name: str, problem: Any, policy: str, **options: Any) -> Setting:
-    """Return a setting whose truth is exact."""
-    is_pool = isinstance(problem, list)
-    prepared: Any = policy
+def on_table(name: str, problem: Any, policy: Any, **options: Any) -> Setting:
+    """Return a setting whose truth is computed exactly. `options` go to `evaluate`."""
     if options.get("task") == "decision":  # Its threshold is tuned once, and not for each sample.
-        terms = {key: options[key] for key in ("task", "loss", "horizon")}
-        prepared = hv_gym.make_policy(policy, problem, **terms)
+        policy = hv_gym.make_policy(
+            policy, problem, task="decision", loss=options["loss"], horizon=options["horizon"]
+        )
 
     def sample(size: int, seed: int) -> Any:
-        return hv_gym.evaluate(problem, prepared, episodes=size, seed=seed, threads=1, **options)
+        return hv_gym.evaluate(problem, policy, episodes=size, seed=seed, threads=1, **options)
 
-    truth = hv_gym.evaluate(problem, prepared, exact=True, **options)
-    return Setting(name, truth, sample, "Any of these on a pool" if is_pool else None)
+    truth = hv_gym.evaluate(problem, policy, exact=True, **options)
+    group = "Any of these on a pool" if isinstance(problem, list) else None
+    return Setting(name, truth, sample, group)
 
 
 def on_cases(name: str, noise: float, population: int, **options: Any) -> Setting:
-    """Return a setting on fresh individuals, whose truth is from `population` of them."""
-    random = np.random.default_rng(1)
-    chances = random.choice([noise, 1 - noise], (3, 13))
+    """Return a setting on fresh individuals, whose truth is measured on `population` of them.
 
-    def individuals(count: int, random: np.random.Generator) -> Any:
-        labels = random.integers(3, size=count)
-        answers = random.random((count, 13)) < chances[labels]
+    Each individual has a class, and yes-or-no answers that are wrong with probability `noise`.
+    """
+    class_count = 3
+    query_count = 13
+    training_count = 119
+    random = np.random.default_rng(1)
+    yes_probabilities = random.choice([noise, 1 - noise], (class_count, query_count))
+
+    def draw_individuals(count: int, random: np.random.Generator) -> Any:
+        labels = random.integers(class_count, size=count)
+        answers = random.random((count, query_count)) < yes_probabilities[labels]
         return pd.DataFrame(answers.astype(int)).assign(label=labels)
 
-    problem = hv_gym.Problem.fit(individuals(119, random), "label", once=True)
+    problem = hv_gym.Problem.fit(draw_individuals(training_count, random), "label", once=True)
     policy = hv_gym.make_policy("mutual-information", problem, **options)
 
     def sample(size: int, seed: int) -> Any:
-        rows = individuals(size, np.random.default_rng([size, seed]))
+        rows = draw_individuals(size, np.random.default_rng([size, seed]))
         cases = hv_gym.Cases(problem, rows, "label")
         return hv_gym.evaluate(problem, policy, world=cases, episodes=size, threads=1, **options)
 
-    return Setting(name, sample(population, 0), sample, "Any of these on cases")
+    truth = sample(population, 0)
+    return Setting(name, truth, sample, "Any of these on cases")
 
 
 def sensors(noise: float) -> hv_gym.Problem:
@@ -152,16 +174,18 @@ def track_coverages(size: int, repeats: int) -> Iterator[float]:
     """Yield the aggregate's coverage for each published policy, whose items are the population."""
     random = np.random.default_rng(0)
     for track in read_document(PUBLISHED, "suite")["tracks"].values():
+        # On each item, these two values score 0 and 1.
         zeros, ones = np.array(list(track["scale"].values())).T
-        for measured in track["policies"].values():
-            values, stderrs = np.array([measured[item] for item in track["scale"]]).T
+        for measurements in track["policies"].values():
+            values, stderrs = np.array([measurements[item] for item in track["scale"]]).T
             scores = (values - zeros) / (ones - zeros)
             noise = stderrs / np.abs(ones - zeros)
             hits = 0
             for picks in random.integers(len(scores), size=(repeats, size)):
                 drawn = random.normal(scores[picks], noise[picks])
                 low, high = aggregate_interval(drawn, noise[picks])
-                hits += bool(low <= scores.mean() <= high)
+                if low <= scores.mean() <= high:
+                    hits += 1
             yield hits / repeats
 
 
@@ -171,37 +195,43 @@ def width_over_students(result: Any) -> float:
     return float((high - low) / (2 * student_margin(result.stderr, result.episodes)))
 
 
+def aggregate_row() -> list[str]:
+    """Return the table's row for a track's aggregate."""
+    row = [
+        "A track's aggregate",
+        "Extreme: a score of 0 or 1. From 20 items, 3 times as far as the farthest score",
+    ]
+    for size in TRACK_SIZES:
+        row.append(f"{min(track_coverages(size, REPEATS)):.1%} ({size} items)")
+    return row
+
+
 def main() -> None:
-    warnings.simplefilter("ignore", hv_gym.Notice)  # Of answers that a few rows never give.
+    warnings.simplefilter("ignore", hv_gym.Notice)  # They name answers that a small sample lacks.
     shares: dict[tuple[str, int], list[float]] = defaultdict(list)
     widths = []
     for setting in settings():
         for size in SIZES:
-            found = coverage(setting, size, REPEATS)
-            print(setting.name, size, found, flush=True)
-            for kind, share in found.items():
+            share_by_kind = coverage(setting, size, REPEATS)
+            print(setting.name, size, share_by_kind, flush=True)
+            for kind, share in share_by_kind.items():
                 shares[kind, size].append(share)
                 if setting.group is not None:
                     shares[setting.group, size].append(share)
-        widths.append(width_over_students(setting.sample(LARGE, 0)))
-        print(f"{setting.name}: {widths[-1]:.2f} times as wide as Student's", flush=True)
-    rows = [
-        [kind, method, *(f"{min(shares[kind, size]):.1%}" for size in SIZES)]
-        for kind, method in METHODS.items()
-    ]
-    rows.append(
-        [
-            "A track's aggregate",
-            "Extreme: a score of 0 or 1. From 20 items, 3 times as far as the farthest score",
-            *(f"{min(track_coverages(size, REPEATS)):.1%} ({size} items)" for size in TRACK_SIZES),
-        ]
-    )
+        width = width_over_students(setting.sample(LARGE_SIZE, 0))
+        print(f"{setting.name}: {width:.2f} times as wide as Student's", flush=True)
+        widths.append(width)
+
+    rows = []
+    for kind, method in METHODS.items():
+        rows.append([kind, method, *(f"{min(shares[kind, size]):.1%}" for size in SIZES)])
+    rows.append(aggregate_row())
     header = ["Interval", "Method", *(f"n = {size:,}" for size in SIZES)]
     summary = (
         f"Each setting is sampled {REPEATS:,} times, so a coverage near 95% has a standard error "
         f"of {100 * np.sqrt(0.95 * 0.05 / REPEATS):.1f} points.\n"
-        f"At n = {LARGE:,}, `interval` is {np.median(widths):.2f} times as wide as Student's in "
-        f"the median setting, and {max(widths):.2f} times at most."
+        f"At n = {LARGE_SIZE:,}, `interval` is {np.median(widths):.2f} times as wide as "
+        f"Student's in the median setting, and {max(widths):.2f} times at most."
     )
     publish(DOCS / "evaluation.md", "coverage", f"{table(header, rows)}\n\n{summary}")
 

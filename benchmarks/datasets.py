@@ -1,32 +1,46 @@
-"""The two public data sets, fitted from a folder that the user supplies."""
+"""The two public data sets, which are fitted from a folder that the user supplies."""
 
 import argparse
 from pathlib import Path
+from typing import NamedTuple
 
 from hv_gym import Problem
 
-# The label column, the columns to drop, and the target.
-_RECIPES = {
-    "soybean": ("class!", [], "frog-eye-leaf-spot"),
-    "dermatology": ("class", ["age"], "2"),
+
+class DataSet(NamedTuple):
+    """The column that holds the class, the columns to leave out, and the class to verify."""
+
+    label: str
+    drop: list[str]
+    target: str
+
+
+DATA_SETS = {
+    "soybean": DataSet(label="class!", drop=[], target="frog-eye-leaf-spot"),
+    "dermatology": DataSet(label="class", drop=["age"], target="2"),
 }
 
 
 def parser(description: str | None, keeps_runs: bool = False) -> argparse.ArgumentParser:
-    """A command line with ``--data``, and ``--out`` if the benchmark `keeps_runs`."""
-    result = argparse.ArgumentParser(description=description)
-    result.add_argument("--data", type=Path, help="a folder with soybean.csv and dermatology.csv")
+    """Return a parser of ``--data``, and also of ``--out`` if the benchmark `keeps_runs`."""
+    flags = argparse.ArgumentParser(description=description)
+    flags.add_argument("--data", type=Path, help="a folder with soybean.csv and dermatology.csv")
     if keeps_runs:
-        about = "a folder for finished runs, which are not done again; empty it to measure anew"
-        result.add_argument("--out", type=Path, default=Path("runs/benchmarks"), help=about)
-    return result
+        flags.add_argument(
+            "--out",
+            type=Path,
+            default=Path("runs/benchmarks"),
+            help="a folder for finished runs, which are not done again; empty it to measure anew",
+        )
+    return flags
 
 
 def fitted(folder: Path | None) -> dict[str, tuple[Problem, str]]:
-    """Each data set's problem and target, or nothing without a folder."""
+    """Return each data set's problem and target, or an empty dict if there is no folder."""
     if folder is None:
         return {}
-    return {
-        name: (Problem.fit(folder / f"{name}.csv", label, drop), target)
-        for name, (label, drop, target) in _RECIPES.items()
-    }
+    problems = {}
+    for name, data_set in DATA_SETS.items():
+        problem = Problem.fit(folder / f"{name}.csv", data_set.label, data_set.drop)
+        problems[name] = (problem, data_set.target)
+    return problems

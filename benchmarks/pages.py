@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -10,18 +10,28 @@ from hv_gym.base.storage import write_bytes
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
+FIGURES = DOCS / "figures"
+
+_LIBRARIES = ("gymnasium", "numpy", "numba", "stable-baselines3", "torch")
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """A Markdown table."""
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(
-        "| " + " | ".join(cell.replace("R*", "R\\*") for cell in cells) + " |" for cells in lines
-    )
+    """Return a Markdown table."""
+    rule = ["---"] * len(header)
+    lines = ["| " + " | ".join(cells) + " |" for cells in [header, rule, *rows]]
+    return "\n".join(lines).replace("R*", "R\\*")  # A bare asterisk would begin italics.
+
+
+def as_code(names: Iterable[str]) -> list[str]:
+    """Return each name in Markdown's backticks."""
+    return [f"`{name}`" for name in names]
 
 
 def with_interval(mean: float, interval: tuple[float, float], style: str) -> str:
-    """Return ``mean ± margin``, or both ends of the interval if its two margins differ."""
+    """Return ``mean ± margin``, or both ends of the interval if its two margins differ.
+
+    `style` is the format of each number, such as ``".2f"``.
+    """
     low, high = interval
     below = f"{mean - low:{style}}"
     above = f"{high - mean:{style}}"
@@ -33,21 +43,31 @@ def with_interval(mean: float, interval: tuple[float, float], style: str) -> str
 def publish(page: Path, name: str, text: str) -> None:
     """Print `text`, and make it the section `name` of `page`."""
     print(f"{text}\n", flush=True)
-    opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
+    opening = f"<!-- {name} -->"
+    closing = f"<!-- /{name} -->"
     before, rest = page.read_text(encoding="utf-8").split(opening)
-    write_bytes(page, f"{before}{opening}\n{text}\n{closing}{rest.split(closing)[1]}".encode())
+    _, after = rest.split(closing)
+    write_bytes(page, f"{before}{opening}\n{text}\n{closing}{after}".encode())
 
 
 def machine() -> str:
-    """The hardware and the libraries' versions."""
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
-    vectors = " with AVX-512" if any("avx512f" in line for line in lines) else ""
-    libraries = ("gymnasium", "numpy", "numba", "stable-baselines3", "torch")
+    """Return a sentence that names the hardware and the versions of the libraries."""
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     return (
-        f"{os.cpu_count()} cores of {names[0] if names else platform.machine()}{vectors}, "
-        f"{platform.system()}, Python {platform.python_version()}, "
-        + ", ".join(f"{name} {version(name)}" for name in libraries)
-        + "."
+        f"{os.cpu_count()} cores of {_processor()}, {platform.system()}, "
+        f"Python {platform.python_version()}, {libraries}."
     )
+
+
+def _processor() -> str:
+    """Return the processor's model as Linux reports it, or else only its architecture."""
+    path = Path("/proc/cpuinfo")
+    cpu_info = path.read_text() if path.exists() else ""
+    model = platform.machine()
+    for line in cpu_info.splitlines():
+        if line.startswith("model name"):
+            _, _, model = line.partition(": ")
+            break
+    if "avx512f" in cpu_info:
+        return f"{model} with AVX-512"
+    return model

@@ -1,4 +1,7 @@
-"""Draw an episode of each environment, and the plot of a decision, for the manual. Seconds."""
+"""Draw the last frame of an episode of each environment, and the plot of a decision.
+
+It writes episode-TASK.png and decision.png in docs/figures, and takes a few seconds.
+"""
 
 import sys
 from typing import Any
@@ -6,29 +9,35 @@ from typing import Any
 import gymnasium as gym
 from matplotlib.image import imsave
 
-if not __package__:  # Run as a file.
+if not __package__:  # The script was run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
-from benchmarks.pages import DOCS
+from benchmarks.pages import FIGURES
+from hv_gym.tasks.registry import TASKS
 
-FIGURES = DOCS / "figures"
 
-
-def last_frame(task: str, name: str, steps: int) -> None:
-    seen: dict[str, Any] = {"problem": "random", "observation": "log_belief"}
-    env: Any = gym.make(f"Hypothesis{task.capitalize()}-v0", render_mode="rgb_array", **seen)
-    policy, (obs, _) = hv_gym.make_policy(name, task=task, seed=0, **seen), env.reset(seed=0)
-    for _ in range(steps):
-        obs, _, terminated, *_ = env.step(policy.predict(obs)[0])
+def draw_episode(task: str, policy_name: str, max_steps: int) -> None:
+    """Play one episode of `task` on the problem ``random``, and save its last frame."""
+    arguments: dict[str, Any] = {"problem": "random", "observation": "log_belief"}
+    env: Any = gym.make(TASKS[task].env_id, render_mode="rgb_array", **arguments)
+    policy = hv_gym.make_policy(policy_name, task=task, seed=0, **arguments)
+    observation, _ = env.reset(seed=0)
+    for _ in range(max_steps):
+        action, _ = policy.predict(observation)
+        observation, _, terminated, _, _ = env.step(action)
         if terminated:
             break
     imsave(FIGURES / f"episode-{task}.png", env.render())
 
 
-if __name__ == "__main__":
-    last_frame("verification", "klz", 30)
-    last_frame("testing", "ejs", 30)
-    last_frame("decision", "mutual-information", 100)
+def main() -> None:
+    draw_episode("verification", "klz", max_steps=30)
+    draw_episode("testing", "ejs", max_steps=30)
+    draw_episode("decision", "mutual-information", max_steps=100)
     policies = ["optimal", "mutual-information", "chernoff", "uniform"]
     hv_gym.compare("setup2", policies, task="decision").plot(FIGURES / "decision.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,14 +1,19 @@
-"""What quantisation loses and what large files cost, for the docs. A few minutes."""
+"""Measure the rate that quantisation loses, and the time and memory of reading large files.
+
+It writes the table "quantisation" in docs/problems.md and the table "files" in docs/files.md. It
+takes a few minutes.
+"""
 
 import sys
 import tempfile
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
-if not __package__:  # Run as a file.
+if not __package__:  # The script was run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
@@ -16,67 +21,103 @@ from benchmarks.pages import DOCS, publish, table
 from benchmarks.processes import run_python
 
 
-def quantisation() -> str:
-    """Unit Gaussians a distance d apart have R* = d² / 2."""
-    bins, rows = (2, 4, 8, 16, 32, 64, 256), []
+def quantisation_table() -> str:
+    """Return the share of R* that binning loses, for two unit Gaussians a distance d apart."""
+    bin_counts = (2, 4, 8, 16, 32, 64, 256)
+    rows = []
     for distance in (0.25, 1, 4):
-        pair = [[stats.norm(0, 1)], [stats.norm(distance, 1)]]
-        games = [hv_gym.solve(hv_gym.Problem.from_distributions(pair, bins=n)) for n in bins]
-        losses = [f"{1 - game.optimal_rate / (distance**2 / 2):.2%}" for game in games]
-        rows.append([f"d = {distance}, R* = {distance**2 / 2:g}", *losses])
-    return table(["Loss in R*", *(f"{n} bins" for n in bins)], rows)
+        distributions = [[stats.norm(0, 1)], [stats.norm(distance, 1)]]
+        exact_rate = distance**2 / 2
+        row = [f"d = {distance}, R* = {exact_rate:g}"]
+        for bins in bin_counts:
+            problem = hv_gym.Problem.from_distributions(distributions, bins=bins)
+            row.append(f"{1 - hv_gym.solve(problem).optimal_rate / exact_rate:.2%}")
+        rows.append(row)
+    return table(["Loss in R*", *(f"{bins} bins" for bins in bin_counts)], rows)
 
 
-def write_labelled(path: Path, rows: int) -> None:
-    cells = np.random.default_rng(0).choice(["low", "mid", "high", "?"], (1000, 20))
-    block = "".join(f"{','.join(row)},c{index % 7}\n" for index, row in enumerate(cells))
-    path.write_text(",".join(f"x{i}" for i in range(20)) + ",label\n" + block * (rows // 1000))
+def write_labelled_rows(path: Path, rows: int) -> None:
+    """Write rows of 20 answers and one of 7 classes. A block of 1,000 rows is repeated."""
+    header = ",".join(f"x{column}" for column in range(20)) + ",label\n"
+    answers = np.random.default_rng(0).choice(["low", "mid", "high", "?"], (1000, 20))
+    block = "".join(f"{','.join(row)},c{index % 7}\n" for index, row in enumerate(answers))
+    path.write_text(header + block * (rows // 1000))
 
 
-def write_wide(path: Path, cells: int) -> None:
-    row = ",".join(["0.004", "0.016"] * 50)
-    lines = (f"q{index // 100},h{index % 100},{row}\n" for index in range(cells // 100))
-    path.write_text("query,hypothesis," + ",".join(map(str, range(100))) + "\n" + "".join(lines))
+def write_wide_table(path: Path, cells: int) -> None:
+    """Write likelihoods with a line for each query and each of 100 hypotheses, and 100 outcomes."""
+    header = "query,hypothesis," + ",".join(str(outcome) for outcome in range(100)) + "\n"
+    likelihoods = ",".join(["0.004", "0.016"] * 50)
+    lines = [f"q{index // 100},h{index % 100},{likelihoods}\n" for index in range(cells // 100)]
+    path.write_text(header + "".join(lines))
 
 
 def write_matrix(path: Path, cells: int) -> None:
-    row = ",".join(["0.25", "0.8"] * 500)
-    lines = (f"h{index},{row}\n" for index in range(cells // 1000))
-    path.write_text(f"hypothesis,{','.join(f'q{u}' for u in range(1000))}\n" + "".join(lines))
+    """Write the probability of a yes, with a line for each hypothesis and 1,000 queries."""
+    header = "hypothesis," + ",".join(f"q{query}" for query in range(1000)) + "\n"
+    probabilities = ",".join(["0.25", "0.8"] * 500)
+    lines = [f"h{index},{probabilities}\n" for index in range(cells // 1000)]
+    path.write_text(header + "".join(lines))
 
 
-def write_table(path: Path, cells: int) -> None:
-    hv_gym.Problem.load("random", hypotheses=100, queries=cells // 10_000, outcomes=100).save(path)
+def write_random_problem(path: Path, cells: int) -> None:
+    """Save a problem with 100 hypotheses and 100 outcomes, in the format that `path` ends in."""
+    queries = cells // (100 * 100)
+    hv_gym.Problem.load("random", hypotheses=100, queries=queries, outcomes=100).save(path)
 
 
-def files() -> str:
-    cases = [
-        (
-            "`fit`, CSV with 21 columns",
-            "rows",
-            "d.csv",
-            write_labelled,
-            10**6,
-            "fit(path, 'label')",
-        ),
-        ("Wide CSV", "cells", "t.csv", write_wide, 2 * 10**7, "load(path)"),
-        ("Matrix CSV", "cells", "m.csv", write_matrix, 10**7, "load(path)"),
-        ("JSON", "cells", "t.json", write_table, 2 * 10**7, "load(path)"),
-        ("`.npy`", "cells", "t.npy", write_table, 2 * 10**7, "load(path)"),
-    ]
-    rows = []
+def measure_reading(
+    title: str,
+    suffix: str,
+    write: Callable[[Path, int], None],
+    size: int,
+    unit: str = "cells",
+    call: str = "Problem.load(path)",
+) -> list[str]:
+    """Return a row with the time and memory of a process that reads one file, at two sizes.
+
+    Args:
+        title: The first cell of the row.
+        suffix: The end of the file's name.
+        write: A function that writes a file of a given size.
+        size: The larger size. The smaller is a tenth of it.
+        unit: What the size counts.
+        call: The code that reads the file at ``path``.
+    """
+    row = [title, f"{size:,} {unit}"]
     with tempfile.TemporaryDirectory() as folder:
-        for name, unit, file, write, size, call in cases:
-            row, path = [name, f"{size:,} {unit}"], Path(folder, file)
-            for count in (size // 10, size):
-                write(path, count)
-                run = run_python(f"import hv_gym; path = {str(path)!r}; hv_gym.Problem.{call}")
-                row.append(f"{run.seconds:.1f} s, {run.megabytes:,.0f} MB")
-            rows.append(row)
+        path = Path(folder, f"problem{suffix}")
+        for count in (size // 10, size):
+            write(path, count)
+            process = run_python(f"import hv_gym; path = {str(path)!r}; hv_gym.{call}")
+            row.append(f"{process.seconds:.1f} s, {process.megabytes:,.0f} MB")
+    return row
+
+
+def files_table() -> str:
+    """Return a table of what it costs to read a large file of each kind."""
+    rows = [
+        measure_reading(
+            "`fit`, CSV with 21 columns",
+            ".csv",
+            write_labelled_rows,
+            size=1_000_000,
+            unit="rows",
+            call="Problem.fit(path, 'label')",
+        ),
+        measure_reading("Wide CSV", ".csv", write_wide_table, size=20_000_000),
+        measure_reading("Matrix CSV", ".csv", write_matrix, size=10_000_000),
+        measure_reading("JSON", ".json", write_random_problem, size=20_000_000),
+        measure_reading("`.npy`", ".npy", write_random_problem, size=20_000_000),
+    ]
     return table(["A whole process", "Size", "At a tenth of the size", "At the size"], rows)
 
 
-if __name__ == "__main__":
+def main() -> None:
     warnings.filterwarnings("ignore", "binning loses")  # The table reports that loss.
-    publish(DOCS / "problems.md", "quantisation", quantisation())
-    publish(DOCS / "files.md", "files", files())
+    publish(DOCS / "problems.md", "quantisation", quantisation_table())
+    publish(DOCS / "files.md", "files", files_table())
+
+
+if __name__ == "__main__":
+    main()

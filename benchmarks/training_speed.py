@@ -1,6 +1,10 @@
-"""How soon PPO is good on setup 2, and how much of that time is the environment's."""
+"""Measure how soon PPO is good on setup 2, and how much of that time is the environment's.
+
+benchmarks.speed publishes the result, as the table "training" in docs/speed.md.
+"""
 
 import time
+from collections.abc import Callable
 from statistics import median
 from typing import Any
 
@@ -14,62 +18,85 @@ from hv_gym.evaluation.config import EvalConfig
 from hv_gym.training.settings import Run, default_steps
 from hv_gym.training.training import build_model
 
-GOAL, PATIENCE, SEEDS = 1.32, 120.0, 3
+REQUIRED_RATE = 1.32
+MAX_SECONDS = 120.0
+SEEDS = range(3)
 
 
-def _race(model: Any, steps: int) -> tuple[float, int, float]:
-    """Seconds and steps until the goal, checked after every update, and the environment's share."""
-    venv, stepping, checking = model.get_env(), 0.0, 0.0
-    step = venv.step
+def train_until_good(model: Any, max_steps: int) -> tuple[float, int, float]:
+    """Train `model` until its rate is surely past `REQUIRED_RATE`, or the time is up.
+
+    Returns:
+        The seconds and the steps of training, and the environment's share of those seconds. The
+        time that it takes to check the rate is left out.
+    """
+    venv = model.get_env()
+    untimed_step = venv.step
+    stepping_seconds = 0.0
+    checking_seconds = 0.0
 
     def timed_step(actions: Any) -> Any:
-        nonlocal stepping
-        before = time.perf_counter()
-        result = step(actions)
-        stepping += time.perf_counter() - before
-        return result
+        nonlocal stepping_seconds
+        step_start = time.perf_counter()
+        transition = untimed_step(actions)
+        stepping_seconds += time.perf_counter() - step_start
+        return transition
 
-    def keep_going(*_: object) -> bool:
-        nonlocal checking
-        if model.num_timesteps % (model.n_steps * model.n_envs) != model.n_envs:
+    def should_continue(*_: object) -> bool:
+        nonlocal checking_seconds
+        # The policy changes only between rollouts, so it is checked at the first step of each.
+        steps_into_rollout = model.num_timesteps % (model.n_steps * model.n_envs)
+        if steps_into_rollout != model.n_envs:
             return True
-        before = time.perf_counter()
+        check_start = time.perf_counter()
         result = hv_gym.evaluate("setup2", model, episodes=500, observation="features")
-        checking += time.perf_counter() - before
-        return result.interval[0] < GOAL and before - began - checking < PATIENCE
+        checking_seconds += time.perf_counter() - check_start
+        training_seconds = check_start - start - checking_seconds
+        return min(result.interval) < REQUIRED_RATE and training_seconds < MAX_SECONDS
 
-    venv.step, began = timed_step, time.perf_counter()
-    model.learn(steps, callback=keep_going)
-    seconds = time.perf_counter() - began - checking
-    return seconds, model.num_timesteps, stepping / seconds
+    venv.step = timed_step
+    start = time.perf_counter()
+    model.learn(max_steps, callback=should_continue)
+    seconds = time.perf_counter() - start - checking_seconds
+    return seconds, model.num_timesteps, stepping_seconds / seconds
+
+
+def measure_row(title: str, make_model: Callable[[int], Any], max_steps: int) -> list[str]:
+    """Train the model that `make_model` gives for each seed, and return a row of the table."""
+    runs = [train_until_good(make_model(seed), max_steps) for seed in SEEDS]
+    all_seconds, step_counts, environment_shares = zip(*runs, strict=True)
+    times = [
+        f"{seconds:.1f}" if seconds < MAX_SECONDS else f"over {MAX_SECONDS:.0f}"
+        for seconds in all_seconds
+    ]
+    return [
+        title,
+        ", ".join(times),
+        f"{median(step_counts):,}",
+        f"{median(environment_shares):.1%}",
+    ]
 
 
 def report() -> str:
-    """The medians over a few seeds."""
+    """Return a table of PPO with our defaults, and with those of Stable-Baselines3."""
     torch.set_num_threads(1)
-    terms = EvalConfig.from_arguments("setup2")
-    steps, arguments = default_steps(terms, "ppo"), {"problem": "setup2", "observation": "features"}
+    config = EvalConfig.from_arguments("setup2")
+    max_steps = default_steps(config, "ppo")
 
-    def stock(seed: int) -> PPO:
-        venv = make_vec_env("HypothesisVerification-v0", 4, seed, env_kwargs=arguments)
+    def make_our_model(seed: int) -> Any:
+        return build_model(config, None, Run("ppo", max_steps, seed))
+
+    def make_stock_model(seed: int) -> PPO:
+        env_kwargs = {"problem": "setup2", "observation": "features"}
+        venv = make_vec_env("HypothesisVerification-v0", n_envs=4, seed=seed, env_kwargs=env_kwargs)
         return PPO("MlpPolicy", venv, seed=seed, device="cpu")
 
-    rows = []
-    for name, build in {
-        "Our defaults, 256 environments": lambda seed: build_model(
-            terms, None, Run("ppo", steps, seed)
-        ),
-        "Stock settings, `make_vec_env` with 4": stock,
-    }.items():
-        seconds, used, shares = zip(
-            *(_race(build(seed), steps) for seed in range(SEEDS)), strict=True
-        )
-        times = ", ".join(
-            f"{each:.1f}" if each < PATIENCE else f"over {PATIENCE:.0f}" for each in seconds
-        )
-        rows.append([name, times, f"{median(used):,}", f"{median(shares):.1%}"])
+    rows = [
+        measure_row("Our defaults, 256 environments", make_our_model, max_steps),
+        measure_row("Stock settings, `make_vec_env` with 4", make_stock_model, max_steps),
+    ]
     header = [
-        f"PPO until J_100 ≥ {GOAL}",
+        f"PPO until J_100 ≥ {REQUIRED_RATE}",
         "Seconds, by seed",
         "Median steps",
         "Time in the environment",
