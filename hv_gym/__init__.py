@@ -21,8 +21,8 @@ if _TYPE_CHECKING:
         HypothesisTestingEnv,
         HypothesisVerificationEnv,
     )
-    from hv_gym.evaluation.backtest import backtest
-    from hv_gym.evaluation.backtest_report import Backtest, BacktestResult
+    from hv_gym.evaluation.backtests.backtest import backtest
+    from hv_gym.evaluation.backtests.report import Backtest, BacktestResult
     from hv_gym.evaluation.comparison import Comparison, compare
     from hv_gym.evaluation.evaluate import evaluate
     from hv_gym.evaluation.results import DecisionResult, RateResult, StoppingResult
@@ -31,7 +31,8 @@ if _TYPE_CHECKING:
     from hv_gym.policies.registry import register_policy
     from hv_gym.problems.catalogue import register_problem
     from hv_gym.problems.problem import Problem
-    from hv_gym.suite.scoring import Standing, Standings, benchmark
+    from hv_gym.suite.scoring import benchmark
+    from hv_gym.suite.standings import Standing, Standings
     from hv_gym.sweeps.sweep import sweep
     from hv_gym.theory.game import Game, solve
     from hv_gym.training.api import make_sb3_env, save_agent, train
@@ -74,8 +75,8 @@ __all__ = [
 
 # Each name is imported on first use, so that importing the package imports neither Numba nor torch.
 _MODULES = {
-    "Backtest": "evaluation.backtest_report",
-    "BacktestResult": "evaluation.backtest_report",
+    "Backtest": "evaluation.backtests.report",
+    "BacktestResult": "evaluation.backtests.report",
     "Cases": "data.cases",
     "Comparison": "evaluation.comparison",
     "DecisionResult": "evaluation.results",
@@ -87,11 +88,11 @@ _MODULES = {
     "Problem": "problems.problem",
     "QueryPolicy": "training.query_policy",
     "RateResult": "evaluation.results",
-    "Standing": "suite.scoring",
-    "Standings": "suite.scoring",
+    "Standing": "suite.standings",
+    "Standings": "suite.standings",
     "StoppingResult": "evaluation.results",
     "Verifier": "advice.verifier",
-    "backtest": "evaluation.backtest",
+    "backtest": "evaluation.backtests.backtest",
     "benchmark": "suite.scoring",
     "compare": "evaluation.comparison",
     "evaluate": "evaluation.evaluate",

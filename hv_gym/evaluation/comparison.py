@@ -1,4 +1,4 @@
-"""Several policies measured on the same terms."""
+"""Measuring several policies in the same way."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -6,70 +6,13 @@ from typing import TYPE_CHECKING, Any
 from hv_gym.base.reports import Report
 from hv_gym.evaluation.config import DEFAULT_EPISODES, EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
-from hv_gym.evaluation.listing import Listing, Policies, labelled
+from hv_gym.evaluation.labels import Policies, labelled
+from hv_gym.evaluation.result_table import ResultTable
 from hv_gym.policies.making import notify_of_unused
 from hv_gym.tasks.scenario import PoolLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-class Comparison(Listing):
-    """What `compare` returns. It prints as a table, and ``comparison["klz"]`` is one result.
-
-    Attributes:
-        results: What `evaluate` gives, for each policy in order.
-    """
-
-    def __init__(self, terms: EvalConfig, policies: Policies | None) -> None:
-        given = labelled(terms.task.baselines if policies is None else policies)
-        prepared_policies = [
-            terms.prepare(policy) for policy in given.values()
-        ]  # All before any is run.
-        notify_of_unused(
-            [*given.values()], [each.actor for each in prepared_policies], terms.observation
-        )
-        self._score = metric_of(terms)
-        self.results = tuple(
-            replace(self._score.measure(prepared), policy=name)
-            for name, prepared in zip(given, prepared_policies, strict=True)
-        )
-        # A user's model is not kept, since it may be large or impossible to pickle.
-        self._entrants = [
-            each if each.built else replace(each, games=()) for each in prepared_policies
-        ]
-
-    @property
-    def optimal_rate(self) -> float | None:
-        """R* or Σ_h ρ_h R*(h), per unit of cost under `stop_at`. A decision has none."""
-        return self._score.bounds().get("optimal_rate")
-
-    @property
-    def ceiling(self) -> float | None:
-        """The bound on the rate at the horizon, or None where costs count."""
-        return self._score.bounds().get("ceiling")
-
-    def to_dict(self) -> dict[str, Any]:
-        """What ``hv-gym compare --json`` prints."""
-        terms = self._score.terms
-        task, alone = terms.task, len(terms.trials) == 1
-        return {
-            "task": task.name,
-            "target": task.problem.hypotheses[task.target]
-            if alone and task.target is not None
-            else None,
-            "horizon": terms.horizon,
-            "loss": task.arguments.get("loss"),
-            "optimal_rate": self.optimal_rate,
-            "ceiling": self.ceiling,
-            "results": [result.to_dict() for result in self.results],
-        }
-
-    def _report(self) -> Report:
-        return self._score.report(self.results)
-
-    def _draw(self, figure: "Figure") -> None:
-        self._score.draw(figure, self.results, self._entrants)
 
 
 def compare(
@@ -88,12 +31,99 @@ def compare(
     deterministic: bool = True,
     exact: bool = False,
     threads: int | None = None,
-) -> Comparison:
-    """`evaluate` each of `policies`: a list, or a dict whose keys name them.
+) -> "Comparison":
+    """Measure several policies, each as `evaluate` does.
 
-    The default is KLZ, EJS and OPE; in the testing task two-phase, Chernoff and EJS; and in a
-    decision mutual information, EJS and Chernoff.
+    Args:
+        policies: A list of policies, or a dict whose keys name them. The default is the task's
+            baselines: KLZ, EJS and OPE for verification; two-phase, Chernoff and EJS for testing;
+            and mutual information, EJS and Chernoff for a decision.
+        problem, target, horizon, episodes, seed, observation, task, stop_at, loss, world,
+            deterministic, exact, threads: As for `evaluate`.
+
+    Returns:
+        A `Comparison`, which prints as a table and has each policy's result.
+
+    Raises:
+        InputError: If there is no policy, and otherwise as for `evaluate`. Every policy is checked
+            before any is run.
+
+    Example:
+        >>> comparison = compare("setup2", ["klz", "ope"], horizon=10, exact=True)
+        >>> comparison["ope"].rate < comparison["klz"].rate < comparison.ceiling
+        True
+        >>> round(comparison.optimal_rate, 4)
+        1.3616
     """
-    arguments = dict(locals())
-    del arguments["policies"]
-    return Comparison(EvalConfig.from_arguments(**arguments), policies)
+    config = EvalConfig.from_arguments(
+        problem,
+        target,
+        horizon,
+        episodes,
+        seed,
+        observation=observation,
+        task=task,
+        stop_at=stop_at,
+        loss=loss,
+        world=world,
+        deterministic=deterministic,
+        exact=exact,
+        threads=threads,
+    )
+    return Comparison(config, policies)
+
+
+class Comparison(ResultTable):
+    """What `compare` returns. It prints as a table, and ``comparison["klz"]`` is one result.
+
+    Attributes:
+        results: What `evaluate` returns, for each policy in order.
+    """
+
+    def __init__(self, config: EvalConfig, policies: Policies | None) -> None:
+        self._metric = metric_of(config)
+        by_label = labelled(config.task.baselines if policies is None else policies)
+        prepared_policies = [config.prepare(policy) for policy in by_label.values()]
+        actors = [prepared.actor for prepared in prepared_policies]
+        notify_of_unused(list(by_label.values()), actors, config.observation)
+
+        results = []
+        for label, prepared in zip(by_label, prepared_policies, strict=True):
+            result = self._metric.measure(prepared)
+            results.append(replace(result, policy=label))
+        self.results = tuple(results)
+        # A user's model is not kept, since it may be large or impossible to pickle.
+        self._built_policies = [prepared.built for prepared in prepared_policies]
+
+    @property
+    def optimal_rate(self) -> float | None:
+        """R*, or Σ_h ρ_h R*(h) in the testing task. It is None for a decision.
+
+        Under `stop_at` it is per unit of cost.
+        """
+        return self._metric.bounds().get("optimal_rate")
+
+    @property
+    def ceiling(self) -> float | None:
+        """The bound on the rate at the horizon, or None where costs count."""
+        return self._metric.bounds().get("ceiling")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``hv-gym compare --json`` prints, as JSON values."""
+        config = self._metric.config
+        has_one_problem = len(config.scenario.tasks) == 1
+        return {
+            "task": config.task.name,
+            "target": config.task.target_name if has_one_problem else None,
+            "horizon": config.horizon,
+            "loss": config.task.arguments.get("loss"),
+            "optimal_rate": self.optimal_rate,
+            "ceiling": self.ceiling,
+            "results": [result.to_dict() for result in self.results],
+        }
+
+    def _report(self) -> Report:
+        return self._metric.report(self.results)
+
+    def _draw(self, figure: "Figure") -> None:
+        self._metric.draw(figure, self.results, self._built_policies)

@@ -1,8 +1,8 @@
-"""The checked terms of an evaluation, which any number of policies can be put through."""
+"""The checked arguments of an evaluation, and a policy that is prepared for them."""
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -27,29 +27,53 @@ from hv_gym.theory.game import notify_of_twins
 
 _Estimate = TypeVar("_Estimate")
 
-DEFAULT_EPISODES = DEFAULT_CAP = 10_000
+DEFAULT_EPISODES = 10_000
+DEFAULT_CAP = 10_000  # The most steps in an episode under `stop_at`.
 MAX_HORIZON = 10_000_000
+
+_FEWEST_EPISODES = 2  # One episode has no standard error.
+_LONGEST_PROBLEM_NAME = 50  # In a heading.
 
 
 @dataclass(frozen=True)
 class PreparedPolicy:
-    """A policy, ready for each entry of the pool. `built` is None for a user's own."""
+    """A policy that is ready to be measured.
 
-    games: Sequence[tuple[Scenario, Actor]]
+    A built-in policy or a saved agent is told its problem, so each entry of a pool gets an actor.
+    A user's policy is one actor, which plays the whole pool.
+
+    Attributes:
+        scenarios: What each actor plays.
+        actors: The actors.
+        built: The built-in policy or saved agent for the first entry, or None for a user's policy.
+    """
+
+    scenarios: tuple[Scenario, ...]
+    actors: tuple[Actor, ...]
     built: BuiltPolicy | None
 
     @property
     def actor(self) -> Actor:
-        return self.games[0][1]
+        """The first actor. All of them have the same name and observation."""
+        return self.actors[0]
 
 
 @dataclass(frozen=True)
 class EvalConfig:
-    """What is played, for how long, and how it is measured."""
+    """What an evaluation plays, and how. Any number of policies can be measured with it.
+
+    Attributes:
+        scenario: The task, its problems and its world.
+        horizon: The most steps in an episode.
+        sampling: The number of episodes and their random numbers, or None for an exact answer.
+        observation: What the user asked that a policy be shown.
+        deterministic: False if networks are to sample their actions.
+        problem_name: The name or path that the user gave for the problem, for headings.
+    """
 
     scenario: Scenario
     horizon: int
-    sampling: Sampling | None  # None for an exact answer.
+    sampling: Sampling | None
     observation: str | None = None
     deterministic: bool = True
     problem_name: str | None = None
@@ -72,171 +96,200 @@ class EvalConfig:
         exact: bool = False,
         threads: int | None = None,
     ) -> Self:
-        """Check `evaluate`'s arguments."""
-        horizon = None if horizon is None else whole_number("horizon", horizon, 1, MAX_HORIZON)
-        planned = horizon if stop_at is None else None  # Under `stop_at` it is only a cap.
+        """Check the arguments of `evaluate`, which describes them."""
+        if horizon is not None:
+            horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+        # Under `stop_at` the horizon is only a cap, so no policy should plan for it.
+        planned_horizon = horizon if stop_at is None else None
         scenario = Scenario.from_arguments(
-            problem, target, task, horizon=planned, stop_at=stop_at, loss=loss, world=world
+            problem, target, task, horizon=planned_horizon, stop_at=stop_at, loss=loss, world=world
         )
+        if horizon is None:
+            horizon = scenario.task.horizon if stop_at is None else DEFAULT_CAP
+
         exact = flag("exact", exact)
         sampling = Sampling(
-            whole_number("episodes", episodes, 2),  # One has no standard error.
-            whole_number("seed", seed, 0),
-            Stream.EVALUATION,
-            None if threads is None else whole_number("threads", threads, 1),
+            episodes=whole_number("episodes", episodes, _FEWEST_EPISODES),
+            seed=whole_number("seed", seed, 0),
+            stream=Stream.EVALUATION,
+            threads=None if threads is None else whole_number("threads", threads, 1),
         )
         if not scenario.world.has_table:
             _check_cases(scenario, exact)
-        if exact and (episodes, seed, threads or 1) != (DEFAULT_EPISODES, 0, 1):
+        if exact and (episodes != DEFAULT_EPISODES or seed != 0 or threads not in (None, 1)):
             notify("an exact answer samples nothing, so episodes, seed and threads were not used")
-        for each in scenario.tasks:
-            notify_of_twins(each.problem, each.target)
+        for entry_task in scenario.tasks:
+            notify_of_twins(entry_task.problem, entry_task.target)
         return cls(
-            scenario,
-            horizon or (scenario.task.horizon if stop_at is None else DEFAULT_CAP),
-            None if exact else sampling,
-            observation,
-            flag("deterministic", deterministic),
-            os.fspath(problem) if isinstance(problem, str | os.PathLike) else None,
+            scenario=scenario,
+            horizon=horizon,
+            sampling=None if exact else sampling,
+            observation=observation,
+            deterministic=flag("deterministic", deterministic),
+            problem_name=os.fspath(problem) if isinstance(problem, str | os.PathLike) else None,
         )
 
     @property
     def task(self) -> Task:
+        """The task, on the first entry if there is a pool."""
         return self.scenario.task
 
+    @cached_property
+    def entry_scenarios(self) -> tuple[Scenario, ...]:
+        """Each entry of the pool as a scenario of one problem."""
+        if len(self.scenario.tasks) == 1:
+            return (self.scenario,)
+        return tuple(Scenario((task,), self.scenario.world) for task in self.scenario.tasks)
+
     def for_task(self, task: Task) -> Self:
-        """The same terms for one `task` in place of the pool's."""
+        """Return a copy that plays `task` alone, in the same world."""
         return replace(self, scenario=Scenario((task,), self.scenario.world))
 
-    @cached_property
-    def trials(self) -> list[Scenario]:
-        """Each entry of the pool on its own."""
-        tasks = self.scenario.tasks
-        return [self.for_task(task).scenario if tasks[1:] else self.scenario for task in tasks]
+    # Preparing a policy.
 
     def prepare(self, policy: PolicyLike) -> PreparedPolicy:
-        """`policy`, checked against these terms. One of ours is told each entry's problem."""
-        built = [own_policy(policy, trial.task) for trial in self.trials]
-        if rules := [rule_of(each, self.deterministic) for each in built if each]:
-            self._check_held_out(built[0], rules[0].name)
-            return PreparedPolicy(list(zip(self.trials, rules, strict=True)), built[0])
-        player = UserPolicyAdapter(policy, self.scenario, self.observation, self.deterministic)
+        """Check whatever a user passed as a policy, and make the actors that play it."""
+        built_policies = []
+        for scenario in self.entry_scenarios:
+            built = own_policy(policy, scenario.task)
+            if built is None:
+                return self._prepare_user_policy(policy)
+            built_policies.append(built)
+        actors = tuple(rule_of(built, self.deterministic) for built in built_policies)
+        self._check_held_out(built_policies[0], actors[0].name)
+        return PreparedPolicy(self.entry_scenarios, actors, built_policies[0])
+
+    def _prepare_user_policy(self, policy: PolicyLike) -> PreparedPolicy:
+        actor = UserPolicyAdapter(policy, self.scenario, self.observation, self.deterministic)
         if self.sampling is None:
             raise InputError(
-                f"an exact answer needs the chance of each action, which {player.name} does not "
-                "tell; use simulation"
+                f"an exact answer needs the probability of each action, which {actor.name} does "
+                "not tell; use simulation"
             )
-        if (self.sampling.threads or 1) > 1:
-            notify(f"{player.name} runs on one thread, since it may not be safe on several")
-        self._check_held_out(player.model, player.name)
-        return PreparedPolicy([(self.scenario, player)], None)
+        if self.sampling.threads not in (None, 1):
+            notify(f"{actor.name} runs on one thread, since it may not be safe on several")
+        self._check_held_out(actor.model, actor.name)
+        return PreparedPolicy((self.scenario,), (actor,), built=None)
 
     def _check_held_out(self, policy: object, name: str) -> None:
         """Give a notice if `policy` was trained on the cases that will score it."""
         world = self.scenario.world
-        # Training chooses its checkpoint on its own rows, and reports no score for them.
+        # Training chooses its checkpoint on the training rows, and reports no score for them.
         is_selection = self.sampling is not None and self.sampling.stream == Stream.SELECTION
         if not world.has_table and not is_selection:
             notify_if_trained_on(
                 policy, name, self.task.target, world.case_truths, world.case_answers
             )
 
-    def estimates(
-        self,
-        prepared: PreparedPolicy,
-        exact: Callable[[Scenario, BeliefPolicy, int], _Estimate],
-        sampled: Callable[[Scenario, Actor, int, Sampling], _Estimate],
+    # Running it.
+
+    def sampled_runs(self, prepared: PreparedPolicy) -> Iterator[tuple[Scenario, Actor, Sampling]]:
+        """Yield each actor, with its scenario and its equal share of the episodes."""
+        assert self.sampling is not None
+        actor_count = len(prepared.actors)
+        episodes = self._episodes_played(prepared.actor) // actor_count
+        for index, actor in enumerate(prepared.actors):
+            path = (index,) if actor_count > 1 else ()  # The actors share no random numbers.
+            sampling = replace(self.sampling, episodes=episodes, path=path)
+            yield prepared.scenarios[index], actor, sampling
+
+    def exact_estimates(
+        self, prepared: PreparedPolicy, compute: Callable[[Scenario, BeliefPolicy, int], _Estimate]
     ) -> list[_Estimate]:
-        """An estimate for each of the prepared's trials, which share the episodes equally."""
-        found, sampling = [], self.sampling
-        for entry, (trial, player) in enumerate(prepared.games):
-            if sampling is not None:
-                path = (entry,) * (len(prepared.games) > 1)
-                episodes = self._episodes_of(player, sampling) // len(prepared.games)
-                own = replace(sampling, episodes=episodes, path=path)
-                found.append(sampled(trial, player, self.horizon, own))
-                continue
-            assert isinstance(player, BeliefPolicy)
+        """Return ``compute(scenario, actor, horizon)`` for each actor."""
+        estimates = []
+        for scenario, actor in zip(prepared.scenarios, prepared.actors, strict=True):
+            assert isinstance(actor, BeliefPolicy)  # `prepare` has refused any other.
             try:
-                found.append(exact(trial, player, self.horizon))
+                estimates.append(compute(scenario, actor, self.horizon))
             except TooManyStatesError as error:
-                raise InputError(f"for {player.name}, {error}") from None
-        return found
+                raise InputError(f"for {actor.name}, {error}") from None
+        return estimates
 
-    def _share(self, sampling: Sampling) -> int:
-        return max(math.ceil(sampling.episodes / len(self.trials)), 2)
+    def sample_size(self, actor: Actor) -> int | None:
+        """Return how many independent episodes or cases `actor` plays, or None if it is exact."""
+        if self.sampling is None:
+            return None
+        if self.scenario.world.has_table:
+            return self._episodes_played(actor)
+        return min(self._episodes_played(actor), self.scenario.world.case_count)
 
-    def _episodes_of(self, player: Actor, sampling: Sampling) -> int:
-        """Return how many episodes `player` plays in all."""
-        episodes = self._share(sampling) * len(self.trials)
-        if self.scenario.world.has_table or isinstance(player, BeliefPolicy):
-            return episodes
-        # Copies of one individual could split the queries among them, and share the answers.
-        return min(episodes, self.scenario.world.case_count)
-
-    def record(self, player: Actor) -> dict[str, Any]:
-        """What every result says of how it was measured."""
-        episodes = self.sampling and self._episodes_of(player, self.sampling)
+    def result_fields(self, actor: Actor) -> dict[str, Any]:
+        """Return the fields in which every result says what was measured, and how."""
         return {
-            "policy": player.name,
+            "policy": actor.name,
             "horizon": self.horizon,
-            "episodes": episodes,
-            "observation": player.observation,
-            "deterministic": player.deterministic,
-            "cases": min(self.scenario.world.case_count, episodes or 0) or None,
+            "episodes": None if self.sampling is None else self._episodes_played(actor),
+            "observation": actor.observation,
+            "deterministic": actor.deterministic,
+            "cases": None if self.scenario.world.has_table else self.sample_size(actor),
         }
 
+    def _episodes_played(self, actor: Actor) -> int:
+        if self.scenario.world.has_table or isinstance(actor, BeliefPolicy):
+            return self._episodes_rounded_up
+        # A user's policy plays each case once. If a batch held copies of one individual, the policy
+        # could split the queries among them and share the answers.
+        return min(self._episodes_rounded_up, self.scenario.world.case_count)
+
+    @property
+    def _episodes_rounded_up(self) -> int:
+        """The episodes that were asked for, raised so that the entries of a pool share equally."""
+        assert self.sampling is not None
+        entry_count = len(self.scenario.tasks)
+        per_entry = max(math.ceil(self.sampling.episodes / entry_count), _FEWEST_EPISODES)
+        return per_entry * entry_count
+
+    # What theory says of the scenario. Each solves a game for every possible truth.
+
     def optimal_rate(self) -> float:
-        """R* or its mean over the truths, per unit of cost where costs count."""
-        priced = self.task.counts_costs
-        return float(
-            np.mean(
-                [
-                    trial.regret_decomposition(counts_costs=priced).optimal_rate
-                    for trial in self.trials
-                ]
-            )
-        )
+        """Return R*, averaged over truths and entries. It is per unit of cost if costs count."""
+        rates = [
+            scenario.regret_decomposition(counts_costs=self.task.counts_costs).optimal_rate
+            for scenario in self.entry_scenarios
+        ]
+        return float(np.mean(rates))
 
     def ceiling(self, horizon: int) -> float:
-        """The bound on the rate over `horizon` steps."""
-        return float(
-            np.mean([trial.regret_decomposition().ceiling(horizon) for trial in self.trials])
-        )
+        """Return the bound on the gain in confidence per step, over `horizon` steps."""
+        ceilings = [
+            scenario.regret_decomposition().ceiling(horizon) for scenario in self.entry_scenarios
+        ]
+        return float(np.mean(ceilings))
+
+    # How tables and plots describe it.
 
     @property
     def heading(self) -> str:
-        """What was measured, and how."""
+        """A line that says what is measured, and how."""
         world = self.scenario.world
-        if len(self.scenario.tasks) > 1:
-            parts = [
-                f"A pool of {len(self.scenario.tasks):,} problems",
-                f"the {self.scenario.task.name} task",
-            ]
-        else:
-            shape = "A {} × {} × {} problem".format(*self.scenario.shape)
-            parts = [shorten(Path(self.problem_name or shape).name, 50), str(self.scenario.task)]
-        if not world.is_agent_model:
-            parts.append(
-                "in another world" if world.has_table else counted(world.case_count, "case")
-            )
-        method = (
-            f"{self._share(self.sampling) * len(self.scenario.tasks):,} episodes"
-            if self.sampling
-            else "exact"
-        )
+        parts = [self._subject]
+        method = "exact" if self.sampling is None else f"{self._episodes_rounded_up:,} episodes"
         if not world.has_table:
+            parts.append(counted(world.case_count, "case"))
             method = f"up to {method}"
-        return ", ".join([*parts, method, *["sampled actions"] * (not self.deterministic)])
+        elif not world.is_agent_model:
+            parts.append("in another world")
+        parts.append(method)
+        if not self.deterministic:
+            parts.append("sampled actions")
+        return ", ".join(parts)
+
+    @property
+    def _subject(self) -> str:
+        entry_count = len(self.scenario.tasks)
+        if entry_count > 1:
+            return f"A pool of {entry_count:,} problems, the {self.task.name} task"
+        if self.problem_name:
+            name = Path(self.problem_name).name
+        else:
+            hypothesis_count, query_count, outcome_count = self.scenario.shape
+            name = f"A {hypothesis_count} × {query_count} × {outcome_count} problem"
+        return f"{shorten(name, _LONGEST_PROBLEM_NAME)}, {self.task}"
 
 
 def _check_cases(scenario: Scenario, exact: bool) -> None:
-    if scenario.task.metric == "rate":
-        raise InputError(
-            "a rate is the confidence that the world's table gives, and recorded cases have no "
-            'table; use stop_at, or task="decision"'
-        )
     if exact:
         raise InputError("recorded cases are played one by one, so there is no exact answer")
-    if scenario.world.case_count < 2:
+    if scenario.world.case_count < _FEWEST_EPISODES:
         raise InputError("one case gives no standard error; at least two are needed")

@@ -1,37 +1,16 @@
 """Measuring one policy."""
 
-from typing import Any, Literal, overload
+from typing import Any
 
+from hv_gym.base.arguments import one_of
+from hv_gym.evaluation import metrics  # noqa: F401  It defines the built-in metrics.
 from hv_gym.evaluation.config import DEFAULT_EPISODES, EvalConfig
-from hv_gym.evaluation.metric import Metric
-from hv_gym.evaluation.rate import Rate
-from hv_gym.evaluation.results import DecisionResult, RateResult, Result, StoppingResult
-from hv_gym.evaluation.risk import Risk
-from hv_gym.evaluation.stopping import Stopping
+from hv_gym.evaluation.metric import METRICS, Metric
 from hv_gym.policies.making import PolicyLike, notify_of_unused
 from hv_gym.tasks.scenario import PoolLike
 
-_SCORES: dict[str, type[Metric]] = {"rate": Rate, "stopping": Stopping, "risk": Risk}
 
-
-def metric_of(terms: EvalConfig) -> Metric:
-    """The score that the task asks for."""
-    return _SCORES[terms.task.metric](terms)
-
-
-@overload
 def evaluate(
-    problem: PoolLike, policy: PolicyLike, *rest: Any, task: Literal["decision"], **options: Any
-) -> DecisionResult: ...
-@overload
-def evaluate(
-    problem: PoolLike, policy: PolicyLike, *rest: Any, stop_at: None = None, **options: Any
-) -> RateResult: ...
-@overload
-def evaluate(
-    problem: PoolLike, policy: PolicyLike, *rest: Any, stop_at: float, **options: Any
-) -> StoppingResult: ...
-def evaluate(  # type: ignore[misc]
     problem: PoolLike,
     policy: PolicyLike,
     target: int | str = 0,
@@ -47,30 +26,52 @@ def evaluate(  # type: ignore[misc]
     deterministic: bool = True,
     exact: bool = False,
     threads: int | None = None,
-) -> Result:
-    """A policy's rate over a horizon, its stopping time under `stop_at`, or its decisions' risk.
+) -> Any:
+    """Measure a policy by the metric of its task.
 
     Args:
-        problem: A `Problem`, a built-in name or a path. For a pool, which is a list of them, the
-            result is the mean over its entries.
-        policy: A name, a saved agent's folder, a function from a batch of observations to
-            actions, or anything with such a `predict`.
-        target: The hypothesis to verify, by index or name.
-        horizon: N, 100 by default. With `stop_at` it is the cap on steps, 10,000 by default.
-        episodes: How many to simulate. A policy of your own plays each recorded case at most once.
+        problem: A `Problem`, a built-in name or a path. A list of them is a pool, and the result is
+            then the mean over its entries.
+        policy: A name, a saved agent's folder, a function from a batch of observations to actions,
+            or an object with such a `predict` method, as a Stable-Baselines3 model is.
+        target: The index or the name of the hypothesis to verify.
+        horizon: The number of steps N, 100 by default. With `stop_at` it is a cap on the steps,
+            10,000 by default.
+        episodes: How many episodes to simulate. A policy of your own plays each recorded case at
+            most once.
         seed: Fixes the result, whatever the number of threads.
-        observation: What a user's own policy sees, unless its ``observation`` attribute says. A
-            Stable-Baselines3 model sees what it was trained on.
-        task: ``"verification"``, ``"testing"`` or ``"decision"``.
-        stop_at: The odds L at which an episode stops.
-        loss: Of a decision: a number for every wrong hypothesis (100), or ``loss[h, d]``.
-        world: Another problem or `Cases`, from which the truth and the outcomes then come.
-        deterministic: False makes a network sample its actions, as it did in training.
-        exact: Carry the distribution of beliefs forward, in place of simulating.
-        threads: How many to use. The default is one for each core.
+        observation: What a policy of your own is shown, unless its ``observation`` attribute says.
+            A Stable-Baselines3 model is shown what it was trained on.
+        task: The name of a task, such as ``"verification"``, ``"testing"`` or ``"decision"``.
+        stop_at: The odds L > 1 at which an episode stops.
+        loss: In a decision, the loss of any wrong verdict, 100 by default, or ``loss[h, d]``.
+        world: Another problem, or `Cases`, from which the truth and the outcomes then come.
+        deterministic: With False a network samples its actions, as it did in training.
+        exact: Whether to carry the distribution of beliefs forward, in place of simulating.
+        threads: How many threads to use. The default is one for each core.
+
+    Returns:
+        The result of the task's metric. Verification and testing give a `RateResult`, or with
+        `stop_at` a `StoppingResult`. A decision gives a `DecisionResult`.
+
+    Raises:
+        InputError: If an argument is invalid or does not go with the others, if the policy does not
+            fit the problem, or if an exact answer would take too many states.
+
+    Example:
+        >>> result = evaluate("setup1", "klz", horizon=1, exact=True)
+        >>> round(result.rate, 4)
+        0.1927
+        >>> result = evaluate("setup1", "klz", stop_at=100, episodes=1000)
+        >>> result.error_rate < 0.05
+        True
     """
-    terms = EvalConfig.from_arguments(
-        *(problem, target, horizon, episodes, seed),
+    config = EvalConfig.from_arguments(
+        problem,
+        target,
+        horizon,
+        episodes,
+        seed,
         observation=observation,
         task=task,
         stop_at=stop_at,
@@ -80,6 +81,19 @@ def evaluate(  # type: ignore[misc]
         exact=exact,
         threads=threads,
     )
-    prepared = terms.prepare(policy)
+    metric = metric_of(config)
+    prepared = config.prepare(policy)
     notify_of_unused([policy], [prepared.actor], observation)
-    return metric_of(terms).measure(prepared)
+    # The paper's metric is `Rate.measure` in metrics/rate.py. Its loop over the steps, which calls
+    # the policy, is `hv_gym.simulation.sampled.simulate_rate`.
+    return metric.measure(prepared)
+
+
+def metric_of(config: EvalConfig) -> Metric:
+    """Return the metric that the task of `config` names.
+
+    Raises:
+        InputError: If no `Metric` has that name, or if the metric refuses `config`.
+    """
+    name = one_of(f"the metric of the {config.task.name} task", config.task.metric, METRICS)
+    return METRICS[name](config)

@@ -18,20 +18,28 @@ Interval: TypeAlias = tuple[float, float]
 
 FEWEST_SAMPLES = 30  # Coverage is not measured on fewer episodes or cases.
 
-_TAIL = 0.025  # The chance that the truth lies beyond one end.
+_TAIL = 0.025  # The probability that the truth lies beyond one end.
 _NORMAL_QUANTILE = float(ndtri(1 - _TAIL))
 
 # An end stays at Student's if one extreme episode moves the mean by at most this many standard
 # errors. For a count of errors that means 18 or more, from which on Student's interval covers.
 _NEGLIGIBLE_SHIFT = 0.24
 
-_MANY_ITEMS = 20  # From here on, a track's own scores show how far another problem's may lie.
-_ITEM_REACH = 3.0
+_MANY_ITEMS = 20  # From here on, a track's scores show how far another problem's may lie.
+_ITEM_REACH = 3.0  # That problem's score is this many times as far from the mean as any seen.
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A summary of one quantity over `count` episodes or cases. An exact value has no count."""
+    """A summary of one quantity over some episodes or cases.
+
+    Attributes:
+        count: The size of the sample, or None if the mean is exact.
+        mean: The quantity's mean.
+        stderr: The standard error of that mean.
+        lowest: The lowest value that was seen.
+        highest: The highest value that was seen.
+    """
 
     count: int | None
     mean: float
@@ -58,8 +66,8 @@ def margin(
         distance: How far from the mean, towards this end, an unseen episode may lie.
     """
     student = student_margin(stderr, count)
-    negligible = distance / count <= _NEGLIGIBLE_SHIFT * stderr
-    return np.where(negligible, student, _widened(student, count, distance))
+    is_negligible = distance / count <= _NEGLIGIBLE_SHIFT * stderr
+    return np.where(is_negligible, student, _widened(student, count, distance))
 
 
 def _widened(

@@ -7,25 +7,43 @@ import numpy as np
 
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.figures import plain_text
+from hv_gym.evaluation.intervals import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DASHES = ("-", (0, (5, 2)), (0, (1, 1)), (0, (4, 1, 1, 1)))  # Policies often coincide.
+TWO_PANELS = (11, 4.5)  # The size in inches of a figure with two plots side by side.
+
+# The lines of different policies often coincide, so they differ in their dashes too.
+_DASHES = ("-", (0, (5, 2)), (0, (1, 1)), (0, (4, 1, 1, 1)))
+_COLOUR_COUNT = 10  # Matplotlib's default cycle has this many.
+_LONGEST_LABEL = 32
 
 
-def line_style(index: int, name: str) -> dict[str, Any]:
-    """The colour, the dashes and the label of a policy's line."""
-    dashes = _DASHES[index % len(_DASHES)]
-    return {"color": f"C{index % 10}", "linestyle": dashes, "linewidth": 2, "label": label(name)}
+def line_style(index: int, policy_name: str) -> dict[str, Any]:
+    """Return the colour, the dashes and the label of a policy's line."""
+    return {
+        "color": f"C{index % _COLOUR_COUNT}",
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "linewidth": 2,
+        "label": label(policy_name),
+    }
 
 
-def label(name: str) -> str:
-    """The end of a long name, which for a folder says the most."""
-    return plain_text(name if len(name) <= 32 else "…" + name[-31:])
+def label(policy_name: str) -> str:
+    """Return a policy's label. A long name keeps its end, which says the most about a folder."""
+    if len(policy_name) > _LONGEST_LABEL:
+        policy_name = "…" + policy_name[-(_LONGEST_LABEL - 1) :]
+    return plain_text(policy_name)
 
 
-def error_bars(means: Sequence[float], intervals: Sequence[tuple[float, float]]) -> Float64Array:
+def label_rows(axes: "Axes", labels: Sequence[str]) -> None:
+    """Label the heights 0, 1, 2 and so on, with the first at the top."""
+    axes.set_yticks(range(len(labels)), labels)
+    axes.invert_yaxis()
+
+
+def error_bars(means: Sequence[float], intervals: Sequence[Interval]) -> Float64Array:
     """Return the lengths of the bars below and above each mean, as Matplotlib takes them."""
     return np.abs(np.array(intervals).T - np.array(means))
 
@@ -35,5 +53,6 @@ def finish(axes: "Axes", title: str, legend: bool = True) -> None:
     axes.set_title(plain_text(title), wrap=True)
     axes.grid(alpha=0.3)
     axes.set_axisbelow(True)
-    if legend and axes.get_legend_handles_labels()[0]:
+    labelled_lines, _ = axes.get_legend_handles_labels()
+    if legend and labelled_lines:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -1,7 +1,7 @@
-"""What an evaluation returns."""
+"""What an evaluation returns: the base class, a plain mean, and the public results."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.reports import Report
@@ -13,68 +13,104 @@ from hv_gym.evaluation.intervals import (
 )
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Result:
-    observation: str | None = None
-    deterministic: bool = True
-    cases: int | None = None
-    # The intervals by the name of what they estimate. They depend on more than the other fields.
-    _intervals: dict[str, Interval] | None = field(default=None, repr=False, compare=False)
-    _derived: ClassVar[tuple[str, ...]]
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What the result of every metric has. A subclass adds `horizon`, `episodes` and its numbers.
+
+    Attributes:
+        policy: The policy's name.
+        observation: What the policy was shown, or None if it read the exact belief.
+        deterministic: False if the policy was asked to sample its actions.
+        cases: How many recorded cases were played, if any. Intervals then treat them as the sample.
+    """
+
+    policy: str
+    observation: str | None = field(default=None, kw_only=True)
+    deterministic: bool = field(default=True, kw_only=True)
+    cases: int | None = field(default=None, kw_only=True)
+    # The intervals, by the field that each is for. They cannot be derived from the other fields.
+    _intervals: dict[str, Interval] | None = field(
+        default=None, repr=False, compare=False, kw_only=True
+    )
+    # The properties that `to_dict` gives after the fields.
+    _derived: ClassVar[tuple[str, ...]] = ("interval", "caveat")
+
+    if TYPE_CHECKING:  # As a field here, it would change the order of the subclasses' arguments.
+
+        @property
+        def episodes(self) -> int | None: ...
 
     @property
     def caveat(self) -> str | None:
         """A warning if the sample is too small for the intervals to be trusted, or else None."""
-        if self._count is None or self._count >= FEWEST_SAMPLES:
+        if self._sample_size is None or self._sample_size >= FEWEST_SAMPLES:
             return None
         unit = "cases" if self.cases else "episodes"
         return f"With fewer than {FEWEST_SAMPLES} {unit}, the intervals may cover less than 95%."
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the curves, ready for JSON."""
-        own = sorted(filter(lambda each: each.repr, fields(self)), key=lambda e: bool(e.kw_only))
-        values = {key: getattr(self, key) for key in (*(each.name for each in own), *self._derived)}
-        return {
-            key: list(each) if isinstance(each, tuple) else each for key, each in values.items()
-        }
+        """Return every attribute but the curves, as JSON values."""
+        shown = [result_field for result_field in fields(self) if result_field.repr]
+        positional = [result_field.name for result_field in shown if not result_field.kw_only]
+        keyword_only = [result_field.name for result_field in shown if result_field.kw_only]
+        values = {}
+        for name in (*positional, *keyword_only, *self._derived):
+            value = getattr(self, name)
+            values[name] = list(value) if isinstance(value, tuple) else value
+        return values
 
     @property
-    def _count(self) -> int | None:
-        """The size of the sample, or None for an exact result."""
-        return self.cases or self.episodes  # type: ignore[attr-defined]
+    def _sample_size(self) -> int | None:
+        """The number of independent episodes or cases, or None for an exact result."""
+        return self.episodes if self.cases is None else self.cases
 
     def _interval(self, name: str, stderr: float) -> Interval:
-        """Return the interval of the field `name`. A result made by hand gets Student's."""
+        """Return the interval of the field `name`. A result that a user built gets Student's."""
         if self._intervals is not None:
             return self._intervals[name]
         mean = getattr(self, name)
-        margin = float(student_margin(stderr, self._count))
+        margin = float(student_margin(stderr, self._sample_size))
         return mean - margin, mean + margin
 
     def __repr__(self) -> str:
-        values = (f"{key}={value!r}" for key, value in self.to_dict().items())
-        return f"{type(self).__name__}({', '.join(values)})"
+        attributes = [f"{name}={value!r}" for name, value in self.to_dict().items()]
+        return f"{type(self).__name__}({', '.join(attributes)})"
 
     def _repr_html_(self) -> str:
         return attributes_html(self.to_dict())
 
 
-def attributes_html(values: dict[str, Any]) -> str:
-    """A result's attributes as a table for a notebook. Of a list, the two ends are shown."""
+@dataclass(frozen=True, repr=False)
+class MeanResult(Result):
+    """The mean of one quantity over the episodes. It serves any metric that needs no more.
 
-    def text(value: Any) -> str:
-        if isinstance(value, list):
-            return f"{text(value[0])} to {text(value[-1])}"
-        return f"{value:.6g}" if isinstance(value, float) else str(value)
+    Attributes:
+        policy: The policy's name.
+        metric: The metric's name.
+        mean: The mean.
+        stderr: Its standard error, 0 if it is exact.
+        horizon: The most steps in an episode.
+        episodes: How many episodes were simulated, or None if the result is exact.
+        observation, deterministic, cases: As in `Result`.
+    """
 
-    return Report([], [[key, text(value)] for key, value in values.items()]).html()
+    metric: str
+    mean: float
+    stderr: float
+    horizon: int
+    episodes: int | None
+
+    @property
+    def interval(self) -> Interval:
+        """The 95% interval of `mean`."""
+        return self._interval("mean", self.stderr)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RateResult(_Result):
+class RateResult(Result):
     """A policy's rate over a fixed horizon. Rates and losses are in nats a step.
 
-    They obey ``rate = optimal_rate + head_start − query_loss − instability_loss``.
+    The regret identity holds: ``rate = optimal_rate + head_start − query_loss − instability_loss``.
 
     Attributes:
         policy: The policy's name.
@@ -85,8 +121,8 @@ class RateResult(_Result):
         head_start: KL(β* ‖ ρ̃(1)) / N, by which a rate can exceed R*.
         query_loss: The mean gap of the queries made: the loss from non-critical queries.
         instability_loss: E KL(β* ‖ ρ̃(N+1)) / N.
-        horizon: N.
-        episodes: How many were simulated, or None if the result is exact.
+        horizon: The number of steps N.
+        episodes: How many episodes were simulated, or None if the result is exact.
         rates: J_n for n = 1 to N.
         stderrs: Their standard errors.
         band: The low and the high ends of their 95% intervals, ``[2, N]``.
@@ -95,7 +131,6 @@ class RateResult(_Result):
         cases: How many recorded cases were played, if any. Intervals then treat them as the sample.
     """
 
-    policy: str
     rate: float
     stderr: float
     optimal_rate: float
@@ -111,18 +146,20 @@ class RateResult(_Result):
     _derived = ("interval", "share", "caveat")
 
     @property
-    def interval(self) -> tuple[float, float]:
+    def interval(self) -> Interval:
         """The 95% interval of `rate`."""
         return self._interval("rate", self.stderr)
 
     @property
     def share(self) -> float | None:
-        """`rate` over `optimal_rate`, or None if that is 0."""
-        return self.rate / self.optimal_rate if self.optimal_rate else None
+        """`rate` divided by `optimal_rate`, or None if that is 0."""
+        if self.optimal_rate == 0:
+            return None
+        return self.rate / self.optimal_rate
 
 
 @dataclass(frozen=True, repr=False)
-class StoppingResult(_Result):
+class StoppingResult(Result):
     """How long a policy takes until some hypothesis has odds above `stop_at`.
 
     Attributes:
@@ -132,16 +169,15 @@ class StoppingResult(_Result):
         steps_per_nat: E[N] / log L, which tends to 1 / R* for a good policy.
         error_rate: The share of all episodes that stop on a false hypothesis.
         capped_rate: The share of all episodes that reach `horizon` without stopping.
-        stop_at: L.
+        stop_at: The odds L.
         horizon: The cap on an episode's steps.
-        episodes: How many were simulated, or None if the result is exact.
-        mean_cost: What an episode's queries cost.
+        episodes: How many episodes were simulated, or None if the result is exact.
+        mean_cost: The mean cost of an episode's queries.
         cost_stderr: Its standard error.
         undecided_rate: The share of all episodes that run out of queries with no verdict.
         observation, deterministic, cases: As in `RateResult`.
     """
 
-    policy: str
     mean_steps: float
     stderr: float
     steps_per_nat: float
@@ -156,39 +192,40 @@ class StoppingResult(_Result):
     _derived = ("interval", "cost_interval", "error_interval", "caveat")
 
     @property
-    def interval(self) -> tuple[float, float]:
+    def interval(self) -> Interval:
         """The 95% interval of `mean_steps`."""
         return self._interval("mean_steps", self.stderr)
 
     @property
-    def cost_interval(self) -> tuple[float, float]:
+    def cost_interval(self) -> Interval:
         """The 95% interval of `mean_cost`."""
         return self._interval("mean_cost", self.cost_stderr)
 
     @property
-    def error_interval(self) -> tuple[float, float]:
+    def error_interval(self) -> Interval:
         """The 95% Clopper-Pearson interval of `error_rate`."""
-        return proportion_interval(self.error_rate, self._count)
+        return proportion_interval(self.error_rate, self._sample_size)
 
 
 @dataclass(frozen=True, repr=False)
-class DecisionResult(_Result):
+class DecisionResult(Result):
     """What a policy's decisions cost: ``risk = mean_cost + mean_loss``.
 
     Attributes:
         policy: The policy's name.
         risk: Minus the mean return.
         stderr: Its standard error, 0 if it is exact.
-        mean_cost, cost_stderr: What an episode's queries cost.
-        mean_loss, loss_stderr: What its verdict costs.
-        mean_steps: How many queries it has.
+        mean_cost: The mean cost of an episode's queries.
+        cost_stderr: Its standard error.
+        mean_loss: The mean loss of an episode's verdict.
+        loss_stderr: Its standard error.
+        mean_steps: The mean number of queries in an episode.
         error_rate: The share of verdicts whose loss is not the least for the truth.
         horizon: The most queries in an episode.
-        episodes: How many were simulated, or None if the result is exact.
+        episodes: How many episodes were simulated, or None if the result is exact.
         observation, deterministic, cases: As in `RateResult`.
     """
 
-    policy: str
     risk: float
     stderr: float
     mean_cost: float
@@ -202,26 +239,38 @@ class DecisionResult(_Result):
     _derived = ("interval", "cost_interval", "loss_interval", "error_interval", "caveat")
 
     @property
-    def interval(self) -> tuple[float, float]:
+    def interval(self) -> Interval:
         """The 95% interval of `risk`."""
         return self._interval("risk", self.stderr)
 
     @property
-    def cost_interval(self) -> tuple[float, float]:
+    def cost_interval(self) -> Interval:
         """The 95% interval of `mean_cost`."""
         return self._interval("mean_cost", self.cost_stderr)
 
     @property
-    def loss_interval(self) -> tuple[float, float]:
+    def loss_interval(self) -> Interval:
         """The 95% interval of `mean_loss`."""
         return self._interval("mean_loss", self.loss_stderr)
 
     @property
-    def error_interval(self) -> tuple[float, float]:
+    def error_interval(self) -> Interval:
         """The 95% interval of `error_rate`."""
         if self._intervals is None:
-            return proportion_interval(self.error_rate, self._count)
+            return proportion_interval(self.error_rate, self._sample_size)
         return self._intervals["error_rate"]
 
 
-Result: TypeAlias = RateResult | StoppingResult | DecisionResult
+def attributes_html(attributes: dict[str, Any]) -> str:
+    """Return a result's attributes as a table for a notebook."""
+    rows = [[name, _attribute_text(value)] for name, value in attributes.items()]
+    return Report([], rows).html()
+
+
+def _attribute_text(value: Any) -> str:
+    """Return a value as a cell. Of a list, only the two ends are shown."""
+    if isinstance(value, list):
+        return f"{_attribute_text(value[0])} to {_attribute_text(value[-1])}"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return str(value)

@@ -1,144 +1,30 @@
-"""A policy's scores on a track, beside the published ones."""
+"""Scoring a policy on a track, beside the published baselines."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from hv_gym.base.arguments import one_of
 from hv_gym.base.errors import InputError
 from hv_gym.base.progress import tracked
-from hv_gym.base.reports import Report
 from hv_gym.base.storage import read_document
-from hv_gym.evaluation import plots
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.intervals import aggregate_interval, joint_stderr, normal_interval
-from hv_gym.evaluation.listing import Listing
+from hv_gym.evaluation.labels import default_label
 from hv_gym.policies.factories import made_for
 from hv_gym.policies.making import notify_of_unused
-from hv_gym.policies.user_policy import name_of
-from hv_gym.suite.tracks import SUITE, TRACKS, Item
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hv_gym.suite.standings import Standing, Standings
+from hv_gym.suite.tracks import TRACKS, Item
 
 PUBLISHED = Path(__file__).parent / "published.json"
 
-# A value and its standard error, for each of a track's items.
-Measured: TypeAlias = Mapping[str, tuple[float, float]]
-
-_WIDEST_TABLE = 8
-
-
-@dataclass(frozen=True)
-class Standing:
-    """One policy on one track.
-
-    Attributes:
-        policy: Its name.
-        aggregate: The mean of `scores`.
-        interval: The 95% interval of the mean score over all problems like the track's items,
-            which it treats as a random sample of them.
-        scores: Each item's value on a scale from `uniform` (0) to the best that is known (1).
-        values: Each item's rate or risk.
-        stderrs: Their standard errors.
-        published: Whether it came with the suite, and was not run.
-    """
-
-    policy: str
-    aggregate: float
-    interval: tuple[float, float]
-    scores: dict[str, float]
-    values: dict[str, float]
-    stderrs: dict[str, float]
-    published: bool
-
-
-class Standings(Listing):
-    """What `benchmark` returns. It prints as a table, and ``standings["klz"]`` is one result.
-
-    Attributes:
-        suite: The suite's name, which has its version.
-        track: The track's.
-        results: A `Standing` for the policy that was given, and then for each baseline, best first.
-    """
-
-    def __init__(self, track: str, own: Mapping[str, Measured]) -> None:
-        published = read_document(PUBLISHED, "suite")["tracks"][track]
-        self.suite, self.track, self._scale = SUITE, track, published["scale"]
-        baselines = [
-            self._standing(name, each, True) for name, each in published["policies"].items()
-        ]
-        taken = published["policies"].keys()
-        self.results = (
-            *(
-                self._standing(name + " (yours)" * (name in taken), own[name], False)
-                for name in own
-            ),
-            *sorted(baselines, key=lambda each: -each.aggregate),
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """What ``hv-gym benchmark --json`` prints."""
-        results = [asdict(each) | {"interval": list(each.interval)} for each in self.results]
-        return {"suite": self.suite, "track": self.track, "results": results}
-
-    def _standing(self, name: str, measured: Measured, published: bool) -> Standing:
-        items = list(self._scale)
-        values, stderrs = np.array([measured[item] for item in items]).T
-        zeros, ones = np.array([self._scale[item] for item in items]).T
-        scores, noise = (values - zeros) / (ones - zeros), stderrs / np.abs(ones - zeros)
-        if published and name == "uniform":  # It defines a score of 0 on every problem.
-            low, high = normal_interval(0.0, float(joint_stderr(noise)))
-        else:
-            low, high = aggregate_interval(scores, noise)
-        by_item = (
-            dict(zip(items, each.tolist(), strict=True)) for each in (scores, values, stderrs)
-        )
-        return Standing(name, float(scores.mean()), (low, high), *by_item, published)  # type: ignore[call-arg, arg-type]
-
-    def _report(self) -> Report:
-        items = list(self._scale) if len(self._scale) <= _WIDEST_TABLE else []
-        rows = [["policy", "aggregate", "95% interval", *items]]
-        for each in self.results:
-            cells = (f"{each.values[item]:#.4g} ({each.scores[item]:z.2f})" for item in items)
-            interval = "{:z.3f} to {:z.3f}".format(*each.interval)
-            rows.append([each.policy, f"{each.aggregate:z.3f}", interval, *cells])
-        scale = "Scores run from uniform (0) to the optimum, or else the best that is known (1)."
-        meaning = (
-            f"The interval is for the mean over all problems like these {len(self._scale)}, "
-            "and so is wide when they are few."
-        )
-        return Report([f"{self._title}: {TRACKS[self.track].about}."], rows, [scale, meaning])
-
-    @property
-    def _title(self) -> str:
-        return f"{self.suite}, {self.track} track"
-
-    def _draw(self, figure: "Figure") -> None:
-        axes, ranked = figure.add_subplot(), sorted(self.results, key=lambda each: each.aggregate)
-        for place, each in enumerate(ranked):
-            colour = "C0" if each.published else "C1"
-            axes.plot(list(each.scores.values()), [place] * len(each.scores), "|", color="grey")
-            axes.plot(each.interval, [place] * 2, color=colour, linewidth=3, alpha=0.6)
-            axes.plot(each.aggregate, place, "o", color=colour)
-        axes.set_yticks(range(len(ranked)), [plots.label(each.policy) for each in ranked])
-        axes.set_xlabel("score: the aggregate with its 95% interval, and a tick for each item")
-        plots.finish(axes, self._title)
-
-
-def measure(item: Item, policy: Any, **options: Any) -> tuple[float, float]:
-    """The value of `policy` on `item`, and its standard error."""
-    terms = EvalConfig.from_arguments(
-        item.problem, task=item.task, loss=item.loss, world=item.world, **options
-    )
-    prepared, score = terms.prepare(policy), metric_of(terms)
-    notify_of_unused([policy], [prepared.actor], terms.observation)
-    result = score.measure(prepared)
-    return getattr(result, score.key), result.stderr
+# For each of a track's items, a policy's value and its standard error.
+Measurements: TypeAlias = Mapping[str, tuple[float, float]]
+# For each of a track's items, the values that score 0 and 1.
+Scale: TypeAlias = Mapping[str, tuple[float, float]]
 
 
 def benchmark(
@@ -154,30 +40,108 @@ def benchmark(
     Args:
         track: ``"verification"``, ``"testing"``, ``"decision"``, ``"cases"``, ``"unseen"`` or
             ``"memory"``.
-        policy: One that serves any problem, or a class or function that makes or trains one for
-            each. That is given those of `problem`, `target`, `task`, `loss` and `world` that it
-            has as parameters, and none of them is held out. With None, only the baselines show.
+        policy: A policy that serves any problem, or a class or function that makes or trains one
+            for each item. That is given whichever of `problem`, `target`, `task`, `loss` and
+            `world` it has as parameters, and nothing that is held out. With None, the standings
+            have only the baselines.
         observation, deterministic, seed: As for `evaluate`.
+
+    Returns:
+        The `Standings`, which print as a table and have each policy's `Standing`.
+
+    Raises:
+        InputError: If there is no such track, if the policy does not fit an item or the track's
+            observation, or if `observation`, `deterministic` or `seed` is given with no policy.
+
+    Example:
+        >>> standings = benchmark("verification")
+        >>> standings["uniform"].aggregate
+        0.0
+        >>> standings["klz"].aggregate > 0.5
+        True
     """
-    own = TRACKS[one_of("track", track, TRACKS)]
+    track = one_of("track", track, TRACKS)
+    published = read_document(PUBLISHED, "suite")["tracks"][track]
+    scale = published["scale"]
+    baselines = [
+        _standing(name, measurements, scale, published=True)
+        for name, measurements in published["policies"].items()
+    ]
+    baselines.sort(key=lambda standing: standing.aggregate, reverse=True)
     if policy is None:
-        if (observation, deterministic, seed) != (None, True, 0):
+        if observation is not None or not deterministic or seed != 0:
             raise InputError("observation, sampling and the seed need a policy to apply to")
-        return Standings(track, {})
-    if own.observation and observation not in (None, own.observation):
-        raise InputError(f"the {track} track shows a policy {own.observation!r} alone")
-    items, measured = list(own.items()), {}
-    options = {"observation": own.observation or observation, "deterministic": deterministic}
+        return Standings(track, baselines)
+
+    measurements = _measure_on_track(track, policy, observation, deterministic, seed)
+    name = default_label(policy)
+    if name in published["policies"]:
+        name += " (yours)"
+    return Standings(track, [_standing(name, measurements, scale, published=False), *baselines])
+
+
+def _measure_on_track(
+    track: str, policy: Any, observation: str | None, deterministic: bool, seed: int
+) -> Measurements:
+    fixed_observation = TRACKS[track].observation
+    if fixed_observation is not None:
+        if observation not in (None, fixed_observation):
+            raise InputError(f"the {track} track shows a policy {fixed_observation!r} alone")
+        observation = fixed_observation
+
+    items = list(TRACKS[track].items())
+    measurements = {}
     for item in tracked(items, len(items), "Items scored"):
-        made = made_for(policy, item.offered)
-        if own.observation and (
-            isinstance(made, str | Path)
-            or getattr(made, "observation", own.observation) != own.observation
-        ):
+        item_policy = made_for(policy, item.offered)
+        if fixed_observation is not None and not _can_be_shown(item_policy, fixed_observation):
             raise InputError(
-                f"the {track} track is for policies that see {own.observation!r} alone"
+                f"the {track} track is for policies that see {fixed_observation!r} alone"
             )
-        measured[item.name] = measure(item, made, seed=seed, **options)
-    return Standings(
-        track, {str(policy) if isinstance(policy, str | Path) else name_of(policy): measured}
+        measurements[item.name] = measure(
+            item, item_policy, seed=seed, observation=observation, deterministic=deterministic
+        )
+    return measurements
+
+
+def _can_be_shown(policy: Any, observation: str) -> bool:
+    """Return whether `policy` would see `observation` alone. A built-in one reads the belief."""
+    if isinstance(policy, str | Path):
+        return False
+    return getattr(policy, "observation", observation) == observation
+
+
+def measure(item: Item, policy: Any, **options: Any) -> tuple[float, float]:
+    """Return the value of `policy` on `item`, and its standard error.
+
+    The `options` are further arguments of `evaluate`.
+    """
+    config = EvalConfig.from_arguments(
+        item.problem, task=item.task, loss=item.loss, world=item.world, **options
+    )
+    metric = metric_of(config)
+    prepared = config.prepare(policy)
+    notify_of_unused([policy], [prepared.actor], config.observation)
+    result = metric.measure(prepared)
+    return getattr(result, metric.key), getattr(result, metric.stderr_key)
+
+
+def _standing(name: str, measurements: Measurements, scale: Scale, published: bool) -> Standing:
+    """Put a policy's values on the track's scale, and average them."""
+    items = list(scale)
+    values, stderrs = np.array([measurements[item] for item in items]).T
+    values_at_0, values_at_1 = np.array([scale[item] for item in items]).T
+    scores = (values - values_at_0) / (values_at_1 - values_at_0)
+    score_stderrs = stderrs / np.abs(values_at_1 - values_at_0)
+    if published and name == "uniform":  # It defines a score of 0 on every problem.
+        interval = normal_interval(0.0, float(joint_stderr(score_stderrs)))
+    else:
+        interval = aggregate_interval(scores, score_stderrs)
+    return Standing(
+        policy=name,
+        aggregate=float(scores.mean()),
+        interval=interval,
+        scores=dict(zip(items, scores.tolist(), strict=True)),
+        values=dict(zip(items, values.tolist(), strict=True)),
+        stderrs=dict(zip(items, stderrs.tolist(), strict=True)),
+        published=published,
     )

@@ -1,4 +1,4 @@
-"""What each track consists of. Any change to it needs a new `SUITE` name."""
+"""The items of each track. Any change to them needs a new `SUITE` name."""
 
 import csv
 import tempfile
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import Notice, require_extra
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.data.cases import Cases
@@ -19,21 +20,24 @@ from hv_gym.problems.problem import Problem
 SUITE = "hv-gym-suite-1"
 LOSS = 100.0
 
-_TABLES = ("setup1", "setup2", "near-tie", "anomaly-search", "noisy-search", "random", "digits")
+_PROBLEMS = ("setup1", "setup2", "near-tie", "anomaly-search", "noisy-search", "random", "digits")
+_INKED = 8  # A pixel of a digit runs from 0 to 16, and counts as inked from this value on.
 _UNSEEN_SEEDS = range(7000, 7024)
-_TRAINING_SEARCHES, _TEST_SEARCHES = range(256), range(256, 288)
+_TRAINING_SEARCH_SEEDS = range(256)
+_TEST_SEARCH_SEEDS = range(256, 288)
 
 
 @dataclass(frozen=True)
 class Item:
-    """One score of a track.
+    """One of the problems on which a track scores a policy.
 
     Attributes:
-        name: Its column.
-        problem: What is played, which is a list for a pool.
-        task: ``"verification"``, with the first hypothesis as the target, or another task.
-        world: The held-out cases, if outcomes come from there.
-        training: What a policy may learn from in place of those: other problems, or other cases.
+        name: The name of its column.
+        problem: The problem that is played, or a list of them for a pool.
+        task: The name of the task. In verification the first hypothesis is the target.
+        world: The held-out cases, if the outcomes come from cases.
+        training: The `problem` or the `world` that a policy may learn from, where the item's is
+            held out.
     """
 
     name: str
@@ -44,79 +48,121 @@ class Item:
 
     @property
     def loss(self) -> float | None:
+        """The loss of a wrong verdict, if the task is a decision."""
         return LOSS if self.task == "decision" else None
 
     @property
     def offered(self) -> dict[str, Any]:
-        """What a maker of policies is given. Nothing that is held out is among it."""
-        plain = {"problem": self.problem, "target": 0, "task": self.task, "loss": self.loss}
-        return plain | {"world": None} | self.training
+        """The arguments for a user's function that makes a policy. None of them is held out."""
+        arguments = {
+            "problem": self.problem,
+            "target": 0,
+            "task": self.task,
+            "loss": self.loss,
+            "world": None,
+        }
+        return arguments | self.training
 
 
 @dataclass(frozen=True)
 class Track:
-    """Its items, which are built only when they are played, and the observation that it fixes."""
+    """A fixed set of items, whose scores are averaged.
+
+    Attributes:
+        about: What the track measures, for its heading.
+        items: A function that builds the items, so that they are built only when they are played.
+        observation: The only observation that a policy may see, if the track fixes one.
+    """
 
     about: str
     items: Callable[[], Iterator[Item]]
     observation: str | None = None
 
 
-def _tables(task: str) -> Iterator[Item]:
-    return (Item(name, Problem.load(name), task) for name in _TABLES)
+def _built_in_items(task: str) -> Iterator[Item]:
+    for name in _PROBLEMS:
+        yield Item(name, Problem.load(name), task)
 
 
-def _cases() -> Iterator[Item]:
-    """scikit-learn's bundled data sets. Every third row is held out, and digits are cut at 8."""
+def _cases_items() -> Iterator[Item]:
+    """Yield three of the data sets that come with scikit-learn."""
     require_extra("data", "sklearn", "the cases track")
     from sklearn import datasets
 
-    for name in ("digits", "wine", "breast-cancer"):
-        values, labels = getattr(datasets, f"load_{name.replace('-', '_')}")(return_X_y=True)
-        rows = np.column_stack([values >= 8 if name == "digits" else values, labels])
-        held = np.arange(len(rows)) % 3 == 2
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-            warnings.simplefilter("ignore", Notice)  # Of pixels that only held-out rows have inked.
-            paths = Path(folder, "training.csv"), Path(folder, "test.csv")
-            for path, part in zip(paths, (rows[~held], rows[held]), strict=True):
-                with path.open("w", newline="") as stream:
-                    header = [*(f"x{column}" for column in range(values.shape[1])), "class"]
-                    csv.writer(stream).writerows([header, *part.tolist()])
-            problem = Problem.fit(paths[0], "class", once=True, prior="frequencies")
-            training, test = (Cases(problem, path, "class") for path in paths)
-        yield Item(name, problem, "decision", test, {"world": training})
+    pixels, digits = datasets.load_digits(return_X_y=True)
+    yield _held_out_item("digits", pixels >= _INKED, digits)
+    yield _held_out_item("wine", *datasets.load_wine(return_X_y=True))
+    yield _held_out_item("breast-cancer", *datasets.load_breast_cancer(return_X_y=True))
 
 
-def _unseen() -> Iterator[Item]:
+def _held_out_item(name: str, values: Any, labels: Any) -> Item:
+    """Hold out every third row as the world, and fit the problem to the others."""
+    rows = np.column_stack([values, labels])
+    is_held_out = np.arange(len(rows)) % 3 == 2
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        # The notices are about pixels that are inked in held-out rows alone.
+        warnings.simplefilter("ignore", Notice)
+        training_path = Path(folder, "training.csv")
+        test_path = Path(folder, "test.csv")
+        _write_rows(training_path, rows[~is_held_out])
+        _write_rows(test_path, rows[is_held_out])
+        problem = Problem.fit(training_path, "class", once=True, prior="frequencies")
+        training_cases = Cases(problem, training_path, "class")
+        test_cases = Cases(problem, test_path, "class")
+    return Item(name, problem, "decision", test_cases, training={"world": training_cases})
+
+
+def _write_rows(path: Path, rows: Float64Array) -> None:
+    """Write a CSV file whose last column is the class."""
+    header = [f"x{column}" for column in range(rows.shape[1] - 1)]
+    with path.open("w", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow([*header, "class"])
+        writer.writerows(rows.tolist())
+
+
+def _unseen_items() -> Iterator[Item]:
+    """Yield random tables with 4 to 27 hypotheses, 3 to 24 queries and 2 to 5 outcomes."""
     for index, seed in enumerate(_UNSEEN_SEEDS):
-        sizes = {"hypotheses": 4 + index, "queries": 3 + 7 * index % 22, "outcomes": 2 + index % 4}
-        name = "{hypotheses}×{queries}×{outcomes}".format(**sizes)
-        yield Item(name, Problem.load("random", seed=seed, **sizes))
+        hypotheses = 4 + index
+        queries = 3 + (7 * index) % 22  # The stride keeps the sizes from growing together.
+        outcomes = 2 + index % 4
+        problem = Problem.load(
+            "random", seed=seed, hypotheses=hypotheses, queries=queries, outcomes=outcomes
+        )
+        yield Item(f"{hypotheses}×{queries}×{outcomes}", problem)
+
+
+def _memory_items() -> Iterator[Item]:
+    for name in ("setup2", "random"):
+        yield Item(name, Problem.load(name))
+    training_pool = [_sensor_search(seed) for seed in _TRAINING_SEARCH_SEEDS]
+    test_pool = [_sensor_search(seed) for seed in _TEST_SEARCH_SEEDS]
+    yield Item("unknown-sensors", test_pool, "testing", training={"problem": training_pool})
 
 
 def _sensor_search(seed: int) -> Problem:
-    """Which of three places is it in? One of three sensors errs seldom, and the others often."""
-    draws = (generator(seed, Stream.SUITE).bit_generator.random_raw(3) >> 11) / 2**53
-    noise = np.where(np.arange(3) == seed % 3, 0.05 + 0.1 * draws, 0.25 + 0.2 * draws)
-    ones = np.where(np.eye(3, dtype=bool)[:, None], 1 - noise[:, None], noise[:, None]).reshape(
-        3, 9
-    )
-    return Problem(np.stack([1 - ones, ones], axis=-1))
+    """Return a search among three places, where a query points one of three sensors at a place.
 
+    One sensor errs with a probability from 0.05 to 0.15, and the others from 0.25 to 0.45.
+    """
+    # NumPy keeps a generator's raw bits the same in every version. A float takes 53 of the 64.
+    raw_bits = generator(seed, Stream.SUITE).bit_generator.random_raw(3)
+    uniforms = (raw_bits >> 11) / 2**53
+    is_good_sensor = np.arange(3) == seed % 3
+    error_rates = np.where(is_good_sensor, 0.05 + 0.1 * uniforms, 0.25 + 0.2 * uniforms)
 
-def _memory() -> Iterator[Item]:
-    yield from (Item(name, Problem.load(name)) for name in ("setup2", "random"))
-    training, test = (
-        [*map(_sensor_search, seeds)] for seeds in (_TRAINING_SEARCHES, _TEST_SEARCHES)
-    )
-    yield Item("unknown-sensors", test, "testing", training={"problem": training})
+    is_true_place = np.eye(3, dtype=bool)
+    by_sensor = [np.where(is_true_place, 1 - error_rate, error_rate) for error_rate in error_rates]
+    yes_probabilities = np.hstack(by_sensor)
+    return Problem(np.stack([1 - yes_probabilities, yes_probabilities], axis=-1))
 
 
 TRACKS = {
-    "verification": Track("J_100", partial(_tables, "verification")),
-    "testing": Track("K_100", partial(_tables, "testing")),
-    "decision": Track(f"the risk at a loss of {LOSS:g}", partial(_tables, "decision")),
-    "cases": Track(f"the risk on held-out rows at a loss of {LOSS:g}", _cases),
-    "unseen": Track("J_100 on random tables", _unseen),
-    "memory": Track("the rate over 100 steps, from outcomes alone", _memory, "outcome"),
+    "verification": Track("J_100", partial(_built_in_items, "verification")),
+    "testing": Track("K_100", partial(_built_in_items, "testing")),
+    "decision": Track(f"the risk at a loss of {LOSS:g}", partial(_built_in_items, "decision")),
+    "cases": Track(f"the risk on held-out rows at a loss of {LOSS:g}", _cases_items),
+    "unseen": Track("J_100 on random tables", _unseen_items),
+    "memory": Track("the rate over 100 steps, from outcomes alone", _memory_items, "outcome"),
 }

@@ -7,7 +7,8 @@ from hv_gym.base.arguments import one_of
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
 from hv_gym.evaluation.config import EvalConfig
-from hv_gym.evaluation.listing import Policies, labelled
+from hv_gym.evaluation.evaluate import metric_of
+from hv_gym.evaluation.labels import Policies, labelled
 from hv_gym.sweeps.jobs import Job, name_with_target
 from hv_gym.sweeps.policies import PolicyFromFile, is_algorithm, pack_policy
 from hv_gym.sweeps.problems import load_problems
@@ -36,6 +37,7 @@ def plan_sweep(
 
     for problem_name, problem, problem_target in load_problems(problems, target):
         config = EvalConfig.from_arguments(problem, problem_target, **options)
+        metric_of(config)  # This raises if the task's metric cannot measure the config.
         problem_key = name_with_target(problem_name, config.task)
         if problem_key in configs:
             raise InputError(f"problems has {quote(problem_key)} twice")

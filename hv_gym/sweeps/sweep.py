@@ -10,7 +10,7 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.storage import PathLike, as_path
 from hv_gym.base.text import printable
 from hv_gym.evaluation.config import DEFAULT_EPISODES
-from hv_gym.evaluation.listing import Policies
+from hv_gym.evaluation.labels import Policies
 from hv_gym.simulation.chunks import available_cores
 from hv_gym.sweeps.executors import JobResults, connect_to_cluster, run_locally, run_on_cluster
 from hv_gym.sweeps.folder import SweepFolder

@@ -14,6 +14,7 @@ from hv_gym.base.errors import InputError, notify, require_extra
 from hv_gym.base.seeds import Stream
 from hv_gym.base.storage import PathLike, as_path, check_writable
 from hv_gym.evaluation.config import EvalConfig
+from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.policies.agent import MANIFEST
 from hv_gym.policies.models import (
     check_model,
@@ -144,6 +145,7 @@ def train(
     config = EvalConfig.from_arguments(
         problem, target, horizon, task=task, stop_at=stop_at, loss=loss, world=world
     )
+    metric_of(config)  # This raises if the task's metric cannot measure the config.
     if config.scenario.is_pool:
         raise InputError("train takes one problem; agents/train_general.py trains on a pool")
     one_of("algo", algo, ALGORITHMS)

@@ -13,6 +13,7 @@ from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.storage import write_csv
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
+from hv_gym.evaluation.metrics.rate_report import limit_name
 from hv_gym.policies.agent import Agent
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import agent_spec
@@ -134,7 +135,7 @@ class CheckpointCallback(BaseCallback):
         """Draw R* and the ceiling for a rate, and the baseline's score for any other metric."""
         if self._rate_bounds:
             level = self._rate_bounds["optimal_rate"]
-            label = self._metric.symbols[1]
+            label = limit_name(self._config.task)
             ceiling = self._rate_bounds["ceiling"]
             if ceiling > _VISIBLY_HIGHER * level:
                 axes.axhline(ceiling, color="grey", linestyle=":", label="ceiling")

@@ -1,3 +1,5 @@
+"""Backtests agree with independent figures, and with a `Verifier` that plays each row."""
+
 import json
 
 import numpy as np
@@ -20,23 +22,26 @@ EXPECTED = {
 }
 
 
-def made_up(rows=600, columns=6, copies=1, seed=0):
-    random = np.random.default_rng(seed)
+def synthetic_rows(rows=600, columns=6, copies=1):
+    """Return rows of three classes with yes/no columns. Each column appears `copies` times."""
+    random = np.random.default_rng(0)
     truth = random.integers(3, size=rows)
-    cells = random.random((rows, columns)) < random.uniform(0.1, 0.9, (3, columns))[truth]
-    return pd.DataFrame(np.tile(cells * 1, copies)).rename(columns="x{}".format).assign(y=truth)
+    draws = random.random((rows, columns))
+    yes_probabilities = random.uniform(0.1, 0.9, (3, columns))
+    cells = (draws < yes_probabilities[truth]).astype(int)
+    return pd.DataFrame(np.tile(cells, copies)).add_prefix("x").assign(y=truth)
 
 
 def rows_of(name):
     if name == "copied":
-        return made_up(3000, 8, copies=5)
+        return synthetic_rows(3000, 8, copies=5)
     if name == "digits":
         pixels, labels = load_digits(return_X_y=True)
-        return pd.DataFrame((pixels >= 8) * 1).assign(y=labels)
+        return pd.DataFrame((pixels >= 8).astype(int)).assign(y=labels)
     if not (DATA / f"{name}.csv").exists():
         pytest.skip(f"{name}.csv is not in {DATA}")
     frame = pd.read_csv(DATA / f"{name}.csv", dtype=str, keep_default_na=False)
-    return frame.rename(columns=lambda each: "y" if each.strip().startswith("class") else each)
+    return frame.rename(columns=lambda name: "y" if name.strip().startswith("class") else name)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -51,63 +56,69 @@ def test_real_data_give_the_expected_figures(name):
 
 @pytest.mark.parametrize("name", [*EXPECTED, "copied"])
 def test_the_safe_odds_of_training_rows_hold_on_other_rows(name):
-    frame, wrong = rows_of(name).sample(frac=1, random_state=0), 0
+    frame = rows_of(name).sample(frac=1, random_state=0)
+    error_rates = []
     for fold in range(5):
-        held = np.arange(len(frame)) % 5 == fold
-        odds = backtest(frame[~held], "y").results[0].safe_stop_at
-        problem = Problem.fit(frame[~held], "y", once=True)
-        options = {"task": "testing", "stop_at": odds, "world": Cases(problem, frame[held], "y")}
-        wrong += (
-            evaluate(problem, "mutual-information", episodes=held.sum(), **options).error_rate / 5
-        )
-    assert wrong <= 0.015
-    assert name != "copied" or backtest(frame, "y").results[0].wrong > 0.03
+        is_held_out = np.arange(len(frame)) % 5 == fold
+        training_rows = frame[~is_held_out]
+        odds = backtest(training_rows, "y").results[0].safe_stop_at
+        problem = Problem.fit(training_rows, "y", once=True)
+        cases = Cases(problem, frame[is_held_out], "y")
+        options = {"task": "testing", "stop_at": odds, "world": cases}
+        result = evaluate(problem, "mutual-information", episodes=is_held_out.sum(), **options)
+        error_rates.append(result.error_rate)
+    assert np.mean(error_rates) <= 0.015
+    if name == "copied":  # Copied columns make the fit overconfident, so the default L is unsafe.
+        assert backtest(frame, "y").results[0].wrong > 0.03
 
 
-def slow_verdicts(frame, odds, target=None):
-    """The truth, the verdict and the cost of each row, from the verifier that `advise` uses."""
+def played_by_a_verifier(frame, odds, target=None):
+    """Return each row's truth, verdict, confidence and cost, from the verifier of `advise`."""
+    arguments = {"task": "testing"} if target is None else {"target": target}
+    rows = []
     for fold in folds(frame, "y", 5, 0, costs={"x0": 2.5}):
         for truth, answers in zip(fold.truth, fold.answers, strict=True):
-            aim = {"task": "testing"} if target is None else {"target": target}
-            verifier = Verifier(fold.problem, policy="ejs", stop_at=odds, **aim)
-            level = verifier.confidence
-            while (level if target is None else abs(level)) <= np.log(odds) and (
-                u := verifier.ask()
-            ) is not None:
-                verifier.tell(u, answers[u])
-                level = verifier.confidence
-            yield fold.problem.hypotheses[truth], verifier.verdict, level, verifier.cost
+            verifier = Verifier(fold.problem, policy="ejs", stop_at=odds, **arguments)
+            while True:
+                level = verifier.confidence if target is None else abs(verifier.confidence)
+                if level > np.log(odds):
+                    break
+                query = verifier.ask()
+                if query is None:
+                    break
+                verifier.tell(query, answers[query])
+            truth_name = fold.problem.hypotheses[truth]
+            rows.append((truth_name, verifier.verdict, verifier.confidence, verifier.cost))
+    return pd.DataFrame(rows, columns=["truth", "verdict", "confidence", "cost"])
 
 
-def test_it_agrees_with_a_verifier_on_each_row():
-    frame = made_up(150)
-    result = backtest(frame, "y", ["ejs"], 7, 0.05, costs={"x0": 2.5}).results[0]
+def test_a_backtest_agrees_with_a_verifier_on_each_row():
+    frame = synthetic_rows(150)
+    (result,) = backtest(frame, "y", ["ejs"], stop_at=7, error=0.05, costs={"x0": 2.5}).results
 
-    def wrong_at(odds):
-        return sum(
-            verdict not in (None, truth) for truth, verdict, *_ in slow_verdicts(frame, odds)
-        )
+    def wrong_count(odds):
+        played = played_by_a_verifier(frame, odds)
+        return (played.verdict.notna() & (played.verdict != played.truth)).sum()
 
-    _, verdicts, _, costs = zip(*slow_verdicts(frame, 7), strict=True)
-    assert result.decided == np.mean([each is not None for each in verdicts])
-    assert (result.wrong, result.mean_cost) == pytest.approx((wrong_at(7) / 150, np.mean(costs)))
-    assert (
-        (wrong_at(1.000001 * result.safe_stop_at) + 1) / 151
-        <= 0.05
-        < (wrong_at(0.999 * result.safe_stop_at) + 1) / 151
-    )
+    played = played_by_a_verifier(frame, 7)
+    assert result.decided == played.verdict.notna().mean()
+    assert result.wrong == pytest.approx(wrong_count(7) / 150)
+    assert result.mean_cost == pytest.approx(played.cost.mean())
+    assert (wrong_count(1.000001 * result.safe_stop_at) + 1) / 151 <= 0.05
+    assert (wrong_count(0.999 * result.safe_stop_at) + 1) / 151 > 0.05
 
 
-def test_a_target_has_its_two_errors_apart():
-    frame = made_up(150)
-    result = backtest(frame, "y", ["ejs"], 3, target="1", costs={"x0": 2.5}).results[0]
-    truth, _, level, _ = map(np.array, zip(*slow_verdicts(frame, 3, "1"), strict=True))
-    assert result.false_confirmations == np.mean((level > np.log(3)) & (truth != "1")) > 0
-    assert result.false_rejections == np.mean((level < -np.log(3)) & (truth == "1")) > 0
+def test_false_confirmations_and_false_rejections_of_a_target_are_counted_apart():
+    frame = synthetic_rows(150)
+    (result,) = backtest(frame, "y", ["ejs"], stop_at=3, target="1", costs={"x0": 2.5}).results
+    played = played_by_a_verifier(frame, 3, target="1")
+    is_target = played.truth == "1"
+    assert result.false_confirmations == np.mean((played.confidence > np.log(3)) & ~is_target) > 0
+    assert result.false_rejections == np.mean((played.confidence < -np.log(3)) & is_target) > 0
     assert result.wrong == pytest.approx(result.false_confirmations + result.false_rejections)
 
 
-def test_with_shuffled_labels_accuracy_is_at_chance():
+def test_with_shuffled_labels_accuracy_is_that_of_guessing():
     random = np.random.default_rng(0)
     frame = pd.DataFrame(random.normal(size=(900, 60))).assign(y=random.permutation(900) % 3)
     accuracy = backtest(frame, "y", bins=8).results[0].accuracy
@@ -147,6 +158,6 @@ def test_the_command_names_the_odds_or_says_that_the_data_are_too_few(command):
         ({"bin": 3}, "no option 'bin'"),
     ],
 )
-def test_bad_input_is_named(options, message):
+def test_a_bad_argument_is_named_in_the_error(options, message):
     with pytest.raises(InputError, match=message):
-        backtest(made_up(30), "y", **options)
+        backtest(synthetic_rows(30), "y", **options)

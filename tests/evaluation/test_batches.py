@@ -7,7 +7,8 @@ import pytest
 from hv_gym import Cases, backtest, evaluate
 from tests.support import binary
 
-SHARP, BLUNT = [0.95, 0.05], [0.5, 0.5]
+SHARP = [0.95, 0.05]
+BLUNT = [0.5, 0.5]
 # In each table one query is sharp. It says yes under the target, and the other is a fair coin.
 POOL = [binary(np.transpose([SHARP, BLUNT])), binary(np.transpose([BLUNT, SHARP]))]
 
@@ -16,7 +17,9 @@ def sharp_query_finder(shares):
     """Ask both queries, and then keep to the one that said yes more often."""
 
     def act(obs, state):
-        step, yeses = state or (0, np.zeros((len(obs), 2)))
+        if state is None:
+            state = (0, np.zeros((len(obs), 2)))
+        step, yeses = state
         if step in (1, 2):
             yeses = yeses + obs[:, :2] * obs[:, 3:]
         if step < 2:
@@ -58,8 +61,8 @@ def test_the_entries_of_a_pool_come_in_no_order():
 
 
 def numbered_rows(count=64):
-    """Rows sorted by class, whose six answers spell each row's own number."""
-    bits = np.arange(count)[:, None] >> np.arange(6) & 1
+    """Rows sorted by class, whose six answers spell each row's number."""
+    bits = (np.arange(count)[:, None] >> np.arange(6)) & 1
     return pd.DataFrame(bits, columns=[f"u{u + 1}" for u in range(6)]).assign(
         label=np.where(np.arange(count) < count // 2, "h0", "h1")
     )
@@ -74,7 +77,7 @@ class NumberReader:
         self.batches = []
 
     def predict(self, obs, state=None):
-        step = state or 0
+        step = 0 if state is None else state
         if step == 0:
             self.batches.append(np.zeros(len(obs), int))
         else:
@@ -97,7 +100,7 @@ def test_a_rows_place_in_a_backtest_does_not_tell_its_class():
     classes = []
 
     def ask_the_telling_query_first(obs, state):
-        step = state or 0
+        step = 0 if state is None else state
         if step == 1:
             classes.append(obs[:, 3])
         return np.full(len(obs), step), step + 1

@@ -1,3 +1,5 @@
+"""The 95% intervals cover the truth, also where a sample is small or errors are rare."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -99,7 +101,7 @@ def test_error_bars_show_both_ends_of_an_asymmetric_interval(options):
     assert bar[:, 0] * unit == pytest.approx(comparison["ejs"].interval)
 
 
-def test_a_result_made_by_hand_has_intervals():
+def test_a_result_that_a_user_builds_has_intervals():
     result = DecisionResult("mine", 5.0, 0.1, 5.0, 0.1, 0.0, 0.0, 5.0, 0.0, 100, 1000)
     assert result.interval == pytest.approx(stats.t.interval(0.95, 999, 5.0, 0.1))
     assert result.error_interval[1] > 0

@@ -15,7 +15,8 @@ KINDS = [({}, "rate"), ({"stop_at": 2}, "mean_steps"), ({"task": "decision"}, "r
 
 def table(shown):
     root = ElementTree.fromstring(shown._repr_html_())
-    assert {each.tag for each in root.iter()} <= {"div", "p", "table", "tr", "th", "td", "span"}
+    tags = {element.tag for element in root.iter()}
+    assert tags <= {"div", "p", "table", "tr", "th", "td", "span"}
     return [["".join(cell.itertext()) for cell in row] for row in root.iter("tr")]
 
 

@@ -1,3 +1,5 @@
+"""The benchmark scales the published baselines, and scores a user's policy beside them."""
+
 import json
 
 import numpy as np
@@ -14,23 +16,24 @@ def test_the_published_baselines_are_scaled_from_uniform_to_the_best(track, monk
     standings = benchmark(track)
     assert standings["uniform"].aggregate == 0
     assert list(standings[0].scores) == [item.name for item in TRACKS[track].items()]
-    for each in standings.results:
-        assert each.interval[0] <= each.aggregate <= each.interval[1]
-        assert each.aggregate == pytest.approx(np.mean(list(each.scores.values())))
+    for standing in standings.results:
+        assert standing.interval[0] <= standing.aggregate <= standing.interval[1]
+        assert standing.aggregate == pytest.approx(np.mean(list(standing.scores.values())))
     assert 0.9 < standings[0].aggregate < 1.02
 
 
 @pytest.mark.parametrize("track", ["verification", "testing", "decision", "cases", "unseen"])
 def test_a_baseline_that_is_run_again_gets_its_published_values(track):
     standings = benchmark(track, "klz", seed=11)
-    ours, published = standings["klz (yours)"], standings["klz"]
+    ours = standings["klz (yours)"]
+    published = standings["klz"]
     for item, value in ours.values.items():
         noise = np.hypot(ours.stderrs[item], published.stderrs[item])
         assert value == pytest.approx(published.values[item], rel=1e-6, abs=4 * noise)
     assert (ours.published, published.published) == (False, True)
 
 
-def test_a_maker_is_given_nothing_that_is_held_out():
+def test_a_policy_factory_is_given_nothing_that_is_held_out():
     for item in [*TRACKS["cases"].items(), *TRACKS["memory"].items()]:
         if item.world is not None:
             assert len(item.offered["world"]) == pytest.approx(2 * len(item.world), abs=2)
@@ -38,7 +41,7 @@ def test_a_maker_is_given_nothing_that_is_held_out():
             assert not set(item.problem) & set(item.offered["problem"])
 
 
-def test_the_command_scores_a_maker_from_a_file(command, tmp_path):
+def test_the_command_scores_a_policy_factory_from_a_file(command, tmp_path):
     (tmp_path / "mine.py").write_text(
         "import numpy as np\n"
         "def make(problem):\n"
@@ -61,6 +64,6 @@ def test_the_command_scores_a_maker_from_a_file(command, tmp_path):
         (["testing"], {"seed": 1}, "need a policy"),
     ],
 )
-def test_bad_input_is_named(arguments, options, message):
+def test_a_bad_argument_is_named_in_the_error(arguments, options, message):
     with pytest.raises(InputError, match=message):
         benchmark(*arguments, **options)

@@ -1,0 +1,41 @@
+"""Giving each of several policies a label."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+from hv_gym.base.errors import InputError
+from hv_gym.policies.making import PolicyLike
+from hv_gym.policies.user_policy import name_of
+
+# What users pass as ``policies=``. The keys of a dict are the labels.
+Policies: TypeAlias = Sequence[PolicyLike] | Mapping[str, PolicyLike]
+
+
+def labelled(policies: Policies) -> dict[str, PolicyLike]:
+    """Return `policies` by distinct labels. The second of two with one name is ``name (2)``."""
+    is_name = isinstance(policies, str | os.PathLike)
+    is_one_policy = is_name or hasattr(policies, "predict") or callable(policies)
+    if is_one_policy or not policies:
+        raise InputError("policies must be a list or a dict with at least one policy")
+    if isinstance(policies, Mapping):
+        named_policies = [(str(name), policy) for name, policy in policies.items()]
+    else:
+        named_policies = [(default_label(policy), policy) for policy in policies]
+
+    by_label: dict[str, PolicyLike] = {}
+    for name, policy in named_policies:
+        label = name
+        copy_number = 1
+        while label in by_label:
+            copy_number += 1
+            label = f"{name} ({copy_number})"
+        by_label[label] = policy
+    return by_label
+
+
+def default_label(policy: PolicyLike) -> str:
+    """Return the name or the path that stands for `policy`, or else what the object is called."""
+    if isinstance(policy, str | os.PathLike):
+        return str(policy)
+    return name_of(policy)

@@ -1,0 +1,154 @@
+"""The paper's metric: the rate J_N = E[C(N + 1) − C(1)] / N at which confidence grows."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hv_gym.base.arrays import Float64Array, frozen
+from hv_gym.base.errors import InputError
+from hv_gym.base.reports import Report
+from hv_gym.evaluation import extremes
+from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
+from hv_gym.evaluation.intervals import joint_stderr, margin
+from hv_gym.evaluation.metric import Metric
+from hv_gym.evaluation.metrics import rate_report
+from hv_gym.evaluation.results import RateResult
+from hv_gym.policies.policy import BuiltPolicy
+from hv_gym.simulation.estimates import RateEstimate
+from hv_gym.simulation.exact import exact_rate
+from hv_gym.simulation.sampled import simulate_rate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_OFTEN = 10  # An outcome that is expected this often is all but sure to be in the sample.
+
+
+class Rate(Metric):
+    """The metric of verification and testing over a fixed horizon."""
+
+    name = "rate"
+    sign = 1
+    key = "rate"
+    columns = ("rate", "stderr", "optimal_rate", "ceiling", "query_loss", "instability_loss")
+
+    def __init__(self, config: EvalConfig) -> None:
+        if not config.scenario.world.has_table:
+            raise InputError(
+                "a rate is the confidence that the world's table gives, and recorded cases have no "
+                'table; use stop_at, or task="decision"'
+            )
+        super().__init__(config)
+
+    def measure(self, prepared: PreparedPolicy) -> RateResult:
+        config = self.config
+        if config.sampling is None:
+            estimates = config.exact_estimates(prepared, exact_rate)
+        else:
+            estimates = [
+                simulate_rate(scenario, actor, config.horizon, sampling)
+                for scenario, actor, sampling in config.sampled_runs(prepared)
+            ]
+
+        rates = np.mean([estimate.rates for estimate in estimates], axis=0)
+        stderrs = joint_stderr(np.array([estimate.stderrs for estimate in estimates]))
+        episodes = config.sample_size(prepared.actor)
+        if episodes is None:
+            lows = highs = rates
+        else:
+            lows, highs = self._band(estimates, rates, stderrs, episodes)
+        return RateResult(
+            rate=float(rates[-1]),
+            stderr=float(stderrs[-1]),
+            optimal_rate=config.optimal_rate(),
+            ceiling=config.ceiling(config.horizon),
+            head_start=self._head_start() / config.horizon,
+            query_loss=float(np.mean([estimate.query_loss for estimate in estimates])),
+            instability_loss=float(np.mean([estimate.instability_loss for estimate in estimates])),
+            rates=frozen(rates),
+            stderrs=frozen(stderrs),
+            band=frozen(np.array([lows, highs])),
+            _intervals={"rate": (float(lows[-1]), float(highs[-1]))},
+            **config.result_fields(prepared.actor),
+        )
+
+    def bounds(self) -> dict[str, float]:
+        config = self.config
+        return {"optimal_rate": config.optimal_rate(), "ceiling": config.ceiling(config.horizon)}
+
+    @property
+    def label(self) -> str:
+        letter = rate_report.rate_letter(self.config.task)
+        return f"${letter}_{{{self.config.horizon}}}$ (nats a step)"
+
+    def report(self, results: Sequence[RateResult]) -> Report:
+        return rate_report.table(self.config, results)
+
+    def draw(
+        self,
+        figure: "Figure",
+        results: Sequence[RateResult],
+        policies: Sequence[BuiltPolicy | None],
+    ) -> None:
+        rate_report.draw(figure, self.config, results)
+
+    def _head_start(self) -> float:
+        """Return KL(β* ‖ ρ̃(1)), averaged over the truths and the entries of a pool."""
+        scenarios = self.config.entry_scenarios
+        head_starts = [scenario.regret_decomposition().head_start for scenario in scenarios]
+        return float(np.mean(head_starts))
+
+    # The interval. It is worked out for the total regret n (R* − J_n) after each number of steps n.
+
+    def _band(
+        self,
+        estimates: Sequence[RateEstimate],
+        rates: Float64Array,
+        stderrs: Float64Array,
+        episodes: int,
+    ) -> tuple[Float64Array, Float64Array]:
+        """Return the low and the high ends of the 95% interval of each of `rates`."""
+        config = self.config
+        steps = np.arange(1, config.horizon + 1)
+        optimal_rate = config.optimal_rate()
+        mean_regrets = (optimal_rate - rates) * steps
+        regrets_seen = np.vstack([estimate.extreme_regrets for estimate in estimates])
+        one_surprise = self._largest_regret_step(episodes)
+
+        # An unseen bad episode lies beyond the worst one seen. If its truth is too rare to have
+        # been seen, it may learn nothing at all.
+        extrapolated = extremes.reach(episodes) * (regrets_seen.max(axis=0) - mean_regrets)
+        unlucky = mean_regrets + np.maximum(extrapolated, one_surprise)
+        learning_nothing = np.maximum(optimal_rate * steps, unlucky)
+        worst = unlucky + extremes.unseen_truths(config, episodes) * (learning_nothing - unlucky)
+
+        # An unseen good episode is one step luckier than usual, but cannot beat the head start.
+        lucky = np.maximum(mean_regrets - one_surprise, -self._head_start())
+        best = np.minimum(regrets_seen.min(axis=0), lucky)
+
+        below = margin(stderrs, episodes, (worst - mean_regrets) / steps)
+        above = margin(stderrs, episodes, (mean_regrets - best) / steps)
+        return rates - below, rates + above
+
+    def _largest_regret_step(self, episodes: int) -> float:
+        """Return about how far one surprising outcome or one bad query can move the regret.
+
+        An outcome that is too rare to be expected once in the whole sample counts in proportion.
+        One that the sample shows many times under any hypothesis counts half, since only a run of
+        such outcomes can have been missed.
+        """
+        largest = 0.0
+        for scenario in self.config.entry_scenarios:
+            other_problem = scenario.world.other_problem
+            world_problem = scenario.task.problem if other_problem is None else other_problem
+            table = world_problem.likelihoods
+            is_possible = table.min(axis=0) > 0
+            likeliest = table.max(axis=0)[is_possible]
+            rarest = table.min(axis=0)[is_possible]
+            log_ratios = np.log(likeliest) - np.log(rarest)
+            weights = np.minimum(likeliest * episodes * self.config.horizon, 1.0)
+            weights[rarest * episodes >= _OFTEN] = 0.5
+            largest_gap = scenario.regret_decomposition().gaps.max()
+            largest = max(largest, (weights * log_ratios).max(), largest_gap)
+        return float(largest)

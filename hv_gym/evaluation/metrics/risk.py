@@ -1,0 +1,177 @@
+"""The risk of a decision: what its queries cost, plus what its verdict loses."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hv_gym.base.errors import InputError, notify
+from hv_gym.base.progress import tracked
+from hv_gym.base.reports import Report
+from hv_gym.base.seeds import Stream, generator
+from hv_gym.evaluation import extremes
+from hv_gym.evaluation.config import DEFAULT_EPISODES, PreparedPolicy
+from hv_gym.evaluation.intervals import Interval, Sample, mean_interval, proportion_interval
+from hv_gym.evaluation.metric import Metric
+from hv_gym.evaluation.metrics import risk_report
+from hv_gym.evaluation.results import DecisionResult
+from hv_gym.policies.policy import BuiltPolicy
+from hv_gym.simulation.chunks import Sampling
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LOSS_FACTORS = (0.1, 0.3, 1, 3, 10, 30)  # The plot has a point at each multiple of the loss.
+_LOSS_REACH = 1.5  # A formula's unseen loss is this many times the highest seen.
+
+
+class Risk(Metric):
+    """The metric of a decision."""
+
+    name = "risk"
+    sign = -1
+    key = "risk"
+    columns = (
+        "risk",
+        "stderr",
+        "mean_cost",
+        "cost_stderr",
+        "mean_loss",
+        "loss_stderr",
+        "mean_steps",
+        "error_rate",
+    )
+
+    def measure(self, prepared: PreparedPolicy) -> DecisionResult:
+        statistics = self.episode_statistics(prepared, use_posterior=True)
+        horizon = self.config.horizon
+        is_user_policy = prepared.built is None
+        if is_user_policy and statistics["steps"].lowest >= horizon:
+            notify(
+                f"{prepared.actor.name} never declared a verdict, so every episode paid for all "
+                f"{horizon:,} queries; return a verdict's action to stop (the verdicts follow the "
+                "queries), or give the formula to hv_gym.register_policy, which adds a stopping "
+                "rule"
+            )
+        return DecisionResult(
+            risk=statistics["risk"].mean,
+            stderr=statistics["risk"].stderr,
+            mean_cost=statistics["cost"].mean,
+            cost_stderr=statistics["cost"].stderr,
+            mean_loss=statistics["loss"].mean,
+            loss_stderr=statistics["loss"].stderr,
+            mean_steps=statistics["steps"].mean,
+            error_rate=statistics["error"].mean,
+            _intervals=self._intervals(prepared, statistics),
+            **self.config.result_fields(prepared.actor),
+        )
+
+    def report(self, results: Sequence[DecisionResult]) -> Report:
+        return risk_report.table(self.config, results)
+
+    def draw(
+        self,
+        figure: "Figure",
+        results: Sequence[DecisionResult],
+        policies: Sequence[BuiltPolicy | None],
+    ) -> None:
+        curves = [
+            self._results_at_other_losses(result, policy)
+            for result, policy in zip(results, policies, strict=True)
+        ]
+        risk_report.draw(figure, self.config, results, curves, _LOSS_FACTORS)
+
+    def _results_at_other_losses(
+        self, result: DecisionResult, policy: BuiltPolicy | None
+    ) -> list[DecisionResult]:
+        """Measure a formula at each of `_LOSS_FACTORS`. Any other policy has only its `result`."""
+        config = self.config
+        is_formula = policy is not None and policy.rule.observation is None
+        if not is_formula or len(config.scenario.tasks) > 1:
+            return [result]
+        assert policy is not None
+        if config.sampling is None:
+            config = replace(config, sampling=Sampling(DEFAULT_EPISODES, 0, Stream.EVALUATION))
+
+        results = []
+        for factor in tracked(_LOSS_FACTORS, len(_LOSS_FACTORS), f"Losses for {result.policy}"):
+            if factor == 1:
+                results.append(result)
+                continue
+            task = replace(config.task, loss=config.task.loss * factor)
+            try:
+                rebuilt = BuiltPolicy(policy.name, policy.recipe, task, generator(0, Stream.POLICY))
+            except InputError:  # The optimum has outgrown its limits at this loss.
+                continue
+            scaled_config = config.for_task(task)
+            results.append(Risk(scaled_config).measure(scaled_config.prepare(rebuilt)))
+        return results
+
+    # The intervals, which allow for an unseen bad verdict.
+
+    def _intervals(
+        self, prepared: PreparedPolicy, statistics: dict[str, Sample]
+    ) -> dict[str, Interval]:
+        least_loss = self._least_loss
+        extreme_loss = self._extreme_loss(prepared, statistics)
+        extreme_cost = extremes.extreme_cost(self.config, statistics["steps"], statistics["cost"])
+        return {
+            "risk": mean_interval(statistics["risk"], least_loss, extreme_cost + extreme_loss),
+            "mean_cost": mean_interval(statistics["cost"], 0.0, extreme_cost),
+            "mean_loss": mean_interval(statistics["loss"], least_loss, extreme_loss),
+            "error_rate": self._error_interval(statistics["error"], extreme_loss),
+        }
+
+    def _error_interval(self, error: Sample, extreme_loss: float) -> Interval:
+        if not self.config.scenario.world.has_table:
+            return proportion_interval(error.mean, error.count)
+        # With a table, errors are averaged over the posterior and not counted.
+        low, high = mean_interval(error, 0.0, self._highest_error(extreme_loss))
+        return low, min(high, max(error.mean, 1.0))
+
+    @property
+    def _least_loss(self) -> float:
+        """The least loss that a verdict can have."""
+        return min(float(task.loss.min()) for task in self.config.scenario.tasks)
+
+    def _extreme_loss(self, prepared: PreparedPolicy, statistics: dict[str, Sample]) -> float:
+        """Return the loss of an unseen bad verdict, which is usually the largest loss there is.
+
+        The exception is a formula whose table is the world's, so that its losses are averaged over
+        its belief. It declares only when that average is small, unless it runs out of queries
+        first. Allowing for the largest loss would make its interval useless at high stakes.
+        """
+        scenario = self.config.scenario
+        largest = max(float(task.loss.max()) for task in scenario.tasks)
+        is_formula = prepared.built is not None and prepared.actor.observation is None
+        if not (is_formula and scenario.world.is_agent_model):
+            return largest
+
+        unavoidable = max(float(task.loss.min(axis=1).max()) for task in scenario.tasks)
+        excess_seen = statistics["loss"].highest - self._least_loss
+        excess = max(_LOSS_REACH * excess_seen, statistics["cost"].highest)
+        usual = min(unavoidable + excess, largest)
+        steps = statistics["steps"]
+        weight = max(extremes.unseen_truths(self.config, steps.count), self._unseen_overruns(steps))
+        return usual + weight * (largest - usual)
+
+    def _unseen_overruns(self, steps: Sample) -> float:
+        """Return how many episodes, up to 1, should run out of queries.
+
+        Stopping times have geometric tails. About one episode in the sample gets as far beyond the
+        mean as the longest did, and each further such stretch divides that by the sample's size.
+        """
+        if steps.count is None:
+            return 0.0
+        stretch = max(steps.highest - steps.mean, 1.0)
+        steps_to_spare = max(extremes.most_queries(self.config) - steps.highest, 0.0)
+        return float(steps.count ** -(steps_to_spare / stretch))
+
+    def _highest_error(self, expected_loss: float) -> float:
+        """Return the highest probability of error that a verdict with `expected_loss` can have."""
+        regrets = np.concatenate([task.regrets.ravel() for task in self.config.scenario.tasks])
+        if not regrets.any():
+            return 0.0
+        cheapest_error = float(regrets[regrets > 0].min())
+        return min((expected_loss - self._least_loss) / cheapest_error, 1.0)

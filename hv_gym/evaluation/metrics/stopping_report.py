@@ -1,0 +1,101 @@
+"""The table and the plot of stopping times."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hv_gym.base.reports import Report
+from hv_gym.evaluation import plots, tables
+from hv_gym.evaluation.config import EvalConfig
+from hv_gym.evaluation.results import StoppingResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def table(config: EvalConfig, results: Sequence[StoppingResult], shows_costs: bool) -> Report:
+    """Return a table of each policy's stopping time and error rate."""
+    queries_can_run_out = config.scenario.needs_mask
+    cells = [_cells(result, shows_costs, queries_can_run_out) for result in results]
+    header = list(cells[0])
+    rows = [list(row.values()) for row in cells]
+
+    heading = f"{config.heading}."
+    if not config.task.hides_truth:  # Otherwise R* would take a game for each hypothesis.
+        unit = "a unit of cost" if shows_costs else "a step"
+        heading += f" R* = {config.optimal_rate():.5g} nats {unit}."
+    ending = f"Stopping at L = {config.task.stop_at:g}, or at a cap of {config.horizon:,} steps."
+    return Report([heading, ending], [header, *rows], tables.caveats(results))
+
+
+def _cells(result: StoppingResult, shows_costs: bool, shows_undecided: bool) -> dict[str, str]:
+    """Return the cells of one row, by the names of their columns."""
+    mean_steps = f"{result.mean_steps:.3f}"
+    if result.capped_rate > 0:
+        mean_steps = f">{mean_steps}"
+    cells = {
+        "policy": result.policy,
+        "E[N]": mean_steps,
+        "95% interval": tables.interval_text(result, result.interval, ".3f"),
+        "E[N]/log L": f"{result.steps_per_nat:.3f}",
+    }
+    if shows_costs:
+        cells["E[cost]"] = f"{result.mean_cost:#.5g}"
+        cells["its interval"] = tables.interval_text(result, result.cost_interval, "#.5g")
+    cells["error rate"] = _error_rate_text(result)
+    if _has_verdicts(result):
+        cells["error interval"] = tables.interval_text(result, result.error_interval, ".3g")
+    else:
+        cells["error interval"] = "-"
+    cells["capped"] = f"{100 * result.capped_rate:.3g}%"
+    if shows_undecided:
+        cells["undecided"] = f"{100 * result.undecided_rate:.3g}%"
+    return cells
+
+
+def _has_verdicts(result: StoppingResult) -> bool:
+    return not math.isclose(result.capped_rate + result.undecided_rate, 1.0, rel_tol=1e-12)
+
+
+def _error_rate_text(result: StoppingResult) -> str:
+    """Return the error rate for a table. A rate of 0 has several causes, so it names the cause."""
+    if not _has_verdicts(result):
+        return "no verdicts" if result.undecided_rate > 0 else "no episode ended"
+    if result.error_rate == 0 and result.episodes is not None:
+        return "no errors seen"
+    return f"{result.error_rate:.3g}"
+
+
+def draw(
+    figure: "Figure",
+    config: EvalConfig,
+    results: Sequence[StoppingResult],
+    cost_label: str,
+    limit: float | None,
+) -> None:
+    """Draw each policy's E[cost] / log L with its 95% interval, beside the `limit` for large L."""
+    axes = figure.add_subplot()
+    stop_at = results[0].stop_at
+    nats = np.log(stop_at)
+    costs = [result.mean_cost for result in results]
+    error_bars = plots.error_bars(costs, [result.cost_interval for result in results])
+    positions = range(len(results))
+    axes.barh(positions, np.array(costs) / nats, height=0.6, xerr=error_bars / nats, capsize=4)
+    plots.label_rows(axes, [_bar_label(result) for result in results])
+    if limit is not None:
+        has_one_game = len(config.scenario.tasks) == 1 and len(config.task.possible_truths) == 1
+        limit_label = "1 / R*" if has_one_game else "mean 1 / R*"
+        axes.axvline(limit, color="black", linestyle="--", label=limit_label)
+    axes.set_xlabel(f"{cost_label} / log L at L = {stop_at:g} (less is better)")
+    plots.finish(axes, config.heading)
+
+
+def _bar_label(result: StoppingResult) -> str:
+    label = plots.label(result.policy)
+    if result.capped_rate > 0:
+        label += " (capped)"
+    if result.undecided_rate > 0:
+        label += f" ({result.undecided_rate:.0%} undecided)"
+    return label

@@ -1,0 +1,72 @@
+"""The base class of `Comparison`, `Backtest` and `Standings`."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+from hv_gym.base.errors import InputError
+from hv_gym.base.figures import check_plot_path, new_figure, save_figure
+from hv_gym.base.reports import Report
+from hv_gym.base.storage import PathLike, as_path
+from hv_gym.base.text import listing, quote
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class UnknownPolicyError(InputError, KeyError):
+    """No result has the name that was asked for."""
+
+    __str__ = InputError.__str__  # A KeyError would put its message in quotes.
+
+
+class ResultTable(ABC):
+    """The results of several policies. They print as a table, also in a notebook."""
+
+    results: tuple[Any, ...]
+
+    @abstractmethod
+    def _report(self) -> Report:
+        """Return the table."""
+
+    @abstractmethod
+    def _draw(self, figure: "Figure") -> None:
+        """Draw the plot on an empty figure."""
+
+    def __getitem__(self, policy: str | int) -> Any:
+        """Return the result of a policy, which is given by its name or its position."""
+        if not isinstance(policy, str):
+            return self.results[policy]
+        names = [result.policy for result in self.results]
+        if policy not in names:
+            raise UnknownPolicyError(f"there is no {quote(policy)} among {listing(names)}")
+        return self.results[names.index(policy)]
+
+    def __contains__(self, policy: object) -> bool:
+        return any(result.policy == policy for result in self.results)
+
+    def __repr__(self) -> str:
+        return str(self._report())
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Plot the results.
+
+        Args:
+            path: A file in which to save the plot too. Its ending chooses PNG, SVG, PDF or JPEG.
+
+        Returns:
+            A Matplotlib figure, which a notebook shows.
+
+        Raises:
+            InputError: If `path` has another ending, or cannot be written.
+        """
+        file = None if path is None else as_path("path", path)
+        if file is not None:
+            check_plot_path(file)  # Drawing can take long, so a bad path is refused first.
+        figure = new_figure(width=8, height=4.5)
+        self._draw(figure)
+        if file is not None:
+            save_figure(figure, file)
+        return figure
