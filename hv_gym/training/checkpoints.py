@@ -140,7 +140,7 @@ class CheckpointCallback(BaseCallback):
             if ceiling > _VISIBLY_HIGHER * level:
                 axes.axhline(ceiling, color="grey", linestyle=":", label="ceiling")
         else:
-            venv: Any = self.model.env
-            level = getattr(venv.baseline_result, self._metric.key)
+            baseline_result = self._metric.measure(self._config.prepare(BASELINE))
+            level = getattr(baseline_result, self._metric.key)
             label = BASELINE
         axes.axhline(level, color="black", linestyle="--", lw=1, label=label)

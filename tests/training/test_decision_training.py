@@ -98,3 +98,15 @@ def test_a_loss_beyond_three_times_the_baselines_risk_counts_by_its_logarithm():
     limit = 3 * venv.baseline_result.risk
     assert expected_loss > limit
     assert rewards == pytest.approx(-3 * (1 + np.log(expected_loss / limit)), rel=1e-5)
+
+
+def test_the_learning_curve_shows_the_baselines_risk_under_the_users_loss(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(
+        "hv_gym.training.checkpoints.save_figure", lambda figure, path: figures.append(figure)
+    )
+    loss = 50 + 100 * (1 - np.eye(3))  # Even a right verdict loses 50, which training leaves out.
+    train("setup1", tmp_path, task="decision", loss=loss, steps=1)
+    lines = {line.get_label(): line for line in figures[0].axes[0].lines}
+    baseline = evaluate("setup1", "mutual-information", task="decision", loss=loss)
+    assert lines["mutual-information"].get_ydata()[0] == pytest.approx(baseline.risk, abs=0.5)
