@@ -2,7 +2,7 @@
 
 This command made the built-in policy `general`:
 
-python agents/train_general.py --out hv_gym/policies/general
+python agents/train_general.py --out hv_gym/policies/saved_agents/general
 """
 
 import argparse

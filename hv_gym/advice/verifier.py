@@ -16,8 +16,8 @@ from hv_gym.base.read_only import ReadOnly
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.text import quote
 from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, Beliefs
-from hv_gym.policies.baselines import EJS
-from hv_gym.policies.making import PolicyLike, notify_of_unused, resolve
+from hv_gym.policies.formulas.baselines import EJS
+from hv_gym.policies.making import PolicyLike, make_actor, notify_of_unused
 from hv_gym.problems.bins import bin_edges
 from hv_gym.problems.names import index_of
 from hv_gym.problems.problem import ProblemLike
@@ -76,7 +76,7 @@ class Verifier:
         seed, self._noticed = whole_number("seed", seed, 0), set[str]()
         notify_of_twins(self.problem, self.target)
         policy = _DEFAULT_POLICIES[goal.target is None] if policy is None else policy
-        self._player = resolve(policy, self._task, observation)
+        self._player = make_actor(policy, self._task, observation)
         self.policy = policy
         self.task = task
         self.stop_at = stop_at

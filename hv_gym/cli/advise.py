@@ -42,7 +42,7 @@ def advise(
     made another query, or with undo.
     """
     from hv_gym.advice.dialogue import Dialogue
-    from hv_gym.policies.factories import policy_for
+    from hv_gym.policies.user.factories import policy_for_task
     from hv_gym.tasks.scenario import make_task
 
     loaded_problem = problem_options.load_problem(problem, blank=blank, smoothing=smoothing)
@@ -51,7 +51,7 @@ def advise(
     chosen_policy = None
     if policy is not None:
         policy_or_factory = find_policy(policy)
-        chosen_policy = policy_for(
+        chosen_policy = policy_for_task(
             policy_or_factory, make_task(loaded_problem, parsed_target, task)
         )
 

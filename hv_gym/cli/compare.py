@@ -40,7 +40,7 @@ def compare(
     """Measure policies: their rate against R*, their cost until a verdict, or their risk."""
     from hv_gym.evaluation.comparison import Comparison
     from hv_gym.evaluation.config import EvalConfig
-    from hv_gym.policies.factories import policy_for
+    from hv_gym.policies.user.factories import policy_for_task
 
     plot_path = options.parse_plot_path(plot)
     loaded_problem = problem_options.load_problem(problem, blank=blank, smoothing=smoothing)
@@ -68,6 +68,6 @@ def compare(
         chosen_policies = None
         if policies is not None:
             specs = options.parse_list("--policies", policies)
-            chosen_policies = [policy_for(find_policy(spec), config.task) for spec in specs]
+            chosen_policies = [policy_for_task(find_policy(spec), config.task) for spec in specs]
         comparison = Comparison(config, chosen_policies)
     output.print_results(comparison, as_json, plot_path)

@@ -14,10 +14,10 @@ from hv_gym.base.arguments import flag, whole_number
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.seeds import Stream
 from hv_gym.base.text import counted, shorten
-from hv_gym.policies.making import PolicyLike, own_policy, rule_of
+from hv_gym.policies.making import PolicyLike, actor_of, as_built_policy
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.training_cases import notify_if_trained_on
-from hv_gym.policies.user_policy import UserPolicyAdapter
+from hv_gym.policies.user.adapter import UserPolicyAdapter
 from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.simulation.exact import TooManyStatesError
@@ -151,11 +151,11 @@ class EvalConfig:
         """Check whatever a user passed as a policy, and make the actors that play it."""
         built_policies = []
         for scenario in self.entry_scenarios:
-            built = own_policy(policy, scenario.task)
+            built = as_built_policy(policy, scenario.task)
             if built is None:
                 return self._prepare_user_policy(policy)
             built_policies.append(built)
-        actors = tuple(rule_of(built, self.deterministic) for built in built_policies)
+        actors = tuple(actor_of(built, self.deterministic) for built in built_policies)
         self._check_held_out(built_policies[0], actors[0].name)
         return PreparedPolicy(self.entry_scenarios, actors, built_policies[0])
 

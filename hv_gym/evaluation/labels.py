@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from hv_gym.base.errors import InputError
 from hv_gym.policies.making import PolicyLike
-from hv_gym.policies.user_policy import name_of
+from hv_gym.policies.user.adapter import name_of
 
 # What users pass as ``policies=``. The keys of a dict are the labels.
 Policies: TypeAlias = Sequence[PolicyLike] | Mapping[str, PolicyLike]

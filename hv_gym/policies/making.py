@@ -11,10 +11,10 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.storage import PathLike, about, as_path
 from hv_gym.base.text import listing, quote
-from hv_gym.policies.agent import MANIFEST, load_agent
 from hv_gym.policies.policy import BuiltPolicy, Policy
 from hv_gym.policies.registry import POLICIES, agent_spec, named_spec
-from hv_gym.policies.user_policy import Predictor, UserPolicyAdapter
+from hv_gym.policies.saved_agents.agent import MANIFEST, load_agent
+from hv_gym.policies.user.adapter import Predictor, UserPolicyAdapter
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.tasks.observations import OBSERVATIONS
@@ -83,13 +83,13 @@ def built(name: PathLike, task: Task, options: Mapping[str, Any], seed: int | No
         return BuiltPolicy(label, agent_spec(agent), task, random)
 
 
-def own_policy(policy: PolicyLike, task: Task) -> BuiltPolicy | None:
+def as_built_policy(policy: PolicyLike, task: Task) -> BuiltPolicy | None:
     """`policy` on the terms of `task`, or None if it is a user's own."""
     if isinstance(policy, str | os.PathLike):
         return built(policy, task, {}, None)
     if not isinstance(policy, BuiltPolicy):
         return None
-    free = policy.rule.observation == "queries"
+    free = policy.belief_policy.observation == "queries"
     identity = policy.task.identity | {"horizon": task.horizon}  # It plans afresh for that.
     if not free and (other := task.mismatch(identity)):
         raise InputError(f"the policy {quote(policy.name)} was made for {other}")
@@ -97,21 +97,21 @@ def own_policy(policy: PolicyLike, task: Task) -> BuiltPolicy | None:
         task = replace(task, horizon=policy.task.horizon)
     if task.objective == policy.task.objective and task.identity == policy.task.identity:
         return policy
-    return BuiltPolicy(policy.name, policy.recipe, task, generator(None, Stream.POLICY))
+    return BuiltPolicy(policy.name, policy.spec, task, generator(None, Stream.POLICY))
 
 
-def rule_of(policy: BuiltPolicy, deterministic: bool) -> BeliefPolicy:
+def actor_of(policy: BuiltPolicy, deterministic: bool) -> BeliefPolicy:
     """The policy's rule under its name. Unless `deterministic`, a network samples its actions."""
-    rule = copy.copy(policy.rule) if deterministic else policy.rule.sampling()
+    rule = copy.copy(policy.belief_policy) if deterministic else policy.belief_policy.sampling()
     rule.name = policy.name
     return rule
 
 
-def resolve(policy: PolicyLike, task: Task, observation: str | None = None) -> Actor:
+def make_actor(policy: PolicyLike, task: Task, observation: str | None = None) -> Actor:
     """Whatever a user may pass as a policy, ready to play `task`."""
-    own = own_policy(policy, task)
+    own = as_built_policy(policy, task)
     return (
-        rule_of(own, True)
+        actor_of(own, True)
         if own
         else UserPolicyAdapter(policy, Scenario((task,)), observation, True)
     )

@@ -12,8 +12,8 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.read_only import ReadOnly
 from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, Beliefs
 from hv_gym.kernels.choice import draw_actions
-from hv_gym.policies.network import Network
 from hv_gym.policies.rounding import nearby_log_weights, with_safe_thresholds
+from hv_gym.policies.saved_agents.network import Network
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.observations.observer import Observer
@@ -66,12 +66,12 @@ class BuiltPolicy(Policy):
         task: Task,
         random: np.random.Generator,
     ) -> None:
-        self.name, self.recipe, self.task, self.rule = name, recipe, task, recipe(task)
+        self.name, self.spec, self.task, self.belief_policy = name, recipe, task, recipe(task)
         self.problem = task.problem
         self.target = task.target
         self.horizon = task.horizon
         self._random, self._warned = random, False
-        self.observation = self.rule.observation or "belief"
+        self.observation = self.belief_policy.observation or "belief"
 
     @property
     def observation(self) -> str:
@@ -79,7 +79,7 @@ class BuiltPolicy(Policy):
 
     @observation.setter
     def observation(self, name: str) -> None:
-        observer, own = make_observer(name, Scenario((self.task,))), self.rule.observation
+        observer, own = make_observer(name, Scenario((self.task,))), self.belief_policy.observation
         if name != own and own == "features" and observer.scenario.observations_show_mask:
             raise InputError(f"{self.name} needs the answers so far, which only 'features' shows")
         if name != own and not observer.shows_belief:
@@ -97,10 +97,10 @@ class BuiltPolicy(Policy):
         action_masks: ArrayLike | None = None,
     ) -> tuple[Int64Array, State]:
         observer, values = self._observer, np.asarray(observation)
-        if isinstance(self.rule, Network) and self.rule.observer.has_right_shape(
+        if isinstance(self.belief_policy, Network) and self.belief_policy.observer.has_right_shape(
             values
         ) > observer.has_right_shape(values):
-            observer = self.rule.observer
+            observer = self.belief_policy.observer
         single = values.ndim == len(observer.space.shape)
         values = self._checked(observer, values[None] if single else values)
         count, once = len(values), self.task.problem.once
@@ -112,18 +112,23 @@ class BuiltPolicy(Policy):
         remembers = left is None and once.any()
         if remembers:
             left = remembered.T
-        if isinstance(self.rule, Network) and observer.name == self.rule.observation:
-            weights = self.rule.weights_from(values, left)
+        if (
+            isinstance(self.belief_policy, Network)
+            and observer.name == self.belief_policy.observation
+        ):
+            weights = self.belief_policy.weights_from(values, left)
         elif values.dtype == np.float32 or observer.space.dtype == np.float32:
             weights = self._weights_despite_rounding(self._decoded(observer, values, left), steps)
         else:
-            weights = self._weights(self.rule, self._decoded(observer, values, left), steps)
+            weights = self._weights(
+                self.belief_policy, self._decoded(observer, values, left), steps
+            )
         actions = draw_actions(weights, self._random.random(count))
         if remembers:
             self._check_memory(state, observer, values)
             state = steps + 1, remembered & ~(once & (actions[:, None] == np.arange(len(once))))
         else:
-            state = (steps + 1,) if self.rule.depends_on_step else None
+            state = (steps + 1,) if self.belief_policy.depends_on_step else None
         return (actions.reshape(()) if single else actions), state
 
     def __repr__(self) -> str:
@@ -156,11 +161,13 @@ class BuiltPolicy(Policy):
         log_weights, floor = observer.log_weights(values)
         answers = None if left is None else np.where(left, UNASKED, NO_OUTCOME).astype(np.int32)
         beliefs = Beliefs.from_log_weights(log_weights, self.task.target, answers)
-        if self.rule.relevant_depth and log_weights.min(initial=0) < floor:
+        if self.belief_policy.relevant_depth and log_weights.min(initial=0) < floor:
             rivals = np.array(log_weights, np.float64)
             rivals[beliefs.targets, np.arange(len(beliefs))] = np.nan
             lost = np.nanmin(rivals, axis=0) < floor
-            if (lost & (np.nanmax(rivals, axis=0) - floor < self.rule.relevant_depth)).any():
+            if (
+                lost & (np.nanmax(rivals, axis=0) - floor < self.belief_policy.relevant_depth)
+            ).any():
                 raise InputError(
                     f"the belief has underflowed to zero where {self.name} needs it; use "
                     'observation="log_belief" in both the environment and make_policy'
@@ -169,7 +176,7 @@ class BuiltPolicy(Policy):
 
     def _weights_despite_rounding(self, beliefs: Beliefs, steps: Int64Array) -> Float64Array:
         """Return the actions' weights for beliefs that were rounded to float32."""
-        rule = with_safe_thresholds(self.rule)
+        rule = with_safe_thresholds(self.belief_policy)
         weights = np.zeros((len(self.task.actions), len(beliefs)))
         for log_weights in nearby_log_weights(beliefs.log_weights):
             nearby = Beliefs.from_log_weights(log_weights, self.task.target, beliefs.answers)

@@ -12,21 +12,21 @@ from typing import Any
 from hv_gym.base.arguments import one_of, parse_options, real_number
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import quote
-from hv_gym.policies.agent import Agent, load_agent
-from hv_gym.policies.baselines import EJS, KLZ, OPE, Greedy, MutualInformation, Uniform
-from hv_gym.policies.declaring import Declaring
-from hv_gym.policies.leader import Chernoff, FollowLeader, TwoPhase
-from hv_gym.policies.network import Network
-from hv_gym.policies.optimal import best_rate, least_risk
-from hv_gym.policies.scored import Scored
-from hv_gym.policies.stable import stable
-from hv_gym.policies.tempered import Tempered
+from hv_gym.policies.formulas.baselines import EJS, KLZ, OPE, Greedy, MutualInformation, Uniform
+from hv_gym.policies.formulas.registered import Scored
+from hv_gym.policies.formulas.tempered import Tempered
+from hv_gym.policies.planners.optimal import best_rate, least_risk
+from hv_gym.policies.planners.stable import stable
+from hv_gym.policies.saved_agents.agent import Agent, load_agent
+from hv_gym.policies.saved_agents.network import Network
+from hv_gym.policies.wrappers.declaring import Declaring
+from hv_gym.policies.wrappers.follow_leader import Chernoff, FollowLeader, TwoPhase
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.task import Task
 from hv_gym.tasks.verification import Verification
 
-GENERAL = Path(__file__).parent / "general"
+GENERAL = Path(__file__).parent / "saved_agents" / "general"
 
 
 @dataclass(frozen=True)

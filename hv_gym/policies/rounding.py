@@ -12,8 +12,8 @@ tie by rounding, and always in the same way. Three steps undo that:
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array
-from hv_gym.policies.declaring import Declaring
-from hv_gym.policies.leader import TwoPhase
+from hv_gym.policies.wrappers.declaring import Declaring
+from hv_gym.policies.wrappers.follow_leader import TwoPhase
 from hv_gym.simulation.actors import BeliefPolicy
 
 # All three are in nats.

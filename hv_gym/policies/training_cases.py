@@ -13,9 +13,9 @@ import numpy as np
 
 from hv_gym.base.arrays import Int32Array, Int64Array
 from hv_gym.base.errors import notify
-from hv_gym.policies.models import attached_cases, has_learnt_in_its_env
-from hv_gym.policies.network import Network
 from hv_gym.policies.policy import BuiltPolicy
+from hv_gym.policies.saved_agents.network import Network
+from hv_gym.policies.user.model_checks import attached_cases, has_learnt_in_its_env
 
 _SLOTS_PER_ROW = 16
 _MOST_SLOTS = 2**23
@@ -57,8 +57,8 @@ def notify_if_trained_on(
     summary = None
     if not isinstance(policy, BuiltPolicy):
         summary = summary_of_model(policy, target)
-    elif isinstance(policy.rule, Network):
-        summary = policy.rule.agent.training.get("cases")
+    elif isinstance(policy.belief_policy, Network):
+        summary = policy.belief_policy.agent.training.get("cases")
     if summary is None:
         return
     hashes = _row_hashes(truth, answers)

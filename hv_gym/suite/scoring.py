@@ -14,8 +14,8 @@ from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.intervals import aggregate_interval, joint_stderr, normal_interval
 from hv_gym.evaluation.labels import default_label
-from hv_gym.policies.factories import made_for
 from hv_gym.policies.making import notify_of_unused
+from hv_gym.policies.user.factories import make_if_factory
 from hv_gym.suite.standings import Standing, Standings
 from hv_gym.suite.tracks import TRACKS, Item
 
@@ -92,7 +92,7 @@ def _measure_on_track(
     items = list(TRACKS[track].items())
     measurements = {}
     for item in tracked(items, len(items), "Items scored"):
-        item_policy = made_for(policy, item.offered)
+        item_policy = make_if_factory(policy, item.offered)
         if fixed_observation is not None and not _can_be_shown(item_policy, fixed_observation):
             raise InputError(
                 f"the {track} track is for policies that see {fixed_observation!r} alone"

@@ -22,8 +22,8 @@ from typing import Any
 
 import numpy as np
 
-from hv_gym.policies.network import Network
 from hv_gym.policies.policy import BuiltPolicy
+from hv_gym.policies.saved_agents.network import Network
 
 # This begins the digest of a policy that holds one of hv-gym's own policies, environments or the
 # like. Release 1.1.0 digested their private attributes, so its digests of those cannot be checked.
@@ -134,9 +134,9 @@ def _built_policy_parts(policy: BuiltPolicy) -> list[Any]:
     """Return what a built-in policy was made from, which no change to its code affects."""
     task = policy.task
     parts = [policy.name, policy.observation, task.identity, task.horizon, task.stop_at]
-    if isinstance(policy.rule, Network):
-        return [*parts, policy.rule.agent.digest]
-    factory = getattr(policy.recipe, "factory", None)
+    if isinstance(policy.belief_policy, Network):
+        return [*parts, policy.belief_policy.agent.digest]
+    factory = getattr(policy.spec, "factory", None)
     # A registered formula is wrapped, and an agent that follows the leader is an argument.
     return [*parts, getattr(factory, "__wrapped__", None), getattr(factory, "args", None)]
 

@@ -11,9 +11,9 @@ from hv_gym.base.seeds import Stream, generator
 from hv_gym.data.cases import Cases
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
-from hv_gym.policies.agent import Agent
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import PolicySpec
+from hv_gym.policies.saved_agents.agent import Agent
 from hv_gym.tasks.task import Task
 from hv_gym.training.api import train
 
@@ -120,7 +120,7 @@ def _run(job: Job) -> FinishedRun:
             world=job.world,
             **task.arguments,
         )
-        agent = policy.rule.agent  # type: ignore[attr-defined]
+        agent = policy.belief_policy.agent  # type: ignore[attr-defined]
     elif isinstance(policy, PolicySpec):
         policy = BuiltPolicy(job.policy_name, policy, task, generator(None, Stream.POLICY))
 

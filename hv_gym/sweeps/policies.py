@@ -7,10 +7,10 @@ import cloudpickle
 
 from hv_gym.base.errors import InputError
 from hv_gym.evaluation.config import EvalConfig
-from hv_gym.policies.factories import policy_for
-from hv_gym.policies.network import Network
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import PolicySpec, named_spec
+from hv_gym.policies.saved_agents.network import Network
+from hv_gym.policies.user.factories import policy_for_task
 from hv_gym.sweeps.digests import digest_of
 from hv_gym.sweeps.jobs import describe_error
 from hv_gym.training.settings import ALGORITHMS, OBSERVATION
@@ -64,7 +64,7 @@ def pack_policy(name: str, policy: Any, config: EvalConfig) -> PackedPolicy:
             return _pack_named_policy(name, policy, spec, config)
 
     if isinstance(policy, PolicyFromFile):
-        policy = policy_for(policy.definition, config.task)
+        policy = policy_for_task(policy.definition, config.task)
     prepared = config.prepare(policy)
     if prepared.built is None:
         digest = digest_of(policy)
@@ -90,9 +90,9 @@ def _built_policy_digest(policy: BuiltPolicy) -> str:
 
     Stored sweeps hold these digests, so what goes into them must not change.
     """
-    if isinstance(policy.rule, Network):
-        return policy.rule.agent.digest
-    spec = policy.recipe
+    if isinstance(policy.belief_policy, Network):
+        return policy.belief_policy.agent.digest
+    spec = policy.spec
     assert isinstance(spec, PolicySpec)
     # An agent that serves any problem is an argument of the spec's factory.
     factory_arguments = getattr(spec.factory, "args", None)

@@ -15,16 +15,16 @@ from hv_gym.base.seeds import Stream
 from hv_gym.base.storage import PathLike, as_path, check_writable
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
-from hv_gym.policies.agent import MANIFEST
-from hv_gym.policies.models import (
+from hv_gym.policies.policy import Policy
+from hv_gym.policies.saved_agents.agent import MANIFEST
+from hv_gym.policies.saved_agents.network import Network
+from hv_gym.policies.training_cases import summary_of_model
+from hv_gym.policies.user.model_checks import (
     check_model,
     declared_observation,
     has_learnt_in_its_env,
     normaliser_of,
 )
-from hv_gym.policies.network import Network
-from hv_gym.policies.policy import Policy
-from hv_gym.policies.training_cases import summary_of_model
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.tasks.observations import make_observer

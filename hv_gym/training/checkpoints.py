@@ -14,9 +14,9 @@ from hv_gym.base.storage import write_csv
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.metrics.rate_report import limit_name
-from hv_gym.policies.agent import Agent
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import agent_spec
+from hv_gym.policies.saved_agents.agent import Agent
 from hv_gym.policies.training_cases import summarise_cases
 from hv_gym.training.decision_env import needs_decision_aids
 from hv_gym.training.export import export_agent

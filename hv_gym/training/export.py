@@ -11,7 +11,7 @@ from torch import nn
 
 from hv_gym.base.arrays import Float32Array
 from hv_gym.base.errors import InputError
-from hv_gym.policies.agent import Agent
+from hv_gym.policies.saved_agents.agent import Agent
 from hv_gym.tasks.task import Task
 from hv_gym.training.query_policy import QueryPolicy
 

@@ -45,7 +45,7 @@ def test_a_seed_fixes_the_agent_and_global_state_is_left_alone():
         agent = train("setup1", steps=1, seed=seed, task="testing")
         assert torch.get_num_threads() == threads
         assert torch.equal(torch.get_rng_state(), before)
-        return agent.rule.agent.digest
+        return agent.belief_policy.agent.digest
 
     assert weights_digest(0, 2) == weights_digest(0, 1) != weights_digest(1, 1)
 

@@ -16,8 +16,8 @@ from hv_gym.data.folds import folds as split_into_folds
 from hv_gym.evaluation.backtests.replay import Replay, replay_cases
 from hv_gym.evaluation.backtests.report import Backtest, BacktestResult
 from hv_gym.evaluation.labels import Policies, labelled
-from hv_gym.policies.factories import policy_for
-from hv_gym.policies.making import notify_of_unused, resolve
+from hv_gym.policies.making import make_actor, notify_of_unused
+from hv_gym.policies.user.factories import policy_for_task
 from hv_gym.problems.names import index_of, typed_key
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.tasks.confidence import stopping_threshold
@@ -88,8 +88,8 @@ def backtest(
     for index, fold in enumerate(tracked(all_folds, folds, "Folds done", progress)):
         scenario = _scenario_of_fold(fold, target_name)
         stopping_task = replace(scenario.task, stop_at=stop_at)
-        fold_policies = [policy_for(policy, stopping_task) for policy in by_label.values()]
-        actors = [resolve(policy, scenario.task, observation) for policy in fold_policies]
+        fold_policies = [policy_for_task(policy, stopping_task) for policy in by_label.values()]
+        actors = [make_actor(policy, scenario.task, observation) for policy in fold_policies]
         notify_of_unused(fold_policies, actors, observation)
         sampling = Sampling(len(fold.truth), seed, Stream.BACKTEST, path=(index,))
         for name, actor in zip(by_label, actors, strict=True):

@@ -87,7 +87,7 @@ class Risk(Metric):
     ) -> list[DecisionResult]:
         """Measure a formula at each of `_LOSS_FACTORS`. Any other policy has only its `result`."""
         config = self.config
-        is_formula = policy is not None and policy.rule.observation is None
+        is_formula = policy is not None and policy.belief_policy.observation is None
         if not is_formula or len(config.scenario.tasks) > 1:
             return [result]
         assert policy is not None
@@ -101,7 +101,7 @@ class Risk(Metric):
                 continue
             task = replace(config.task, loss=config.task.loss * factor)
             try:
-                rebuilt = BuiltPolicy(policy.name, policy.recipe, task, generator(0, Stream.POLICY))
+                rebuilt = BuiltPolicy(policy.name, policy.spec, task, generator(0, Stream.POLICY))
             except InputError:  # The optimum has outgrown its limits at this loss.
                 continue
             scaled_config = config.for_task(task)

@@ -10,8 +10,8 @@ import numpy as np
 from hv_gym.base.arrays import Int64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.kernels.state import AgentState
-from hv_gym.policies.models import check_model, declared_observation, normaliser_of
-from hv_gym.policies.randomness import drew_few_numbers, seeded_sampling
+from hv_gym.policies.user.model_checks import check_model, declared_observation, normaliser_of
+from hv_gym.policies.user.sampling import drew_few_numbers, seeded_sampling
 from hv_gym.simulation.actions import write_checked_actions
 from hv_gym.simulation.actors import Actor, UniformDraws
 from hv_gym.tasks.observations import make_observer

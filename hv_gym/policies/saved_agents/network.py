@@ -13,7 +13,7 @@ from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import keep_best
 from hv_gym.kernels.products import dense_layer
 from hv_gym.kernels.state import AgentState
-from hv_gym.policies.agent import Agent
+from hv_gym.policies.saved_agents.agent import Agent
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.scenario import Scenario

@@ -6,11 +6,11 @@ from typing import Any
 
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing
-from hv_gym.policies.user_policy import name_of
+from hv_gym.policies.user.adapter import name_of
 from hv_gym.tasks.task import Task
 
 
-def made_for(found: Any, offered: Mapping[str, Any]) -> Any:
+def make_if_factory(found: Any, offered: Mapping[str, Any]) -> Any:
     """`found` if it is a policy, and otherwise what it makes of those of `offered` that it names.
 
     A function is a policy if its first parameter is required and none of `offered`.
@@ -31,7 +31,7 @@ def made_for(found: Any, offered: Mapping[str, Any]) -> Any:
     return found(**arguments)
 
 
-def policy_for(found: Any, task: Task) -> Any:
-    """`made_for` the problem, the target, the task's name, and whatever else defines the task."""
+def policy_for_task(found: Any, task: Task) -> Any:
+    """`make_if_factory` the problem, the target, the task's name, and whatever else defines the task."""
     terms = {key: value for key, value in task.arguments.items() if value is not None}
-    return made_for(found, {"problem": task.problem, "target": 0, "task": task.name} | terms)
+    return make_if_factory(found, {"problem": task.problem, "target": 0, "task": task.name} | terms)

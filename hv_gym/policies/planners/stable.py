@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from hv_gym.base.seeds import Stream
-from hv_gym.policies.baselines import KLZ
-from hv_gym.policies.optimal import best_rate
-from hv_gym.policies.tempered import Setting, Tempered
+from hv_gym.policies.formulas.baselines import KLZ
+from hv_gym.policies.formulas.tempered import Setting, Tempered
+from hv_gym.policies.planners.optimal import best_rate
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.simulation.sampled import simulate_rate

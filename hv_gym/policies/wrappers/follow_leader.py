@@ -12,7 +12,7 @@ from hv_gym.base.arrays import Float64Array
 from hv_gym.base.progress import tracked
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import restrict_to_available
-from hv_gym.policies.baselines import OPE
+from hv_gym.policies.formulas.baselines import OPE
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.objective import Objective
 

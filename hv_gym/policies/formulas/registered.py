@@ -9,7 +9,7 @@ from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.seeds import global_state_kept
 from hv_gym.kernels.beliefs import Beliefs
-from hv_gym.policies.baselines import BestGain
+from hv_gym.policies.formulas.baselines import BestGain
 from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.observations.belief import log_beliefs
 

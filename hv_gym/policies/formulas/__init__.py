@@ -1,0 +1,1 @@
+"""Policies that compute their choice from the belief, by one formula each."""

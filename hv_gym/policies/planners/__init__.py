@@ -1,0 +1,1 @@
+"""Policies that look ahead to the horizon, by dynamic programming or by simulation."""

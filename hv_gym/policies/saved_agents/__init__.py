@@ -1,0 +1,1 @@
+"""Trained networks that are stored as plain arrays, and that run without torch."""
