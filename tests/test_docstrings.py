@@ -5,6 +5,7 @@ import importlib
 
 import pytest
 
+from hv_gym.policies.registry import POLICIES
 from tests.support import ROOT
 
 MODULES = [
@@ -12,6 +13,14 @@ MODULES = [
     for path in sorted((ROOT / "hv_gym").rglob("*.py"))
     if ">>> " in path.read_text(encoding="utf-8")
 ]
+
+
+@pytest.fixture(autouse=True)
+def _forget_registered_policies():
+    built_in = set(POLICIES)
+    yield
+    for name in POLICIES.keys() - built_in:
+        del POLICIES[name]
 
 
 @pytest.mark.parametrize("name", MODULES)

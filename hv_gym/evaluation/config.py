@@ -177,9 +177,7 @@ class EvalConfig:
         # Training chooses its checkpoint on the training rows, and reports no score for them.
         is_selection = self.sampling is not None and self.sampling.stream == Stream.SELECTION
         if not world.has_table and not is_selection:
-            notify_if_trained_on(
-                policy, name, self.task.target, world.case_truths, world.case_answers
-            )
+            notify_if_trained_on(policy, name, self.task, world.case_truths, world.case_answers)
 
     # Running it.
 

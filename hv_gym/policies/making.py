@@ -1,4 +1,8 @@
-"""From whatever a user may pass as a policy to something that plays."""
+"""Turning what a user passes as a policy into an `Actor`.
+
+A name, a saved agent's folder or the result of `make_policy` becomes a `BuiltPolicy`. Anything else
+is the user's function or model, and is wrapped in a `UserPolicyAdapter`.
+"""
 
 import copy
 import os
@@ -37,41 +41,102 @@ def make_policy(
     seed: int | None = None,
     **options: Any,
 ) -> Policy:
-    """A built-in policy, or the agent saved in a folder.
+    """Make a built-in policy, or load the agent that is saved in a folder.
 
     Args:
-        name: A name from ``hv-gym list``, perhaps with options as in ``two-phase:verify=klz``,
-            or a folder.
-        problem: A `Problem`, a built-in name or a path.
+        name: A name from ``hv-gym list``, or a saved agent's folder. Options may follow a name, as
+            in ``two-phase:verify=klz``.
+        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file.
         target: The hypothesis to verify, by index or name.
-        observation: What `predict` will be given. The default is ``"belief"``, or for a saved
-            agent what it was trained on.
+        observation: The kind of observation that `predict` will be given. The default is
+            ``"belief"``, or for a saved agent the kind that it was trained on.
         task: ``"verification"``, ``"testing"`` or ``"decision"``.
-        horizon: The episode length that it plans for.
-        stop_at: The environment's. With it, queries are scored per unit of cost.
-        loss: That of a decision.
-        seed: Seeds the random choices of `predict`.
-        **options: The policy's own options.
+        horizon: The number of steps that the policy plans for.
+        stop_at: The odds at which the environment stops. With it, gains count per unit of cost.
+        loss: The loss of wrong verdicts in a decision, as the environment is given it.
+        seed: Seeds the random choices of `predict`. With None they differ from run to run.
+        **options: The policy's options, which ``hv-gym list`` shows.
+
+    Returns:
+        A `Policy`, whose `predict` takes observations and returns actions.
+
+    Raises:
+        InputError: If an argument or an option is invalid, if the policy cannot serve the task, or
+            if a saved agent is damaged or was trained for another task.
+
+    Example:
+        >>> import hv_gym
+        >>> policy = hv_gym.make_policy("klz", "setup1")
+        >>> queries, state = policy.predict([[0.2, 0.7, 0.1], [0.2, 0.1, 0.7]])
+        >>> queries.tolist()
+        [0, 1]
     """
     if observation is not None:
         one_of("observation", observation, OBSERVATIONS)
-    seed = None if seed is None else whole_number("seed", seed, 0)
-    goal = make_task(problem, target, task, horizon=horizon, stop_at=stop_at, loss=loss)
-    policy = built(name, goal, options, seed)
-    policy.observation = observation or (
-        "belief" if named_spec(str(name), options) else policy.observation
-    )
+    if seed is not None:
+        seed = whole_number("seed", seed, 0)
+    checked_task = make_task(problem, target, task, horizon=horizon, stop_at=stop_at, loss=loss)
+    policy = _build(name, checked_task, options, seed)
+    if observation is not None:
+        policy.observation = observation
+    elif named_spec(str(name), options) is not None:
+        policy.observation = "belief"  # That holds even for ``general``, which is a network.
     return policy
 
 
-def built(name: PathLike, task: Task, options: Mapping[str, Any], seed: int | None) -> BuiltPolicy:
-    """The policy that a name or a folder stands for."""
-    label = str(name) + "".join(f":{key}={value}" for key, value in options.items())
+def make_actor(policy: PolicyLike, task: Task, observation: str | None = None) -> Actor:
+    """Return the actor that plays `task` for any kind of policy, without sampling."""
+    built_policy = as_built_policy(policy, task)
+    if built_policy is None:
+        return UserPolicyAdapter(policy, Scenario((task,)), observation, deterministic=True)
+    return actor_of(built_policy, deterministic=True)
+
+
+def as_built_policy(policy: PolicyLike, task: Task) -> BuiltPolicy | None:
+    """Return `policy` as built for `task`, or None if it is a user's function or model."""
+    if isinstance(policy, str | os.PathLike):
+        return _build(policy, task, options={}, seed=None)
+    if isinstance(policy, BuiltPolicy):
+        return _rebuild(policy, task)
+    return None
+
+
+def actor_of(policy: BuiltPolicy, deterministic: bool) -> BeliefPolicy:
+    """Return a named copy of the belief policy. Unless `deterministic`, a network samples."""
+    original = policy.belief_policy
+    actor = copy.copy(original) if deterministic else original.sampling()
+    actor.name = policy.name
+    return actor
+
+
+def notify_of_unused(
+    policies: Sequence[PolicyLike], actors: Sequence[Actor], observation: str | None
+) -> None:
+    """Give a notice if no policy was shown `observation`, or if none can sample as asked."""
+    if observation is not None:
+        one_of("observation", observation, OBSERVATIONS)
+        in_use = [getattr(policy, "observation", None) for policy in [*policies, *actors]]
+        if observation not in in_use:
+            notify(
+                f"observation={observation!r} was not used: a built-in policy reads the exact "
+                "belief, and one that says what it sees is shown that"
+            )
+    if not any(actor.deterministic or actor.can_sample for actor in actors):
+        notify("deterministic=False changes nothing for a built-in formula")
+
+
+def _build(name: PathLike, task: Task, options: Mapping[str, Any], seed: int | None) -> BuiltPolicy:
+    """Build the policy that a name or a folder stands for."""
+    full_name = str(name) + "".join(f":{key}={value}" for key, value in options.items())
     random = generator(seed, Stream.POLICY)
-    if isinstance(name, str) and (recipe := named_spec(name, options)):
-        return BuiltPolicy(label, recipe, task, random)
+    if isinstance(name, str):
+        spec = named_spec(name, options)
+        if spec is not None:
+            return BuiltPolicy(full_name, spec, task, random)
+
     folder = as_path("policy", name)
-    if not os.path.isfile(folder / MANIFEST):  # noqa: PTH113  Path's own can raise.
+    # Path.is_file can raise an error, for a name that is too long to be a path.
+    if not os.path.isfile(folder / MANIFEST):  # noqa: PTH113
         raise InputError(
             f"the policy {quote(str(name))} is neither a folder with an {MANIFEST} nor one of "
             f"{listing(list(POLICIES))}"
@@ -80,55 +145,19 @@ def built(name: PathLike, task: Task, options: Mapping[str, Any], seed: int | No
         raise InputError(f"a saved agent takes no options, but got {listing(list(options))}")
     agent = load_agent(folder)
     with about(folder):
-        return BuiltPolicy(label, agent_spec(agent), task, random)
+        return BuiltPolicy(full_name, agent_spec(agent), task, random)
 
 
-def as_built_policy(policy: PolicyLike, task: Task) -> BuiltPolicy | None:
-    """`policy` on the terms of `task`, or None if it is a user's own."""
-    if isinstance(policy, str | os.PathLike):
-        return built(policy, task, {}, None)
-    if not isinstance(policy, BuiltPolicy):
-        return None
-    free = policy.belief_policy.observation == "queries"
-    identity = policy.task.identity | {"horizon": task.horizon}  # It plans afresh for that.
-    if not free and (other := task.mismatch(identity)):
-        raise InputError(f"the policy {quote(policy.name)} was made for {other}")
-    if task.stop_at is not None:  # No horizon is fixed, so it keeps its own.
+def _rebuild(policy: BuiltPolicy, task: Task) -> BuiltPolicy:
+    """Return `policy` if it was built for `task`, and otherwise build it again for that task."""
+    serves_any_problem = policy.belief_policy.observation == "queries"
+    if not serves_any_problem:
+        # Another horizon is no mismatch, since the policy plans afresh for it.
+        mismatch = task.mismatch(policy.task.identity | {"horizon": task.horizon})
+        if mismatch:
+            raise InputError(f"the policy {quote(policy.name)} was made for {mismatch}")
+    if task.stop_at is not None:  # Such a task fixes no horizon, so the policy keeps its horizon.
         task = replace(task, horizon=policy.task.horizon)
     if task.objective == policy.task.objective and task.identity == policy.task.identity:
         return policy
     return BuiltPolicy(policy.name, policy.spec, task, generator(None, Stream.POLICY))
-
-
-def actor_of(policy: BuiltPolicy, deterministic: bool) -> BeliefPolicy:
-    """The policy's rule under its name. Unless `deterministic`, a network samples its actions."""
-    rule = copy.copy(policy.belief_policy) if deterministic else policy.belief_policy.sampling()
-    rule.name = policy.name
-    return rule
-
-
-def make_actor(policy: PolicyLike, task: Task, observation: str | None = None) -> Actor:
-    """Whatever a user may pass as a policy, ready to play `task`."""
-    own = as_built_policy(policy, task)
-    return (
-        actor_of(own, True)
-        if own
-        else UserPolicyAdapter(policy, Scenario((task,)), observation, True)
-    )
-
-
-def notify_of_unused(
-    policies: Sequence[PolicyLike], players: Sequence[Actor], observation: str | None
-) -> None:
-    """Say so if no policy was shown `observation`, or none can sample where that was asked."""
-    if observation is not None:
-        one_of("observation", observation, OBSERVATIONS)
-        if observation not in (
-            getattr(each, "observation", None) for each in [*policies, *players]
-        ):
-            notify(
-                f"observation={observation!r} was not used: a built-in policy reads the exact "
-                "belief, and one that says what it sees is shown that"
-            )
-    if not any(each.deterministic or each.can_sample for each in players):
-        notify("deterministic=False changes nothing for a built-in formula")

@@ -1,4 +1,7 @@
-"""The way from observations to actions, for a policy that a user calls."""
+"""The `predict` method of our policies, which reads beliefs back from a user's observations.
+
+An evaluation does not come this way: it hands the exact beliefs to `BuiltPolicy.belief_policy`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -20,11 +23,15 @@ from hv_gym.tasks.observations.observer import Observer
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Task
 
+# What `predict` remembers: each row's steps so far, ``[n]``, and perhaps then its available
+# queries, ``[n, U]``. It is None if there is nothing to remember.
 State: TypeAlias = tuple[NDArray[Any], ...] | None
+
+_PRIOR_TOLERANCE = 1e-4  # A belief within this many nats of the prior is taken for the prior.
 
 
 class Policy(ABC):
-    """A rule for choosing actions, made by `make_policy`.
+    """A way of choosing actions, which `make_policy` or `train` returns.
 
     Attributes:
         name: What it was made from, such as ``"klz"``.
@@ -43,17 +50,49 @@ class Policy(ABC):
         deterministic: bool = False,
         action_masks: ArrayLike | None = None,
     ) -> tuple[Int64Array, State]:
-        """The action for one observation, or the actions for a batch, as in Stable-Baselines3.
+        """Choose the action for one observation or for each of a batch, as in Stable-Baselines3.
 
-        A policy counts its steps in `state` if it plans for a horizon, and notes there the
-        once-only queries that it has made: pass it back, with `episode_start` where episodes
-        restart. `action_masks` says what is left instead. `deterministic` changes nothing, because
-        ties and a rule such as OPE are random by definition.
+        Args:
+            observation: One observation, or a batch with one in each row.
+            state: The state that the last call returned, or None at first. A policy that plans for
+                a horizon counts its steps there. A policy also notes there the once-only queries
+                that it has made, if neither the observation nor `action_masks` shows them.
+            episode_start: Whether each row begins a new episode, so that its state starts afresh.
+            deterministic: It is taken for Stable-Baselines3's sake and changes nothing, because
+                ties and a policy such as OPE are random by definition.
+            action_masks: Whether each action is available in each row, as in
+                ``info["action_mask"]``.
+
+        Returns:
+            The action or the actions, and the state to pass to the next call.
+
+        Raises:
+            InputError: If an argument has the wrong shape, if the observation is of another kind,
+                or if a belief has underflowed where the choice depends on it.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import hv_gym
+            >>> env = gym.make("HypothesisVerification-v0", problem="setup2")
+            >>> policy = hv_gym.make_policy("optimal", "setup2", horizon=3, seed=0)
+            >>> observation, info = env.reset(seed=0)
+            >>> state = None
+            >>> for _ in range(3):
+            ...     query, state = policy.predict(observation, state)
+            ...     observation, reward, terminated, truncated, info = env.step(query)
+            >>> state
+            (array([3]),)
         """
 
 
 class BuiltPolicy(Policy):
-    """One of our rules for one task, with the `recipe` that makes it for other terms."""
+    """A named policy or a saved agent, built for one task.
+
+    Attributes:
+        spec: Makes the belief policy for a task, so it can be built again for another.
+        task: The task that it was built for.
+        belief_policy: What chooses the actions.
+    """
 
     problem = ReadOnly("call make_policy again")
     target = ReadOnly("call make_policy again")
@@ -62,16 +101,24 @@ class BuiltPolicy(Policy):
     def __init__(
         self,
         name: str,
-        recipe: Callable[[Task], BeliefPolicy],
+        spec: Callable[[Task], BeliefPolicy],
         task: Task,
         random: np.random.Generator,
     ) -> None:
-        self.name, self.spec, self.task, self.belief_policy = name, recipe, task, recipe(task)
+        self.name = name
+        self.spec = spec
+        self.task = task
+        self.belief_policy = spec(task)
         self.problem = task.problem
         self.target = task.target
         self.horizon = task.horizon
-        self._random, self._warned = random, False
-        self.observation = self.belief_policy.observation or "belief"
+        self._random = random
+        self._warned_of_lost_state = False
+        network_observation = self.belief_policy.observation
+        self.observation = "belief" if network_observation is None else network_observation
+
+    def __repr__(self) -> str:
+        return f"<Policy {self.name!r} for {self.task}>"
 
     @property
     def observation(self) -> str:
@@ -79,13 +126,17 @@ class BuiltPolicy(Policy):
 
     @observation.setter
     def observation(self, name: str) -> None:
-        observer, own = make_observer(name, Scenario((self.task,))), self.belief_policy.observation
-        if name != own and own == "features" and observer.scenario.observations_show_mask:
-            raise InputError(f"{self.name} needs the answers so far, which only 'features' shows")
-        if name != own and not observer.shows_belief:
-            raise InputError(
-                f"{self.name} needs the belief, which {name!r} does not show; use 'log_belief'"
-            )
+        observer = make_observer(name, Scenario((self.task,)))
+        network_observation = self.belief_policy.observation
+        if name != network_observation:
+            if network_observation == "features" and observer.scenario.observations_show_mask:
+                raise InputError(
+                    f"{self.name} needs the answers so far, which only 'features' shows"
+                )
+            if not observer.shows_belief:
+                raise InputError(
+                    f"{self.name} needs the belief, which {name!r} does not show; use 'log_belief'"
+                )
         self._observer: Observer = observer
 
     def predict(
@@ -96,120 +147,170 @@ class BuiltPolicy(Policy):
         deterministic: bool = False,
         action_masks: ArrayLike | None = None,
     ) -> tuple[Int64Array, State]:
-        observer, values = self._observer, np.asarray(observation)
-        if isinstance(self.belief_policy, Network) and self.belief_policy.observer.has_right_shape(
-            values
-        ) > observer.has_right_shape(values):
-            observer = self.belief_policy.observer
-        single = values.ndim == len(observer.space.shape)
-        values = self._checked(observer, values[None] if single else values)
-        count, once = len(values), self.task.problem.once
-        steps, remembered = _recalled(count, len(once), state, episode_start)
-        left = observer.available_queries(values)
-        if action_masks is not None:
-            given = self._masks(action_masks, count, len(once if left is None else left))
-            left = given if left is None else left & given
-        remembers = left is None and once.any()
-        if remembers:
-            left = remembered.T
+        batch = np.asarray(observation)
+        observer = self._observer_for(batch)
+        is_single = batch.ndim == len(observer.space.shape)
+        if is_single:
+            batch = batch[None]
+        self._check_observations(observer, batch)
+
+        once = self.task.problem.once
+        steps, remembered_queries = _read_state(state, episode_start, len(batch), len(once))
+        available = self._available_queries(observer, batch, action_masks)
+        relies_on_state = available is None and once.any()
+        if relies_on_state:
+            available = remembered_queries.T
+
+        weights = self._action_weights(observer, batch, available, steps)
+        actions = draw_actions(weights, self._random.random(len(batch)))
+
+        next_state: State = None
+        if relies_on_state:
+            if state is None:
+                self._notify_if_state_was_lost(observer, batch)
+            is_spent = once & (actions[:, None] == np.arange(len(once)))
+            next_state = (steps + 1, remembered_queries & ~is_spent)
+        elif self.belief_policy.depends_on_step:
+            next_state = (steps + 1,)
+        if is_single:
+            actions = actions.reshape(())
+        return actions, next_state
+
+    # From observations to the weights of the actions.
+
+    def _observer_for(self, observations: NDArray[Any]) -> Observer:
+        """Return the observer that reads them. A network also takes what it was trained on."""
+        policy = self.belief_policy
         if (
-            isinstance(self.belief_policy, Network)
-            and observer.name == self.belief_policy.observation
+            isinstance(policy, Network)
+            and policy.observer.has_right_shape(observations)
+            and not self._observer.has_right_shape(observations)
         ):
-            weights = self.belief_policy.weights_from(values, left)
-        elif values.dtype == np.float32 or observer.space.dtype == np.float32:
-            weights = self._weights_despite_rounding(self._decoded(observer, values, left), steps)
-        else:
-            weights = self._weights(
-                self.belief_policy, self._decoded(observer, values, left), steps
-            )
-        actions = draw_actions(weights, self._random.random(count))
-        if remembers:
-            self._check_memory(state, observer, values)
-            state = steps + 1, remembered & ~(once & (actions[:, None] == np.arange(len(once))))
-        else:
-            state = (steps + 1,) if self.belief_policy.depends_on_step else None
-        return (actions.reshape(()) if single else actions), state
+            return policy.observer
+        return self._observer
 
-    def __repr__(self) -> str:
-        return f"<Policy {self.name!r} for {self.task}>"
+    def _available_queries(
+        self, observer: Observer, batch: NDArray[Any], action_masks: ArrayLike | None
+    ) -> BoolArray | None:
+        """Return the queries that the observations and masks allow, or None if neither tells."""
+        observed = observer.available_queries(batch)
+        if action_masks is None:
+            return observed
+        query_count = len(self.task.problem.queries) if observed is None else len(observed)
+        shape = (len(batch), query_count + len(self.task.verdicts))
+        masks = np.atleast_2d(action_masks)
+        if masks.shape != shape or not masks[:, query_count:].all():
+            raise InputError(f"action_masks must be {shape} flags that leave every verdict")
+        unmasked = masks[:, :query_count].T != 0
+        return unmasked if observed is None else observed & unmasked
 
-    def _checked(self, observer: Observer, values: NDArray[Any]) -> NDArray[Any]:
+    def _action_weights(
+        self,
+        observer: Observer,
+        batch: NDArray[Any],
+        available: BoolArray | None,
+        steps: Int64Array,
+    ) -> Float64Array:
+        policy = self.belief_policy
+        if isinstance(policy, Network) and observer.name == policy.observation:
+            return policy.weights_from_observations(batch, available)
+        beliefs = self._read_beliefs(observer, batch, available)
+        if batch.dtype == np.float32 or observer.space.dtype == np.float32:
+            return self._weights_despite_rounding(beliefs, steps)
+        return self._weights_at_steps(policy, beliefs, steps)
+
+    def _read_beliefs(
+        self, observer: Observer, batch: NDArray[Any], available: BoolArray | None
+    ) -> Beliefs:
+        log_weights, underflow_level = observer.log_weights(batch)
+        answers = None
+        if available is not None:
+            answers = np.where(available, UNASKED, NO_OUTCOME).astype(np.int32)
+        beliefs = Beliefs.from_log_weights(log_weights, self.task.target, answers)
+        self._check_underflow(log_weights, beliefs.targets, underflow_level)
+        return beliefs
+
+    def _weights_despite_rounding(self, beliefs: Beliefs, steps: Int64Array) -> Float64Array:
+        """Return the actions' weights for beliefs that were rounded to float32. See `rounding`."""
+        policy = with_safe_thresholds(self.belief_policy)
+        weights = np.zeros((len(self.task.actions), len(beliefs)))
+        for log_weights in nearby_log_weights(beliefs.log_weights):
+            nearby = Beliefs.from_log_weights(log_weights, self.task.target, beliefs.answers)
+            weights = np.maximum(weights, self._weights_at_steps(policy, nearby, steps))
+        return weights
+
+    def _weights_at_steps(
+        self, policy: BeliefPolicy, beliefs: Beliefs, steps: Int64Array
+    ) -> Float64Array:
+        """Return the actions' weights for rows that may each be at another step."""
+        if not policy.depends_on_step:
+            return policy.action_weights(beliefs, 0)
+        weights = np.empty((len(self.task.actions), len(beliefs)))
+        for step in np.unique(steps).tolist():
+            rows = steps == step
+            weights[:, rows] = policy.action_weights(beliefs.take(rows, self.task.target), step)
+        return weights
+
+    # The checks.
+
+    def _check_observations(self, observer: Observer, batch: NDArray[Any]) -> None:
         advice = "give make_policy the same problem and observation= as the environment"
-        if not observer.has_right_shape(values) or values.ndim == len(observer.space.shape):
+        if not observer.has_right_shape(batch) or batch.ndim == len(observer.space.shape):
             raise InputError(
                 f"{self.name} expects a {observer.name!r} observation of shape "
-                f"{observer.space.shape}, or a batch of them, not {values.dtype} with the shape "
-                f"{values.shape[1:]}; {advice}"
+                f"{observer.space.shape}, or a batch of them, not {batch.dtype} with the shape "
+                f"{batch.shape[1:]}; {advice}"
             )
-        if not observer.is_plausible(values):
+        if not observer.is_plausible(batch):
             raise InputError(
                 f"{self.name} expects a {observer.name!r} observation, which holds "
                 f"{observer.content}; {advice}"
             )
-        return values
 
-    def _masks(self, given: ArrayLike, count: int, width: int) -> BoolArray:
-        masks, size = np.atleast_2d(given), width + len(self.task.verdicts)
-        if masks.shape != (count, size) or not masks[:, width:].all():
+    def _check_underflow(
+        self, log_weights: Float64Array, targets: Int64Array, underflow_level: float
+    ) -> None:
+        """Refuse a belief that has lost an alternate which could still change the choice."""
+        relevant_depth = self.belief_policy.relevant_depth
+        if relevant_depth == 0 or log_weights.min(initial=0) >= underflow_level:
+            return
+        alternates = np.array(log_weights, np.float64)
+        alternates[targets, np.arange(len(targets))] = np.nan
+        has_lost_one = np.nanmin(alternates, axis=0) < underflow_level
+        visible_depth = np.nanmax(alternates, axis=0) - underflow_level
+        if (has_lost_one & (visible_depth < relevant_depth)).any():
             raise InputError(
-                f"action_masks must be ({count}, {size}) flags that leave every verdict"
+                f"the belief has underflowed to zero where {self.name} needs it; use "
+                'observation="log_belief" in both the environment and make_policy'
             )
-        return masks[:, :width].T != 0
 
-    def _decoded(self, observer: Observer, values: NDArray[Any], left: BoolArray | None) -> Beliefs:
-        log_weights, floor = observer.log_weights(values)
-        answers = None if left is None else np.where(left, UNASKED, NO_OUTCOME).astype(np.int32)
-        beliefs = Beliefs.from_log_weights(log_weights, self.task.target, answers)
-        if self.belief_policy.relevant_depth and log_weights.min(initial=0) < floor:
-            rivals = np.array(log_weights, np.float64)
-            rivals[beliefs.targets, np.arange(len(beliefs))] = np.nan
-            lost = np.nanmin(rivals, axis=0) < floor
-            if (
-                lost & (np.nanmax(rivals, axis=0) - floor < self.belief_policy.relevant_depth)
-            ).any():
-                raise InputError(
-                    f"the belief has underflowed to zero where {self.name} needs it; use "
-                    'observation="log_belief" in both the environment and make_policy'
-                )
-        return beliefs
-
-    def _weights_despite_rounding(self, beliefs: Beliefs, steps: Int64Array) -> Float64Array:
-        """Return the actions' weights for beliefs that were rounded to float32."""
-        rule = with_safe_thresholds(self.belief_policy)
-        weights = np.zeros((len(self.task.actions), len(beliefs)))
-        for log_weights in nearby_log_weights(beliefs.log_weights):
-            nearby = Beliefs.from_log_weights(log_weights, self.task.target, beliefs.answers)
-            weights = np.maximum(weights, self._weights(rule, nearby, steps))
-        return weights
-
-    def _weights(self, rule: BeliefPolicy, beliefs: Beliefs, steps: Int64Array) -> Float64Array:
-        if not rule.depends_on_step:
-            return rule.action_weights(beliefs, 0)
-        weights = np.empty((len(self.task.actions), len(beliefs)))
-        for step in np.unique(steps).tolist():
-            rows = steps == step
-            weights[:, rows] = rule.action_weights(beliefs.take(rows, self.task.target), step)
-        return weights
-
-    def _check_memory(self, state: State, observer: Observer, values: NDArray[Any]) -> None:
-        if state is None and not self._warned:
-            moved = observer.log_weights(values)[0] - np.log(self.task.problem.prior)[:, None]
-            self._warned = bool(np.ptp(moved, axis=0).max() > 1e-4)
-            if self._warned:
-                notify(
-                    f"{self.name} cannot tell from this observation which once-only queries were "
-                    "made, and may repeat one; pass its state back, or pass action_masks="
-                )
+    def _notify_if_state_was_lost(self, observer: Observer, batch: NDArray[Any]) -> None:
+        """Give one notice if a call has no state, although some belief has left the prior."""
+        if self._warned_of_lost_state:
+            return
+        log_weights, _ = observer.log_weights(batch)
+        evidence = log_weights - np.log(self.task.problem.prior)[:, None]
+        if np.ptp(evidence, axis=0).max() > _PRIOR_TOLERANCE:
+            self._warned_of_lost_state = True
+            notify(
+                f"{self.name} cannot tell from this observation which once-only queries were "
+                "made, and may repeat one; pass its state back, or pass action_masks="
+            )
 
 
-def _recalled(
-    count: int, width: int, state: State, episode_start: ArrayLike | None
+def _read_state(
+    state: State, episode_start: ArrayLike | None, batch_size: int, query_count: int
 ) -> tuple[Int64Array, BoolArray]:
-    """Each row's steps so far, and the queries that it has left."""
-    steps = np.zeros(count, np.int64) if state is None else np.asarray(state[0], np.int64)
-    left = np.ones((count, width), bool) if state is None or len(state) < 2 else state[1]
-    starts = np.ravel(False if episode_start is None else episode_start).astype(bool)
-    if steps.shape != (count,) or len(starts) not in (1, count):
-        raise InputError(f"state and episode_start must have one entry for each of {count} rows")
-    return np.where(starts, 0, steps), left | starts[:, None]
+    """Return each row's steps so far, ``[n]``, and its available queries, ``[n, U]``."""
+    steps = np.zeros(batch_size, np.int64)
+    available = np.ones((batch_size, query_count), bool)
+    if state is not None:
+        steps = np.asarray(state[0], np.int64)
+        if len(state) > 1:
+            available = state[1]
+    restarts = np.ravel(False if episode_start is None else episode_start).astype(bool)
+    if steps.shape != (batch_size,) or len(restarts) not in (1, batch_size):
+        raise InputError(
+            f"state and episode_start must have one entry for each of {batch_size} rows"
+        )
+    return np.where(restarts, 0, steps), available | restarts[:, None]

@@ -1,7 +1,6 @@
-"""Policies by name. A factory takes an `Objective`, and its keywords are its options."""
+"""The table of policies by name, and `register_policy`, which adds a user's formula to it."""
 
 import inspect
-import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,48 +12,61 @@ from hv_gym.base.arguments import one_of, parse_options, real_number
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import quote
 from hv_gym.policies.formulas.baselines import EJS, KLZ, OPE, Greedy, MutualInformation, Uniform
-from hv_gym.policies.formulas.registered import Scored
+from hv_gym.policies.formulas.chernoff import Chernoff
+from hv_gym.policies.formulas.registered import RegisteredFormula
 from hv_gym.policies.formulas.tempered import Tempered
-from hv_gym.policies.planners.optimal import best_rate, least_risk
+from hv_gym.policies.planners.optimal import optimal_decision, optimal_verification
 from hv_gym.policies.planners.stable import stable
 from hv_gym.policies.saved_agents.agent import Agent, load_agent
-from hv_gym.policies.saved_agents.network import Network
+from hv_gym.policies.saved_agents.network import Network, network_for_any_problem
 from hv_gym.policies.wrappers.declaring import Declaring
-from hv_gym.policies.wrappers.follow_leader import Chernoff, FollowLeader, TwoPhase
+from hv_gym.policies.wrappers.follow_leader import FollowLeader
+from hv_gym.policies.wrappers.two_phase import TwoPhase
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.task import Task
-from hv_gym.tasks.verification import Verification
 
-GENERAL = Path(__file__).parent / "saved_agents" / "general"
+GENERAL_AGENT_FOLDER = Path(__file__).parent / "saved_agents" / "general"
+
+_ALGORITHM_NAMES = ("ppo", "dqn")  # In a sweep, these names stand for agents that it trains.
 
 
 @dataclass(frozen=True)
 class PolicySpec:
-    """Makes a rule for any task from one that only chooses queries.
+    """How to make one named policy for any task. Calling it with a task makes the policy.
 
-    One that `needs_target` follows the leading hypothesis where there is none. In a decision it
-    gets a threshold and the best verdict, unless it has a `decider` of its own.
+    Attributes:
+        factory: Makes a policy that chooses queries for an `Objective`. Its keyword-only
+            parameters are the options, and ``hv-gym list`` prints its docstring's first line.
+        needs_target: Whether that policy verifies a target. Where there is none, it is given the
+            leading hypothesis.
+        error_without_target: The message with which it is refused there instead, if it is.
+        decision_factory: Makes the policy for a task whose actions include verdicts. By default
+            the policy of `factory` asks, and declares at a tuned threshold.
+        options: The user's values for the options.
     """
 
     factory: Callable[..., BeliefPolicy]
     needs_target: bool
-    decider: Callable[[Task], BeliefPolicy] | None = None
+    error_without_target: str | None = None
+    decision_factory: Callable[[Task], BeliefPolicy] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def __call__(self, task: Task) -> BeliefPolicy:
         if not task.verdicts:
-            return self.asking(task.objective)
-        return self.decider(task) if self.decider else Declaring(task, self.asking(task.objective))
+            return self.make_query_policy(task.objective)
+        if self.decision_factory is not None:
+            return self.decision_factory(task)
+        return Declaring(task, self.make_query_policy(task.objective))
 
-    def asking(self, objective: Objective) -> BeliefPolicy:
-        """The rule for queries."""
-        build = partial(self.factory, **self.options)
-        return (
-            FollowLeader(objective, build)
-            if self.needs_target and objective.target is None
-            else build(objective)
-        )
+    def make_query_policy(self, objective: Objective) -> BeliefPolicy:
+        """Return the policy that chooses queries for `objective`."""
+        factory = partial(self.factory, **self.options)
+        if self.needs_target and objective.target is None:
+            if self.error_without_target is not None:
+                raise InputError(self.error_without_target)
+            return FollowLeader(objective, factory)
+        return factory(objective)
 
 
 def _two_phase(
@@ -62,28 +74,21 @@ def _two_phase(
 ) -> BeliefPolicy:
     """The paper's two phases: explore until some belief passes the threshold, then verify."""
     threshold = real_number("threshold", threshold, 0.5, 1)
-    explore, verify = one_of("explore", explore, POLICIES), one_of("verify", verify, POLICIES)
-    explorer = POLICIES[explore].asking(replace(objective, target=None))
-    return TwoPhase(
-        objective, explorer, FollowLeader(objective, POLICIES[verify].asking), threshold
-    )
+    explorer_spec = POLICIES[one_of("explore", explore, POLICIES)]
+    verifier_spec = POLICIES[one_of("verify", verify, POLICIES)]
+    explorer = explorer_spec.make_query_policy(replace(objective, target=None))
+    verifier = FollowLeader(objective, verifier_spec.make_query_policy)
+    return TwoPhase(objective, explorer, verifier, threshold)
 
 
 def _general(objective: Objective) -> BeliefPolicy:
     """A network that scores each query, trained once on generated problems and tied to none."""
-    return _verifying(_shipped(), objective)
+    return network_for_any_problem(_general_agent(), objective)
 
 
 @cache
-def _shipped() -> Agent:
-    return load_agent(GENERAL)
-
-
-def _verifying(agent: Agent, objective: Objective) -> BeliefPolicy:
-    stop_at = math.inf if objective.counts_costs else None
-    return Network(
-        agent, Verification(objective.problem, objective.known_target, objective.horizon, stop_at)
-    )
+def _general_agent() -> Agent:
+    return load_agent(GENERAL_AGENT_FOLDER)
 
 
 POLICIES = {
@@ -98,52 +103,81 @@ POLICIES = {
     "tempered": PolicySpec(Tempered, needs_target=True),
     "stable": PolicySpec(stable, needs_target=True),
     "general": PolicySpec(_general, needs_target=True),
-    "optimal": PolicySpec(best_rate, needs_target=False, decider=least_risk),
+    "optimal": PolicySpec(
+        optimal_verification,
+        needs_target=True,
+        error_without_target=(
+            "optimal is the optimum of verification, not of testing; to use it on the leading "
+            "hypothesis, ask for two-phase:verify=optimal"
+        ),
+        decision_factory=optimal_decision,
+    ),
 }
 
 
-def named_spec(spec: str, given: Mapping[str, Any]) -> PolicySpec | None:
-    """The recipe that `spec` names, if it names one. Options that it does not have are refused."""
-    recipe = POLICIES.get(spec.split(":")[0])
-    return recipe and replace(recipe, options=parse_options(spec, recipe.factory, given))
+def named_spec(text: str, options: Mapping[str, Any]) -> PolicySpec | None:
+    """Return the spec that a `text` such as ``two-phase:verify=klz`` names, or else None.
+
+    The spec has the options in `text` and those in `options`. An unknown option is refused.
+    """
+    name = text.partition(":")[0]
+    if name not in POLICIES:
+        return None
+    spec = POLICIES[name]
+    return replace(spec, options=parse_options(text, spec.factory, options))
 
 
 def agent_spec(agent: Agent) -> Callable[[Task], BeliefPolicy]:
-    """How a saved agent plays a task."""
+    """Return the function that makes a saved agent's policy for a task."""
     if agent.observation == "queries":
-        return PolicySpec(partial(_verifying, agent), needs_target=True)
+        # A sweep's digest finds the agent in the arguments of this partial.
+        return PolicySpec(partial(network_for_any_problem, agent), needs_target=True)
     return partial(Network, agent)
 
 
 def register_policy(name: str, factory: Callable[..., Callable[..., Any]]) -> None:
     """Give a formula a name, under which it works as the built-in policies do.
 
-    It then serves every task, exact evaluation included, and heeds costs and once-only queries.
+    The policy makes the available query with the largest gain, per unit of cost where costs count.
+    It serves every task, and can be evaluated exactly.
 
     Args:
-        name: Lower-case letters, digits and hyphens.
-        factory: Takes the `Problem`, and the target's index if it has a parameter `target`. It
-            returns a pure function from log beliefs ``[n, H]`` to each query's gain ``[n, U]``.
-            A formula whose gains for one row depend on the other rows is refused when it is used.
-            The factory's keyword-only parameters become options.
+        name: The policy's name, in lower-case letters, digits and hyphens. It begins with a letter.
+        factory: A function that takes the `Problem`, and the target's index if it has a parameter
+            `target`. Its keyword-only parameters become the policy's options. It returns the
+            formula: a pure function from log beliefs, ``[n, H]``, to the gain of each query,
+            ``[n, U]``. The gains in one row must not depend on the other rows.
+
+    Raises:
+        InputError: If the name is malformed or taken, or `factory` is not callable. A formula that
+            gives invalid gains, or mixes the rows, is refused when it is used.
+
+    Example:
+        >>> import hv_gym
+        >>> def my_greedy(problem, target):
+        ...     return lambda log_beliefs: hv_gym.model.reward(problem, log_beliefs, target)
+        >>> hv_gym.register_policy("my-greedy", my_greedy)
+        >>> result = hv_gym.evaluate("setup1", "my-greedy", horizon=1, exact=True)
+        >>> print(f"{result.rate:.4f}")
+        0.1927
     """
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9-]*", name):
         raise InputError(
             f"a policy's name has lower-case letters, digits and hyphens, not {quote(name)}"
         )
-    if name in POLICIES or name in ("ppo", "dqn"):
+    if name in POLICIES or name in _ALGORITHM_NAMES:
         raise InputError(f"there is a policy called {quote(name)} already")
     if not callable(factory):
         raise InputError(f"factory must be a function, not {quote(factory)}")
-    aimed = "target" in inspect.signature(factory).parameters
+    needs_target = "target" in inspect.signature(factory).parameters
 
+    # `wraps` passes on the options and the docstring, and a sweep digests the wrapped function.
     @wraps(factory)
-    def build(objective: Objective, **options: Any) -> BeliefPolicy:
-        return Scored(
-            objective,
-            factory(
-                objective.problem, **options, **({"target": objective.target} if aimed else {})
-            ),
-        )
+    def make_formula_policy(objective: Objective, **options: Any) -> BeliefPolicy:
+        if needs_target:
+            formula = factory(objective.problem, target=objective.target, **options)
+        else:
+            formula = factory(objective.problem, **options)
+        return RegisteredFormula(objective, formula)
 
-    POLICIES[name] = PolicySpec(build, needs_target=aimed)
+    POLICIES[name] = PolicySpec(make_formula_policy, needs_target)

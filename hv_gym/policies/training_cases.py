@@ -15,7 +15,8 @@ from hv_gym.base.arrays import Int32Array, Int64Array
 from hv_gym.base.errors import notify
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.saved_agents.network import Network
-from hv_gym.policies.user.model_checks import attached_cases, has_learnt_in_its_env
+from hv_gym.policies.user.model_info import attached_cases, has_learnt_in_its_env
+from hv_gym.tasks.task import Task
 
 _SLOTS_PER_ROW = 16
 _MOST_SLOTS = 2**23
@@ -35,30 +36,22 @@ def summarise_cases(truth: Int64Array, answers: Int64Array | Int32Array) -> dict
     }
 
 
-def summary_of_model(model: object, target: int | None) -> dict[str, Any] | None:
+def summary_of_model(model: object, task: Task) -> dict[str, Any] | None:
     """Return the summary of the cases that the model's environment plays, if it plays any."""
     cases = attached_cases(model)
     if cases is None:
         return None
-    if target is None:
-        return summarise_cases(cases.truth, cases.answers)
-    played = cases.truth == target
-    return summarise_cases(cases.truth[played], cases.answers[played]) if played.any() else None
+    is_played = np.isin(cases.truth, task.possible_truths)
+    if not is_played.any():
+        return None
+    return summarise_cases(cases.truth[is_played], cases.answers[is_played])
 
 
 def notify_if_trained_on(
-    policy: object,
-    name: str,
-    target: int | None,
-    truth: Int64Array,
-    answers: Int64Array | Int32Array,
+    policy: object, name: str, task: Task, truth: Int64Array, answers: Int64Array | Int32Array
 ) -> None:
     """Give a notice if `policy` was trained on the rows that are about to score it."""
-    summary = None
-    if not isinstance(policy, BuiltPolicy):
-        summary = summary_of_model(policy, target)
-    elif isinstance(policy.belief_policy, Network):
-        summary = policy.belief_policy.agent.training.get("cases")
+    summary = _training_summary(policy, task)
     if summary is None:
         return
     hashes = _row_hashes(truth, answers)
@@ -81,8 +74,16 @@ def notify_if_trained_on(
     )
 
 
+def _training_summary(policy: object, task: Task) -> dict[str, Any] | None:
+    if not isinstance(policy, BuiltPolicy):
+        return summary_of_model(policy, task)
+    if isinstance(policy.belief_policy, Network):
+        return policy.belief_policy.agent.training.get("cases")
+    return None
+
+
 def _overlaps(summary: dict[str, Any], hashes: Int64Array) -> bool:
-    """Return whether more rows land on taken slots than chance explains, by Fisher's exact test."""
+    """Return whether more rows land on taken slots than luck explains, by Fisher's exact test."""
     from scipy.stats import fisher_exact  # It takes half a second to import.
 
     taken = np.unpackbits(np.frombuffer(bytes.fromhex(summary["taken_slots"]), np.uint8))

@@ -19,8 +19,8 @@ from hv_gym.policies.policy import Policy
 from hv_gym.policies.saved_agents.agent import MANIFEST
 from hv_gym.policies.saved_agents.network import Network
 from hv_gym.policies.training_cases import summary_of_model
-from hv_gym.policies.user.model_checks import (
-    check_model,
+from hv_gym.policies.user.model_checks import check_model
+from hv_gym.policies.user.model_info import (
     declared_observation,
     has_learnt_in_its_env,
     normaliser_of,
@@ -224,7 +224,7 @@ def save_agent(
     agent = export_agent(model, agent_task, observer.name)
     _check_that_agent_acts_as_model(model, observer)
     Network(agent, agent_task)  # This refuses an agent that could not be loaded again.
-    cases = summary_of_model(model, agent_task.target)
+    cases = summary_of_model(model, agent_task)
     if cases is not None and has_learnt_in_its_env(model):
         agent = replace(agent, training=agent.training | {"cases": cases})
     agent.save(path)

@@ -13,6 +13,7 @@ import hv_gym
 from hv_gym import Cases, InputError, Notice, Problem, evaluate, sweep, train
 from hv_gym.policies.training_cases import notify_if_trained_on
 from hv_gym.sweeps.jobs import Job
+from hv_gym.tasks.scenario import make_task
 from tests.support import DECISION
 
 
@@ -98,12 +99,13 @@ def test_fresh_rows_that_equal_training_rows_by_coincidence_get_no_notice(column
     cases = Cases(problem, coin_tosses(0, 200, columns), "y")
     env = hv_gym.make_sb3_env(DECISION, problem=problem, world=cases)
     model = PPO("MlpPolicy", env)
+    task = make_task(problem, task="decision")
     random = np.random.default_rng(1)
     with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always")
         for size in [10, 200, 2000] * 10:
             fresh = random.integers(2, size=(size, columns + 1))
-            notify_if_trained_on(model, "model", None, fresh[:, 0], fresh[:, 1:])
+            notify_if_trained_on(model, "model", task, fresh[:, 0], fresh[:, 1:])
     assert not notices
 
 

@@ -11,7 +11,7 @@ from tests.support import DECISION, OBSERVATIONS, TESTING, VERIFICATION, binary,
 ENV_IDS = {"verification": VERIFICATION, "testing": TESTING, "decision": DECISION}
 # Round numbers make hypotheses and queries tie, and put beliefs exactly at thresholds.
 PROBLEMS = {
-    "far rival breaks ties": Problem.load("setup2"),
+    "far alternate breaks ties": Problem.load("setup2"),
     "leaders tie": binary(np.where(np.eye(4), 0.9, 0.1)),
     "sums tie": binary(np.where(np.tri(4, 3, -1), 0.2, 0.8), prior=[0.4, 0.1, 0.1, 0.4]),
     "at the threshold": binary([[0.4, 0.1], [0.6, 0.9]], prior=[0.9, 0.1]),
@@ -20,7 +20,7 @@ SLOW_TO_MAKE = ("stable", "optimal")
 
 
 def actions_taken(name, problem, task, observation, dtype):
-    """The actions of 60 rows for 10 steps, with the same seeds for every observation."""
+    """Return the actions of 60 rows for 10 steps, with the same seeds for every observation."""
     options = {"loss": 20} if task == "decision" else {}
     policy = make_policy(name, problem, 0, observation, task=task, horizon=10, seed=0, **options)
     envs = gym.make_vec(ENV_IDS[task], 60, problem=problem, observation=observation, **options)
@@ -56,14 +56,16 @@ def test_a_formula_takes_the_same_actions_from_every_observation(name, problem):
 @pytest.mark.parametrize(
     ("name", "problem", "task"),
     [
-        ("optimal", "far rival breaks ties", "verification"),
-        ("stable", "far rival breaks ties", "verification"),
+        ("optimal", "far alternate breaks ties", "verification"),
+        ("stable", "far alternate breaks ties", "verification"),
         ("optimal", "at the threshold", "decision"),
         ("two-phase", "at the threshold", "decision"),
         ("mutual-information", "sums tie", "decision"),
     ],
 )
-def test_a_planner_or_a_tuned_policy_does_so_too(name, problem, task):
+def test_a_planner_or_a_tuned_policy_takes_the_same_actions_from_every_observation(
+    name, problem, task
+):
     check_all_observations_agree(name, PROBLEMS[problem], task)
 
 

@@ -33,9 +33,9 @@ def sampled(policy, seed=0, horizon=1):
     return evaluate(PROBLEM, policy, horizon=horizon, episodes=EPISODES, seed=seed, **options)
 
 
-def check_against_closed_form(policy, chances):
-    mean = chances @ DIVERGENCES
-    stderr = np.sqrt(chances @ (DIVERGENCES - mean) ** 2 / EPISODES)
+def check_against_closed_form(policy, probabilities):
+    mean = probabilities @ DIVERGENCES
+    stderr = np.sqrt(probabilities @ (DIVERGENCES - mean) ** 2 / EPISODES)
     results = [sampled(policy, seed) for seed in range(4)]
     for result in results:
         assert result.rate == pytest.approx(mean, abs=4 * stderr)
@@ -70,8 +70,8 @@ def test_an_epsilon_greedy_model_explores_in_each_row_separately(algorithm, form
     env = make_sb3_env(problem=PROBLEM, observation="features")
     model = algorithm("MlpPolicy", env, buffer_size=10, seed=0)
     model.exploration_rate = 0.4
-    chances = np.full(2, 0.2)
-    chances[model.predict(env.reset(), deterministic=True)[0]] += 0.6
+    probabilities = np.full(2, 0.2)
+    probabilities[model.predict(env.reset(), deterministic=True)[0]] += 0.6
     forms = {
         "model": model,
         "method": model.predict,
@@ -79,7 +79,7 @@ def test_an_epsilon_greedy_model_explores_in_each_row_separately(algorithm, form
         "function": lambda obs, deterministic: model.predict(obs, deterministic=deterministic),
     }
     space_state = model.action_space.np_random.bit_generator.state
-    check_against_closed_form(forms[form], chances)
+    check_against_closed_form(forms[form], probabilities)
     assert model.action_space.np_random.bit_generator.state == space_state
     assert model.exploration_rate == 0.4
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError
@@ -22,7 +23,7 @@ _ROUNDING = 1e-5  # This share of the largest gain allows for a formula that wor
 _REPEATS = 12
 
 
-class Scored(BestGain):
+class RegisteredFormula(BestGain):
     """Chooses the query to which a user's formula gives the largest gain."""
 
     relevant_depth = np.inf
@@ -34,19 +35,24 @@ class Scored(BestGain):
 
     def gains(self, beliefs: Beliefs) -> Float64Array:
         gains = np.array(self._formula(log_beliefs(beliefs)))
-        shape = (len(beliefs), len(self.objective.costs))
-        if gains.shape != shape or gains.dtype.kind not in "fiub" or not np.isfinite(gains).all():
-            raise InputError(f"a registered policy must give finite gains of the shape {shape}")
-        if np.ptp(self.objective.costs) and gains.min() < 0:
-            raise InputError(
-                "a registered policy's gains are divided by costs, so none may be negative"
-            )
+        self._check_gains(gains, len(beliefs))
         if not self._has_checked_rows:
             batch = log_beliefs(beliefs)
-            if (batch != batch[:1]).any():
+            has_distinct_rows = (batch != batch[:1]).any()
+            if has_distinct_rows:
                 _check_rows_are_independent(self._formula, batch, gains.astype(np.float64))
                 self._has_checked_rows = True
         return gains.T.astype(np.float64, order="C")
+
+    def _check_gains(self, gains: NDArray[Any], batch_size: int) -> None:
+        shape = (batch_size, len(self.objective.costs))
+        are_numbers = gains.dtype.kind in "fiub"
+        if gains.shape != shape or not are_numbers or not np.isfinite(gains).all():
+            raise InputError(f"a registered policy must give finite gains of the shape {shape}")
+        if self._costs_differ and gains.min() < 0:
+            raise InputError(
+                "a registered policy's gains are divided by costs, so none may be negative"
+            )
 
 
 def _check_rows_are_independent(formula: Formula, batch: Float64Array, gains: Float64Array) -> None:

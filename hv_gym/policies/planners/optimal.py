@@ -1,7 +1,6 @@
-"""The finite-horizon optima as policies."""
+"""The best policies for a finite horizon. `hv_gym.theory` does their dynamic programming."""
 
-from collections.abc import Callable
-from functools import partial
+from abc import abstractmethod
 
 import numpy as np
 
@@ -16,119 +15,154 @@ from hv_gym.theory.enumeration import check_states, query_values
 from hv_gym.theory.optimum import MAX_HYPOTHESES, best_plan
 from hv_gym.theory.risk import RiskPlan
 
+_STATE_DIGITS = 9  # Log weights that agree to this many decimals are the same state.
+_TINY = 1e-300  # It stands for a probability of zero, so that its log is finite.
 
-def best_rate(objective: Objective) -> BeliefPolicy:
+
+def optimal_verification(objective: Objective) -> BeliefPolicy:
     """The best of all policies, for up to three hypotheses or a few once-only queries."""
-    if objective.target is None:
-        raise InputError(
-            "optimal is the optimum of verification, not of testing; to use it on the leading "
-            "hypothesis, ask for two-phase:verify=optimal"
-        )
-    if np.ptp(objective.costs):
+    if np.ptp(objective.costs) > 0:
         raise InputError("optimal verification counts steps, so it cannot weigh unequal costs")
     if objective.problem.once.all():
-        return _Enumerating(
-            objective, np.zeros(len(objective.costs)), partial(_doubt, objective.target), None
-        )
+        return _EnumeratedVerification(objective)
     if objective.problem.once.any():
         raise InputError("optimal verification needs either all queries once-only, or none")
-    return _Planned(objective)
+    return _GridVerification(objective)
 
 
-def least_risk(task: Task) -> BeliefPolicy:
-    """The decision policy with the least risk."""
+def optimal_decision(task: Task) -> BeliefPolicy:
+    """Return the policy with the least risk, for a task whose actions include verdicts."""
     problem = task.problem
     if problem.once.all():
-        return _Enumerating(
-            task.objective, problem.costs, partial(_regret, task.regrets), task.regrets
-        )
+        return _EnumeratedDecision(task)
     if len(problem.hypotheses) > MAX_HYPOTHESES:
         raise InputError(
             f"the optimal decision is computed for up to {MAX_HYPOTHESES} hypotheses, or for "
             f"once-only queries, and this problem has {len(problem.hypotheses)}; try a baseline"
         )
-    return _Interpolating(task)
+    return _GridDecision(task)
 
 
-class _Planned(BeliefPolicy):
-    reads_confidence, depends_on_step = False, True
+class _GridVerification(BeliefPolicy):
+    """Looks its query up in a plan over the odds between the two alternates."""
+
+    reads_confidence = False
+    depends_on_step = True
 
     def __init__(self, objective: Objective) -> None:
         super().__init__(objective)
         self._plan = best_plan(objective.problem, objective.known_target, objective.horizon)
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
-        return restrict_to_available(
-            self._plan.weights(beliefs, self.steps_left(step)), beliefs.available
-        )
+        weights = self._plan.weights(beliefs, self.steps_left(step))
+        return restrict_to_available(weights, beliefs.available)
 
 
-class _Interpolating(BeliefPolicy):
-    relevant_depth, depends_on_step = 0.0, True
+class _GridDecision(BeliefPolicy):
+    """Takes the action with the least risk, which is interpolated on a grid of beliefs."""
+
+    relevant_depth = 0.0
+    depends_on_step = True
 
     def __init__(self, task: Task) -> None:
         super().__init__(task.objective)
         self._plan = RiskPlan(task.problem, task.loss, task.horizon)
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
-        risks = self._plan.risks(beliefs.probabilities(), beliefs.available, self.steps_left(step))
-        if (left := beliefs.available) is not None:
-            risks[: len(left)][~left] = np.inf
+        available = beliefs.available
+        risks = self._plan.risks(beliefs.probabilities(), available, self.steps_left(step))
+        if available is not None:
+            query_risks = risks[: len(available)]
+            query_risks[~available] = np.inf
         return keep_best(-risks)
 
 
-class _Enumerating(BeliefPolicy):
-    """Solves what remains from each state that it meets, which costs about as much as the first.
+class _Enumerated(BeliefPolicy):
+    """Finds the best action by going through every set of answers to once-only queries.
 
-    Ties go to the first action, so that few states are met.
+    It solves what remains from each state that it meets, which in all costs about as much as the
+    first state does. Ties go to the first action, so that few states are met.
+
+    Args:
+        objective: What the queries are chosen for.
+        costs: What each query costs, ``[U]``.
+        regrets: The regret of each verdict that is an action, ``[H, D]``. D may be 0.
     """
 
-    relevant_depth, depends_on_step = 0.0, True
+    relevant_depth = 0.0
+    depends_on_step = True
 
-    def __init__(
-        self,
-        objective: Objective,
-        costs: Float64Array,
-        ending: Callable[[Float64Array], Float64Array],
-        regrets: Float64Array | None,
-    ) -> None:
+    def __init__(self, objective: Objective, costs: Float64Array, regrets: Float64Array) -> None:
         super().__init__(objective)
         check_states(objective.problem)
-        self._costs, self._ending = costs, ending
-        self._regrets = (
-            np.empty((len(objective.problem.hypotheses), 0)) if regrets is None else regrets
-        )
-        self._choices: dict[tuple[bytes, int], int] = {}
+        self._costs = costs
+        self._regrets = regrets
+        self._action_count = len(costs) + regrets.shape[1]
+        self._solved: dict[tuple[bytes, int], int] = {}
+
+    @abstractmethod
+    def final_loss(self, joint: Float64Array) -> Float64Array:
+        """Return the loss of ending with each set of answers, times the probability of that set.
+
+        `joint` is the probability of each hypothesis together with each set, ``[H, sets]``.
+        """
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
-        belief, left, steps = beliefs.probabilities(), beliefs.available, self.steps_left(step)
-        assert left is not None
-        keys = np.vstack([np.round(beliefs.log_weights, 9), left])
-        states, firsts, places = np.unique(keys, True, True, axis=1)
-        for state, row in zip(states.T, firsts, strict=True):
-            if (key := (state.tobytes(), steps)) not in self._choices:
-                self._choices[key] = self._best(belief[:, row], np.flatnonzero(left[:, row]), steps)
-        actions = np.array([self._choices[state.tobytes(), steps] for state in states.T])
-        return 1.0 * (
-            np.arange(len(left) + self._regrets.shape[1])[:, None] == actions[places.ravel()]
+        available = beliefs.available
+        assert available is not None  # Every query is once-only.
+        probabilities = beliefs.probabilities()
+        steps_left = self.steps_left(step)
+
+        states = np.vstack([np.round(beliefs.log_weights, _STATE_DIGITS), available])
+        distinct_states, first_rows, state_of_row = np.unique(
+            states, return_index=True, return_inverse=True, axis=1
         )
+        best_actions = []
+        for state, row in zip(distinct_states.T, first_rows, strict=True):
+            key = (state.tobytes(), steps_left)
+            if key not in self._solved:
+                queries = np.flatnonzero(available[:, row])
+                self._solved[key] = self._best_action(probabilities[:, row], queries, steps_left)
+            best_actions.append(self._solved[key])
 
-    def _best(self, belief: Float64Array, queries: Int64Array, steps: int) -> int:
-        values = np.append(np.full(len(self._costs), np.inf), belief @ self._regrets)
-        values[queries] = query_values(
-            self.objective.problem, belief, queries, self._costs, steps, self._ending
+        actions = np.array(best_actions)[state_of_row.ravel()]
+        is_chosen = np.arange(self._action_count)[:, None] == actions
+        return is_chosen.astype(np.float64)
+
+    def _best_action(self, belief: Float64Array, queries: Int64Array, steps_left: int) -> int:
+        """Return the action with the least expected loss, among `queries` and the verdicts."""
+        query_losses = np.full(len(self._costs), np.inf)
+        query_losses[queries] = query_values(
+            self.objective.problem, belief, queries, self._costs, steps_left, self.final_loss
         )
-        return int(values.argmin())
+        verdict_losses = belief @ self._regrets
+        return int(np.concatenate([query_losses, verdict_losses]).argmin())
 
 
-def _regret(regrets: Float64Array, joint: Float64Array) -> Float64Array:
-    least = np.full(joint.shape[1], np.inf)
-    for prices in regrets.T:
-        np.minimum(least, prices @ joint, out=least)
-    return least
+class _EnumeratedVerification(_Enumerated):
+    """Queries are free, and the loss at the end is minus the confidence in the target."""
+
+    def __init__(self, objective: Objective) -> None:
+        no_costs = np.zeros(len(objective.problem.queries))
+        no_verdicts = np.empty((len(objective.problem.hypotheses), 0))
+        super().__init__(objective, no_costs, no_verdicts)
+
+    def final_loss(self, joint: Float64Array) -> Float64Array:
+        target = self.objective.known_target
+        with_target = np.maximum(joint[target], _TINY)
+        with_alternates = np.maximum(np.delete(joint, target, axis=0).sum(axis=0), _TINY)
+        return with_target * (np.log(with_alternates) - np.log(with_target))
 
 
-def _doubt(target: int, joint: Float64Array) -> Float64Array:
-    """Minus the target's confidence, weighted by its joint chance."""
-    own, others = np.maximum([joint[target], np.delete(joint, target, axis=0).sum(axis=0)], 1e-300)
-    return own * (np.log(others) - np.log(own))
+class _EnumeratedDecision(_Enumerated):
+    """Queries have their costs, and the loss at the end is the regret of the best verdict."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task.objective, task.problem.costs, task.regrets)
+
+    def final_loss(self, joint: Float64Array) -> Float64Array:
+        # There can be millions of sets, so the verdicts are taken one at a time to save memory.
+        least = np.full(joint.shape[1], np.inf)
+        for verdict_regrets in self._regrets.T:
+            np.minimum(least, verdict_regrets @ joint, out=least)
+        return least

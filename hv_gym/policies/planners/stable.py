@@ -1,7 +1,8 @@
-"""Our own policy: the best of a family that includes KLZ, chosen by a short seeded simulation."""
+"""The policy ``stable``: the best of the `Tempered` family or KLZ, by a short seeded simulation."""
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -9,8 +10,8 @@ import numpy as np
 
 from hv_gym.base.seeds import Stream
 from hv_gym.policies.formulas.baselines import KLZ
-from hv_gym.policies.formulas.tempered import Setting, Tempered
-from hv_gym.policies.planners.optimal import best_rate
+from hv_gym.policies.formulas.tempered import Tempered, TemperedParams
+from hv_gym.policies.planners.optimal import optimal_verification
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.simulation.sampled import simulate_rate
@@ -19,62 +20,90 @@ from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.verification import Verification
 from hv_gym.theory.optimum import MAX_HORIZON, MAX_HYPOTHESES
 
-# Every combination of cooling, price, tilt and risk.
-_FAMILY = [
-    Setting(*values)
-    for values in itertools.product((0.1, 0.3, 1, 3), (0, 0.5, 3), (0, 1, 2), (0.2, 0.5, 1))
+_CANDIDATES = [
+    TemperedParams(cooling, price, tilt, risk)
+    for cooling in (0.1, 0.3, 1, 3)
+    for price in (0, 0.5, 3)
+    for tilt in (0, 1, 2)
+    for risk in (0.2, 0.5, 1)
 ]
-_LONGEST_TRIAL = 1_000  # The best setting hardly changes beyond this horizon.
-_FIRST_ROUND_STEPS = 12_800  # For each candidate, and fewer for a large table.
-_LARGE_TABLE = 20_000
-_ALLOWED_LOSS = 0.001  # Of R*, against KLZ, at three standard errors.
+_LONGEST_HORIZON = 1_000  # The best candidate hardly changes beyond this horizon.
+
+# In the first round each candidate plays this many steps, or fewer if the table has more cells.
+_FIRST_ROUND_STEPS = 12_800
+_LARGE_TABLE_CELLS = 20_000
+_FEWEST_EPISODES = 16
+_GROWTH = 3  # Each round divides the candidates by this, and multiplies the episodes by it.
+
+# The winner replaces KLZ if it is ahead, and is surely not behind by more than a small share of R*.
+_ROUNDS_AGAINST_KLZ = 3
+_STANDARD_ERRORS = 3
+_ALLOWED_SHARE_LOST = 0.001
 
 
 def stable(objective: Objective) -> BeliefPolicy:
     """Our policy: calibrates itself to the problem, and falls back on KLZ unless it beats it."""
-    small = len(objective.problem.hypotheses) <= MAX_HYPOTHESES and objective.horizon <= MAX_HORIZON
-    if small and not objective.problem.once.any() and not np.ptp(objective.costs):
-        return best_rate(objective)
-    setting = _calibrate(
-        replace(objective, counts_costs=False, horizon=min(objective.horizon, _LONGEST_TRIAL))
-    )
-    rule = KLZ(objective) if setting is None else Tempered(objective, setting)
-    rule.depends_on_step, rule.relevant_depth = (
-        True,
-        math.inf,
-    )  # The same interface, whichever is chosen.
-    return rule
+    if _optimum_is_known(objective):
+        return optimal_verification(objective)
+    horizon = min(objective.horizon, _LONGEST_HORIZON)
+    params = _calibrate(replace(objective, counts_costs=False, horizon=horizon))
+    if params is not None:
+        return Tempered(objective, params)
+    # What `predict` takes and returns must not depend on the result of the calibration.
+    klz = KLZ(objective)
+    klz.depends_on_step = True
+    klz.relevant_depth = math.inf
+    return klz
+
+
+def _optimum_is_known(objective: Objective) -> bool:
+    problem = objective.problem
+    is_small = len(problem.hypotheses) <= MAX_HYPOTHESES and objective.horizon <= MAX_HORIZON
+    has_equal_costs = bool(np.ptp(objective.costs) == 0)
+    return is_small and has_equal_costs and not problem.once.any()
 
 
 @lru_cache(maxsize=256)
-def _calibrate(objective: Objective) -> Setting | None:
-    """The family's best member by successive halving, or None if KLZ is as good."""
-    ground = Scenario((Verification(objective.problem, objective.known_target),))
-    horizon = objective.horizon
-    rounds = itertools.count()
+def _calibrate(objective: Objective) -> TemperedParams | None:
+    """Return the best candidate, found by successive halving, or None if KLZ is as good."""
+    scenario = Scenario((Verification(objective.problem, objective.known_target),))
+    seeds = itertools.count()  # The candidates of a round share a seed, and each round has its own.
+    steps = _FIRST_ROUND_STEPS * min(1, _LARGE_TABLE_CELLS / objective.problem.likelihoods.size)
+    episodes = max(round(steps / objective.horizon), _FEWEST_EPISODES)
 
-    def trial(policies: list[BeliefPolicy], episodes: int) -> list[tuple[float, float]]:
-        # Candidates share a round's noise, and each round has fresh noise.
-        sampling = Sampling(episodes, next(rounds), Stream.CALIBRATION)
-        estimates = (simulate_rate(ground, each, horizon, sampling) for each in policies)
-        return [(estimate.rates[-1], estimate.stderrs[-1]) for estimate in estimates]
+    candidates = [Tempered(objective, params) for params in _CANDIDATES]
+    while len(candidates) > 1:
+        sampling = Sampling(episodes, next(seeds), Stream.CALIBRATION)
+        rates = {policy: _rate_and_stderr(scenario, policy, sampling)[0] for policy in candidates}
+        ranked = sorted(candidates, key=lambda policy: -rates[policy])
+        candidates = ranked[: max(len(ranked) // _GROWTH, 1)]
+        episodes *= _GROWTH
 
-    steps = _FIRST_ROUND_STEPS * min(1, _LARGE_TABLE / objective.problem.likelihoods.size)
-    episodes = max(round(steps / horizon), 16)
-    field = [Tempered(objective, setting) for setting in _FAMILY]
-    while len(field) > 1:
-        rates = [rate for rate, _ in trial([*field], episodes)]
-        order = sorted(range(len(field)), key=rates.__getitem__, reverse=True)
-        field, episodes = [field[index] for index in order[: len(field) // 3 or 1]], episodes * 3
-
-    # The winner's own trials flatter it, so it meets KLZ on new episodes.
-    allowed = _ALLOWED_LOSS * objective.game.optimal_rate
-    for _ in range(3):
-        (ours, our_error), (theirs, their_error) = trial([field[0], KLZ(objective)], episodes)
-        margin = 3 * math.hypot(our_error, their_error)
-        if ours - margin > theirs - allowed:
-            return field[0].setting if ours > theirs else None
-        if ours + margin <= theirs:
-            break
-        episodes *= 3
+    winner = candidates[0]
+    if _beats_klz(scenario, winner, episodes, seeds):
+        return winner.params
     return None
+
+
+def _beats_klz(scenario: Scenario, winner: Tempered, episodes: int, seeds: Iterator[int]) -> bool:
+    """Compare `winner` with KLZ on new episodes, since those that it won on flatter it."""
+    klz = KLZ(winner.objective)
+    allowed_loss = _ALLOWED_SHARE_LOST * winner.objective.game.optimal_rate
+    for _ in range(_ROUNDS_AGAINST_KLZ):
+        sampling = Sampling(episodes, next(seeds), Stream.CALIBRATION)
+        rate, stderr = _rate_and_stderr(scenario, winner, sampling)
+        klz_rate, klz_stderr = _rate_and_stderr(scenario, klz, sampling)
+        margin = _STANDARD_ERRORS * math.hypot(stderr, klz_stderr)
+        if rate - margin > klz_rate - allowed_loss:
+            return rate > klz_rate
+        if rate + margin <= klz_rate:
+            return False
+        episodes *= _GROWTH
+    return False
+
+
+def _rate_and_stderr(
+    scenario: Scenario, policy: BeliefPolicy, sampling: Sampling
+) -> tuple[float, float]:
+    estimate = simulate_rate(scenario, policy, policy.objective.horizon, sampling)
+    return float(estimate.rates[-1]), float(estimate.stderrs[-1])

@@ -1,5 +1,6 @@
-"""A saved agent as a rule."""
+"""A saved agent as a belief policy: it makes the observation, and runs the network on it."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -15,38 +16,115 @@ from hv_gym.kernels.products import dense_layer
 from hv_gym.kernels.state import AgentState
 from hv_gym.policies.saved_agents.agent import Agent
 from hv_gym.simulation.actors import BeliefPolicy
+from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Task
+from hv_gym.tasks.verification import Verification
 
 ACTIVATIONS: dict[str, Callable[[Float32Array], Float32Array]] = {
     "tanh": np.tanh,
     "relu": lambda values: np.maximum(values, 0),
 }
-_TILE = 2048  # Columns whose layers stay in a core's cache.
+_ROWS_AT_ONCE = 2048  # The layers' outputs for this many rows stay in a core's cache.
+_NEVER = -1e300  # The score of an action that must not be taken. Unlike -inf, it gives no NaN.
 
 
 class Network(BeliefPolicy):
-    """Takes the action with the best score, or unless `deterministic` draws from their softmax."""
+    """Takes the action with the best score, or draws from the scores' softmax if asked to sample.
+
+    Raises:
+        InputError: If the agent was trained for another task, or its layers do not fit this one.
+    """
 
     can_sample = True
 
     def __init__(self, agent: Agent, task: Task) -> None:
         super().__init__(task.objective)
-        self.agent, self.observation = agent, agent.observation
+        self.agent = agent
+        self.observation = agent.observation
         self.observer = make_observer(agent.observation, Scenario((task,)))
-        if self.observer.is_tied_to_problem and (other := task.mismatch(agent.identity)):
-            raise InputError(f"this agent was trained for {other}")
-        if agent.observation == "outcome":
-            raise InputError("an agent on 'outcome' needs memory, which a saved one does not have")
-        one_of("activation", agent.activation, ACTIVATIONS)
-        self.depends_on_step, self.reads_confidence = (
-            self.observer.shows_steps,
-            self.observer.is_tied_to_problem,
-        )
+        self.depends_on_step = self.observer.shows_steps
+        self.reads_confidence = self.observer.is_tied_to_problem
         if agent.observation == "belief":
-            self.relevant_depth = 0.0  # It sees in use what it saw in training.
-        width, self._verdicts = self.observer.space.shape[-1], len(task.verdicts)
+            self.relevant_depth = 0.0  # What underflows in use had underflowed in training too.
+        self._query_count = len(task.problem.queries)
+        self._verdict_count = len(task.verdicts)
+        self._check_task(task)
+        self._check_layers()
+
+    def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
+        observations = self.observer.observe(AgentState.at_step(beliefs, step))
+        return self.weights_from_observations(observations, beliefs.available)
+
+    def weights_from_observations(
+        self, observations: NDArray[Any], available: BoolArray | None
+    ) -> Float64Array:
+        """Return the `action_weights` for a batch of the observations that the agent learnt on."""
+        scores = self._scores(observations)
+        if self.agent.declares_best:
+            scores = self._score_each_verdict(scores, observations)
+        if available is not None:
+            query_scores = scores[: len(available)]
+            query_scores[~available] = _NEVER
+        if self.deterministic:
+            return keep_best(scores)
+        return np.exp(scores - scores.max(axis=0))
+
+    def sampling(self) -> Self:
+        if self.agent.training.get("algo") == "dqn":
+            raise InputError("a DQN agent has no chances to sample from")
+        return super().sampling()
+
+    def _scores(self, observations: NDArray[Any]) -> Float64Array:
+        """Return the network's outputs, ``[outputs, n]``."""
+        inputs = observations.reshape(-1, observations.shape[-1])
+        starts = range(0, len(inputs), _ROWS_AT_ONCE)
+        parts = [self._forward(inputs[start : start + _ROWS_AT_ONCE]) for start in starts]
+        scores: Float64Array = np.hstack(parts, dtype=np.float64)
+        if not np.isfinite(scores).all():
+            raise InputError(f"the network of {self.name} gave scores that are not finite")
+        if self.observer.is_tied_to_problem:
+            return scores
+        # Each query was an input of its own, and got one score.
+        return scores.reshape(len(observations), -1).T.copy()
+
+    def _forward(self, inputs: NDArray[Any]) -> Float32Array:
+        activation = ACTIVATIONS[self.agent.activation]
+        *hidden_layers, output_layer = self.agent.layers
+        values = inputs.T.astype(np.float32, order="C")
+        for weight, bias in hidden_layers:
+            values = activation(dense_layer(weight, bias, values))
+        return dense_layer(*output_layer, values)
+
+    def _score_each_verdict(self, scores: Float64Array, observations: NDArray[Any]) -> Float64Array:
+        """Give the score of "declare the best verdict" to the verdict that is best in each row."""
+        query_scores = scores[: self._query_count]
+        declare_score = scores[self._query_count]
+        verdict_scores = scores[self._query_count + 1 :]
+        best_verdicts, no_query_pays = self.observer.best_verdicts(observations)
+        if len(verdict_scores) == 0:  # This agent trusts the belief.
+            verdict_scores = np.full((self._verdict_count, len(observations)), _NEVER)
+            query_scores[:, no_query_pays] = _NEVER
+
+        # Two outputs stand for the best verdict. When sampling, their probabilities add up.
+        combine = np.maximum if self.deterministic else np.logaddexp
+        best = (best_verdicts, np.arange(len(observations)))
+        verdict_scores[best] = combine(verdict_scores[best], declare_score)
+        return np.vstack([query_scores, verdict_scores])
+
+    def _check_task(self, task: Task) -> None:
+        if self.observer.is_tied_to_problem:
+            mismatch = task.mismatch(self.agent.identity)
+            if mismatch:
+                raise InputError(f"this agent was trained for {mismatch}")
+        if self.agent.observation == "outcome":
+            raise InputError("an agent on 'outcome' needs memory, which a saved one does not have")
+
+    def _check_layers(self) -> None:
+        agent = self.agent
+        one_of("activation", agent.activation, ACTIVATIONS)
+        width = self.observer.space.shape[-1]
         for index, (weight, bias) in enumerate(agent.layers):
             if bias.ndim != 1 or weight.shape != (len(bias), width):
                 raise InputError(
@@ -56,57 +134,23 @@ class Network(BeliefPolicy):
             if not (np.isfinite(weight).all() and np.isfinite(bias).all()):
                 raise InputError(f"layer {index} has weights that are not finite")
             width = len(bias)
-        queries, sizes = (
-            len(task.problem.queries),
-            [len(task.actions) if self.observer.is_tied_to_problem else 1],
-        )
-        if agent.declares_best:
-            fits = self._verdicts and agent.observation == "features"
-            sizes = [queries + 1, sizes[0] + 1] if fits else []
-        if not agent.layers or width not in sizes:
-            raise InputError(f"the network must score {len(task.actions)} actions")
+        if not agent.layers or not self._is_valid_output_count(width):
+            action_count = self._query_count + self._verdict_count
+            raise InputError(f"the network must score {action_count} actions")
 
-    def sampling(self) -> Self:
-        if self.agent.training.get("algo") == "dqn":
-            raise InputError("a DQN agent has no chances to sample from")
-        return super().sampling()
-
-    def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
-        return self.weights_from(
-            self.observer.observe(AgentState.at_step(beliefs, step)), beliefs.available
-        )
-
-    def weights_from(self, observations: NDArray[Any], left: BoolArray | None) -> Float64Array:
-        """`weights`, for a batch of its own observations."""
-        inputs = observations.reshape(-1, observations.shape[-1])
-        tiles = [self._scores(inputs[at : at + _TILE]) for at in range(0, len(inputs), _TILE)]
-        scores: Float64Array = np.hstack(tiles, dtype=np.float64)
-        if not np.isfinite(scores).all():
-            raise InputError(f"the network of {self.name} gave scores that are not finite")
-        if not self.observer.is_tied_to_problem:
-            scores = scores.reshape(len(observations), -1).T.copy()
+    def _is_valid_output_count(self, count: int) -> bool:
+        action_count = self._query_count + self._verdict_count
         if self.agent.declares_best:
-            scores = self._with_verdicts(scores, observations)
-        if left is not None:
-            scores[: len(left)][~left] = -1e300
-        return keep_best(scores) if self.deterministic else np.exp(scores - scores.max(axis=0))
+            shows_best_verdict = self._verdict_count > 0 and self.agent.observation == "features"
+            return shows_best_verdict and count in (self._query_count + 1, action_count + 1)
+        if self.observer.is_tied_to_problem:
+            return count == action_count
+        return count == 1
 
-    def _scores(self, inputs: NDArray[Any]) -> Float32Array:
-        values, activation = (
-            inputs.T.astype(np.float32, order="C"),
-            ACTIVATIONS[self.agent.activation],
-        )
-        for index, (weight, bias) in enumerate(self.agent.layers):
-            values = dense_layer(weight, bias, activation(values) if index else values)
-        return values
 
-    def _with_verdicts(self, scores: Float64Array, observations: NDArray[Any]) -> Float64Array:
-        queries, rows = len(self.objective.problem.queries), np.arange(len(observations))
-        verdicts = np.full((self._verdicts, len(rows)), -1e300)
-        verdicts[: len(scores) - queries - 1] = scores[queries + 1 :]
-        best, settled = self.observer.best_verdicts(observations)
-        join = np.maximum if self.deterministic else np.logaddexp
-        verdicts[best, rows] = join(verdicts[best, rows], scores[queries])
-        if len(scores) == queries + 1:  # It trusts the belief.
-            scores[:queries, settled] = -1e300
-        return np.vstack([scores[:queries], verdicts])
+def network_for_any_problem(agent: Agent, objective: Objective) -> Network:
+    """Return the policy with which an agent on the ``queries`` observation verifies a target."""
+    # A verification task counts costs if it has a threshold, and this one is never reached.
+    stop_at = math.inf if objective.counts_costs else None
+    task = Verification(objective.problem, objective.known_target, objective.horizon, stop_at)
+    return Network(agent, task)

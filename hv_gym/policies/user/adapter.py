@@ -1,4 +1,7 @@
-"""Users' own policies: a function of observations, or anything with a `predict`."""
+"""Letting a user's policy play: a function of observations, or anything with a `predict` method.
+
+`UserPolicyAdapter.act` is all that happens at a step. The rest of this file prepares for it.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -6,114 +9,123 @@ from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hv_gym.base.arrays import Int64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.kernels.state import AgentState
-from hv_gym.policies.user.model_checks import check_model, declared_observation, normaliser_of
+from hv_gym.policies.user.model_checks import check_model
+from hv_gym.policies.user.model_info import declared_observation, normaliser_of
 from hv_gym.policies.user.sampling import drew_few_numbers, seeded_sampling
 from hv_gym.simulation.actions import write_checked_actions
 from hv_gym.simulation.actors import Actor, UniformDraws
 from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.scenario import Scenario
 
-_KEYWORDS = ("state", "episode_start", "deterministic")
+_SB3_KEYWORDS = {"state", "episode_start", "deterministic"}
+_SEED_COUNT = 2**31
 _MANY_ROWS = 50  # A batch of this size cannot get independent actions from a few numbers.
 
 
 class Predictor(Protocol):
-    """A policy as Stable-Baselines3 sees one."""
+    """An object with a `predict` method, as the models of Stable-Baselines3 are."""
 
     @property
     def predict(self) -> Callable[..., Any]: ...
 
 
 class UserPolicyAdapter(Actor):
-    """Shows `model` batches of observations, and carries its recurrent state between steps."""
+    """Shows a user's policy batches of observations, and carries its state from step to step.
+
+    Args:
+        policy: A function, a model, a model's `predict` method, or a ``partial`` of one of those.
+        scenario: What it plays.
+        observation: What the user asked for it to be shown, if anything.
+        deterministic: False if it is to sample its actions.
+
+    Attributes:
+        model: The object whose `predict` is called, or else the function.
+    """
 
     def __init__(
-        self, model: Any, scenario: Scenario, observation: str | None, deterministic: bool
+        self, policy: Any, scenario: Scenario, observation: str | None, deterministic: bool
     ) -> None:
-        self._policy = model
+        _check_is_policy(policy, deterministic)
+        self._policy = policy
+        self.model = _model_of(policy)
+        self.name = name_of(policy)
+        self.deterministic = deterministic
+
+        self.observation = _observation_to_show(self.model, observation)
+        self._observer = make_observer(self.observation, scenario)
+        self._normaliser = normaliser_of(self.model)
+
+        self._call_name = f"{self.name}.predict" if hasattr(self.model, "predict") else self.name
+        self._keyword_names = _keyword_names(self._predict_function(), self._call_name)
         self._recurrent_state: Any = None
+        self._warned_of_underflow = False
         self._warned_of_shared_draws = False
-        self._predict = getattr(model, "predict", model)
-        if not callable(self._predict) or isinstance(model, type):
-            raise InputError(
-                "policy must be a name, a saved agent's folder, a function or an object with a "
-                f"predict method, not {'the class' if isinstance(model, type) else 'a'} "
-                f"{getattr(model, '__name__', type(model).__name__)}"
-            )
-        bound = model.keywords if isinstance(model, partial) else {}
-        if bound.get("deterministic", deterministic) != deterministic:
-            raise InputError("give deterministic= to hv-gym, which records it, and not to partial")
-        model = self.model = _owner(model)
-        self.name = name_of(model)
-        self._call = self.name + ".predict" * hasattr(model, "predict")
-        # A policy that says what it sees is never shown anything else, whatever its company needs.
-        own, declared = getattr(model, "observation", None), declared_observation(model)
-        self.observation = own if isinstance(own, str) else observation or declared or "belief"
-        self._observer, self.deterministic = (
-            make_observer(self.observation, scenario),
-            deterministic,
-        )
-        self._keywords, self._normaliser, self._warned = self._taken(), normaliser_of(model), False
-        for doubt in check_model(model, self.name, self._observer):
+
+        for doubt in check_model(self.model, self.name, self._observer):
             notify(doubt)
-        if declared is None and observation is None:
+        if observation is None and declared_observation(self.model) is None:
             notify(
                 f"{self.name} does not say what it sees, so it is shown 'belief'; pass "
                 "observation=, or give it an attribute of that name"
             )
 
-    def _taken(self) -> set[str]:
-        """The keywords that the call takes."""
-        try:
-            signature = inspect.signature(getattr(self._predict, "forward", self._predict))
-        except ValueError:  # It is not written in Python.
-            return set()
-        names = set(signature.parameters)
-        if any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values()):
-            names.update(_KEYWORDS)
-        taken = names & {*_KEYWORDS, "action_masks"}
-        try:
-            signature.bind(0, **dict.fromkeys(taken))
-        except TypeError:
-            raise InputError(
-                f"{self._call} must take a batch of observations, and may take state, "
-                "episode_start, deterministic and action_masks"
-            ) from None
-        return taken
-
     def act(self, seen: AgentState, step: int, draw: UniformDraws) -> Int64Array:
-        scenario = self._observer.scenario
+        """Show the policy the observations, call it, and return its checked actions."""
         if step == 0:
             self._recurrent_state = None
-        observations, count = self._observer.observe(seen), len(seen.steps)
-        if self.observation == "belief" and not self._warned:
-            self._check_underflow(observations)
+        batch_size = len(seen.steps)
+
+        observations = self._observer.observe(seen)
+        self._notify_of_underflow(observations)
         if self._normaliser is not None:
             observations = self._normaliser.normalize_obs(observations)
-        values = self._recurrent_state, np.full(count, step == 0), self.deterministic
-        offered: dict[str, Any] = dict(zip(_KEYWORDS, values, strict=True))
-        if "action_masks" in self._keywords:
-            masks = scenario.action_masks(seen)
-            offered["action_masks"] = masks | ~masks.any(axis=1, keepdims=True)
-        keywords = {key: offered[key] for key in self._keywords}
+
+        keywords = self._keywords(seen, step)
         if self.deterministic:
-            answer = self._predict(observations, **keywords)
+            answer = self._predict_function()(observations, **keywords)
         else:
-            answer = self._sample(observations, keywords, step, int(draw()[0] * 2**31))
-        if isinstance(answer, tuple) and len(answer) == 2 and (count != 2 or np.ndim(answer[0])):
+            answer = self._sample(observations, keywords, step, draw)
+
+        if _is_actions_and_state(answer, batch_size):
             answer, self._recurrent_state = answer
-        actions = np.empty(count, np.int64)
-        write_checked_actions(f"the actions from {self._call}", answer, scenario, actions)
+        actions = np.empty(batch_size, np.int64)
+        source = f"the actions from {self._call_name}"
+        write_checked_actions(source, answer, self._observer.scenario, actions)
         return actions
 
-    def _sample(self, observations: Any, keywords: dict[str, Any], step: int, seed: int) -> Any:
-        """Call the policy with its generators seeded, and return its answer."""
+    def _predict_function(self) -> Callable[..., Any]:
+        """Look up what to call. It is not kept, since `seeded_sampling` replaces that of DQN."""
+        policy = self._policy
+        if isinstance(policy, partial) and policy is not self.model:
+            return partial(self.model.predict, *policy.args, **policy.keywords)
+        return getattr(self.model, "predict", self.model)
+
+    def _keywords(self, seen: AgentState, step: int) -> dict[str, Any]:
+        """Return the keyword arguments that the policy has parameters for."""
+        keywords = {
+            "state": self._recurrent_state,
+            "episode_start": np.full(len(seen.steps), step == 0),
+            "deterministic": self.deterministic,
+        }
+        if "action_masks" in self._keyword_names:
+            masks = self._observer.scenario.action_masks(seen)
+            # A masked model needs some action in every row, even in one that has no query left.
+            has_no_action = ~masks.any(axis=1, keepdims=True)
+            keywords["action_masks"] = masks | has_no_action
+        return {name: keywords[name] for name in self._keyword_names}
+
+    def _sample(
+        self, observations: NDArray[Any], keywords: dict[str, Any], step: int, draw: UniformDraws
+    ) -> Any:
+        """Call the policy with its random generators seeded, and return its answer."""
+        seed = int(draw()[0] * _SEED_COUNT)
         with seeded_sampling(seed):
-            answer = _current_predict(self._policy, self.model)(observations, **keywords)
+            answer = self._predict_function()(observations, **keywords)
             # Later on, a policy may rightly draw for a few rows alone, such as those with ties.
             is_first_of_many = step == 0 and len(observations) >= _MANY_ROWS
             shares_draws = is_first_of_many and drew_few_numbers(seed)
@@ -126,32 +138,80 @@ class UserPolicyAdapter(Actor):
             )
         return answer
 
-    def _check_underflow(self, beliefs: Any) -> None:
-        if (np.count_nonzero(beliefs, axis=1) == 1).any():
-            self._warned = True
+    def _notify_of_underflow(self, observations: NDArray[Any]) -> None:
+        if self.observation != "belief" or self._warned_of_underflow:
+            return
+        if (np.count_nonzero(observations, axis=1) == 1).any():
+            self._warned_of_underflow = True
             notify(
                 f"the belief that {self.name} sees has underflowed to a single hypothesis; "
                 'observation="log_belief" loses nothing'
             )
 
 
-def name_of(model: object) -> str:
-    """What a user's policy is called in results."""
-    model = _owner(model)
-    return str(getattr(model, "name", getattr(model, "__name__", type(model).__name__)))
+def name_of(policy: object) -> str:
+    """Return what results call a user's policy: its `name`, or that of its function or class."""
+    model = _model_of(policy)
+    default_name = getattr(model, "__name__", type(model).__name__)
+    return str(getattr(model, "name", default_name))
 
 
-def _owner(policy: Any) -> Any:
-    """The model behind ``model.predict``, which is checked and normalised as the model is."""
-    call = policy.func if isinstance(policy, partial) else policy
-    owner = getattr(call, "__self__", None)
-    return owner if inspect.ismethod(call) and call == getattr(owner, "predict", None) else policy
+def _model_of(policy: Any) -> Any:
+    """Return the model if `policy` is its `predict` method, and otherwise `policy` itself."""
+    function = policy.func if isinstance(policy, partial) else policy
+    if inspect.ismethod(function) and function == getattr(function.__self__, "predict", None):
+        return function.__self__
+    return policy
 
 
-def _current_predict(policy: Any, model: Any) -> Any:
-    """Look the policy's `predict` up again, since `seeded_sampling` replaces that of DQN."""
-    if model is policy:
-        return getattr(policy, "predict", policy)
-    if isinstance(policy, partial):
-        return partial(model.predict, *policy.args, **policy.keywords)
-    return model.predict
+def _observation_to_show(model: object, requested: str | None) -> str:
+    # One request serves all the policies of a comparison, so a policy's own attribute outranks it.
+    attribute = getattr(model, "observation", None)
+    if isinstance(attribute, str):
+        return attribute
+    if requested:
+        return requested
+    declared = declared_observation(model)
+    return "belief" if declared is None else declared
+
+
+def _is_actions_and_state(answer: object, batch_size: int) -> bool:
+    if not isinstance(answer, tuple) or len(answer) != 2:
+        return False
+    are_two_actions = batch_size == 2 and np.ndim(answer[0]) == 0
+    return not are_two_actions
+
+
+def _check_is_policy(policy: Any, deterministic: bool) -> None:
+    is_class = isinstance(policy, type)
+    if is_class or not callable(getattr(policy, "predict", policy)):
+        article = "the class" if is_class else "a"
+        kind = getattr(policy, "__name__", type(policy).__name__)
+        raise InputError(
+            "policy must be a name, a saved agent's folder, a function or an object with a "
+            f"predict method, not {article} {kind}"
+        )
+    bound_keywords = policy.keywords if isinstance(policy, partial) else {}
+    if bound_keywords.get("deterministic", deterministic) != deterministic:
+        raise InputError("give deterministic= to hv-gym, which records it, and not to partial")
+
+
+def _keyword_names(predict: Callable[..., Any], call_name: str) -> set[str]:
+    """Return the keywords to pass to `predict`, and refuse one that needs any other argument."""
+    try:
+        # A torch module takes any arguments, and passes them on to its `forward`.
+        signature = inspect.signature(getattr(predict, "forward", predict))
+    except ValueError:  # It is not written in Python.
+        return set()
+    parameters = signature.parameters
+    names = parameters.keys() & {*_SB3_KEYWORDS, "action_masks"}
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        names |= _SB3_KEYWORDS
+    try:
+        signature.bind("observations", **dict.fromkeys(names))
+    except TypeError:
+        raise InputError(
+            f"{call_name} must take a batch of observations, and may take state, "
+            "episode_start, deterministic and action_masks"
+        ) from None
+    return names

@@ -1,4 +1,4 @@
-"""A user's class or function that makes a policy for a problem."""
+"""Users' factories: a class or a function that makes a policy for each problem."""
 
 import inspect
 from collections.abc import Mapping
@@ -10,28 +10,40 @@ from hv_gym.policies.user.adapter import name_of
 from hv_gym.tasks.task import Task
 
 
-def make_if_factory(found: Any, offered: Mapping[str, Any]) -> Any:
-    """`found` if it is a policy, and otherwise what it makes of those of `offered` that it names.
+def policy_for_task(policy_or_factory: Any, task: Task) -> Any:
+    """Apply `make_if_factory`, offering the problem and the arguments that define `task`."""
+    offered = {"problem": task.problem, "target": 0, "task": task.name}
+    for name, value in task.arguments.items():
+        if value is not None:
+            offered[name] = value
+    return make_if_factory(policy_or_factory, offered)
 
-    A function is a policy if its first parameter is required and none of `offered`.
-    """
-    is_class = isinstance(found, type)
-    if not is_class and (hasattr(found, "predict") or not callable(found)):
-        return found
-    signature = inspect.signature(found)
-    first = next(iter(signature.parameters.values()), None)
-    if not is_class and first and first.name not in offered and first.default is first.empty:
-        return found
-    arguments = {key: value for key, value in offered.items() if key in signature.parameters}
+
+def make_if_factory(policy_or_factory: Any, offered: Mapping[str, Any]) -> Any:
+    """Return a policy as it is, or call a factory with the `offered` arguments that it names."""
+    if not _is_factory(policy_or_factory, offered):
+        return policy_or_factory
+    factory = policy_or_factory
+    signature = inspect.signature(factory)
+    arguments = {name: value for name, value in offered.items() if name in signature.parameters}
     try:
         signature.bind(**arguments)
     except TypeError as error:
-        given = listing(list(offered))
-        raise InputError(f"{name_of(found)} is given only {given}, by name: {error}") from None
-    return found(**arguments)
+        raise InputError(
+            f"{name_of(factory)} is given only {listing(list(offered))}, by name: {error}"
+        ) from None
+    return factory(**arguments)
 
 
-def policy_for_task(found: Any, task: Task) -> Any:
-    """`make_if_factory` the problem, the target, the task's name, and whatever else defines the task."""
-    terms = {key: value for key, value in task.arguments.items() if value is not None}
-    return make_if_factory(found, {"problem": task.problem, "target": 0, "task": task.name} | terms)
+def _is_factory(candidate: Any, offered: Mapping[str, Any]) -> bool:
+    """Return whether `candidate` is a class, or a function that does not take observations."""
+    if isinstance(candidate, type):
+        return True
+    if hasattr(candidate, "predict") or not callable(candidate):
+        return False
+    parameters = list(inspect.signature(candidate).parameters.values())
+    if not parameters:
+        return True
+    first = parameters[0]
+    takes_observations = first.name not in offered and first.default is first.empty
+    return not takes_observations

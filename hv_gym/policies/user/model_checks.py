@@ -1,4 +1,12 @@
-"""The one check that a user's model is scored on what it was trained on."""
+"""Checking that a user's model is shown the task and the observations that it was trained on.
+
+A finding has one of three weights:
+
+- A sure mismatch raises `InputError`.
+- A likely mismatch is returned as a doubt. An evaluation gives it as a notice, and `save_agent`
+  refuses the model.
+- What merely cannot be checked gets a notice here, since it is no reason to refuse anything.
+"""
 
 from typing import Any
 
@@ -7,168 +15,205 @@ from gymnasium import ObservationWrapper
 from gymnasium.wrappers import DtypeObservation, FlattenObservation
 
 from hv_gym.base.errors import InputError, notify
-from hv_gym.data.cases import Cases
+from hv_gym.policies.user.model_info import (
+    NO_ENV_ERRORS,
+    TrainingLabel,
+    attached_labels,
+    declared_observation,
+    has_learnt_in_its_env,
+    is_sb3_model,
+    normaliser_of,
+    saved_label,
+    training_label,
+)
 from hv_gym.tasks.observations.observer import Observer
 
-_RAW = (
+_TRANSFORM_ADVICE = (
     "pass a function that transforms observations as in training, or attach its VecNormalize with "
     "set_env; a saved agent sees raw observations"
 )
-
-
-def declared_observation(model: object) -> str | None:
-    """What `model` says that it sees, or else what its environment showed it."""
-    own = getattr(model, "observation", None)
-    if isinstance(own, str):
-        return own
-    label, *_ = *_attached_labels(model), _kept_label(model)
-    return label.get("observation")
-
-
-def normaliser_of(model: object) -> Any:
-    """The ``VecNormalize`` through which `model` sees, if it is attached to one."""
-    normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
-    return normaliser if getattr(normaliser, "norm_obs", False) else None
-
-
-def attached_cases(model: Any) -> Cases | None:
-    """Return the recorded cases that the model's environment plays, if it has such a one."""
-    try:
-        venv = model.get_env()
-        world = venv.get_attr("world", 0)[0] if venv.has_attr("world") else None
-    except (AttributeError, OSError, EOFError):  # It has no environment, or that is closed.
-        return None
-    return world if isinstance(world, Cases) else None
-
-
-def has_learnt_in_its_env(model: object) -> bool:
-    """Return whether a Stable-Baselines3 model has learnt since its environment was attached."""
-    return getattr(model, "_last_obs", None) is not None
+_SUM_TOLERANCE = 1e-5  # A belief that was stored in float32 sums to 1 within this.
 
 
 def check_model(model: object, name: str, observer: Observer) -> list[str]:
-    """Refuse a `model` that does not suit `observer` and its tasks, and list what is doubtful.
-
-    What is only unknown gets a notice here, since it is no reason to refuse anything.
-    """
-    labels, doubts = _attached_labels(model), []
-    others = [_mismatch(label, observer) for label in labels]
-    if labels and all(others):
-        doubts.append(f"the environment of {name} is for {others[0]}")
-        if labels.count(labels[0]) == len(labels) or declared_observation(model) != observer.name:
-            raise InputError(doubts[0])
-    elif first := _mismatch(_kept_label(model), observer):
-        if not labels:
-            doubts.append(
-                f"{name} was first made for {first}; if it has learnt since, attach its environment"
-            )
-        elif getattr(model, "_last_obs", None) is None:
-            notify(f"{name} was first made for {first}, and has not learnt in its new environment")
-    entries = (labels[0] if labels else _kept_label(model)).get("entries", [])
-    # From outcomes alone, to meet problems outside the pool is the point.
-    if entries and observer.is_tied_to_problem and observer.shows_belief:
-        tasks = observer.scenario.tasks
-        if any(all(task.mismatch(entry) for entry in entries) for task in tasks):
-            doubts.append(f"{name} learnt on a pool that does not have this problem and target")
+    """Refuse a `model` that surely does not suit `observer` and its tasks, and list the doubts."""
+    doubts = []
+    task_doubt = _check_task(model, name, observer)
+    if task_doubt:
+        doubts.append(task_doubt)
+    if _is_outside_its_pool(model, observer):
+        doubts.append(f"{name} learnt on a pool that does not have this problem and target")
     _check_spaces(model, name, observer)
-    if hasattr(model, "get_vec_normalize_env"):
-        doubts += _signs_of_transforms(model, name, observer)
-        if not doubts and (unknown := _unknown_transform(model)):
-            notify(f"{name} {unknown}")
+    if is_sb3_model(model):
+        transform_doubt = _sign_of_a_transform(model, name, observer)
+        if transform_doubt:
+            doubts.append(transform_doubt)
+        if not doubts:
+            _notify_of_a_possible_transform(model, name)
     return doubts
 
 
-def _attached_labels(model: Any) -> list[dict[str, Any]]:
-    """What each row of the model's environment is for."""
-    try:
-        venv = model.get_env()
-        # Asking a worker process for an attribute that it lacks would kill it.
-        return venv.get_attr("training_label") if venv.has_attr("training_label") else []
-    except (AttributeError, OSError, EOFError):  # It has none, or that is closed.
-        return []
+# The problem and the task.
 
 
-def _kept_label(model: object) -> dict[str, Any]:
-    return getattr(getattr(model, "observation_space", None), "training_label", {})
+def _check_task(model: object, name: str, observer: Observer) -> str | None:
+    """Compare the model's training labels with what it is about to play, and return any doubt."""
+    labels = attached_labels(model)
+    mismatches = [_mismatch(label, observer) for label in labels]
+    if labels and all(mismatches):
+        message = f"the environment of {name} is for {mismatches[0]}"
+        # A model whose rows play several tasks may be meant to carry over to a new one.
+        has_one_task = all(label == labels[0] for label in labels)
+        if has_one_task or declared_observation(model) != observer.name:
+            raise InputError(message)
+        return message
+
+    saved_mismatch = _mismatch(saved_label(model), observer)
+    if saved_mismatch is None:
+        return None
+    message = f"{name} was first made for {saved_mismatch}"
+    if not labels:
+        return f"{message}; if it has learnt since, attach its environment"
+    if not has_learnt_in_its_env(model):
+        notify(f"{message}, and has not learnt in its new environment")
+    return None
 
 
-def _mismatch(label: dict[str, Any], observer: Observer) -> str | None:
+def _mismatch(label: TrainingLabel, observer: Observer) -> str | None:
+    """Describe what `label` is for, or return None if it fits `observer` and its tasks."""
     if label.get("observation", observer.name) != observer.name:
         return f"observation={label['observation']!r}, not {observer.name!r}"
     if not observer.is_tied_to_problem:
         return None
-    if "problem" not in label:
-        name = observer.scenario.task.name
-        return None if label.get("task", name) == name else f"the {label['task']} task, not {name}"
-    return next(filter(None, (task.mismatch(label) for task in observer.scenario.tasks)), None)
+    if "problem" not in label:  # The label is empty, or is that of a pool.
+        task_name = observer.scenario.task.name
+        if label.get("task", task_name) != task_name:
+            return f"the {label['task']} task, not {task_name}"
+        return None
+    for task in observer.scenario.tasks:
+        mismatch = task.mismatch(label)
+        if mismatch:
+            return mismatch
+    return None
+
+
+def _is_outside_its_pool(model: object, observer: Observer) -> bool:
+    """Return whether the model learnt on a pool that lacks a task which it is about to play."""
+    pool = training_label(model).get("entries")
+    # A model that sees only outcomes, or that scores each query, is meant for new problems.
+    if not pool or not observer.shows_belief or not observer.is_tied_to_problem:
+        return False
+    tasks = observer.scenario.tasks
+    return any(all(task.mismatch(identity) for identity in pool) for task in tasks)
+
+
+# The spaces.
 
 
 def _check_spaces(model: object, name: str, observer: Observer) -> None:
-    """Refuse other actions, or observations of another shape or sign."""
-    if (
-        getattr(getattr(model, "policy", None), "scores_each_query", False)
-        and not observer.is_tied_to_problem
-    ):
-        return
-    actions = observer.scenario.action_count
-    if (own := getattr(getattr(model, "action_space", None), "n", actions)) != actions:
-        kind = "actions" if observer.scenario.task.verdicts else "queries"
-        raise InputError(f"{name} chooses among {own} {kind}, but this problem has {actions}")
-    declared, ours = getattr(model, "observation_space", None), observer.space
-    if declared is None:
-        return
-    low, high = np.min(getattr(declared, "low", -1)), np.max(getattr(declared, "high", 1))
-    if declared.shape != ours.shape or low >= ours.high.max() or high <= ours.low.min():
+    """Refuse a model that has other actions, or takes observations of another shape or sign."""
+    network = getattr(model, "policy", None)
+    if getattr(network, "scores_each_query", False) and not observer.is_tied_to_problem:
+        return  # A `QueryPolicy` takes any number of queries.
+
+    action_count = observer.scenario.action_count
+    model_action_count = getattr(getattr(model, "action_space", None), "n", action_count)
+    if model_action_count != action_count:
+        noun = "actions" if observer.scenario.task.verdicts else "queries"
         raise InputError(
-            f"{name} takes observations in {declared}, but observation={observer.name!r} gives "
-            f"{ours}; pass the observation= that it was trained on"
+            f"{name} chooses among {model_action_count} {noun}, but this problem has {action_count}"
+        )
+
+    model_space = getattr(model, "observation_space", None)
+    if model_space is None:
+        return
+    space = observer.space
+    model_low = np.min(getattr(model_space, "low", -1))
+    model_high = np.max(getattr(model_space, "high", 1))
+    ranges_are_apart = model_low >= space.high.max() or model_high <= space.low.min()
+    if model_space.shape != space.shape or ranges_are_apart:
+        raise InputError(
+            f"{name} takes observations in {model_space}, but observation={observer.name!r} gives "
+            f"{space}; pass the observation= that it was trained on"
         )
 
 
-def _signs_of_transforms(model: Any, name: str, observer: Observer) -> list[str]:
-    """A Stable-Baselines3 model keeps its space and its last observations, even in its file."""
-    declared, ours = model.observation_space, observer.space
-    ranges = [[np.min(each.low), np.max(each.high)] for each in (declared, ours)]
-    if not np.allclose(ranges[0], ranges[1]):
-        return [f"{name} learnt on observations in {declared}, which a wrapper made; {_RAW}"]
-    if normaliser_of(model) is not None:
-        return []
-    last, original = (getattr(model, key, None) for key in ("_last_obs", "_last_original_obs"))
-    if last is not None and not _raw(last, observer):
-        return [f"{name} seems to have learnt on normalised or other observations; {_RAW}"]
-    # Attaching an environment wipes `last`. An off-policy model has `original` in any case.
-    wiped = last is None and original is not None and model.get_vec_normalize_env() is None
-    if wiped and not hasattr(model, "replay_buffer"):
-        return [
-            f"{name} learnt under VecNormalize, so perhaps on normalised observations; {_RAW}. "
-            "If only rewards were normalised, load it without env="
-        ]
-    return []
+# Wrappers that transformed the observations in training.
 
 
-def _raw(values: Any, observer: Observer) -> bool:
-    if not observer.is_plausible(values):
-        return False
-    return observer.name != "log_belief" or np.allclose(np.exp(values).sum(axis=1), 1, atol=1e-5)
-
-
-def _unknown_transform(model: Any) -> str | None:
-    """Why a Stable-Baselines3 model may see something else, though nothing shows that it does."""
-    if (venv := model.get_env()) is None:
-        return None
-    if (normaliser := normaliser_of(model)) and normaliser.obs_rms.count < model.num_timesteps / 2:
+def _sign_of_a_transform(model: Any, name: str, observer: Observer) -> str | None:
+    """Return a doubt if the space or the last observations, which a model's file keeps, are odd."""
+    model_space = model.observation_space
+    model_range = [np.min(model_space.low), np.max(model_space.high)]
+    raw_range = [np.min(observer.space.low), np.max(observer.space.high)]
+    if not np.allclose(model_range, raw_range):
         return (
-            f"learnt from {model.num_timesteps:,} observations, but its VecNormalize has seen "
-            f"{normaliser.obs_rms.count:,.0f}; restore the statistics with VecNormalize.load"
+            f"{name} learnt on observations in {model_space}, which a wrapper made; "
+            f"{_TRANSFORM_ADVICE}"
         )
-    wiped = getattr(model, "_last_obs", None) is None and model.get_vec_normalize_env() is None
-    if wiped and model.num_timesteps and hasattr(model, "replay_buffer"):
-        return "may have learnt on normalised observations; load it without env= to have it checked"
+    if normaliser_of(model) is not None:
+        return None  # The adapter applies it.
+
+    last_observations = getattr(model, "_last_obs", None)
+    if last_observations is not None and not _look_raw(last_observations, observer):
+        return (
+            f"{name} seems to have learnt on normalised or other observations; {_TRANSFORM_ADVICE}"
+        )
+
+    # An on-policy model keeps its original observations only under VecNormalize.
+    keeps_originals = getattr(model, "_last_original_obs", None) is not None
+    if keeps_originals and not _is_off_policy(model) and _has_a_new_raw_env(model):
+        return (
+            f"{name} learnt under VecNormalize, so perhaps on normalised observations; "
+            f"{_TRANSFORM_ADVICE}. If only rewards were normalised, load it without env="
+        )
+    return None
+
+
+def _notify_of_a_possible_transform(model: Any, name: str) -> None:
+    """Give a notice if the model may have seen other observations, though nothing shows it."""
+    env = model.get_env()
+    if env is None:
+        return
+    normaliser = normaliser_of(model)
+    if normaliser is not None and normaliser.obs_rms.count < model.num_timesteps / 2:
+        notify(
+            f"{name} learnt from {model.num_timesteps:,} observations, but its VecNormalize has "
+            f"seen {normaliser.obs_rms.count:,.0f}; restore the statistics with VecNormalize.load"
+        )
+    elif model.num_timesteps > 0 and _is_off_policy(model) and _has_a_new_raw_env(model):
+        notify(
+            f"{name} may have learnt on normalised observations; load it without env= to have it "
+            "checked"
+        )
+    elif _has_unknown_wrapper(env):
+        notify(f"{name} has an ObservationWrapper; {_TRANSFORM_ADVICE}")
+
+
+def _look_raw(observations: Any, observer: Observer) -> bool:
+    """Return whether `observer` could have made these observations."""
+    if not observer.is_plausible(observations):
+        return False
+    if observer.name == "log_belief":
+        return np.allclose(np.exp(observations).sum(axis=1), 1, atol=_SUM_TOLERANCE)
+    return True
+
+
+def _is_off_policy(model: object) -> bool:
+    return hasattr(model, "replay_buffer")
+
+
+def _has_a_new_raw_env(model: Any) -> bool:
+    """Return whether attaching an environment without VecNormalize wiped the last observations."""
+    return not has_learnt_in_its_env(model) and model.get_vec_normalize_env() is None
+
+
+def _has_unknown_wrapper(env: Any) -> bool:
+    """Return whether `env` has an ``ObservationWrapper``, and none that is known as harmless."""
     try:
-        wrapped, cast, flat = (
-            any(venv.env_is_wrapped(each))
-            for each in (ObservationWrapper, DtypeObservation, FlattenObservation)
-        )
-    except (AttributeError, OSError, EOFError):  # It is closed, or was left behind in a pickle.
-        return None
-    return f"has an ObservationWrapper; {_RAW}" if wrapped and not (cast or flat) else None
+        is_wrapped = any(env.env_is_wrapped(ObservationWrapper))
+        is_cast = any(env.env_is_wrapped(DtypeObservation))
+        is_flattened = any(env.env_is_wrapped(FlattenObservation))
+    except NO_ENV_ERRORS:
+        return False
+    return is_wrapped and not is_cast and not is_flattened

@@ -1,8 +1,8 @@
 """The generators that a user's policy draws from when it samples its actions.
 
 A seed must fix the result, and the rows of a batch must be independent, or the intervals are too
-narrow. Gymnasium's spaces and Stable-Baselines3's DQN break these rules, and a user's function can
-hold either where we cannot reach it. So one attribute of each class is replaced while the policy is
+narrow. Gymnasium's spaces and Stable-Baselines3's DQN fail in this, and a user's function can hold
+either where we cannot reach it. So one attribute of each class is replaced while the policy is
 called. No model or space is changed.
 """
 
@@ -19,6 +19,7 @@ from hv_gym.base.seeds import global_state_kept
 
 _EPSILON_GREEDY_MODELS = (("stable_baselines3", "DQN"), ("sb3_contrib", "QRDQN"))
 _FEW_WORDS = 12  # A generator gives words of 32 bits, and one random float takes two.
+_ONE_WORD_RANGE = 2**24  # An integer below this takes exactly one word, in NumPy and in torch.
 
 
 @contextmanager
@@ -43,7 +44,7 @@ def drew_few_numbers(seed: int) -> bool:
     next_words = _next_words()
     _seed_global_generators(seed)
     first_words = np.array([_next_words() for _ in range(_FEW_WORDS + 1)])
-    matches = first_words == next_words  # [words drawn, generator]
+    matches = first_words == next_words  # Row k says which generators had given k words.
     all_drew_few = matches.any(axis=0).all()
     none_drew = matches[0].all()
     return bool(all_drew_few and not none_drew)
@@ -52,20 +53,23 @@ def drew_few_numbers(seed: int) -> bool:
 def _seed_global_generators(seed: int) -> None:
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
+    torch = sys.modules.get("torch")
+    if torch is not None:
         torch.default_generator.manual_seed(seed)
 
 
 def _next_words() -> list[int]:
     """Draw one word from each global generator."""
-    words = [random.getrandbits(32), int(np.random.randint(2**24))]  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        words.append(int(torch.randint(2**24, (), device="cpu")))
+    words = [random.getrandbits(32), int(np.random.randint(_ONE_WORD_RANGE))]  # noqa: NPY002
+    torch = sys.modules.get("torch")
+    if torch is not None:
+        words.append(int(torch.randint(_ONE_WORD_RANGE, (), device="cpu")))
     return words
 
 
 @contextmanager
 def _replaced(owner: type, name: str, value: object) -> Iterator[None]:
+    """Replace an attribute of a class, and put it back afterwards."""
     original = vars(owner)[name]
     setattr(owner, name, value)
     try:

@@ -1,7 +1,7 @@
-"""A baseline for decisions: any rule for queries, a tuned threshold, and the best verdict."""
+"""Running a policy that only chooses queries in a task whose actions include verdicts."""
 
 import copy
-from collections.abc import Callable
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -17,69 +17,118 @@ from hv_gym.simulation.rollouts import play_to_the_end, run_chunks, start_episod
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Task
 
-_THRESHOLDS = 256
-_EPISODES, _FEWEST_EPISODES = 20_000, 1_000
-_WORK = 10**8  # Episodes × cells of the table.
+_THRESHOLD_COUNT = 256
+_ROUNDING = 1e-9  # Regrets or risks that differ by less than this share count as equal.
+
+# Tuning plays as many episodes as its budget allows, within two limits.
+_TUNING_BUDGET = 10**8  # This counts episodes times cells of the problem's table.
+_FEWEST_EPISODES = 1_000
+_MOST_EPISODES = 20_000
 
 
 class Declaring(BeliefPolicy):
-    """Declares once the best verdict's expected regret is at most `threshold`."""
+    """Declares the best verdict once its expected regret is low enough, and until then asks.
 
-    def __init__(self, task: Task, asking: BeliefPolicy) -> None:
+    Attributes:
+        query_policy: Chooses the queries.
+        threshold: The expected regret at or below which it declares. It is tuned by simulation.
+    """
+
+    def __init__(self, task: Task, query_policy: BeliefPolicy) -> None:
         super().__init__(task.objective)
-        self._regrets, self._asking = task.regrets, asking
-        self.depends_on_step, self.relevant_depth = asking.depends_on_step, asking.relevant_depth
-        self.threshold = _tuned(task, asking)
-
-    def with_margin(self, margin: float, adapt: Callable[[BeliefPolicy], BeliefPolicy]) -> Self:
-        """Return a copy that declares `margin` nats sooner, and asks by the `adapt`ed rule."""
-        twin = copy.copy(self)
-        twin.threshold = self.threshold * (1 + margin)
-        twin._asking = adapt(self._asking)  # noqa: SLF001
-        return twin
+        self.query_policy = query_policy
+        self.threshold = _tune_threshold(task, query_policy)
+        self.depends_on_step = query_policy.depends_on_step
+        self.relevant_depth = query_policy.relevant_depth
+        self._regrets = task.regrets
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
-        regrets = weighted_sums(self._regrets, beliefs.probabilities())
-        going = regrets.min(axis=0) > self.threshold
-        if beliefs.available is not None:
-            going &= beliefs.available.any(axis=0)
-        queries = np.zeros((len(self.objective.problem.queries), len(beliefs)))
-        if going.any():
-            queries[:, going] = self._asking.action_weights(beliefs.take(going, None), step)
-        return np.vstack([queries, keep_best(-regrets) * ~going])
+        expected_regrets = weighted_sums(self._regrets, beliefs.probabilities())
+        asks = expected_regrets.min(axis=0) > self.threshold
+        available = beliefs.available
+        if available is not None:
+            asks &= available.any(axis=0)
+
+        query_weights = np.zeros((len(self.objective.problem.queries), len(beliefs)))
+        if asks.any():
+            open_beliefs = beliefs.take(asks, None)
+            query_weights[:, asks] = self.query_policy.action_weights(open_beliefs, step)
+        verdict_weights = keep_best(-expected_regrets) * ~asks
+        return np.vstack([query_weights, verdict_weights])
+
+    def with_margin(self, margin: float) -> Self:
+        """Return a copy that declares `margin` nats sooner."""
+        shifted = copy.copy(self)
+        shifted.threshold *= 1 + margin
+        return shifted
 
 
-def _tuned(task: Task, asking: BeliefPolicy) -> float:
-    """The threshold with the least risk. One set of episodes tries them all at once."""
-    problem, regrets, pool = task.problem, task.regrets, Scenario((task,))
-    trial, first = pool, float((problem.prior @ regrets).min())
-    # Below the cheapest query's cost, even a free truth would not repay it.
-    if first <= problem.costs.min():
+def _tune_threshold(task: Task, query_policy: BeliefPolicy) -> float:
+    """Return the threshold with the least risk. One set of episodes tries all the candidates."""
+    problem = task.problem
+    # No threshold is below the least cost of a query, where even the truth would not repay it.
+    least_cost = problem.costs.min()
+    prior_regret = _prior_regret(task)
+    if prior_regret <= least_cost:
         return np.inf
-    thresholds = np.geomspace(first, problem.costs.min(), _THRESHOLDS) * (1 + 1e-9)
+    thresholds = np.geomspace(prior_regret, least_cost, _THRESHOLD_COUNT) * (1 + _ROUNDING)
 
-    def run(chunk: Chunk) -> Float64Array:
-        """The summed risk at each threshold, as differences between neighbours."""
-        start = start_episodes(trial, chunk)
-        passed, changes = np.ones(len(start.state), np.int64), np.zeros(_THRESHOLDS + 1)
-        changes[:2] = (
-            first * len(start.state),
-            -first * len(start.state),
-        )  # The highest declares at once.
-        for episodes, rows, live in play_to_the_end(start, asking, chunk.random, task.horizon):
-            regret = weighted_sums(regrets, episodes.beliefs.probabilities()).min(axis=0)
-            last, left = episodes.terminated.copy(), episodes.beliefs.available
-            last |= False if left is None else ~left.any(axis=0)
-            now = np.where(last, _THRESHOLDS, np.searchsorted(-thresholds, -regret, "right"))
-            now, risk = np.maximum(now, passed[rows]), (episodes.total_costs + regret) * live
-            changes += np.bincount(passed[rows], risk, len(changes))
-            changes -= np.bincount(now, risk, len(changes))
-            passed[rows] = now
-            live &= (now < _THRESHOLDS) & (not chunk.abandoned.is_set())
-        return changes
-
-    episodes = int(np.clip(_WORK // problem.likelihoods.size, _FEWEST_EPISODES, _EPISODES))
+    affordable_episodes = _TUNING_BUDGET // problem.likelihoods.size
+    episodes = int(np.clip(affordable_episodes, _FEWEST_EPISODES, _MOST_EPISODES))
     sampling = Sampling(episodes, 0, Stream.TUNING)
-    risks = np.cumsum(np.sum(list(run_chunks(trial, asking, sampling, run)), axis=0))[:-1]
-    best = np.flatnonzero(risks <= risks.min() * (1 + 1e-9))
+    scenario = Scenario((task,))
+    play_chunk = partial(_risk_differences, scenario, query_policy, thresholds)
+    differences = np.sum(list(run_chunks(scenario, query_policy, sampling, play_chunk)), axis=0)
+    risks = np.cumsum(differences)[:-1]
+
+    # Neighbouring thresholds often act alike, and the one in their middle is the safest.
+    best = np.flatnonzero(risks <= risks.min() * (1 + _ROUNDING))
     return float(thresholds[best[len(best) // 2]])
+
+
+def _risk_differences(
+    scenario: Scenario, query_policy: BeliefPolicy, thresholds: Float64Array, chunk: Chunk
+) -> Float64Array:
+    """Play a chunk of episodes, and return their summed risk at each of the falling `thresholds`.
+
+    The risks are the running sums of the result, whose last entry is spare. A step at which an
+    episode passes a range of thresholds then changes two entries, and not the whole range.
+    """
+    task = scenario.task
+    regrets = task.regrets
+    simulator = start_episodes(scenario, chunk)
+    episode_count = len(simulator.state)
+
+    # Under the highest threshold, every episode declares before its first query.
+    passed_counts = np.ones(episode_count, np.int64)
+    differences = np.zeros(len(thresholds) + 1)
+    differences[0] = _prior_regret(task) * episode_count
+    differences[1] = -differences[0]
+
+    steps = play_to_the_end(simulator, query_policy, chunk.random, task.horizon)
+    for state, rows, running in steps:
+        least_regret = weighted_sums(regrets, state.beliefs.probabilities()).min(axis=0)
+        must_declare = state.terminated.copy()
+        available = state.beliefs.available
+        if available is not None:
+            must_declare |= ~available.any(axis=0)
+
+        passed_before = passed_counts[rows]
+        passed_now = np.searchsorted(-thresholds, -least_regret, "right")
+        passed_now = np.where(must_declare, len(thresholds), np.maximum(passed_now, passed_before))
+        passed_counts[rows] = passed_now
+
+        # Under each threshold that it has just passed, an episode declares here with this risk.
+        risk = (state.total_costs + least_regret) * running
+        differences += np.bincount(passed_before, risk, len(differences))
+        differences -= np.bincount(passed_now, risk, len(differences))
+
+        running &= passed_now < len(thresholds)
+        if chunk.abandoned.is_set():
+            break
+    return differences
+
+
+def _prior_regret(task: Task) -> float:
+    """Return the expected regret of the best verdict before any query."""
+    return float((task.problem.prior @ task.regrets).min())

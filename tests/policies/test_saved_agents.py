@@ -1,3 +1,5 @@
+"""Saved agents load without torch, and are refused if they are damaged or for another task."""
+
 import json
 import shutil
 
@@ -19,9 +21,10 @@ def test_loading_needs_neither_torch_nor_pickle():
     code = f"""
 import pickle, sys, hv_gym
 hv_gym.evaluate("setup2", "klz", episodes=2)
-load, loads, pickle.load, pickle.loads = pickle.load, pickle.loads, None, None
+originals = pickle.load, pickle.loads
+pickle.load = pickle.loads = None
 agent = hv_gym.make_policy({str(AGENT)!r}, "setup2")
-pickle.load, pickle.loads = load, loads  # For Numba's cache.
+pickle.load, pickle.loads = originals  # Numba's cache needs them.
 print(hv_gym.evaluate("setup2", agent, exact=True).rate > 1.32, "torch" in sys.modules)
 """
     assert python(code) == "True False\n"

@@ -1,0 +1,76 @@
+"""What a user's model reveals about its training, through the attributes of Stable-Baselines3.
+
+Each of our environments has a ``training_label``, which names its problem, task and observation.
+The label is also kept on the observation space, so a model's file holds that of its first
+environment.
+"""
+
+from typing import Any, TypeAlias
+
+from hv_gym.data.cases import Cases
+
+TrainingLabel: TypeAlias = dict[str, Any]
+
+# These arise if a model has no environment, or one that is closed or was left behind in a pickle.
+NO_ENV_ERRORS = (AttributeError, OSError, EOFError)
+
+
+def declared_observation(model: object) -> str | None:
+    """Return the observation that `model` says it sees, or else that of its training label."""
+    attribute = getattr(model, "observation", None)
+    if isinstance(attribute, str):
+        return attribute
+    return training_label(model).get("observation")
+
+
+def normaliser_of(model: Any) -> Any:
+    """Return the attached ``VecNormalize`` if it normalises observations, and otherwise None."""
+    if not is_sb3_model(model):
+        return None
+    normaliser = model.get_vec_normalize_env()
+    return normaliser if getattr(normaliser, "norm_obs", False) else None
+
+
+def is_sb3_model(model: object) -> bool:
+    """Return whether `model` is one of Stable-Baselines3, without importing that library."""
+    return hasattr(model, "get_vec_normalize_env")
+
+
+def has_learnt_in_its_env(model: object) -> bool:
+    """Return whether a Stable-Baselines3 model has learnt since its environment was attached."""
+    return getattr(model, "_last_obs", None) is not None
+
+
+def training_label(model: object) -> TrainingLabel:
+    """Return the label of the attached environment's first row, or else the saved label."""
+    labels = attached_labels(model)
+    return labels[0] if labels else saved_label(model)
+
+
+def attached_labels(model: object) -> list[TrainingLabel]:
+    """Return the label of each row of the model's environment. There may be none."""
+    return _env_attribute(model, "training_label", rows=None)
+
+
+def saved_label(model: object) -> TrainingLabel:
+    """Return the label of the environment that `model` was first made for. It may be empty."""
+    space = getattr(model, "observation_space", None)
+    return getattr(space, "training_label", {})
+
+
+def attached_cases(model: object) -> Cases | None:
+    """Return the recorded cases that the model's environment plays, if it plays any."""
+    worlds = _env_attribute(model, "world", rows=[0])
+    if worlds and isinstance(worlds[0], Cases):
+        return worlds[0]
+    return None
+
+
+def _env_attribute(model: Any, name: str, rows: list[int] | None) -> list[Any]:
+    """Return an attribute of some `rows` of the model's environment, or of all for None."""
+    try:
+        env = model.get_env()
+        # Asking a worker process for an attribute that it lacks would kill it.
+        return env.get_attr(name, rows) if env.has_attr(name) else []
+    except NO_ENV_ERRORS:
+        return []
