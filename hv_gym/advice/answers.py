@@ -11,58 +11,96 @@ from hv_gym.problems.names import Names, index_of, typed_key
 from hv_gym.problems.problem import Problem
 
 
-def menu(outcomes: Names) -> str:
-    """The answers that a query takes."""
-    if not _takes_index(outcomes):
+def outcome_menu(outcomes: Names) -> str:
+    """Return the text that lists the answers which a query takes."""
+    if not _accepts_an_index(outcomes):
         return " | ".join(outcomes)
-    listed = " | ".join(f"[{index}] {name}" for index, name in enumerate(outcomes))
+    menu = " | ".join(f"[{index}] {name}" for index, name in enumerate(outcomes))
     if bin_edges(outcomes) is None:
-        return listed
-    return f"{listed} | or the measurement with a decimal point, as in 1.0"
+        return menu
+    return f"{menu} | or the measurement with a decimal point, as in 1.0"
 
 
-def understand(line: str, problem: Problem, proposed: int) -> tuple[int, list[int]]:
-    """The query in ``OUTCOME`` or ``QUERY=OUTCOME``, and the outcomes that the line can mean.
+def parse_answer(line: str, problem: Problem, proposed_query: int) -> tuple[int, list[int]]:
+    """Read a line of the form ``OUTCOME`` or ``QUERY=OUTCOME``.
 
-    ``?`` means none. A number means two if it is an index, and as a measurement is in another bin.
+    Returns:
+        The query, and the outcomes that the line can mean. ``?`` means none. A number means two if
+        it is the index of one bin and a measurement in another, and then the index comes first.
+
+    Raises:
+        InputError: If the line means no outcome of its query.
     """
-    if _named(line, problem.outcomes[proposed]) not in problem.outcomes[proposed]:
-        for at in (at for at, character in enumerate(line) if character == "="):
-            key = typed_key(_named(line[:at], problem.queries), problem.queries)
-            if key in problem.queries or key in range(len(problem.queries)):
-                query = index_of("query", key, problem.queries)
-                return query, _readings(line[at + 1 :], problem.outcomes[query])
-    return proposed, _readings(line, problem.outcomes[proposed])
+    query, text = _split_off_query(line, problem, proposed_query)
+    return query, _possible_outcomes(text, problem.outcomes[query])
 
 
-def is_word(line: str, word: str, outcomes: Names) -> bool:
-    """Whether `line` is the command `word`. An outcome of that name wins."""
-    return folded(line) == word and _named(line, outcomes) not in outcomes
+def is_command(line: str, command: str, outcomes: Names) -> bool:
+    """Return whether `line` is `command`. An outcome of the same name takes precedence."""
+    return folded(line) == command and _matching_name(line, outcomes) not in outcomes
 
 
-def _readings(text: str, outcomes: Names) -> list[int]:
-    if is_word(text, "?", outcomes):
+def _split_off_query(line: str, problem: Problem, proposed_query: int) -> tuple[int, str]:
+    """Return the query that `line` answers, and the text of the answer."""
+    proposed_outcomes = problem.outcomes[proposed_query]
+    if _matching_name(line, proposed_outcomes) in proposed_outcomes:
+        return proposed_query, line
+    # The name of a query may itself contain an equals sign, so each sign is tried in turn.
+    for position, character in enumerate(line):
+        if character == "=":
+            name = _matching_name(line[:position], problem.queries)
+            key = typed_key(name, problem.queries)
+            if _is_name_or_index(key, problem.queries):
+                return index_of("query", key, problem.queries), line[position + 1 :]
+    return proposed_query, line
+
+
+def _possible_outcomes(text: str, outcomes: Names) -> list[int]:
+    if is_command(text, "?", outcomes):
         return []
-    text, edges = _named(text, outcomes), bin_edges(outcomes)
-    key = typed_key(text, outcomes) if _takes_index(outcomes) else text
-    known = key in outcomes or key in range(len(outcomes))
-    readings = [index_of("the outcome", key, outcomes)] if known else []
-    (number,) = read_numbers([text], ".")
-    if edges is not None and np.isfinite(number) and "," not in text:
-        readings.append(int(np.searchsorted(edges, number)))
-    elif edges is None and not known and np.isfinite(number) and "," not in text:
-        readings = np.flatnonzero(read_numbers(outcomes, ".") == number).tolist()[:1]
-    if not readings:
+    text = _matching_name(text, outcomes)
+    meanings = []
+
+    key = typed_key(text, outcomes) if _accepts_an_index(outcomes) else text
+    if _is_name_or_index(key, outcomes):
+        meanings.append(index_of("the outcome", key, outcomes))
+
+    # A number is a measurement if the outcomes are bins. Otherwise it may spell a name another way.
+    measured = _outcome_of_number(text, outcomes)
+    has_bins = bin_edges(outcomes) is not None
+    if measured is not None and measured not in meanings and (has_bins or not meanings):
+        meanings.append(measured)
+
+    if not meanings:
         raise InputError(f"{quote(text)} is none of the outcomes {listing(outcomes)}")
-    return list(dict.fromkeys(readings))
+    return meanings
 
 
-def _named(text: str, names: Names) -> str:
-    """The one name that `text` spells, in any letter case, or else `text`."""
-    alike = [name for name in names if folded(printable(name)) == folded(printable(trimmed(text)))]
-    return alike[0] if len(alike) == 1 else trimmed(text)
+def _outcome_of_number(text: str, outcomes: Names) -> int | None:
+    """Return the bin that holds the number in `text`, or the outcome that equals it, or None."""
+    number = read_numbers([text], ".")[0]
+    if not np.isfinite(number) or "," in text:  # A comma could mark decimals or thousands.
+        return None
+    edges = bin_edges(outcomes)
+    if edges is not None:
+        return int(np.searchsorted(edges, number))
+    equal_outcomes = np.flatnonzero(read_numbers(outcomes, ".") == number)
+    if len(equal_outcomes) == 0:
+        return None
+    return int(equal_outcomes[0])
 
 
-def _takes_index(outcomes: Names) -> bool:
-    """Among outcomes such as 2, 4 and 6, a typed 1 is a slip and not an index."""
+def _matching_name(text: str, names: Names) -> str:
+    """Return the one name that `text` spells in any letter case, or else `text`, trimmed."""
+    text = trimmed(text)
+    matches = [name for name in names if folded(printable(name)) == folded(printable(text))]
+    return matches[0] if len(matches) == 1 else text
+
+
+def _is_name_or_index(key: int | str, names: Names) -> bool:
+    return key in names or key in range(len(names))
+
+
+def _accepts_an_index(outcomes: Names) -> bool:
+    """Return whether an index may be typed. Among the outcomes 2, 4 and 6, a 1 is a slip."""
     return not any(name.isdigit() for name in outcomes)

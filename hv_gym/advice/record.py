@@ -1,4 +1,4 @@
-"""What has been learnt of one individual, step by step."""
+"""What has been learnt of one individual, kept step by step so that any step can be undone."""
 
 import numpy as np
 
@@ -9,33 +9,57 @@ from hv_gym.problems.problem import Problem
 
 
 class Record:
-    """The pairs of a query and its outcome, or `NO_OUTCOME`, and the situation after each."""
+    """The answered and skipped queries of one experiment, and the belief after each.
+
+    Attributes:
+        events: Pairs of a query and its outcome. A skipped query has `NO_OUTCOME`.
+        states: The state before any event, and then the state after each. Each is a batch of one.
+    """
 
     def __init__(self, problem: Problem, target: int | None) -> None:
-        self._problem, self._target = problem, target
+        self._problem = problem
+        self._target = target
         self.events: list[tuple[int, int]] = []
-        self.situations = [AgentState.at_step(Beliefs.at_prior(problem, target), 0)]
+        self.states = [AgentState.at_step(Beliefs.at_prior(problem, target), 0)]
 
-    def answer(self, query: int) -> int:
-        """The outcome of a query that is spent or skipped, and otherwise `UNASKED`."""
-        answers = self.situations[-1].beliefs.answers
-        return UNASKED if len(answers) == 0 else int(answers[query, 0])
+    @property
+    def beliefs(self) -> Beliefs:
+        """The current belief, as a batch of one."""
+        return self.states[-1].beliefs
 
-    def add(self, query: int, outcome: int) -> None:
-        """Learn from one more event. An outcome may follow for a query that was skipped."""
-        beliefs = self.situations[-1].beliefs.take(np.zeros(1, np.int64), self._target)
-        if outcome == NO_OUTCOME and beliefs.available is None:
+    def answer_to(self, query: int) -> int:
+        """Return a spent query's outcome, `NO_OUTCOME` for a skipped query, or else `UNASKED`."""
+        if self.beliefs.available is None:
+            return UNASKED
+        return int(self.beliefs.answers[query, 0])
+
+    def add_outcome(self, query: int, outcome: int) -> None:
+        """Apply Bayes' rule to the outcome of a query, which may have been skipped before."""
+        beliefs = self._copy_of_beliefs()
+        if self.answer_to(query) == NO_OUTCOME:
+            beliefs.answers[query] = UNASKED
+        beliefs.update(self._problem, np.array([query]), np.array([outcome]))
+        self._append(query, outcome, beliefs)
+
+    def add_skip(self, query: int) -> None:
+        """Make an available query unavailable, and learn nothing from it."""
+        beliefs = self._copy_of_beliefs()
+        if beliefs.available is None:  # These beliefs do not track answers yet.
             answers = np.full((len(self._problem.queries), 1), UNASKED, np.int32)
             beliefs = Beliefs.from_log_weights(beliefs.log_weights, self._target, answers)
-        if len(beliefs.answers) and beliefs.answers[query, 0] < 0:
-            beliefs.answers[query] = NO_OUTCOME if outcome == NO_OUTCOME else UNASKED
-        if outcome != NO_OUTCOME:
-            beliefs.update(self._problem, np.array([query]), np.array([outcome]))
-        self.events.append((query, outcome))
-        self.situations.append(AgentState.at_step(beliefs, len(self.events), query, outcome))
+        beliefs.answers[query] = NO_OUTCOME
+        self._append(query, NO_OUTCOME, beliefs)
 
     def undo(self) -> None:
         """Take back the last event."""
         if not self.events:
             raise InputError("there is nothing to undo")
-        del self.events[-1], self.situations[-1]
+        self.events.pop()
+        self.states.pop()
+
+    def _copy_of_beliefs(self) -> Beliefs:
+        return self.beliefs.take(np.array([0]), self._target)
+
+    def _append(self, query: int, outcome: int, beliefs: Beliefs) -> None:
+        self.events.append((query, outcome))
+        self.states.append(AgentState.at_step(beliefs, len(self.events), query, outcome))

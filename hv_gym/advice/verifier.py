@@ -1,10 +1,7 @@
 """A policy and a belief, for outcomes that come from the real world."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,34 +12,49 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.read_only import ReadOnly
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.text import quote
-from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, Beliefs
+from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED
 from hv_gym.policies.formulas.baselines import EJS
 from hv_gym.policies.making import PolicyLike, make_actor, notify_of_unused
 from hv_gym.problems.bins import bin_edges
-from hv_gym.problems.names import index_of
+from hv_gym.problems.names import Names, index_of
 from hv_gym.problems.problem import ProblemLike
-from hv_gym.simulation.actors import BeliefPolicy
+from hv_gym.simulation.actors import BeliefPolicy, UniformDraws
 from hv_gym.tasks.confidence import stopping_threshold
 from hv_gym.tasks.scenario import make_task
 from hv_gym.theory.game import notify_of_twins
 
-_DEFAULT_POLICIES = ("klz", "mutual-information")  # With a target, and without.
-
 
 class Verifier:
-    """Proposes queries with `ask`, and learns their outcomes from `tell`.
+    """Guides a real experiment: it proposes queries with `ask`, and learns outcomes from `tell`.
 
-    It weighs queries by their costs, and never proposes one that is once-only or skipped again.
+    It weighs queries by their costs. It never proposes a query that was skipped, or a once-only
+    query that was made. The arguments are also attributes, which cannot be assigned.
 
     Args:
-        problem: A `Problem`, a built-in name or a path.
+        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file.
         target: The hypothesis to verify, by index or name. It need not be true.
-        policy: As for `evaluate`. The default is KLZ, or with no target mutual information.
+        policy: What chooses the queries, as for `evaluate`. The default is ``"klz"`` in
+            verification, and ``"mutual-information"`` in testing.
         task: ``"verification"``, or ``"testing"`` to find whichever hypothesis is true.
-        stop_at: The odds L that give a `verdict`. While the target's odds are below 1 / L, `ask`
-            uses EJS, since a verification policy may never tell the rivals apart.
-        observation: What a user's own policy sees.
+        stop_at: The odds L above which a hypothesis is the `verdict`. With None there is never a
+            verdict. While the target's odds are below 1 / L, `ask` uses EJS, since a verification
+            policy may never tell the alternates apart.
+        observation: The kind of observation that a user's function or model is shown.
         seed: Seeds the policy's random choices.
+
+    Raises:
+        InputError: If an argument is invalid, or the policy does not suit the problem and task.
+
+    Example:
+        >>> import hv_gym
+        >>> verifier = hv_gym.Verifier("setup1", target="h0", stop_at=5)
+        >>> while verifier.verdict is None:
+        ...     query = verifier.ask()
+        ...     verifier.tell(query, outcome=0)  # A real experiment would make the query here.
+        >>> verifier.verdict, len(verifier.history)
+        ('h0', 4)
+        >>> verifier.belief.round(3)
+        array([0.889, 0.056, 0.056])
     """
 
     problem = ReadOnly("make a new Verifier")
@@ -65,156 +77,217 @@ class Verifier:
         seed: int = 0,
     ) -> None:
         odds = math.inf if stop_at is None else real_number("stop_at", stop_at, 1)
-        goal = make_task(problem, target, task)
-        if goal.verdicts:
+        checked_task = make_task(problem, target, task)
+        if checked_task.verdicts:
             raise InputError(
-                f'a verdict here comes from stop_at, so use task="testing", not {goal}'
+                f'a verdict here comes from stop_at, so use task="testing", not {checked_task}'
             )
-        self._task, self._threshold = replace(goal, stop_at=odds), stopping_threshold(odds)
-        self.problem = goal.problem
-        self.target = goal.target
-        seed, self._noticed = whole_number("seed", seed, 0), set[str]()
-        notify_of_twins(self.problem, self.target)
-        policy = _DEFAULT_POLICIES[goal.target is None] if policy is None else policy
-        self._player = make_actor(policy, self._task, observation)
-        self.policy = policy
+        # A task with a threshold counts costs, even if the threshold is infinite.
+        self._task = replace(checked_task, stop_at=odds)
+        self._confidence_threshold = stopping_threshold(odds)
+        self.problem = checked_task.problem
+        self.target = checked_task.target
         self.task = task
         self.stop_at = stop_at
-        self.observation = self._player.observation
-        self.seed = seed
-        notify_of_unused([policy], [self._player], observation)
+        self.seed = whole_number("seed", seed, 0)
+        notify_of_twins(self.problem, self.target)
+
+        if policy is None:
+            policy = "mutual-information" if checked_task.hides_truth else "klz"
+        self.policy = policy
+        self._actor = make_actor(policy, self._task, observation)
+        self.observation = self._actor.observation
+        notify_of_unused([policy], [self._actor], observation)
+
         self._record = Record(self.problem, self.target)
-        self._shown, self._forgot = 0, False
         self._proposal: int | None = None
+        self._shown_state_count = 0  # How many of the record's states the actor has gone past.
+        self._has_undone = False
+        self._notices_given: set[str] = set()
 
     def ask(self) -> int | None:
-        """The index of the query to make next, or None if none is left.
+        """Propose the next query. It stays the same until something is told, skipped or undone.
 
-        It stays the same until something is told, skipped or undone.
+        Returns:
+            The index of the query, or None if no query is available.
+
+        Raises:
+            InputError: If a user's policy returns something that is not an action.
         """
-        left, step = self._beliefs.available, len(self._record.events)
-        if self._proposal is None and (left is None or left.any()):
-            # A stream for each step, so that a resumed experiment does not repeat its first draws.
-            draw: Any = partial(generator(self.seed, Stream.POLICY, step).random, 1)
-            seen = self._record.situations[-1]
-            if self.confidence >= -self._threshold or self.target is None:
-                self._recall(draw)
-                self._proposal = int(self._player.act(seen, step, draw)[0])
-                if left is not None and not left[self._proposal, 0]:
-                    self._notify_once(
-                        "spent", "the policy chose a query that is not left, so EJS chose"
-                    )
-                    self._proposal = None
-            if self._proposal is None:
-                self._proposal = int(EJS(self._task.objective).act(seen, step, draw)[0])
+        available = self._record.beliefs.available
+        if available is not None and not available.any():
+            return None
+        if self._proposal is None:
+            self._proposal = self._choose_query()
         return self._proposal
 
     def tell(self, query: int | str, outcome: int | str) -> None:
-        """Learn the outcome of any query, proposed or not. Each is an index or a name."""
-        u = index_of("query", query, self.problem.queries)
-        name, names = quote(self.problem.queries[u]), self.problem.outcomes[u]
-        of_query = f"of query {name}"
-        y = index_of(f"the outcome {of_query}", outcome, names)
-        if self.problem.likelihoods[0, u, y] == 0:
+        """Learn the outcome of a query.
+
+        Args:
+            query: The query that was made, by index or name. It need not be the proposed one.
+            outcome: Its outcome, by index or name.
+
+        Raises:
+            InputError: If the query or the outcome is unknown, if the outcome is impossible under
+                every hypothesis, or if a once-only query has had another outcome. The belief is
+                then unchanged.
+        """
+        query_index = index_of("query", query, self.problem.queries)
+        query_name = quote(self.problem.queries[query_index])
+        outcomes = self.problem.outcomes[query_index]
+        outcome_index = index_of(f"the outcome of query {query_name}", outcome, outcomes)
+        if self.problem.likelihoods[0, query_index, outcome_index] == 0:
             raise InputError(
-                f"the outcome {quote(outcome)} {of_query} is impossible under every hypothesis"
+                f"the outcome {quote(outcome)} of query {query_name} is impossible under every "
+                "hypothesis"
             )
-        if (earlier := self._record.answer(u)) >= 0:
-            if earlier != y:
-                raise InputError(
-                    f"the outcome {of_query} was {quote(names[earlier])}; undo that first"
-                )
-            notify(f"the outcome {of_query} is known already, so a repeat only adds its cost")
-        if not isinstance(outcome, str) and _could_be_a_value(y, names):
+        self._check_repeat(query_index, outcome_index)
+
+        if not isinstance(outcome, str) and _is_ambiguous(outcome_index, outcomes):
             self._notify_once(
-                "index",
-                f"the outcome {y} {of_query} was taken as an index, which is {quote(names[y])}; "
-                "give a name as a string",
+                "ambiguous outcome",
+                f"the outcome {outcome_index} of query {query_name} was taken as an index, which "
+                f"is {quote(outcomes[outcome_index])}; give a name as a string",
             )
-        if (
-            query != self._proposal
-            and not isinstance(query, str)
-            and _could_be_a_value(u, self.problem.queries)
-        ):
-            self._notify_once("query", f"the query {u} was taken as an index, which is {name}")
-        self._record.add(u, y)
+        is_unproposed_index = not isinstance(query, str) and query != self._proposal
+        if is_unproposed_index and _is_ambiguous(query_index, self.problem.queries):
+            self._notify_once(
+                "ambiguous query",
+                f"the query {query_index} was taken as an index, which is {query_name}",
+            )
+        self._record.add_outcome(query_index, outcome_index)
         self._proposal = None
 
     def skip(self, query: int | str) -> None:
-        """Note that no answer to `query` can be had. It costs nothing, and can still be told."""
-        u = index_of("query", query, self.problem.queries)
-        if self._record.answer(u) != UNASKED:
-            raise InputError(
-                f"the query {quote(self.problem.queries[u])} is answered or skipped already"
-            )
-        self._record.add(u, NO_OUTCOME)
+        """Note that a query cannot be answered. That costs nothing, and `tell` may still follow.
+
+        Args:
+            query: The query, by index or name.
+
+        Raises:
+            InputError: If the query is unknown, was skipped already, or is once-only and answered.
+        """
+        query_index = index_of("query", query, self.problem.queries)
+        if self._record.answer_to(query_index) != UNASKED:
+            query_name = quote(self.problem.queries[query_index])
+            raise InputError(f"the query {query_name} is answered or skipped already")
+        self._record.add_skip(query_index)
         self._proposal = None
 
     def undo(self) -> None:
-        """Take back the last `tell` or `skip`."""
+        """Take back the last `tell` or `skip`.
+
+        Raises:
+            InputError: If there is nothing to undo.
+        """
         self._record.undo()
         self._proposal = None
-        self._shown, self._forgot = 0, not isinstance(self._player, BeliefPolicy)
+        self._shown_state_count = 0
+        self._has_undone = True
 
     @property
     def confidence(self) -> float:
-        """The log-odds of the target, or with none of the leader."""
-        return float(self._beliefs.confidence[0])
+        """The log-odds of the target, or in testing of the most probable hypothesis, in nats."""
+        return float(self._record.beliefs.confidence[0])
 
     @property
     def belief(self) -> Float64Array:
-        """ρ, ``[H]``."""
-        return self._beliefs.probabilities()[:, 0]
+        """The probability ρ of each hypothesis, ``[H]``."""
+        return self._record.beliefs.probabilities()[:, 0]
 
     @property
     def rivals(self) -> dict[str, float]:
-        """ρ̃ by name, the strongest first. With no target they are the leader's rivals."""
-        order = np.argsort(-self._beliefs.log_weights[:, 0], kind="stable").tolist()
-        shares, focus = self._beliefs.alternates[:, 0].tolist(), self._beliefs.targets[0]
-        return {self.problem.hypotheses[h]: shares[h] for h in order if h != focus}
+        """The belief ρ̃ over the alternates, by name and with the strongest first.
+
+        In testing they are the alternates of the most probable hypothesis.
+        """
+        beliefs = self._record.beliefs
+        strongest_first = np.argsort(-beliefs.log_weights[:, 0], kind="stable").tolist()
+        return {
+            self.problem.hypotheses[hypothesis]: float(beliefs.alternates[hypothesis, 0])
+            for hypothesis in strongest_first
+            if hypothesis != beliefs.targets[0]
+        }
 
     @property
     def verdict(self) -> str | None:
-        """The name of the hypothesis whose odds are above `stop_at`, if there is one."""
-        winner = self._beliefs.verdicts(self._threshold)[0]
+        """The name of the hypothesis whose odds are above `stop_at`, or None if there is none."""
+        winner = self._record.beliefs.verdicts(self._confidence_threshold)[0]
         return None if winner < 0 else self.problem.hypotheses[winner]
 
     @property
     def history(self) -> tuple[tuple[int, int], ...]:
-        """The (query, outcome) indices told so far."""
-        return tuple(event for event in self._record.events if event[1] != NO_OUTCOME)
+        """The pairs of a query and its outcome that were told so far, as indices."""
+        return tuple((query, outcome) for query, outcome in self.events if outcome is not None)
 
     @property
     def events(self) -> tuple[tuple[int, int | None], ...]:
-        """`history` with the skipped queries in their places, each with the outcome None."""
-        return tuple((u, None if y == NO_OUTCOME else y) for u, y in self._record.events)
+        """The `history` with the skipped queries in their places, each with the outcome None."""
+        return tuple(
+            (query, None if outcome == NO_OUTCOME else outcome)
+            for query, outcome in self._record.events
+        )
 
     @property
     def cost(self) -> float:
-        """What the queries in `history` cost."""
-        return float(sum(self.problem.costs[u] for u, _ in self.history))
+        """The total cost of the queries in `history`."""
+        return float(sum(self.problem.costs[query] for query, _ in self.history))
 
-    def _recall(self, draw: Callable[[], Float64Array]) -> None:
-        """Show a policy with memory the steps that it has not seen, or has had to forget."""
-        if self._forgot or self._player.observation == "outcome":
-            for step, earlier in enumerate(
-                self._record.situations[:-1][self._shown :], self._shown
-            ):
-                self._player.act(earlier, step, draw)
-        self._shown, self._forgot = len(self._record.situations), False
+    def _choose_query(self) -> int:
+        """Return the policy's query, or that of EJS where the policy cannot help."""
+        state = self._record.states[-1]
+        step = len(self._record.events)
+        # Each step has its own stream, so that a resumed experiment does not repeat its draws.
+        random = generator(self.seed, Stream.POLICY, step)
 
-    @property
-    def _beliefs(self) -> Beliefs:
-        return self._record.situations[-1].beliefs
+        def draw() -> Float64Array:
+            return random.random(1)
 
-    def _notify_once(self, kind: str, message: str) -> None:
-        if kind not in self._noticed:
-            self._noticed.add(kind)
+        is_target_rejected = (
+            not self._task.hides_truth and self.confidence < -self._confidence_threshold
+        )
+        if not is_target_rejected:
+            self._show_earlier_states(draw)
+            query = int(self._actor.act(state, step, draw)[0])
+            if self._record.answer_to(query) == UNASKED:
+                return query
+            self._notify_once("spent", "the policy chose a query that is not left, so EJS chose")
+        return int(EJS(self._task.objective).act(state, step, draw)[0])
+
+    def _show_earlier_states(self, draw: UniformDraws) -> None:
+        """Bring the memory of a user's policy up to date, before it is shown the current state.
+
+        A policy that sees only the latest outcome must see the steps at which it was not asked.
+        After an undo, any user's policy starts again from step 0, which clears its memory.
+        """
+        states = self._record.states
+        must_start_again = self._has_undone and not isinstance(self._actor, BeliefPolicy)
+        if must_start_again or self._actor.observation == "outcome":
+            for step in range(self._shown_state_count, len(states) - 1):
+                self._actor.act(states[step], step, draw)
+        self._shown_state_count = len(states)
+        self._has_undone = False
+
+    def _check_repeat(self, query: int, outcome: int) -> None:
+        """Refuse another outcome for a spent once-only query, and give a notice for the same."""
+        earlier_outcome = self._record.answer_to(query)
+        if earlier_outcome in (UNASKED, NO_OUTCOME):
+            return
+        subject = f"the outcome of query {quote(self.problem.queries[query])}"
+        if earlier_outcome != outcome:
+            earlier_name = quote(self.problem.outcomes[query][earlier_outcome])
+            raise InputError(f"{subject} was {earlier_name}; undo that first")
+        notify(f"{subject} is known already, so a repeat only adds its cost")
+
+    def _notify_once(self, topic: str, message: str) -> None:
+        if topic not in self._notices_given:
+            self._notices_given.add(topic)
             notify(message)
 
 
-def _could_be_a_value(index: int, names: Any) -> bool:
-    """Whether the number `index`, as a name or as a measurement, would mean another of `names`."""
+def _is_ambiguous(index: int, names: Names) -> bool:
+    """Return whether `index`, read as a name or as a measurement, would mean another of `names`."""
     edges = bin_edges(names)
     if edges is not None:
         return bool(np.searchsorted(edges, index) != index)

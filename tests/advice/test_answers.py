@@ -1,7 +1,9 @@
+"""What a typed line means."""
+
 import pytest
 
 from hv_gym import InputError, Problem
-from hv_gym.advice.answers import understand
+from hv_gym.advice.answers import parse_answer
 
 PROBLEM = Problem(
     [[[0.2, 0.3, 0.5]] * 3, [[0.5, 0.3, 0.2]] * 3],
@@ -30,8 +32,8 @@ PROBLEM = Problem(
         ("1=6", 0, (1, [2])),
     ],
 )
-def test_what_a_line_means(line, proposed, meaning):
-    assert understand(line, PROBLEM, proposed) == meaning
+def test_a_line_gives_its_query_and_the_outcomes_that_it_can_mean(line, proposed, meaning):
+    assert parse_answer(line, PROBLEM, proposed) == meaning
 
 
 @pytest.mark.parametrize(
@@ -39,4 +41,4 @@ def test_what_a_line_means(line, proposed, meaning):
 )
 def test_a_slip_is_not_recorded(line, proposed):
     with pytest.raises(InputError, match="none of the outcomes"):
-        understand(line, PROBLEM, proposed)
+        parse_answer(line, PROBLEM, proposed)

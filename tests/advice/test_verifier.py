@@ -1,32 +1,45 @@
+"""`Verifier` keeps the right belief, and proposes queries that lead to a verdict."""
+
 import numpy as np
 import pytest
 from hypothesis import given
 
 from hv_gym import InputError, Problem, Verifier
 from hv_gym.advice.log import AnswerLog
-from tests.evaluation.test_evaluate import Alternate
 from tests.support import ROOT, SlowBelief, problems, seeds
+
+
+class TakesTurns:
+    """A user's policy with memory, which makes the queries 2 and 3 in turn."""
+
+    observation = "belief"
+
+    def predict(self, observations, state):
+        step = 0 if state is None else state
+        return np.full(len(observations), 2 + step % 2), step + 1
 
 
 @given(problems, seeds)
 def test_any_query_may_be_told(problem, seed):
-    verifier, slow, random = Verifier(problem, 1), SlowBelief(problem), np.random.default_rng(seed)
+    verifier = Verifier(problem, target=1)
+    slow = SlowBelief(problem)
+    random = np.random.default_rng(seed)
     for u in random.integers(len(problem.queries), size=10):
         y = random.integers(len(problem.outcomes[u]))
         verifier.tell(problem.queries[u], y)
         slow.update(u, y)
     assert verifier.confidence == pytest.approx(slow.confidence(1), abs=1e-9)
     assert verifier.belief == pytest.approx(list(map(float, slow.rho)))
-    assert sorted(verifier.rivals.values(), reverse=True) == pytest.approx(
-        list(verifier.rivals.values())
-    )
+    alternates = list(verifier.rivals.values())
+    assert sorted(alternates, reverse=True) == pytest.approx(alternates)
 
 
 @pytest.mark.parametrize(
-    "policy", ["klz", "ope", "stable", ROOT / "agents/trained/setup2", Alternate()]
+    "policy", ["klz", "ope", "stable", ROOT / "agents/trained/setup2", TakesTurns()]
 )
 def test_asking_again_gives_the_same_query(policy):
-    verifier, asked = Verifier("setup2", policy=policy), set()
+    verifier = Verifier("setup2", policy=policy)
+    asked = set()
     for _ in range(12):
         query = verifier.ask()
         assert [verifier.ask() for _ in range(5)] == [query] * 5
@@ -43,7 +56,7 @@ def test_a_refused_answer_changes_nothing():
     assert (verifier.confidence, verifier.history) == (0, ())
 
 
-def test_a_rival_wins_even_where_verification_never_separates_the_rivals():
+def test_an_alternate_wins_even_where_verification_never_separates_the_alternates():
     ones = np.array([[0.01, 0.5], [0.9, 0.7], [0.9, 0.3]])
     verifier = Verifier(Problem(np.stack([1 - ones, ones], axis=2)), stop_at=100)
     for _ in range(20):
@@ -58,4 +71,5 @@ def test_two_runs_cannot_overwrite_each_others_answers(tmp_path):
     logs[0].save()
     with pytest.raises(InputError, match="another run"):
         logs[1].save()
-    assert AnswerLog(tmp_path / "log.json", verifiers[1])._verifier.history == ((0, 1),)
+    AnswerLog(tmp_path / "log.json", verifiers[1])
+    assert verifiers[1].history == ((0, 1),)
