@@ -16,7 +16,7 @@ from benchmarks import datasets
 from benchmarks.agent_cache import train_once
 from benchmarks.pages import DOCS, publish, table, with_interval
 from benchmarks.processes import worker_pool
-from hv_gym.theory.optimum import MAX_HYPOTHESES
+from hv_gym.theory.optimal_verification import MAX_HYPOTHESES
 
 BASELINES = ("mutual-information", "ejs", "chernoff", "klz")
 EPISODES = 50_000

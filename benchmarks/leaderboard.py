@@ -29,7 +29,7 @@ from hv_gym.base.storage import write_bytes, write_document
 from hv_gym.policies.registry import POLICIES
 from hv_gym.suite.scoring import PUBLISHED, measure
 from hv_gym.suite.tracks import SUITE, TRACKS, Item
-from hv_gym.theory.optimum import MAX_HYPOTHESES
+from hv_gym.theory.optimal_verification import MAX_HYPOTHESES
 
 # The data sets are measured like a track. They do not come with hv-gym, so the suite lacks them.
 DATA_SETS = "data sets"

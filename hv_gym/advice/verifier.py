@@ -21,7 +21,7 @@ from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.actors import BeliefPolicy, UniformDraws
 from hv_gym.tasks.confidence import stopping_threshold
 from hv_gym.tasks.scenario import make_task
-from hv_gym.theory.game import notify_of_twins
+from hv_gym.theory.game import notify_if_inseparable
 
 
 class Verifier:
@@ -90,7 +90,7 @@ class Verifier:
         self.task = task
         self.stop_at = stop_at
         self.seed = whole_number("seed", seed, 0)
-        notify_of_twins(self.problem, self.target)
+        notify_if_inseparable(self.problem, self.target)
 
         if policy is None:
             policy = "mutual-information" if checked_task.hides_truth else "klz"

@@ -18,7 +18,9 @@ _SECONDS_BETWEEN_LOG_LINES = 3.0
 _SECONDS_BETWEEN_TERMINAL_LINES = 0.2
 
 
-def tracked(items: Iterable[_Item], total: int, label: str, now: bool = False) -> Iterator[_Item]:
+def with_progress(
+    items: Iterable[_Item], total: int, label: str, now: bool = False
+) -> Iterator[_Item]:
     """Yield `items`, and show a line such as "Folds done: 2 of 5" once the work proves long.
 
     Args:

@@ -35,7 +35,7 @@ def generator(seed: int | None, stream: Stream, *path: int) -> np.random.Generat
 
 
 @contextmanager
-def global_state_kept() -> Iterator[None]:
+def preserve_global_random_state() -> Iterator[None]:
     """Restore the global generators of Python, NumPy and torch at the end of the block.
 
     Other libraries seed and use those generators. All threads share them, so only one thread at a

@@ -23,7 +23,7 @@ from hv_gym.simulation.chunks import Sampling
 from hv_gym.simulation.exact import TooManyStatesError
 from hv_gym.tasks.scenario import PoolLike, Scenario
 from hv_gym.tasks.task import Task
-from hv_gym.theory.game import notify_of_twins
+from hv_gym.theory.game import notify_if_inseparable
 
 _Estimate = TypeVar("_Estimate")
 
@@ -119,7 +119,7 @@ class EvalConfig:
         if exact and (episodes != DEFAULT_EPISODES or seed != 0 or threads not in (None, 1)):
             notify("an exact answer samples nothing, so episodes, seed and threads were not used")
         for entry_task in scenario.tasks:
-            notify_of_twins(entry_task.problem, entry_task.target)
+            notify_if_inseparable(entry_task.problem, entry_task.target)
         return cls(
             scenario=scenario,
             horizon=horizon,

@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 
 from hv_gym.base.arrays import Int64Array
-from hv_gym.base.progress import tracked
+from hv_gym.base.progress import with_progress
 from hv_gym.base.seeds import Stream, generator
 
 _Result = TypeVar("_Result")
@@ -102,7 +102,7 @@ def map_chunks(
                 abandoned.set()
 
     results = run_on_threads() if threads > 1 else map(run_chunk, range(chunk_count))
-    return tracked(results, chunk_count, "Batches of episodes")
+    return with_progress(results, chunk_count, "Batches of episodes")
 
 
 def _chunk_count(episodes: int, cells_per_episode: int) -> int:

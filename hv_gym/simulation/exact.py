@@ -6,7 +6,7 @@ import numpy as np
 
 from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.errors import InputError
-from hv_gym.base.progress import tracked
+from hv_gym.base.progress import with_progress
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.scores import ejs_scores, expected_rewards
 from hv_gym.problems.problem import Problem
@@ -111,7 +111,7 @@ def exact_rate(scenario: Scenario, policy: BeliefPolicy, horizon: int) -> RateEs
     expected_gains = ejs_scores if scenario.task.hides_truth else expected_rewards
     gains = np.empty(horizon)
     summed_gaps = 0.0
-    for step in tracked(range(horizon), horizon, "Exact steps"):
+    for step in with_progress(range(horizon), horizon, "Exact steps"):
         asked = distribution.action_probabilities(policy, step)
         available = distribution.beliefs.available
         with_news = asked if available is None else asked * available
@@ -142,7 +142,7 @@ def exact_episodes(scenario: Scenario, policy: BeliefPolicy, max_steps: int) -> 
     query_count = len(task.problem.queries)
     distribution = _Distribution.at_start(scenario)
     totals = dict.fromkeys(EPISODE_STATISTICS, 0.0)
-    for step in tracked(range(max_steps), max_steps, "Exact steps"):
+    for step in with_progress(range(max_steps), max_steps, "Exact steps"):
         actions = distribution.action_probabilities(policy, step)
         asked = actions[:query_count]
         _add_verdicts(totals, distribution, actions[query_count:])

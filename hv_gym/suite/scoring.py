@@ -8,7 +8,7 @@ import numpy as np
 
 from hv_gym.base.arguments import one_of
 from hv_gym.base.errors import InputError
-from hv_gym.base.progress import tracked
+from hv_gym.base.progress import with_progress
 from hv_gym.base.storage import read_document
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
@@ -91,7 +91,7 @@ def _measure_on_track(
 
     items = list(TRACKS[track].items())
     measurements = {}
-    for item in tracked(items, len(items), "Items scored"):
+    for item in with_progress(items, len(items), "Items scored"):
         item_policy = make_if_factory(policy, item.offered)
         if fixed_observation is not None and not _can_be_shown(item_policy, fixed_observation):
             raise InputError(

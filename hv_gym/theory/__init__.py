@@ -6,5 +6,6 @@ hypothesis h, t is the target, and ρ̃ is the belief over the target's alternat
 - `game`: the optimal rate R*, as the value of a zero-sum game that `minimax` solves.
 - `ceiling`: the bound on the rate at a finite horizon, which `barrier_method` finds.
 - `regret`: the identity that accounts for what a policy loses against R*.
-- `optimum`, `risk` and `enumeration`: optimal policies, by dynamic programming.
+- `optimal_verification`, `optimal_decision` and `optimal_once_only`: optimal policies, by dynamic
+  programming. That of a decision interpolates on a `belief_grid`.
 """

@@ -87,7 +87,7 @@ class Game:
         is_alternate = np.arange(len(self.beta)) != self.target
         return rate_ceiling(
             payoff=game_per_step.payoff[is_alternate],
-            prior=prior_rivals(self.problem, self.target)[is_alternate],
+            prior=prior_over_alternates(self.problem, self.target)[is_alternate],
             beta=game_per_step.beta[is_alternate],
             horizon=horizon,
         )
@@ -124,7 +124,7 @@ def solve(problem: ProblemLike = "setup1", target: int | str = 0) -> Game:
     """
     problem = Problem.load(problem)
     target_index = index_of("target", target, problem.hypotheses)
-    notify_of_twins(problem, target_index)
+    notify_if_inseparable(problem, target_index)
     return game_of(problem, target_index, counts_costs=True)
 
 
@@ -165,7 +165,7 @@ def payoff_of(problem: Problem, target: int) -> Float64Array:
     return divergence(problem.likelihoods[target], problem.likelihoods)
 
 
-def prior_rivals(problem: Problem, target: int) -> Float64Array:
+def prior_over_alternates(problem: Problem, target: int) -> Float64Array:
     """Return ρ̃(1), the prior given that the target is false, ``[H]`` with 0 at the target."""
     is_target = np.arange(len(problem.prior)) == target
     weights = np.where(is_target, 0.0, problem.prior)
@@ -177,7 +177,7 @@ def has_costs(problem: Problem) -> bool:
     return bool((problem.costs != 1).any())
 
 
-def notify_of_twins(problem: Problem, target: int | None) -> None:
+def notify_if_inseparable(problem: Problem, target: int | None) -> None:
     """Issue a `Notice` that names the alternates which no query separates from `target`.
 
     With None as the target, every group of hypotheses with equal likelihoods gets a notice.

@@ -17,7 +17,7 @@ from scipy.special import xlogy
 from hv_gym.base.arrays import Float64Array
 from hv_gym.problems.problem import Problem
 from hv_gym.theory.divergence import divergence
-from hv_gym.theory.game import Game, game_of, prior_rivals
+from hv_gym.theory.game import Game, game_of, prior_over_alternates
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ def decompose_regret(
     probabilities = prior / prior.sum()
     optimal_rates = np.array([game.optimal_rate for game in games])
     betas = np.array([game.beta for game in games])
-    alternates = np.array([prior_rivals(problem, truth) for truth in possible_truths])
+    alternates = np.array([prior_over_alternates(problem, truth) for truth in possible_truths])
     return RegretDecomposition(
         games=games,
         truth_probabilities=probabilities,

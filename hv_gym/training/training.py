@@ -13,7 +13,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.logger import Logger
 
 from hv_gym.base.errors import Notice
-from hv_gym.base.seeds import Stream, generator, global_state_kept
+from hv_gym.base.seeds import Stream, generator, preserve_global_random_state
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.training.checkpoints import CheckpointCallback
@@ -98,7 +98,7 @@ def _algorithm_class(algo: str, needs_mask: bool) -> Any:
 @contextmanager
 def _repeatable_and_quiet() -> Iterator[None]:
     """Use one thread, so that a seed fixes the result, and restore all global state afterwards."""
-    with global_state_kept(), warnings.catch_warnings():
+    with preserve_global_random_state(), warnings.catch_warnings():
         # The episodes of early checkpoints often reach the cap, which is no news to the user.
         warnings.filterwarnings("ignore", ".* reached the cap", Notice)
         thread_count = torch.get_num_threads()

@@ -8,7 +8,7 @@ from typing import Any
 from hv_gym.base.arguments import flag, real_number
 from hv_gym.base.arrays import frozen
 from hv_gym.base.errors import InputError
-from hv_gym.base.progress import tracked
+from hv_gym.base.progress import with_progress
 from hv_gym.base.seeds import Stream
 from hv_gym.base.text import quote
 from hv_gym.data.folds import Fold
@@ -85,7 +85,7 @@ def backtest(
     threshold = stopping_threshold(stop_at)
 
     fold_replays: dict[str, list[Replay]] = {name: [] for name in by_label}
-    for index, fold in enumerate(tracked(all_folds, folds, "Folds done", progress)):
+    for index, fold in enumerate(with_progress(all_folds, folds, "Folds done", progress)):
         scenario = _scenario_of_fold(fold, target_name)
         stopping_task = replace(scenario.task, stop_at=stop_at)
         fold_policies = [policy_for_task(policy, stopping_task) for policy in by_label.values()]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.progress import tracked
+from hv_gym.base.progress import with_progress
 from hv_gym.base.reports import Report
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.evaluation import extremes
@@ -95,7 +95,9 @@ class Risk(Metric):
             config = replace(config, sampling=Sampling(DEFAULT_EPISODES, 0, Stream.EVALUATION))
 
         results = []
-        for factor in tracked(_LOSS_FACTORS, len(_LOSS_FACTORS), f"Losses for {result.policy}"):
+        for factor in with_progress(
+            _LOSS_FACTORS, len(_LOSS_FACTORS), f"Losses for {result.policy}"
+        ):
             if factor == 1:
                 results.append(result)
                 continue

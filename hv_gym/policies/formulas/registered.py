@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError
-from hv_gym.base.seeds import global_state_kept
+from hv_gym.base.seeds import preserve_global_random_state
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.policies.formulas.baselines import BestGain
 from hv_gym.tasks.objective import Objective
@@ -70,7 +70,7 @@ def _check_rows_are_independent(formula: Formula, batch: Float64Array, gains: Fl
 
     _, distinct_rows = np.unique(batch, axis=0, return_index=True)
     groups = np.array_split(distinct_rows, min(_ROWS_TO_CHECK, len(distinct_rows)))
-    with global_state_kept(), np.errstate(all="ignore"):
+    with preserve_global_random_state(), np.errstate(all="ignore"):
         for group in groups:
             row = group[0]
             copies = np.tile(batch[row], (len(batch), 1))

@@ -11,9 +11,9 @@ from hv_gym.kernels.choice import keep_best, restrict_to_available
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.task import Task
-from hv_gym.theory.enumeration import check_states, query_values
-from hv_gym.theory.optimum import MAX_HYPOTHESES, best_plan
-from hv_gym.theory.risk import RiskPlan
+from hv_gym.theory.optimal_decision import DecisionPlan
+from hv_gym.theory.optimal_once_only import check_state_count, query_values
+from hv_gym.theory.optimal_verification import MAX_HYPOTHESES, plan_verification
 
 _STATE_DIGITS = 9  # Log weights that agree to this many decimals are the same state.
 _TINY = 1e-300  # It stands for a probability of zero, so that its log is finite.
@@ -51,7 +51,7 @@ class _GridVerification(BeliefPolicy):
 
     def __init__(self, objective: Objective) -> None:
         super().__init__(objective)
-        self._plan = best_plan(objective.problem, objective.known_target, objective.horizon)
+        self._plan = plan_verification(objective.problem, objective.known_target, objective.horizon)
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
         weights = self._plan.weights(beliefs, self.steps_left(step))
@@ -66,7 +66,7 @@ class _GridDecision(BeliefPolicy):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task.objective)
-        self._plan = RiskPlan(task.problem, task.loss, task.horizon)
+        self._plan = DecisionPlan(task.problem, task.loss, task.horizon)
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
         available = beliefs.available
@@ -94,7 +94,7 @@ class _Enumerated(BeliefPolicy):
 
     def __init__(self, objective: Objective, costs: Float64Array, regrets: Float64Array) -> None:
         super().__init__(objective)
-        check_states(objective.problem)
+        check_state_count(objective.problem)
         self._costs = costs
         self._regrets = regrets
         self._action_count = len(costs) + regrets.shape[1]

@@ -18,7 +18,7 @@ from hv_gym.simulation.sampled import simulate_rate
 from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.verification import Verification
-from hv_gym.theory.optimum import MAX_HORIZON, MAX_HYPOTHESES
+from hv_gym.theory.optimal_verification import MAX_HORIZON, MAX_HYPOTHESES
 
 _CANDIDATES = [
     TemperedParams(cooling, price, tilt, risk)

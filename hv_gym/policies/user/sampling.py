@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Space
 
-from hv_gym.base.seeds import global_state_kept
+from hv_gym.base.seeds import preserve_global_random_state
 
 _EPSILON_GREEDY_MODELS = (("stable_baselines3", "DQN"), ("sb3_contrib", "QRDQN"))
 _FEW_WORDS = 12  # A generator gives words of 32 bits, and one random float takes two.
@@ -25,7 +25,7 @@ _ONE_WORD_RANGE = 2**24  # An integer below this takes exactly one word, in NumP
 @contextmanager
 def seeded_sampling(seed: int) -> Iterator[None]:
     """Seed the global generators and all spaces, and make DQN explore in each row separately."""
-    with global_state_kept(), ExitStack() as stack:
+    with preserve_global_random_state(), ExitStack() as stack:
         _seed_global_generators(seed)
         space_generator = np.random.default_rng(seed)
         stack.enter_context(_replaced(Space, "np_random", property(lambda _: space_generator)))

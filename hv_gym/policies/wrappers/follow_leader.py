@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array
-from hv_gym.base.progress import tracked
+from hv_gym.base.progress import with_progress
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import TIE_TOLERANCE
 from hv_gym.simulation.actors import BeliefPolicy
@@ -26,7 +26,9 @@ class FollowLeader(BeliefPolicy):
     ) -> None:
         super().__init__(objective)
         hypothesis_count = len(objective.problem.hypotheses)
-        targets = tracked(range(hypothesis_count), hypothesis_count, "Preparing for each leader")
+        targets = with_progress(
+            range(hypothesis_count), hypothesis_count, "Preparing for each leader"
+        )
         self._verifiers = [make_verifier(replace(objective, target=target)) for target in targets]
         self.depends_on_step = self._verifiers[0].depends_on_step
         self.relevant_depth = self._verifiers[0].relevant_depth

@@ -27,7 +27,7 @@ _MAX_JOINT_PROBABILITIES = 50_000_000  # There is one for each state and hypothe
 _UNASKED = 0
 
 
-def check_states(problem: Problem) -> None:
+def check_state_count(problem: Problem) -> None:
     """Raise an `InputError` if the problem has too many states for the dynamic programme."""
     outcome_counts = np.count_nonzero(problem.likelihoods[0], axis=1)
     state_count = math.prod((outcome_counts + 1).tolist())

@@ -24,7 +24,7 @@ from scipy import sparse
 
 from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.errors import InputError
-from hv_gym.base.progress import tracked
+from hv_gym.base.progress import with_progress
 from hv_gym.problems.problem import Problem
 from hv_gym.theory.belief_grid import BeliefGrid
 
@@ -37,7 +37,7 @@ _MAX_STORED_VALUES = 60_000_000  # Over all n.
 _CONVERGED = 1e-9  # A relative change from V_{n−1} to V_n.
 
 
-class RiskPlan:
+class DecisionPlan:
     """V for every number of queries left, and every set of spent queries.
 
     Args:
@@ -103,7 +103,7 @@ class RiskPlan:
 
         values = self._values_of_stopping()
         active_values = [values[self._active_nodes]]
-        for _ in tracked(range(horizon - 1), horizon, "Planning steps"):
+        for _ in with_progress(range(horizon - 1), horizon, "Planning steps"):
             new_values = active_values[0].copy()
             for query in queries:
                 bit = self._query_bits[query]

@@ -21,7 +21,7 @@ import numpy as np
 
 from hv_gym.base.arrays import BoolArray, Float64Array
 from hv_gym.base.errors import InputError
-from hv_gym.base.progress import tracked
+from hv_gym.base.progress import with_progress
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import keep_best
 from hv_gym.kernels.scores import expected_rewards
@@ -64,7 +64,7 @@ class VerificationPlan:
 
 
 @lru_cache(maxsize=8)
-def best_plan(problem: Problem, target: int, horizon: int) -> VerificationPlan:
+def plan_verification(problem: Problem, target: int, horizon: int) -> VerificationPlan:
     """Solve Bellman's equation by backward induction, from one step left up to `horizon`."""
     _check_size(problem, horizon)
     hypothesis_count = len(problem.hypotheses)
@@ -86,7 +86,7 @@ def best_plan(problem: Problem, target: int, horizon: int) -> VerificationPlan:
 
     plan = VerificationPlan((a, b), breakpoints=[], best_queries=[])
     values = np.zeros(len(grid))
-    for _ in tracked(range(horizon), horizon, "Planning steps"):
+    for _ in with_progress(range(horizon), horizon, "Planning steps"):
         query_values = rewards.copy()
         for u, y in np.argwhere(probabilities > 0):
             query_values[u] += probabilities[u, y] * np.interp(grid + shifts[u, y], grid, values)
