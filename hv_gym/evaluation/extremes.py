@@ -2,7 +2,7 @@
 
 Where the task sets a useful bound, such as the largest loss, the extreme is that bound. Steps and
 costs have none, so their extremes are extrapolated from the sample. This file has what several
-metrics share. The constants were chosen by the coverage that `benchmarks.coverage` measures.
+metrics share. `benchmarks.coverage` measures how often the resulting intervals cover the truth.
 """
 
 import numpy as np
