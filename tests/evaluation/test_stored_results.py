@@ -1,0 +1,30 @@
+"""Results that a user pickled with release 1.1.0 load whole."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from hv_gym import backtest
+from tests.support import ROOT
+
+# Each entry is a result, and what its `to_dict` returned in that release.
+STORED = ROOT / "tests" / "fixtures" / "1.1.0" / "results.pickle"
+
+
+@pytest.mark.parametrize("kind", ["rate", "stopping", "decision", "standings", "backtest"])
+def test_a_pickled_result_keeps_its_values(kind):
+    result, released = pickle.loads(STORED.read_bytes())[kind]
+    values = result.to_dict()
+    assert {key: values[key] for key in released} == released
+
+
+@pytest.mark.filterwarnings("ignore::hv_gym.Notice")
+def test_a_pickled_backtest_prints_and_plots_as_a_new_one_does():
+    stored, _ = pickle.loads(STORED.read_bytes())["backtest"]
+    stored = pickle.loads(pickle.dumps(stored))
+    clinic = ROOT / "examples" / "clinic.csv"
+    new = backtest(clinic, "illness", ["ejs"], 3, 0.1, target="flu", drop=["patient"])
+    assert str(stored) == str(new)
+    for stored_axes, new_axes in zip(stored.plot().axes, new.plot().axes, strict=True):
+        assert np.allclose(stored_axes.lines[0].get_xydata(), new_axes.lines[0].get_xydata())
