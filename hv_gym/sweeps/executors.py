@@ -35,7 +35,7 @@ def run_locally(jobs: Sequence[Job], worker_count: int) -> JobResults:
                 job = waiting_jobs.popleft()
                 worker = idle_workers.pop()
                 try:
-                    future = worker.submit(run_job, job)
+                    future = worker.submit(run_job, pickle.dumps(job))
                     running[future] = (job, worker)
                 except BrokenProcessPool:  # The worker died between two runs.
                     waiting_jobs.appendleft(job)
@@ -134,7 +134,7 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> JobResults:
             run = pkgutil.resolve_name("hv_gym.sweeps.jobs:run_job")
         except ImportError as error:
             return f"the Dask worker {get_worker().address} cannot run hv-gym {version} ({error})"
-        return pickle.dumps(run(pickle.loads(pickled_job)))
+        return pickle.dumps(run(pickled_job))
 
     jobs_by_future = {
         client.submit(run_on_worker, pickle.dumps(job), pure=False): job for job in jobs

@@ -14,6 +14,7 @@ from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import PolicySpec
 from hv_gym.policies.saved_agents.agent import Agent
+from hv_gym.tasks.registry import task_class
 from hv_gym.tasks.task import Task
 from hv_gym.training.api import train
 
@@ -94,11 +95,21 @@ def name_with_target(problem_name: str, task: Task) -> str:
     return f"{problem_name}@{task.target_name}"
 
 
-def run_job(job: Job) -> FinishedRun | str:
-    """Do a run, and return it or else the reason why it failed.
+def run_job(pickled_job: bytes) -> FinishedRun | str:
+    """Do a run in a worker, and return it or else the reason why it failed.
 
-    The reason is a string, since not every exception survives the trip from a worker.
+    The reason is a string, since not every exception survives the trip from a worker. The job
+    comes pickled, since a worker dies if it cannot load the arguments of a call.
     """
+    try:
+        job = pickle.loads(pickled_job)  # This imports the file that defines the task.
+        task_class(job.config.task.name)
+        metric_of(job.config)
+    except Exception as error:
+        return (
+            f"a worker cannot load the task ({describe_error(error)}); define and register a new "
+            "task and its metric at the top level of one file that workers can import"
+        )
     try:
         return _run(job)
     except Exception as error:

@@ -1,5 +1,7 @@
 """Fixtures for the tests of sweeps."""
 
+import pickle
+
 import pytest
 
 from hv_gym.sweeps.jobs import run_job
@@ -12,7 +14,7 @@ def run_jobs_in_this_process(monkeypatch):
     """Spare a test the seconds that a worker takes to start."""
 
     def run_here(jobs, workers):
-        return ((job, run_job(job)) for job in jobs)
+        return ((job, run_job(pickle.dumps(job))) for job in jobs)
 
     monkeypatch.setattr("hv_gym.sweeps.sweep.run_locally", run_here)
 
