@@ -19,7 +19,7 @@ from hv_gym.problems.bins import bin_edges
 from hv_gym.problems.names import Names, index_of
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.actors import BeliefPolicy, UniformDraws
-from hv_gym.tasks.confidence import stopping_threshold
+from hv_gym.tasks.confidence import ConfidenceTask, stopping_threshold
 from hv_gym.tasks.scenario import make_task
 from hv_gym.theory.game import notify_if_inseparable
 
@@ -78,7 +78,7 @@ class Verifier:
     ) -> None:
         odds = math.inf if stop_at is None else real_number("stop_at", stop_at, 1)
         checked_task = make_task(problem, target, task)
-        if checked_task.verdicts:
+        if not isinstance(checked_task, ConfidenceTask):
             raise InputError(
                 f'a verdict here comes from stop_at, so use task="testing", not {checked_task}'
             )

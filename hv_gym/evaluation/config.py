@@ -224,7 +224,7 @@ class EvalConfig:
         }
 
     def _episodes_played(self, actor: Actor) -> int:
-        if self.scenario.world.has_table or isinstance(actor, BeliefPolicy):
+        if self.scenario.world.has_table or not actor.runs_user_code:
             return self._episodes_rounded_up
         # A user's policy plays each case once. If a batch held copies of one individual, the policy
         # could split the queries among them and share the answers.

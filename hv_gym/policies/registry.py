@@ -150,7 +150,7 @@ def register_policy(name: str, factory: Callable[..., Callable[..., Any]]) -> No
 
     Raises:
         InputError: If the name is malformed or taken, or `factory` is not callable. A formula that
-            gives invalid gains, or mixes the rows, is refused when it is used.
+            gives invalid gains is refused when it is used.
 
     Example:
         >>> import hv_gym

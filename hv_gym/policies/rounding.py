@@ -48,7 +48,7 @@ def with_safe_thresholds(policy: BeliefPolicy) -> BeliefPolicy:
     """Return `policy`, or a copy of it whose thresholds allow for rounding."""
     if isinstance(policy, Declaring):
         shifted = policy.with_margin(_THRESHOLD_MARGIN)
-        shifted.query_policy = with_safe_thresholds(policy.query_policy)
+        shifted.parts = (with_safe_thresholds(policy.query_policy),)
         return shifted
     if isinstance(policy, TwoPhase):
         return policy.with_margin(_THRESHOLD_MARGIN)

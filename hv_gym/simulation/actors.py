@@ -31,6 +31,11 @@ class Actor(ABC):
     deterministic = True
     can_sample = True
 
+    @property
+    def runs_user_code(self) -> bool:
+        """Whether a user's code sees the batch, and so could learn of one row from the others."""
+        return True
+
     @abstractmethod
     def act(self, seen: AgentState, step: int, draw: UniformDraws) -> Int64Array:
         """Return the action of each episode after `step` steps. Step 0 begins a new batch."""
@@ -43,6 +48,7 @@ class BeliefPolicy(Actor):
 
     Attributes:
         objective: What it chooses queries for.
+        parts: The policies that it is made of, if it wraps others.
         relevant_depth: How many nats behind the strongest alternate a hypothesis can be, and still
             change the choice.
         reads_confidence: False if the choice depends on ρ̃ alone. Exact evaluation can then merge
@@ -54,6 +60,7 @@ class BeliefPolicy(Actor):
     relevant_depth = math.inf
     reads_confidence = True
     depends_on_step = False
+    parts: tuple["BeliefPolicy", ...] = ()
 
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
@@ -68,17 +75,16 @@ class BeliefPolicy(Actor):
     def act(self, seen: AgentState, step: int, draw: UniformDraws) -> Int64Array:
         return draw_actions(self.action_weights(seen.beliefs, step), draw())
 
+    @property
+    def runs_user_code(self) -> bool:
+        return any(part.runs_user_code for part in self.parts)
+
     def sampling(self) -> Self:
         """Return a copy in which every network draws its actions, and does not take the best."""
         sampler = copy.copy(self)
         sampler.deterministic = False
-        # A policy can be made of other policies, which it holds singly or in a list.
-        for name, value in vars(self).items():
-            parts = value if isinstance(value, list) else [value]
-            if parts and all(isinstance(part, BeliefPolicy) for part in parts):
-                parts = [part.sampling() for part in parts]
-                setattr(sampler, name, parts if isinstance(value, list) else parts[0])
-                sampler.can_sample |= parts[0].can_sample
+        sampler.parts = tuple(part.sampling() for part in self.parts)
+        sampler.can_sample = self.can_sample or any(part.can_sample for part in sampler.parts)
         return sampler
 
     def steps_left(self, step: int) -> int:

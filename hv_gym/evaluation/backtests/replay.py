@@ -14,7 +14,7 @@ import numpy as np
 
 from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.kernels.state import EnvState
-from hv_gym.simulation.actors import Actor, BeliefPolicy
+from hv_gym.simulation.actors import Actor
 from hv_gym.simulation.chunks import Chunk, Sampling
 from hv_gym.simulation.rollouts import play_to_the_end, run_chunks, start_episodes
 from hv_gym.tasks.scenario import Scenario
@@ -98,9 +98,8 @@ class Replay:
 def replay_cases(scenario: Scenario, actor: Actor, threshold: float, sampling: Sampling) -> Replay:
     """Play each of the world's cases once. Steps and costs are counted until `threshold`."""
     query_count = len(scenario.task.problem.queries)
-    if isinstance(actor, BeliefPolicy):
-        cases = np.arange(sampling.episodes)
-    else:  # In a sorted file, a row's place in the batch would tell a user's policy its class.
+    cases = np.arange(sampling.episodes)
+    if actor.runs_user_code:  # In a sorted file, a row's place in the batch would tell its class.
         cases = sampling.shuffled(sampling.episodes)
 
     def run(chunk: Chunk) -> Replay:

@@ -30,17 +30,21 @@ class Declaring(BeliefPolicy):
     """Declares the best verdict once its expected regret is low enough, and until then asks.
 
     Attributes:
-        query_policy: Chooses the queries.
         threshold: The expected regret at or below which it declares. It is tuned by simulation.
     """
 
     def __init__(self, task: Task, query_policy: BeliefPolicy) -> None:
         super().__init__(task.objective)
-        self.query_policy = query_policy
+        self.parts = (query_policy,)
         self.threshold = _tune_threshold(task, query_policy)
         self.depends_on_step = query_policy.depends_on_step
         self.relevant_depth = query_policy.relevant_depth
         self._regrets = task.regrets
+
+    @property
+    def query_policy(self) -> BeliefPolicy:
+        """The policy that chooses the queries."""
+        return self.parts[0]
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
         expected_regrets = weighted_sums(self._regrets, beliefs.probabilities())

@@ -29,9 +29,9 @@ class FollowLeader(BeliefPolicy):
         targets = with_progress(
             range(hypothesis_count), hypothesis_count, "Preparing for each leader"
         )
-        self._verifiers = [make_verifier(replace(objective, target=target)) for target in targets]
-        self.depends_on_step = self._verifiers[0].depends_on_step
-        self.relevant_depth = self._verifiers[0].relevant_depth
+        self.parts = tuple(make_verifier(replace(objective, target=target)) for target in targets)
+        self.depends_on_step = self.parts[0].depends_on_step
+        self.relevant_depth = self.parts[0].relevant_depth
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
         # Hypotheses that tie for the lead share it equally, so that their order does not matter.
@@ -39,7 +39,7 @@ class FollowLeader(BeliefPolicy):
         weights = np.zeros((len(self.objective.problem.queries), len(beliefs)))
         for leader in np.flatnonzero(is_leader.any(axis=1)).tolist():
             rows = np.flatnonzero(is_leader[leader])
-            verifier = self._verifiers[leader]
+            verifier = self.parts[leader]
             leader_weights = verifier.action_weights(beliefs.take(rows, leader), step)
             weights[:, rows] += leader_weights / leader_weights.sum(axis=0)
         return weights

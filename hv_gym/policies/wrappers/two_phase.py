@@ -20,8 +20,7 @@ class TwoPhase(BeliefPolicy):
         self, objective: Objective, explorer: BeliefPolicy, verifier: BeliefPolicy, threshold: float
     ) -> None:
         super().__init__(objective)
-        self.explorer = explorer
-        self.verifier = verifier
+        self.parts = (explorer, verifier)
         self.confidence_threshold = math.log(threshold / (1 - threshold))
         self.depends_on_step = explorer.depends_on_step or verifier.depends_on_step
         self.relevant_depth = max(explorer.relevant_depth, verifier.relevant_depth)
@@ -30,7 +29,8 @@ class TwoPhase(BeliefPolicy):
         leader_confidence = beliefs.with_target(None).confidence
         verifies = leader_confidence > self.confidence_threshold + TIE_TOLERANCE
         weights = np.empty((len(self.objective.problem.queries), len(beliefs)))
-        for policy, rows in ((self.explorer, ~verifies), (self.verifier, verifies)):
+        explorer, verifier = self.parts
+        for policy, rows in ((explorer, ~verifies), (verifier, verifies)):
             if rows.any():
                 weights[:, rows] = policy.action_weights(beliefs.take(rows, None), step)
         return weights
