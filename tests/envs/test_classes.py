@@ -29,6 +29,7 @@ print("numba" in sys.modules)
 env = gym.make("HypothesisDecision-v0", problem="setup2", world="near-tie")
 env.reset(seed=0)
 env.step(0)
+hv_gym.evaluate("setup2", "klz", episodes=10)
 print([name for name in sys.modules if name.startswith("hv_gym.data")])
 """
     assert python(code) == "False\n[]\n"

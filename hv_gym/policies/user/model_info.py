@@ -5,9 +5,10 @@ The label is also kept on the observation space, so a model's file holds that of
 environment.
 """
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from hv_gym.data.cases import Cases
+if TYPE_CHECKING:
+    from hv_gym.data.cases import Cases
 
 TrainingLabel: TypeAlias = dict[str, Any]
 
@@ -58,12 +59,14 @@ def saved_label(model: object) -> TrainingLabel:
     return getattr(space, "training_label", {})
 
 
-def attached_cases(model: object) -> Cases | None:
+def attached_cases(model: object) -> "Cases | None":
     """Return the recorded cases that the model's environment plays, if it plays any."""
     worlds = _env_attribute(model, "world", rows=[0])
-    if worlds and isinstance(worlds[0], Cases):
-        return worlds[0]
-    return None
+    if not worlds or worlds[0] is None:
+        return None
+    from hv_gym.data.cases import Cases  # Only a model with a world pays for this import.
+
+    return worlds[0] if isinstance(worlds[0], Cases) else None
 
 
 def _env_attribute(model: Any, name: str, rows: list[int] | None) -> list[Any]:
