@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 # The texts that stand for a missing value.
-MISSING = frozenset({"", "?", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>"})
+MISSING_MARKS = frozenset({"", "?", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>"})
 # The headings, in folded form, of a row or column that sums the others.
-TOTALS = frozenset({"total", "totals", "grand total", "sum"})
+NAMES_OF_TOTALS = frozenset({"total", "totals", "grand total", "sum"})
 
 # ASCII white space, then non-breaking, thin, zero-width and wide spaces, and the byte order mark.
 _SPACES = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
@@ -28,7 +28,7 @@ def folded(text: str) -> str:
     return " ".join(words)
 
 
-def filled(cells: Sequence[str]) -> int:
+def count_filled(cells: Sequence[str]) -> int:
     """Count the cells that are not blank."""
     return sum(1 for cell in cells if trimmed(cell))
 

@@ -59,6 +59,18 @@ def both_readings(texts: Sequence[str]) -> tuple[Float64Array, Float64Array]:
     return with_point, with_comma
 
 
+def read_preferring_point(texts: Sequence[str]) -> Float64Array:
+    """Return each text's number with a decimal point, or else with a comma, or else NaN."""
+    with_point, with_comma = both_readings(texts)
+    return np.where(np.isnan(with_point), with_comma, with_point)
+
+
+def smaller_reading(texts: Sequence[str]) -> Float64Array:
+    """Return the smaller of each text's two readings, or NaN if it is no number under either."""
+    with_point, with_comma = both_readings(texts)
+    return np.fmin(with_point, with_comma)
+
+
 def decimal_places(text: str) -> int:
     """Count the decimal places that a number up to 1 shows: 2 for 0.33, for 0,33 and for 33%."""
     match = _GENERAL_PATTERNS["."].fullmatch(text.replace(",", "."))

@@ -1,29 +1,22 @@
-"""Labelled rows, read in the terms of a problem that exists already."""
+"""Real individuals: labelled rows, read in the terms of a problem that exists already."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
 
-from hv_gym.base.arrays import Bools, Ints, frozen
-from hv_gym.base.cells import trimmed
+from hv_gym.base.arrays import BoolArray, Int64Array, frozen
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.numerals import read_numbers
 from hv_gym.base.text import counted, listing, quote
-from hv_gym.data import missing_values as gaps
-from hv_gym.data.fitting.outcomes import MOST_LEVELS
-from hv_gym.data.labelled_rows import Data, opened
-from hv_gym.data.layout_checks import count_column
-from hv_gym.data.readers.decimals import measurements
-from hv_gym.data.readers.sheet import Column, Sheet, check_sheet_size
-from hv_gym.problems.bins import bin_edges
+from hv_gym.data.answers import fill_blanks_as_fitted, match_texts, read_answers
+from hv_gym.data.labelled_rows import LabelledRows, Notes, open_rows
+from hv_gym.data.layout_guesses import find_count_column
+from hv_gym.data.readers.sheet import Column, Sheet, check_sheet_size, column_names
 from hv_gym.problems.missing import check_blank_and_missing
-from hv_gym.problems.names import Names
-from hv_gym.problems.notes import Notes
 from hv_gym.problems.problem import Problem, ProblemLike
+
+_MAX_EXAMPLES = 5  # A note shows so many of the values that the problem does not know.
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -32,28 +25,47 @@ class Cases:
 
     A query is read from the column of its name, into the problem's own outcomes or bins. A value
     that the problem does not know counts as missing, and a row whose label is no hypothesis is
-    left out; both get a notice.
+    left out. Both give a `Notice`. ``len(cases)`` is the number of individuals.
 
     Args:
-        problem: Gives the hypotheses, queries and outcomes.
+        problem: The problem that supplies the hypotheses, queries and outcomes, or anything that
+            `Problem.load` takes.
         data: A CSV, TSV, ARFF or xlsx file, or a pandas DataFrame.
         label: The column that holds each row's hypothesis.
-        weight: A column of whole numbers: how many individuals each row stands for.
+        weight: A column of whole numbers that tells how many individuals each row stands for.
         header: False if the first row is data. The columns are then named 1, 2, 3.
         encoding: A text file's encoding, where it is neither UTF-8 nor UTF-16.
-        sheet: A workbook's sheet, where several would do.
+        sheet: The name of a workbook's sheet, where several hold a table.
         blank: The answer that a blank cell stands for. The default is the problem's own.
         missing: Codes that stand for a missing value. The default is the problem's own.
 
     Attributes:
-        truth: Each case's hypothesis, ``[cases]``.
+        problem: The problem in whose terms the rows were read.
+        truth: The index of each case's hypothesis, ``[cases]``.
         answers: Each case's outcome for each query, or -1 if it is missing, ``[cases, U]``.
         notes: Sentences on how the rows were read.
+
+    Raises:
+        InputError: If the data cannot be read, if no label is a hypothesis, if no query has a
+            column, or if a weight is not a whole number.
+
+    Example:
+        >>> import pandas as pd
+        >>> problem = Problem(
+        ...     [[[0.9, 0.1]], [[0.2, 0.8]]],
+        ...     hypotheses=["cold", "flu"],
+        ...     queries=["fever"],
+        ...     outcomes=["no", "yes"],
+        ... )
+        >>> rows = pd.DataFrame({"illness": ["flu", "cold", "flu"], "fever": ["yes", "no", None]})
+        >>> cases = Cases(problem, rows, "illness")
+        >>> cases.truth.tolist(), cases.answers.tolist()
+        ([1, 0, 1], [[1], [0], [-1]])
     """
 
     problem: Problem
-    truth: Ints
-    answers: Ints
+    truth: Int64Array
+    answers: Int64Array
     notes: tuple[str, ...]
 
     def __init__(
@@ -69,141 +81,146 @@ class Cases:
         blank: Any = None,
         missing: Any = None,
     ) -> None:
-        problem, notes = Problem.load(problem), Notes()
-        answer, codes = check_blank_and_missing(
+        problem = Problem.load(problem)
+        blank_answer, missing_codes = check_blank_and_missing(
             problem.blank if blank is None else blank,
             problem.missing if missing is None else missing,
         )
-        with opened(data, label, notes, weight, header, encoding, sheet, codes) as rows:
+        notes = Notes()
+        with open_rows(
+            data,
+            label,
+            notes,
+            weight=weight,
+            header=header,
+            encoding=encoding,
+            sheet=sheet,
+            missing=missing_codes,
+        ) as rows:
             if missing is not None:
-                rows.notify_of_unused_codes()
-            rows, truth = _known_rows(problem, rows, notes)
+                rows.notify_of_unused_missing_codes()
+            rows, truth = _select_known_labels(problem, rows, notes)
             check_sheet_size(len(truth), len(problem.queries))
-            columns = _columns(problem, rows, notes)
-            filled = {
-                u: with_blanks_as_fitted(column, answer, problem.outcomes[u])
-                for u, column in columns.items()
+            raw_columns = _find_query_columns(problem, rows, notes)
+            columns = {
+                u: fill_blanks_as_fitted(column, blank_answer, problem.outcomes[u])
+                for u, column in raw_columns.items()
             }
-            if blank is not None and filled == columns:
+            if blank is not None and columns == raw_columns:
                 notify(f"blank={quote(blank)} has no effect, since no blank cell can hold it")
-            columns = filled
-            _notify_of_blank_ticks(problem, columns)
-            answers, unseen = read_answers(problem, rows.sheet, columns)
-            chosen = rows.individuals(len(problem.queries))
-        if unseen.any():
-            examples = [
-                rows.sheet.cell(column, int(column.codes[np.argmax(unseen[:, u])]))
-                for u, column in columns.items()
-                if unseen[:, u].any()
-            ]
-            notes.warn(
-                f"Values that the problem does not know count as missing, in "
-                f"{counted(int(unseen[chosen].sum()), 'cell')}, such as {'; '.join(examples[:5])}."
-            )
-        arrays = {"truth": truth[chosen], "answers": answers[chosen]}
-        self.__setstate__({"problem": problem, "notes": tuple(notes), **arrays})
+            _notify_of_tick_columns(problem, columns)
+            answers, is_unknown = read_answers(problem, rows.sheet, columns)
+            case_rows = rows.rows_of_individuals(len(problem.queries))
+        if is_unknown.any():
+            _warn_of_unknown_values(rows.sheet, columns, is_unknown, case_rows, notes)
+
+        # The class is frozen, so its fields are set through its __dict__. A sweep's digest of a
+        # policy that holds cases depends on their names and their order.
+        vars(self).update(
+            problem=problem,
+            notes=tuple(notes),
+            truth=frozen(truth[case_rows]),
+            answers=frozen(answers[case_rows]),
+        )
 
     def __len__(self) -> int:
         return len(self.truth)
 
     def __repr__(self) -> str:
-        return "<Cases: {:,} cases, {:,} queries>".format(*self.answers.shape)
+        cases, queries = self.answers.shape
+        return f"<Cases: {cases:,} cases, {queries:,} queries>"
 
     def __deepcopy__(self, memo: object) -> Self:
-        return self
+        return self  # It is immutable, so copies can share it.
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
+        """Restore a pickle, and make its arrays read-only again."""
         vars(self).update(state, truth=frozen(state["truth"]), answers=frozen(state["answers"]))
 
 
-def with_blanks_as_fitted(column: Column, answer: str | None, outcomes: Names) -> Column:
-    """Return the column of a query with these `outcomes`, with its blanks read as `fit` does."""
-    if answer is None:
-        return column
-    is_binned = bin_edges(outcomes) is not None
-    has_many_numbers = (
-        len(outcomes) > MOST_LEVELS and np.isfinite(read_numbers(outcomes, ".")).all()
-    )
-    return gaps.with_blanks_as(column, answer, is_binned or bool(has_many_numbers))
+def _select_known_labels(
+    problem: Problem, rows: LabelledRows, notes: Notes
+) -> tuple[LabelledRows, Int64Array]:
+    """Return the rows whose label is a hypothesis, and the index of each one's hypothesis."""
+    labels = rows.label_column
+    hypothesis_of_text = match_texts(rows.sheet, labels, problem.hypotheses)
+    truth = hypothesis_of_text[labels.codes]
+    is_known = truth >= 0
+    unknown_labels = [labels.texts[code] for code in np.flatnonzero(hypothesis_of_text < 0)]
+    if unknown_labels:
+        reason = f"the labels {listing(unknown_labels)} are not among {listing(problem.hypotheses)}"
+        if not is_known.any():
+            raise InputError(reason)
+        notes.warn(f"Left out {counted(int((~is_known).sum()), 'row')}, since {reason}.")
+    return rows.select_rows(is_known), truth[is_known]
 
 
-def _notify_of_blank_ticks(problem: Problem, columns: Mapping[int, Column]) -> None:
-    """Name the yes/no queries whose column has a yes or a blank in every row."""
-    ticked = [
+def _find_query_columns(problem: Problem, rows: LabelledRows, notes: Notes) -> dict[int, Column]:
+    """Return the column of each query that has one, by the query's index, and note the rest."""
+    sheet = rows.sheet
+    exact_matches = set(column_names(sheet.columns)) & set(problem.queries)
+    used_names = {rows.label, rows.weight}
+    columns = {}
+    for u, query in enumerate(problem.queries):
+        if not sheet.columns_named(query):
+            continue
+        column = sheet.find_column(query, "the query")
+        # A column that matches only in another letter case may be another query's exact match.
+        belongs_to_other_query = column.name in exact_matches and query not in exact_matches
+        if column.name not in used_names and not belongs_to_other_query:
+            columns[u] = column
+            used_names.add(column.name)
+
+    unused_columns = [column for column in sheet.columns if column.name not in used_names]
+    unused_names = listing(column_names(unused_columns))
+    lacking = [query for u, query in enumerate(problem.queries) if u not in columns]
+    if not columns:
+        raise InputError(
+            f"the queries {listing(lacking)} have no column; the columns are {unused_names}"
+        )
+    if lacking:
+        notes.warn(
+            f"The queries {listing(lacking)} have no column, so every answer to them is missing."
+        )
+    if unused_columns:
+        notes.append(f"The columns {unused_names} are no queries.")
+    if rows.weight is None:
+        count_column = find_count_column(unused_columns, sheet.columns)
+        if count_column is not None:
+            name = quote(count_column.name)
+            notes.warn(f"If column {name} counts individuals, name it under weight.")
+    return columns
+
+
+def _notify_of_tick_columns(problem: Problem, columns: Mapping[int, Column]) -> None:
+    """Give a notice for the yes/no queries whose column has a yes or a blank in every row."""
+    names = [
         column.name
         for u, column in columns.items()
-        if problem.outcomes[u] == ("no", "yes") and sorted(column.values) == ["", "yes"]
+        if problem.outcomes[u] == ("no", "yes") and sorted(column.texts) == ["", "yes"]
     ]
-    if ticked:
+    if names:
         notify(
-            f"The columns {listing(ticked)} hold only 'yes' and blanks, and a blank counts as "
+            f"The columns {listing(names)} hold only 'yes' and blanks, and a blank counts as "
             "missing. If it is a no, pass blank='no'; blank='?' confirms that it is missing."
         )
 
 
-def read_answers(
-    problem: Problem, sheet: Sheet, columns: Mapping[int, Column]
-) -> tuple[Ints, Bools]:
-    """Each row's outcomes from the queries' `columns`, and which values were unknown: [rows, U]."""
-    answers = np.full((len(problem.queries), len(sheet.lines)), -1, np.int64)
-    unseen = np.zeros(answers.shape, bool)
+def _warn_of_unknown_values(
+    sheet: Sheet,
+    columns: Mapping[int, Column],
+    is_unknown: BoolArray,
+    case_rows: Int64Array,
+    notes: Notes,
+) -> None:
+    """Say how many of the cases' answers are unknown values, with the first of some columns."""
+    examples = []
     for u, column in columns.items():
-        outcomes = matched(sheet, column, problem.outcomes[u], bin_edges(problem.outcomes[u]))
-        outcomes[problem.likelihoods[0, u, outcomes] == 0] = -1  # Named, but never possible.
-        answers[u] = outcomes[column.codes]
-        unseen[u] = (column.present & (outcomes < 0))[column.codes]
-    return answers.T, unseen.T
-
-
-def matched(sheet: Sheet, column: Column, names: Names, edges: list[float] | None = None) -> Ints:
-    """The position in `names` of each of a column's texts, or -1: by name, or else by number."""
-    places = {trimmed(name): place for place, name in enumerate(names)}
-    places.update((name, place) for place, name in enumerate(names))
-    found = np.fromiter(map(places.get, column.values, repeat(-1)), np.int64)
-    if not (left := column.present & (found < 0)).any():
-        return found
-    if edges is not None:
-        numbers = measurements(sheet, column)
-        return np.where(left & np.isfinite(numbers), np.searchsorted(edges, numbers), found)
-    values = read_numbers(names, ".").tolist()
-    uses = Counter(value for value in values if np.isfinite(value))
-    if numbered := {value: place for place, value in enumerate(values) if uses[value] == 1}:
-        found[left] = [
-            numbered.get(each, -1) for each in measurements(sheet, column)[left].tolist()
-        ]
-    return found
-
-
-def _known_rows(problem: Problem, rows: Data, notes: Notes) -> tuple[Data, Ints]:
-    labels = rows.labels
-    classes = matched(rows.sheet, labels, problem.hypotheses)
-    truth = classes[labels.codes]
-    if strangers := [labels.values[code] for code in np.flatnonzero(classes < 0)]:
-        what = f"the labels {listing(strangers)} are not among {listing(problem.hypotheses)}"
-        if (truth < 0).all():
-            raise InputError(what)
-        notes.warn(f"Left out {counted(int((truth < 0).sum()), 'row')}, since {what}.")
-    return rows.take(truth >= 0), truth[truth >= 0]
-
-
-def _columns(problem: Problem, rows: Data, notes: Notes) -> dict[int, Column]:
-    """The column of each query that has one."""
-    columns, taken = {}, {rows.label, rows.weight}
-    exact = {column.name for column in rows.sheet.columns}.intersection(problem.queries)
-    for u, query in enumerate(problem.queries):
-        if rows.sheet.called(query):
-            (column,) = rows.sheet.find(query, "the query")
-            if column.name not in taken and (query in exact or column.name not in exact):
-                columns[u] = column
-                taken.add(column.name)
-    others = [column for column in rows.sheet.columns if column.name not in taken]
-    if lacking := [query for u, query in enumerate(problem.queries) if u not in columns]:
-        what = f"queries {listing(lacking)} have no column"
-        if not columns:
-            raise InputError(f"the {what}; the columns are {listing([c.name for c in others])}")
-        notes.warn(f"The {what}, so every answer to them is missing.")
-    if others:
-        notes.append(f"The columns {listing([c.name for c in others])} are no queries.")
-    if rows.weight is None and (counts := count_column(others, rows.sheet.columns)):
-        notes.warn(f"If column {quote(counts.name)} counts individuals, name it under weight.")
-    return columns
+        if is_unknown[:, u].any():
+            row = np.argmax(is_unknown[:, u])
+            examples.append(sheet.describe_cell(column, int(column.codes[row])))
+    cell_count = int(is_unknown[case_rows].sum())
+    notes.warn(
+        f"Values that the problem does not know count as missing, in "
+        f"{counted(cell_count, 'cell')}, such as {'; '.join(examples[:_MAX_EXAMPLES])}."
+    )

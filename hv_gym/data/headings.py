@@ -1,9 +1,8 @@
-"""The headings that have a meaning in a table of likelihoods."""
+"""The headings that have a meaning in a table of likelihoods. That meaning is called a role."""
 
 from hv_gym.base.cells import folded
 
-AXES = ("hypothesis", "query")
-HEADINGS = {
+HEADINGS_OF_ROLE = {
     "hypothesis": ("hypothesis", "hypotheses"),
     "query": ("query", "queries", "experiment"),
     "outcome": ("outcome", "outcomes", "observation"),
@@ -12,9 +11,13 @@ HEADINGS = {
     "cost": ("cost", "costs"),
     "prior": ("prior", "priors"),
 }
-_ROLE_OF = {name: role for role, names in HEADINGS.items() for name in names}
+AXIS_ROLES = ("hypothesis", "query")
+
+_ROLE_OF_HEADING = {
+    heading: role for role, headings in HEADINGS_OF_ROLE.items() for heading in headings
+}
 
 
 def role_of(heading: str) -> str | None:
-    """What a heading stands for, such as "query" for "Queries"."""
-    return _ROLE_OF.get(folded(heading))
+    """Return the role that a heading stands for, such as "query" for "Queries", or None."""
+    return _ROLE_OF_HEADING.get(folded(heading))

@@ -1,159 +1,237 @@
-"""Labelled rows: their sheet, their labels and their weights."""
+"""Labelled rows: a sheet with a row for each individual and a column that holds its class."""
 
 import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hv_gym.base.arrays import Bools, Floats, Ints
-from hv_gym.base.cells import TOTALS, cell_text, folded
+from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
+from hv_gym.base.cells import NAMES_OF_TOTALS, cell_text, folded
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import about, as_path, check_cells
 from hv_gym.base.text import counted, listing, quote
-from hv_gym.data import missing_values as gaps
-from hv_gym.data.readers.decimals import amounts, is_count
-from hv_gym.data.readers.headers import Header, NoHeaderError
+from hv_gym.data.layout_guesses import header_looks_like_data
+from hv_gym.data.missing_values import mark_as_missing
+from hv_gym.data.readers.decimals import is_count, read_exact_numbers
+from hv_gym.data.readers.headers import HeaderRule, NoHeaderError
 from hv_gym.data.readers.sheet import Column, Sheet
-from hv_gym.data.readers.sources import frame_sheet, note_unused, read_sheet
-from hv_gym.problems.notes import Notes
+from hv_gym.data.readers.sources import notify_of_unused_options, read_data_frame, read_sheet
 
-NO_HEADER = "If the file has no header, pass --no-header (header=False) and the label's number"
+MAX_NAMES_IN_NOTE = 100  # A note is a record, so it lists more names than a message does.
+
+_NO_HEADER_ADVICE = (
+    "If the file has no header, pass --no-header (header=False) and the label's number"
+)
+_NUMBER_AFTER_NAME = re.compile(r" \(\d+\)$")  # Columns that share a heading are named "x (2)".
+
+
+class Notes(list[str]):
+    """The sentences that say what was done to the rows. They are stored with the result.
+
+    Args:
+        quiet: Whether to give no notices. The fit of each fold is quiet, since the fit to all
+            rows has given them already.
+    """
+
+    def __init__(self, quiet: bool = False) -> None:
+        super().__init__()
+        self.quiet = quiet
+
+    def warn(self, note: str) -> None:
+        """Add a note that needs the user's attention, and give it as a notice too."""
+        self.append(note)
+        if not self.quiet:
+            notify(note)
 
 
 @dataclass(frozen=True)
-class Data:
-    """Rows that have a label and a positive weight."""
+class LabelledRows:
+    """Rows that each have a label and a positive weight.
+
+    Attributes:
+        sheet: All the columns, including those of the label and the weight.
+        label: The name of the column that holds the classes.
+        weight: The name of the column that holds the weights, or None.
+        weights: How many individuals each row stands for.
+        unused_missing_codes: The codes in the argument `missing` that no cell held.
+    """
 
     sheet: Sheet
     label: str
     weight: str | None
-    weights: Floats
-    unused_codes: tuple[str, ...] = ()  # The codes for a missing value that no cell held.
+    weights: Float64Array
+    unused_missing_codes: tuple[str, ...] = ()
 
     @property
-    def labels(self) -> Column:
+    def label_column(self) -> Column:
+        """Return the column that holds the classes."""
         return next(column for column in self.sheet.columns if column.name == self.label)
 
-    def take(self, rows: Bools) -> "Data":
-        """Only `rows`."""
-        return replace(self, sheet=self.sheet.take(rows), weights=self.weights[rows])
+    def select_rows(self, mask: BoolArray) -> "LabelledRows":
+        """Return the rows in which `mask` is true."""
+        return replace(self, sheet=self.sheet.select_rows(mask), weights=self.weights[mask])
 
-    def notify_of_unused_codes(self) -> None:
-        """Tell of the codes under `missing` that had no effect."""
-        if self.unused_codes:
-            notify(f"missing has no effect for {listing(self.unused_codes)}, which no cell holds")
+    def notify_of_unused_missing_codes(self) -> None:
+        """Give a notice if some codes in the argument `missing` had no effect."""
+        if self.unused_missing_codes:
+            codes = listing(self.unused_missing_codes)
+            notify(f"missing has no effect for {codes}, which no cell holds")
 
-    def individuals(self, queries: int) -> Ints:
-        """Each individual's row, where a row stands for as many as its weight."""
-        for row in np.flatnonzero(self.weights % 1)[:1]:
+    def rows_of_individuals(self, query_count: int) -> Int64Array:
+        """Return the row of each individual. A row appears as many times as its weight says.
+
+        Raises:
+            InputError: If a weight is not whole, or if a table of these individuals' answers to
+                `query_count` queries would be too large.
+        """
+        fractional_rows = np.flatnonzero(self.weights % 1)
+        if fractional_rows.size:
+            row = fractional_rows[0]
             raise InputError(
                 f"the weight {self.weights[row]:.15g} on line {self.sheet.lines[row]} is not "
                 "whole, but here a weight is the number of individuals that a row stands for"
             )
         if self.weight is not None:
-            check_cells(int(self.weights.sum()) * queries, "the data, repeated by its weights,")
+            check_cells(int(self.weights.sum()) * query_count, "the data, repeated by its weights,")
         return np.repeat(np.arange(len(self.weights)), self.weights.astype(np.int64))
 
 
 @contextmanager
-def opened(
-    source: Any,
+def open_rows(
+    data: Any,
     label: str,
     notes: Notes,
+    *,
     weight: str | None = None,
     header: bool = True,
     encoding: str | None = None,
     sheet: str | None = None,
     missing: Sequence[str] = (),
-) -> Iterator[Data]:
-    """The labelled rows of a file or a DataFrame. A refusal raised inside names the file."""
+) -> Iterator[LabelledRows]:
+    """Yield the labelled rows of a file or a DataFrame, and add to `notes` how they were read.
+
+    This is a context manager so that any `InputError` raised inside it names the file.
+    `Problem.fit` describes the arguments.
+    """
     if not isinstance(header, bool | np.bool_):  # To pandas, header=0 means that there is one.
         raise InputError(f"header must be True or False, not {quote(header)}")
     label = cell_text(label)
-    if hasattr(source, "iloc") and hasattr(source, "columns"):
-        note_unused("a DataFrame", encoding=encoding, sheet=sheet)
-        yield _labelled(frame_sheet(source, bool(header)), label, weight, missing, notes)
-        return
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"data must be a path or a pandas DataFrame, not {type(source).__name__}")
-    headings = {folded(label), folded(re.sub(r" \(\d+\)$", "", label))}
-    named = Header(
-        f"a header with the label column {quote(label)} and other columns",
-        lambda cells: not headings.isdisjoint(cells),
+    is_data_frame = hasattr(data, "iloc") and hasattr(data, "columns")
+    if is_data_frame:
+        notify_of_unused_options("a DataFrame", encoding=encoding, sheet=sheet)
+        table = read_data_frame(data, has_names=bool(header))
+        yield _label_rows(table, label, weight, missing, notes)
+    elif isinstance(data, str | os.PathLike):
+        path = as_path("data", data)
+        with about(path):
+            if header:
+                table = _read_with_header(path, label, encoding, sheet, notes)
+            else:
+                no_header = HeaderRule(has_names=False)
+                table = read_sheet(path, no_header, encoding, sheet, allow_short_rows=False)
+            yield _label_rows(table, label, weight, missing, notes)
+    else:
+        raise InputError(f"data must be a path or a pandas DataFrame, not {type(data).__name__}")
+
+
+def _read_with_header(
+    path: Path, label: str, encoding: str | None, sheet_name: str | None, notes: Notes
+) -> Sheet:
+    """Return the table whose header is the row that holds the label's name."""
+    label_headings = {folded(label), folded(_NUMBER_AFTER_NAME.sub("", label))}
+    header = HeaderRule(
+        description=f"a header with the label column {quote(label)} and other columns",
+        matches=lambda cells: any(cell in label_headings for cell in cells),
     )
-    with about(path := as_path("data", source)):
-        try:
-            wanted = named if header else Header(has_names=False)
-            table = read_sheet(path, wanted, encoding, sheet, ragged=False)
-        except NoHeaderError as error:
-            raise InputError(f"{error}. {NO_HEADER}" if header else str(error)) from None
-        recurs = any(column.heading in column.values for column in table.called(label))
-        if header and recurs and header_is_data(table):
-            notes.warn(f"The header looks like a row of data. {NO_HEADER}.")
-        yield _labelled(table, label, weight, missing, notes)
+    try:
+        sheet = read_sheet(path, header, encoding, sheet_name, allow_short_rows=False)
+    except NoHeaderError as error:
+        raise InputError(f"{error}. {_NO_HEADER_ADVICE}") from None
+    label_is_a_class = any(column.heading in column.texts for column in sheet.columns_named(label))
+    if label_is_a_class and header_looks_like_data(sheet):
+        notes.warn(f"The header looks like a row of data. {_NO_HEADER_ADVICE}.")
+    return sheet
 
 
-def header_is_data(sheet: Sheet) -> bool:
-    """Whether most headings are decimals or recur in their own columns."""
-    headings = [column.heading for column in sheet.columns if column.heading]
-    if any(headings == [str(first + at) for at in range(len(headings))] for first in (0, 1)):
-        return False
-    recurring = (
-        column.heading in column.values or re.fullmatch(r"-?\d*[.,]\d+", column.heading)
-        for column in sheet.columns
-        if column.heading
-    )
-    return sum(map(bool, recurring)) > len(headings) / 2
-
-
-def _labelled(
+def _label_rows(
     sheet: Sheet, label: str, weight: str | None, missing: Sequence[str], notes: Notes
-) -> Data:
-    """Return the rows that have a label, with the `missing` codes as missing values."""
+) -> LabelledRows:
+    """Return the rows that have a label and a weight, with the `missing` codes marked as such."""
+    if weight is None:  # The file itself may declare a column of weights.
+        weight = next((column.name for column in sheet.columns if column.kind == "weight"), None)
+    sheet, unused_codes = _mark_missing_codes(sheet, missing, weight, notes)
+
+    label_column = sheet.find_column(label, "the label")
+    has_label = label_column.present_rows
+    if not has_label.any():
+        raise InputError(f"the label {quote(label)} has no values")
+    if not has_label.all():
+        lines = sheet.lines[~has_label].tolist()
+        notes.warn(f"Rows without a label were left out: lines {listing(lines)}.")
+    sheet = sheet.select_rows(has_label)
     if weight is None:
-        weight = next((each.name for each in sheet.columns if each.role == "weight"), None)
-    weights = [] if weight is None else sheet.called(cell_text(weight))
+        return LabelledRows(sheet, label_column.name, None, np.ones(sheet.row_count), unused_codes)
+
+    weight_column = sheet.find_column(cell_text(weight), "the weight")
+    if weight_column.name == label_column.name:
+        raise InputError(
+            f"column {quote(weight_column.name)} cannot be both the label and the weight"
+        )
+    weights = _read_weights(sheet, weight_column, notes)
+    rows = LabelledRows(sheet, label_column.name, weight_column.name, weights, unused_codes)
+    return rows.select_rows(weights > 0)
+
+
+def _mark_missing_codes(
+    sheet: Sheet, missing: Sequence[str], weight: str | None, notes: Notes
+) -> tuple[Sheet, tuple[str, ...]]:
+    """Return the sheet with the codes marked as missing, and the codes that no cell held.
+
+    The column of weights is left as it is.
+    """
+    weight_columns = [] if weight is None else sheet.columns_named(cell_text(weight))
     columns = list(sheet.columns)
     unused_codes = []
     for code in missing:
-        holders = []
+        changed_names = []
         for index, column in enumerate(columns):
-            if column not in weights and (texts := gaps.texts_of_code(sheet, column, code)):
-                columns[index] = gaps.marked_missing(column, texts)
-                holders.append(column.name)
-        if holders:
-            notes.append(f"{quote(code)} was read as missing in {listing(holders, 100)}.")
+            if column in weight_columns:
+                continue
+            marked = mark_as_missing(sheet, column, code)
+            if marked is not None:
+                columns[index] = marked
+                changed_names.append(column.name)
+        if changed_names:
+            names = listing(changed_names, MAX_NAMES_IN_NOTE)
+            notes.append(f"{quote(code)} was read as missing in {names}.")
         else:
             unused_codes.append(code)
-    data = _weighted(replace(sheet, columns=columns), label, weight, notes)
-    return replace(data, unused_codes=tuple(unused_codes))
+    return replace(sheet, columns=columns), tuple(unused_codes)
 
 
-def _weighted(sheet: Sheet, label: str, weight: str | None, notes: Notes) -> Data:
-    (labels,) = sheet.find(label, "the label")
-    labelled = labels.present[labels.codes]
-    if not labelled.any():
-        raise InputError(f"the label {quote(label)} has no values")
-    if unlabelled := sheet.lines[~labelled].tolist():
-        notes.warn(f"Rows without a label were left out: lines {listing(unlabelled)}.")
-    sheet = sheet.take(labelled)
-    if weight is None:
-        return Data(sheet, labels.name, None, np.ones(len(sheet.lines)))
-    (column,) = sheet.find(cell_text(weight), "the weight")
-    if column.name == labels.name:
-        raise InputError(f"column {quote(column.name)} cannot be both the label and the weight")
-    (numbers,) = amounts(sheet, [column], "a weight from 0 to 1e15", is_count)
+def _read_weights(sheet: Sheet, column: Column, notes: Notes) -> Float64Array:
+    """Return each row's weight from the column that holds them."""
+    numbers = read_exact_numbers(sheet, [column], "a weight from 0 to 1e15", is_count)[0]
     weights = numbers[column.codes]
     if not weights.any():
         raise InputError(f"every weight in column {quote(column.name)} is 0")
-    for each in sheet.columns:
-        for code in (at for at, text in enumerate(each.values) if text.casefold() in TOTALS):
-            notes.warn(f"{sheet.cell(each, code)} is read as a value, and not as a sum of rows.")
+    _warn_of_totals(sheet, notes)
     notes.append(f"Column {quote(column.name)} weighs the rows, {weights.sum():,.10g} in all.")
-    if zeros := np.count_nonzero(weights == 0):
-        notes.append(f"Left out for a weight of 0: {counted(int(zeros), 'row')}.")
-    return Data(sheet, labels.name, column.name, weights).take(weights > 0)
+    zero_count = int(np.count_nonzero(weights == 0))
+    if zero_count:
+        notes.append(f"Left out for a weight of 0: {counted(zero_count, 'row')}.")
+    return weights
+
+
+def _warn_of_totals(sheet: Sheet, notes: Notes) -> None:
+    """Warn of cells such as "Total", since a table of counts often has rows that sum the others."""
+    for column in sheet.columns:
+        for code, text in enumerate(column.texts):
+            if text.casefold() in NAMES_OF_TOTALS:
+                cell = sheet.describe_cell(column, code)
+                notes.warn(f"{cell} is read as a value, and not as a sum of rows.")

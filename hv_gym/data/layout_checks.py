@@ -1,195 +1,135 @@
-"""Tables that would be misread, as labelled rows or as likelihoods, and what to say of them."""
+"""What to tell a user who fits a table of likelihoods, or loads labelled rows as a problem."""
 
-import math
-import re
-from collections import defaultdict
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
 
-from hv_gym.base.cells import MISSING, folded
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError
-from hv_gym.base.text import listing, quote
-from hv_gym.data.headings import AXES, role_of
-from hv_gym.data.labelled_rows import Data, header_is_data
+from hv_gym.base.text import quote
+from hv_gym.data.headings import AXIS_ROLES, role_of
+from hv_gym.data.labelled_rows import LabelledRows, Notes
+from hv_gym.data.layout_guesses import (
+    describe_unsupported_layout,
+    find_count_column,
+    header_looks_like_data,
+    holds_probabilities,
+    is_item_bank,
+)
 from hv_gym.data.readers.sheet import Column, Sheet
-from hv_gym.problems.notes import Notes
 
-WHAT_WE_READ = (
+_SUPPORTED_LAYOUTS = (
     "hv-gym reads a matrix of probabilities with named rows and columns, for hypotheses and yes/no "
     "queries; likelihoods under a header with the columns 'hypothesis' and 'query'; and, to fit a "
     "problem, labelled rows with one row for each individual and one column for each query"
 )
-_WEIGHT = re.compile(r"freq|weights|(sample|case|row)[ _.]?weights?")
-_MAYBE_COUNT = frozenset({"frequency", "count", "counts", "n", "cases"})  # Or a measurement.
-_ITEM_PARAMETER = re.compile(r"(difficulty|discrimination|guess(ing)?|slip|dffclt|dscrmn)\b.*")
-_SAMPLE = 1000  # So many rows or values show a layout.
+_MOST_CLASSES_PER_ROW = 0.7  # A column with more distinct values than this share holds no labels.
 
 
-def unknown_layout(sheet: Sheet | None, reason: str) -> InputError:
-    """The refusal of a file as a problem. It points to fit only where fit would read it rightly."""
+def unknown_layout_error(sheet: Sheet | None, reason: str) -> InputError:
+    """Return the error for a file that holds no problem. It lists the layouts that are read.
+
+    Args:
+        sheet: The file's table, or None if it has none.
+        reason: Why it was refused. This is replaced by what the table looks like, if that is known.
+    """
     if sheet is None:
-        return InputError(f"{reason}. {WHAT_WE_READ}")
-    other = _other_layout(sheet, sheet.columns)
-    return InputError(f"{other or reason}. {WHAT_WE_READ}{'' if other else _hint_at_fit(sheet)}")
+        return InputError(f"{reason}. {_SUPPORTED_LAYOUTS}")
+    description = describe_unsupported_layout(sheet, sheet.columns)
+    if description:
+        return InputError(f"{description}. {_SUPPORTED_LAYOUTS}")
+    if not _could_be_labelled_rows(sheet):
+        return InputError(f"{reason}. {_SUPPORTED_LAYOUTS}")
+    return InputError(
+        f"{reason}. {_SUPPORTED_LAYOUTS}. If these are such rows, run {_fit_command(sheet)}"
+    )
 
 
-def _hint_at_fit(sheet: Sheet) -> str:
-    columns, rows = sheet.columns, len(sheet.lines)
-    # Beside the names of a matrix's rows, numbers that recur are no labels.
-    named = columns[0].is_prose and len(columns[0].values) == rows
-    labels = (each for each in columns if each.is_prose or not named)
-    has_classes = any(2 <= np.count_nonzero(each.present) <= 0.7 * rows for each in labels)
-    if not has_classes or any(map(_holds_chances, columns)):
-        return ""
-    counts = count_column(columns, columns)
-    flags = f" --weight {quote(counts.name)}" if counts else ""
-    flags += " --no-header" * header_is_data(sheet)
-    return f". If these are such rows, run hv-gym fit FILE --label COLUMN{flags}"
+def check_rows_are_individuals(rows: LabelledRows, columns: Sequence[Column], notes: Notes) -> None:
+    """Refuse to fit a table of likelihoods, and warn if the rows seem to be no individuals.
 
+    Args:
+        rows: The rows that are about to be fitted.
+        columns: The columns that would become queries, except those that the user named in `keep`.
+        notes: The notes that receive the warning.
+    """
+    label_column = rows.label_column
+    name_column = label_column
+    if holds_probabilities(label_column) and rows.sheet.columns[0].is_text:
+        name_column = rows.sheet.columns[0]  # The label is one of a matrix's queries.
+    # A table in which every class has a single row may be a matrix.
+    matrix_columns = []
+    if rows.weight is None and not name_column.has_repeats:
+        if is_item_bank([name_column, *columns]):
+            raise unknown_layout_error(rows.sheet, "this looks like an item bank")
+        matrix_columns = [column.rough_numbers[column.codes] for column in columns]
 
-def check_labelled(data: Data, columns: Sequence[Column], notes: Notes) -> None:
-    """Refuse likelihoods as labelled rows, and tell where `columns` seem to be no queries."""
-    labels, roles = data.labels, {role_of(column.name) for column in data.sheet.columns}
-    first = data.sheet.columns[0]
-    names = first if _holds_chances(labels) and first.is_prose else labels
-    one_each = len(names.values) == len(names.codes) and data.weight is None
-    if one_each and is_item_bank([names, *columns]):
-        raise unknown_layout(data.sheet, "this looks like an item bank")
-    numbers = [each.numbers[each.codes] for each in columns if one_each]
-    cells = np.concatenate([[], *numbers])
-    inside, outside = (cells > 0) & (cells < 1), (cells < 0) | (cells > 1)
-    tabled = roles.issuperset(AXES) and role_of(labels.name) in AXES
-    has_amounts = tabled and ("count" in roles or any(map(_holds_chances, columns)))
-    if has_amounts or inside.sum() > outside.sum():
+    roles = {role_of(column.name) for column in rows.sheet.columns}
+    has_axis_headings = roles.issuperset(AXIS_ROLES) and role_of(label_column.name) in AXIS_ROLES
+    is_likelihood_table = has_axis_headings and (
+        "count" in roles or any(holds_probabilities(column) for column in columns)
+    )
+    if is_likelihood_table or _are_mostly_probabilities(matrix_columns):
         raise InputError(
             "this is a table of likelihoods, not labelled rows, so it needs no fitting: pass the "
             "file to hv-gym solve or convert (Problem.load) as it is"
         )
-    other = _other_layout(data.sheet, columns)
-    if tabled and "outcome" in roles:
-        other = "each row seems to hold one query and its outcome"
-    elif sum(bool((np.abs(own) > 1).any()) for own in numbers) > max(len(columns) / 2, 1):
-        other = other or "each class has a single row, whose numbers count as categories"
-    if other:
-        notes.warn(f"This may not be labelled data: {other}. {WHAT_WE_READ}.")
-    elif data.weight is None and (counts := count_column(columns, [labels, *columns])):
+
+    if has_axis_headings and "outcome" in roles:
+        description: str | None = "each row seems to hold one query and its outcome"
+    else:
+        description = describe_unsupported_layout(rows.sheet, columns)
+    if description is None and _are_mostly_large_numbers(matrix_columns):
+        description = "each class has a single row, whose numbers count as categories"
+    if description is not None:
+        notes.warn(f"This may not be labelled data: {description}. {_SUPPORTED_LAYOUTS}.")
+    elif rows.weight is None:
+        _warn_of_count_column(label_column, columns, notes)
+
+
+def _could_be_labelled_rows(sheet: Sheet) -> bool:
+    """Return whether some column could hold labels, and none holds probabilities."""
+    first = sheet.columns[0]
+    candidates = sheet.columns
+    if first.is_text and not first.has_repeats:
+        # Beside the names of a matrix's rows, numbers that recur are no labels.
+        candidates = [column for column in sheet.columns if column.is_text]
+    most_classes = _MOST_CLASSES_PER_ROW * sheet.row_count
+    has_classes = any(2 <= column.is_present.sum() <= most_classes for column in candidates)
+    return has_classes and not any(holds_probabilities(column) for column in sheet.columns)
+
+
+def _fit_command(sheet: Sheet) -> str:
+    """Return the command that would fit the sheet, with the flags that it seems to need."""
+    command = "hv-gym fit FILE --label COLUMN"
+    count_column = find_count_column(sheet.columns, sheet.columns)
+    if count_column is not None:
+        command += f" --weight {quote(count_column.name)}"
+    if header_looks_like_data(sheet):
+        command += " --no-header"
+    return command
+
+
+def _are_mostly_probabilities(columns: list[Float64Array]) -> bool:
+    """Return whether more numbers lie strictly between 0 and 1 than outside that range."""
+    if not columns:
+        return False
+    numbers = np.concatenate(columns)
+    is_inside = (numbers > 0) & (numbers < 1)
+    is_outside = (numbers < 0) | (numbers > 1)
+    return bool(is_inside.sum() > is_outside.sum())
+
+
+def _are_mostly_large_numbers(columns: list[Float64Array]) -> bool:
+    """Return whether most columns, and at least two, hold a number beyond 1 in size."""
+    large_count = sum(1 for numbers in columns if (np.abs(numbers) > 1).any())
+    return large_count > max(len(columns) / 2, 1)
+
+
+def _warn_of_count_column(label_column: Column, columns: Sequence[Column], notes: Notes) -> None:
+    count_column = find_count_column(columns, [label_column, *columns])
+    if count_column is not None:
         notes.warn(
-            f"Column {quote(counts.name)} became a query, but looks like a count of individuals. "
-            "If it is, name it under weight (--weight); if not, under keep."
+            f"Column {quote(count_column.name)} became a query, but looks like a count of "
+            "individuals. If it is, name it under weight (--weight); if not, under keep."
         )
-
-
-def is_item_bank(columns: Sequence[Column]) -> bool:
-    """Whether the columns are an item's parameters, as in item response theory."""
-    names = {folded(column.name) for column in columns}
-    if sum(bool(_ITEM_PARAMETER.fullmatch(name)) for name in names) > 1:
-        return True
-    labels = (*names, *(folded(column.values[0]) for column in columns[:1]))
-    return any(n.startswith("item") for n in labels) and (names > {"a", "b"} or names > {"a1", "d"})
-
-
-def _other_layout(sheet: Sheet, columns: Sequence[Column]) -> str | None:
-    """What `sheet` seems to be, by some of its `columns`, if that is a layout that is not read."""
-    if any(column.is_prose and "}" in column.values for column in columns):
-        return "this looks like the definition of a Bayesian network"
-    if signs := _slots(columns) or _lists(columns) or _pairs(sheet, columns):
-        return (
-            f"the columns {listing(signs, 3)} look like a list of each row's signs, in which a "
-            "position means nothing; give each sign a yes/no column of its own"
-        )
-    if is_item_bank(columns):
-        return "this looks like an item bank"
-    chances = [column for column in columns if _holds_chances(column)]
-    if chances and _are_conditional(sheet, chances):
-        return (
-            f"the numbers under {listing([column.name for column in chances], 3)} look like "
-            "conditional probabilities, as in a Bayesian network or a table of likelihoods"
-        )
-    return None
-
-
-def _are_conditional(sheet: Sheet, chances: list[Column]) -> bool:
-    """They are called so, or sum to 1 across or down, or stand beside a table of conditions."""
-    numbers = [np.nan_to_num(column.numbers)[column.codes] for column in chances]
-    taken = set(chances)
-    return (
-        any(role_of(column.name) == "probability" for column in chances)
-        or (len(chances) > 1 and np.allclose(sum(numbers), 1, 0.02))
-        or all(np.allclose(np.bincount(sheet.columns[0].codes, own), 1, 0.02) for own in numbers)
-        or _are_crossed([column for column in sheet.columns if column not in taken])
-    )
-
-
-def _lists(columns: Sequence[Column]) -> list[str]:
-    """Columns whose cells list words, of which one cell's first comes later in another."""
-    found = []
-    for column in (each for each in columns if each.is_prose):
-        lists = [[*map(str.strip, re.split("[,;|]", text))] for text in column.values[:_SAMPLE]]
-        later = {word for words in lists for word in words[1:]}
-        if sum(len(words) > 1 and words[0] in later for words in lists) >= max(len(lists) / 4, 2):
-            found.append(column.name)
-    return found
-
-
-def _pairs(sheet: Sheet, columns: Sequence[Column]) -> list[str]:
-    """Two columns of recurring names in which no row repeats, as some individuals would."""
-    rows = len(sheet.lines)
-    if not columns or len(sheet.columns) != 2 or rows < 5:
-        return []
-    recur = all(each.is_prose and len(each.values) < rows for each in sheet.columns)
-    left, right = (each.codes.astype(np.int64) for each in sheet.columns)
-    distinct = recur and len(np.unique(left * rows + right)) == rows
-    return [each.name for each in sheet.columns] if distinct else []
-
-
-def _slots(columns: Sequence[Column]) -> list[str]:
-    """Numbered columns that share their words, of which a row has each at most once."""
-    groups = defaultdict(list)
-    for column in columns:
-        if (re.search(r"\d", column.name) or not column.name) and not column.is_numeric:
-            groups[re.sub(r"\d+", "", folded(column.name))].append(column)
-    for group in groups.values():
-        known = [word for column in group for word in compress(column.values, column.present)]
-        if len(set(known)) == len(known):
-            continue
-        texts = ([c.values[code] for code in c.codes[:_SAMPLE].tolist()] for c in group)
-        rows = ([text for text in row if text not in MISSING] for row in zip(*texts, strict=True))
-        repeats = [len(set(signs)) < len(signs) for signs in rows if len(signs) > 1]
-        if len(repeats) >= 3 and sum(repeats) <= len(repeats) / 20:
-            return [column.name for column in group]
-    return []
-
-
-def count_column(candidates: Sequence[Column], columns: Sequence[Column]) -> Column | None:
-    """A column of counts, by its name or since the others list their combinations."""
-    for column in candidates:
-        name, numbers = folded(column.name), column.numbers
-        if not (numbers >= 0).all():
-            continue
-        if name in _MAYBE_COUNT:
-            most = max(len(column.codes) / 2, 20)
-            if all(len(each.values) <= most for each in columns if each is not column):
-                return column
-        others = [each for each in columns[:64] if each is not column]  # No more can be crossed.
-        large = numbers.max() > 9 and not (numbers % 1).any()
-        if _WEIGHT.fullmatch(name) or (large and _are_crossed(others)):
-            return column
-    return None
-
-
-def _are_crossed(columns: Sequence[Column]) -> bool:
-    """Whether the rows hold most combinations of the values and none twice, as no sample does."""
-    keys = [column for column in columns if column.name and len(column.values) > 1][:64]
-    if len(keys) < 2:
-        return False
-    rows, sizes = len(keys[0].codes), [len(each.values) for each in keys]
-    if max(sizes) > rows / 2 or not rows <= math.prod(sizes) <= 2 * rows:
-        return False
-    return bool(np.bincount(np.ravel_multi_index([each.codes for each in keys], sizes)).max() == 1)
-
-
-def _holds_chances(column: Column) -> bool:
-    numbers = column.numbers[column.present]
-    return bool(((numbers >= 0) & (numbers <= 1)).all() and (numbers % 1).any())

@@ -1,45 +1,48 @@
-"""Gaps in labelled rows: what a blank cell means, and which codes stand for a missing value."""
+"""Applying the arguments `missing` and `blank` to a column of labelled rows."""
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
 from hv_gym.base.cells import folded
-from hv_gym.base.numerals import both_readings
+from hv_gym.base.numerals import read_preferring_point
 from hv_gym.data.readers.sheet import Column, Sheet
 
-_MISSING_MARK = "?"
+_MISSING_MARK = "?"  # It is missing in every kind of file.
 
 
-def texts_of_code(sheet: Sheet, column: Column, code: str) -> list[str]:
-    """Return the column's spellings of a code. For -9 they may be "-9", "-9.0" and "-9,0"."""
-    number = _number(code)
-    if np.isnan(number):
-        wanted = folded(code)
-        return [text for text in column.values if folded(text) == wanted]
-    with_point, with_comma = column.readings
-    matches = with_comma == number
-    if sheet.dot_is_decimal:
-        matches &= np.isnan(with_point)
-    matches |= with_point == number
-    return [column.values[index] for index in np.flatnonzero(matches)]
+def mark_as_missing(sheet: Sheet, column: Column, code: str) -> Column | None:
+    """Return the column with a code such as "-9" as a missing value, or None if it lacks the code.
+
+    A number is found in any spelling, such as "-9.0" and "-9,0", and a word in any letter case.
+    """
+    number = _read_number(code)
+    if math.isnan(number):
+        folded_code = folded(code)
+        spellings = [text for text in column.texts if folded(text) == folded_code]
+    else:
+        with_point, with_comma = column.readings
+        matches_with_comma = with_comma == number
+        if sheet.point_is_decimal:
+            matches_with_comma &= np.isnan(with_point)
+        matches = (with_point == number) | matches_with_comma
+        spellings = [column.texts[index] for index in np.flatnonzero(matches)]
+    if not spellings:
+        return None
+    return column.replace_texts(dict.fromkeys(spellings, _MISSING_MARK))
 
 
-def marked_missing(column: Column, texts: Sequence[str]) -> Column:
-    """Return the column with each of `texts` as a missing value."""
-    return column.rewritten(dict.fromkeys(texts, _MISSING_MARK))
-
-
-def with_blanks_as(column: Column, answer: str, is_measurement: bool) -> Column:
-    """Return the column with `answer` in its blank cells.
+def fill_blanks(column: Column, answer: str, is_measurement: bool) -> Column:
+    """Return the column with `answer` in its blank cells, or the same object if nothing changes.
 
     A word such as "no" cannot be a measurement, so a measurement's blanks then stay missing.
     """
-    if column.blank < 0 or (is_measurement and np.isnan(_number(answer))):
+    if not column.has_blanks:
         return column
-    return column.rewritten({"": answer or _MISSING_MARK})
+    if is_measurement and math.isnan(_read_number(answer)):
+        return column
+    return column.replace_texts({"": answer or _MISSING_MARK})
 
 
-def _number(text: str) -> float:
-    with_point, with_comma = both_readings([text])
-    return float(with_comma[0] if np.isnan(with_point[0]) else with_point[0])
+def _read_number(text: str) -> float:
+    return float(read_preferring_point([text])[0])

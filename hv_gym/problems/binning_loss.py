@@ -1,20 +1,24 @@
-"""How much of R* is lost when distributions are cut into bins."""
+"""How much of the optimal rate R* is lost when distributions are cut into bins."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import notify
 from hv_gym.base.text import quote
-from hv_gym.problems.validation import SMALLEST_PROBABILITY
+from hv_gym.problems.quantisation import safe_log
 
 _TOLERATED_LOSS = 0.01
 _ROUNDING_ERROR = 1e-11  # A divergence below this many nats may be nothing but rounding.
+_LARGEST_SCALED_PAYOFF = 1e6  # Larger ones hardly change a game's value, and trouble the solver.
 
 
 def notify_of_binning_loss(
-    table: Floats, fine_tables: Sequence[Floats], hypotheses: Sequence[str], smoothing: float
+    table: Float64Array,
+    fine_tables: Sequence[Float64Array],
+    hypotheses: Sequence[str],
+    smoothing: float,
 ) -> None:
     """Give a notice for the first target whose R* is over 1% below that of the distributions.
 
@@ -26,40 +30,39 @@ def notify_of_binning_loss(
         hypotheses: The names of the hypotheses.
         smoothing: What was added to the probabilities in `table`.
     """
-    binned_logs = _logs(table)
-    fine_logs = [_logs(shares) for shares in fine_tables]
+    logs = safe_log(table)
+    fine_logs = [safe_log(fine_table) for fine_table in fine_tables]
     for target, name in enumerate(hypotheses):
-        binned = ((binned_logs[target] - binned_logs) * table[target]).sum(axis=2)
-        pairs = zip(fine_logs, fine_tables, strict=True)
-        unbinned = np.stack([(logs[target] - logs) @ shares[target] for logs, shares in pairs], 1)
+        # A payoff holds the divergence of the target from each hypothesis for each query, [H, U].
+        payoff = ((logs[target] - logs) * table[target]).sum(axis=2)
+        fine_payoff = np.empty_like(payoff)
+        for u, fine_table in enumerate(fine_tables):
+            fine_payoff[:, u] = (fine_logs[u][target] - fine_logs[u]) @ fine_table[target]
         # R* loses no larger a share than some divergence does, so this check spares the games.
-        if (binned >= (1 - _TOLERATED_LOSS) * unbinned - _ROUNDING_ERROR).all():
+        if (payoff >= (1 - _TOLERATED_LOSS) * fine_payoff - _ROUNDING_ERROR).all():
             continue
-        binned_rate = _game_value(np.delete(binned, target, axis=0))
-        unbinned_rate = _game_value(np.delete(unbinned, target, axis=0))
-        if binned_rate < (1 - _TOLERATED_LOSS) * unbinned_rate - _ROUNDING_ERROR:
+        rate = _game_value(np.delete(payoff, target, axis=0))
+        fine_rate = _game_value(np.delete(fine_payoff, target, axis=0))
+        if rate < (1 - _TOLERATED_LOSS) * fine_rate - _ROUNDING_ERROR:
             cause = "binning and smoothing lose" if smoothing else "binning loses"
             remedy = "more bins or less smoothing" if smoothing else "more bins"
             notify(
-                f"{cause} {1 - binned_rate / unbinned_rate:.1%} of R* for the target "
-                f"{quote(name)}: it is {binned_rate:.4g} with bins={table.shape[2]}, and at least "
-                f"{unbinned_rate:.4g} for the distributions themselves. Pass {remedy} to lose less"
+                f"{cause} {1 - rate / fine_rate:.1%} of R* for the target {quote(name)}: it is "
+                f"{rate:.4g} with bins={table.shape[2]}, and at least {fine_rate:.4g} for the "
+                f"distributions themselves. Pass {remedy} to lose less"
             )
             return
 
 
-def _logs(probabilities: Floats) -> Floats:
-    return np.log(np.maximum(probabilities, SMALLEST_PROBABILITY))
-
-
-def _game_value(payoff: Floats) -> float:
+def _game_value(payoff: Float64Array) -> float:
     """Return max over α of min over j of (payoff α)_j, to the few digits that a notice needs."""
     from scipy.optimize import linprog
 
     scale = float(payoff.max(axis=1).min())
     if scale <= _ROUNDING_ERROR:
         return 0.0
+    scaled_payoff = np.clip(payoff / scale, 0, _LARGEST_SCALED_PAYOFF)
+    alternates, queries = payoff.shape
     # The least total weight on the queries that gains 1 against every alternate is 1 / value.
-    scaled = np.clip(payoff / scale, 0, 1e6)
-    weights = linprog(np.ones(payoff.shape[1]), -scaled, -np.ones(len(payoff)))
-    return float(scale / weights.fun)
+    solution = linprog(c=np.ones(queries), A_ub=-scaled_payoff, b_ub=-np.ones(alternates))
+    return float(scale / solution.fun)

@@ -1,4 +1,7 @@
-"""Values given by position or by label: the prior, the costs, and which queries are once-only."""
+"""Arguments that hold a value for each hypothesis or query: the prior, the costs and `once`.
+
+Each may be a list in the problem's order, or carry labels, as a dict or a pandas Series does.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -8,135 +11,175 @@ from typing import Any
 import numpy as np
 
 from hv_gym.base.arguments import real_number
-from hv_gym.base.arrays import Bools, Floats
+from hv_gym.base.arrays import BoolArray, Float64Array
 from hv_gym.base.cells import cell_text
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.names import Names, name_positions
-from hv_gym.problems.validation import SMALLEST_PROBABILITY, SUM_TOLERANCE, normalised, numbers
+from hv_gym.problems.validation import (
+    SMALLEST_PROBABILITY,
+    SUM_TOLERANCE,
+    as_float_array,
+    normalised,
+)
 
 
-def label_positions(what: str, labels: Iterable[Any], names: Names) -> list[int]:
-    """The position in `names` of each of a dict's keys, or of each label of a pandas index.
-
-    A label such as 2 means the name "2", or else the index 2. A pandas index that names nothing
-    stands for its own order if it is ascending. Where two readings differ, none is guessed.
-    """
-    keys = list(labels)
-    named = name_positions([cell_text(key) for key in keys], names)
-    other = [
-        place if isinstance(key, str) else int(key) if _is_index(key, len(names)) else -1
-        for key, place in zip(keys, named, strict=True)
-    ]
-    if hasattr(labels, "is_monotonic_increasing") and not any(isinstance(k, str) for k in keys):
-        in_order = list(range(len(names)))
-        if other != in_order:
-            other = [-1]
-        if len(keys) == len(names) and -1 in named and -1 in other:
-            if max(named) >= 0 or not labels.is_monotonic_increasing:
-                raise InputError(
-                    f"{what} has the labels {listing(keys)}, which are not {listing(names)}; "
-                    "label it by these names, or pass its .to_numpy() to go by position"
-                )
-            other = in_order
-    readings = [reading for reading in (named, other) if -1 not in reading]
-    if not readings:
-        unknown = [key for key, place in zip(keys, named, strict=True) if place < 0]
-        raise InputError(f"{what} names {listing(unknown)}, not one of {listing(names)}")
-    if readings[0] != readings[-1]:
-        raise InputError(
-            f"{what} has the labels {listing(keys)}, which could be positions or the names "
-            f"{listing(names)}; write names as strings, or give a value for each in a list"
-        )
-    for place, count in Counter(readings[0]).most_common(1):
-        if count > 1:
-            raise InputError(f"{what} names {quote(names[place])} twice")
-    return readings[0]
-
-
-def prior(given: Any, hypotheses: Names) -> Floats:
-    """A positive probability for each hypothesis, ``[H]``."""
-    if given is None:
+def check_prior(prior: Any, hypotheses: Names) -> Float64Array:
+    """Return the argument `prior` as a positive probability for each hypothesis, ``[H]``."""
+    if prior is None:
         return np.full(len(hypotheses), 1 / len(hypotheses))
-    if _has_labels(given):
-        given = _in_order("prior", given, hypotheses, None)
-        if lacking := [name for name, p in zip(hypotheses, given, strict=True) if p is None]:
+    if _has_labels(prior):
+        prior = _values_in_order("prior", prior, hypotheses, default=None)
+        lacking = [name for name, value in zip(hypotheses, prior, strict=True) if value is None]
+        if lacking:
             raise InputError(f"prior has no probability for {listing(lacking)}")
-    values = numbers("prior", given)
-    if values.shape != (len(hypotheses),):
+    probabilities = as_float_array("prior", prior)
+    if probabilities.shape != (len(hypotheses),):
         raise InputError(
             f"prior needs one entry for each of {len(hypotheses)} hypotheses, not the shape "
-            f"{values.shape}"
+            f"{probabilities.shape}"
         )
-    for name, value in zip(hypotheses, values, strict=True):
-        if not SMALLEST_PROBABILITY <= value <= 1:
+    for name, probability in zip(hypotheses, probabilities, strict=True):
+        if not SMALLEST_PROBABILITY <= probability <= 1:
             raise InputError(
-                f"prior of hypothesis {quote(name)} is {value:g}, not a positive probability"
+                f"prior of hypothesis {quote(name)} is {probability:g}, not a positive probability"
             )
-    if abs(values.sum() - 1) > SUM_TOLERANCE:
-        raise InputError(f"prior sums to {values.sum():.9g}, not 1")
-    return normalised(values)
+    if abs(probabilities.sum() - 1) > SUM_TOLERANCE:
+        raise InputError(f"prior sums to {probabilities.sum():.9g}, not 1")
+    return normalised(probabilities)
 
 
-def costs(given: Any, queries: Names) -> Floats:
-    """A positive, finite cost for each query, ``[U]``."""
-    if _has_labels(given):
-        given = _in_order("costs", given, queries, 1.0)
-    elif getattr(given, "ndim", 0) > 0:
-        given = list(given) if isinstance(given, np.ndarray) else given.tolist()
-    if not isinstance(given, list | tuple | range):
-        return np.full(len(queries), 1.0 if given is None else _cost("costs", given))
-    if len(given) != len(queries):
-        raise InputError(f"costs has {len(given)} entries for {len(queries)} queries")
-    return np.array(
-        [_cost(f"costs[{u}] (query {quote(queries[u])})", cost) for u, cost in enumerate(given)]
-    )
+def check_costs(costs: Any, queries: Names) -> Float64Array:
+    """Return the argument `costs` as a positive, finite cost for each query, ``[U]``."""
+    if costs is None:
+        return np.ones(len(queries))
+    if _has_labels(costs):
+        costs = _values_in_order("costs", costs, queries, default=1.0)
+    elif getattr(costs, "ndim", 0) > 0:
+        # An array's entries keep their NumPy type, which `_check_cost` needs to see.
+        costs = list(costs) if isinstance(costs, np.ndarray) else costs.tolist()
+    if not isinstance(costs, list | tuple | range):
+        return np.full(len(queries), _check_cost("costs", costs))
+    if len(costs) != len(queries):
+        raise InputError(f"costs has {len(costs)} entries for {len(queries)} queries")
+    checked = np.empty(len(queries))
+    for u, cost in enumerate(costs):
+        checked[u] = _check_cost(f"costs[{u}] (query {quote(queries[u])})", cost)
+    return checked
 
 
-def once(given: Any, queries: Names) -> Bools:
-    """Whether each query is once-only, ``[U]``."""
-    if given is None or _is_bool(given):
-        return np.full(len(queries), bool(given))
-    if isinstance(given, Mapping):
-        given = _in_order("once", given, queries, False)
-        for flag in (flag for flag in given if not _is_bool(flag)):
-            raise InputError(f"once must map queries to True or False, not to {quote(flag)}")
+def check_once(once: Any, queries: Names) -> BoolArray:
+    """Return the argument `once` as a flag for each query, ``[U]``."""
+    if once is None or _is_bool(once):
+        return np.full(len(queries), bool(once))
+    if isinstance(once, Mapping):
+        flags = _values_in_order("once", once, queries, default=False)
+        for flag in flags:
+            if not _is_bool(flag):
+                raise InputError(f"once must map queries to True or False, not to {quote(flag)}")
+        return np.array(flags)
     try:
-        keys = [given] if isinstance(given, str) else list(given)
+        entries = [once] if isinstance(once, str) else list(once)
     except TypeError:
-        raise InputError(f"once must be a bool or a list of queries, not {quote(given)}") from None
-    if keys and all(map(_is_bool, keys)):
-        if _has_labels(given):
-            keys = _in_order("once", given, queries, False)
-        if len(keys) != len(queries):
-            raise InputError(f"once has {len(keys)} flags for {len(queries)} queries")
-        return np.array(keys)
-    mask = np.zeros(len(queries), bool)
-    mask[label_positions("once", keys, queries)] = True
-    return mask
+        raise InputError(f"once must be a bool or a list of queries, not {quote(once)}") from None
+
+    are_flags = len(entries) > 0 and all(_is_bool(entry) for entry in entries)
+    if not are_flags:  # The entries are the names or the indices of the once-only queries.
+        is_once = np.zeros(len(queries), bool)
+        is_once[label_positions("once", entries, queries)] = True
+        return is_once
+    if _has_labels(once):
+        entries = _values_in_order("once", once, queries, default=False)
+    if len(entries) != len(queries):
+        raise InputError(f"once has {len(entries)} flags for {len(queries)} queries")
+    return np.array(entries)
 
 
-def _cost(cell: str, value: Any) -> float:
-    if isinstance(value, np.floating | np.integer):
-        value = float(str(value))  # A float32 of 0.1 is the 0.1 that was typed, not 0.10000000149.
-    return real_number(cell, value, 0)
+def label_positions(argument: str, labels: Iterable[Any], names: Names) -> list[int]:
+    """Return the position in `names` of each key of a dict, or each label of a pandas index.
+
+    A label such as 2 may mean the name "2" or the index 2. It is accepted if only one of these
+    readings fits all the labels, or if both give the same positions.
+
+    Raises:
+        InputError: If a label is unknown, ambiguous or repeated. The message names `argument`.
+    """
+    keys = list(labels)
+    by_name = name_positions([cell_text(key) for key in keys], names)
+    by_index = []
+    for key, position in zip(keys, by_name, strict=True):
+        by_index.append(position if isinstance(key, str) else _as_index(key, len(names)))
+    is_pandas_index = hasattr(labels, "is_monotonic_increasing")
+    if is_pandas_index and not any(isinstance(key, str) for key in keys):
+        by_index = _positions_of_numeric_index(argument, labels, names, by_name, by_index)
+
+    readings = [reading for reading in (by_name, by_index) if -1 not in reading]
+    if not readings:
+        unknown = [key for key, position in zip(keys, by_name, strict=True) if position < 0]
+        raise InputError(f"{argument} names {listing(unknown)}, not one of {listing(names)}")
+    if len(readings) == 2 and by_name != by_index:
+        raise InputError(
+            f"{argument} has the labels {listing(keys)}, which could be positions or the names "
+            f"{listing(names)}; write names as strings, or give a value for each in a list"
+        )
+    positions = readings[0]
+    if len(set(positions)) < len(positions):
+        repeated, _ = Counter(positions).most_common(1)[0]
+        raise InputError(f"{argument} names {quote(names[repeated])} twice")
+    return positions
 
 
-def _in_order(what: str, given: Any, names: Names, default: Any) -> list[Any]:
-    values = [default] * len(names)
-    entries = given.values() if isinstance(given, Mapping) else given.to_numpy()
-    for place, value in zip(label_positions(what, given.keys(), names), entries, strict=True):
-        values[place] = value
-    return values
+def _positions_of_numeric_index(
+    argument: str, index: Any, names: Names, by_name: list[int], by_index: list[int]
+) -> list[int]:
+    """Return what a pandas index of numbers means as positions, or -1 for each of its labels.
+
+    Such an index often just remains from a larger table, so it never reorders the values. It
+    stands for their own order if it is 0, 1, 2, ..., or if it ascends and holds none of the names.
+    """
+    in_order = list(range(len(names)))
+    if by_index == in_order:
+        return in_order
+    if len(by_name) != len(names) or -1 not in by_name:
+        return [-1] * len(by_name)
+    holds_a_name = max(by_name) >= 0
+    if holds_a_name or not index.is_monotonic_increasing:
+        raise InputError(
+            f"{argument} has the labels {listing(list(index))}, which are not {listing(names)}; "
+            "label it by these names, or pass its .to_numpy() to go by position"
+        )
+    return in_order
 
 
-def _has_labels(given: Any) -> bool:
-    return isinstance(given, Mapping) or (hasattr(given, "keys") and getattr(given, "ndim", 0) == 1)
+def _check_cost(argument: str, cost: Any) -> float:
+    if isinstance(cost, np.floating | np.integer):
+        cost = float(str(cost))  # A float32 of 0.1 is the 0.1 that was typed, not 0.10000000149.
+    return real_number(argument, cost, 0)
+
+
+def _values_in_order(argument: str, labelled: Any, names: Names, default: Any) -> list[Any]:
+    """Return the values of a dict or a Series in the order of `names`, with `default` in gaps."""
+    values = labelled.values() if isinstance(labelled, Mapping) else labelled.to_numpy()
+    positions = label_positions(argument, labelled.keys(), names)
+    ordered = [default] * len(names)
+    for position, value in zip(positions, values, strict=True):
+        ordered[position] = value
+    return ordered
+
+
+def _has_labels(values: Any) -> bool:
+    """Return whether `values` is a dict or a pandas Series."""
+    if isinstance(values, Mapping):
+        return True
+    return hasattr(values, "keys") and getattr(values, "ndim", 0) == 1
 
 
 def _is_bool(value: Any) -> bool:
     return isinstance(value, bool | np.bool_)
 
 
-def _is_index(key: Any, count: int) -> bool:
-    return isinstance(key, Integral) and not _is_bool(key) and 0 <= int(key) < count
+def _as_index(key: Any, count: int) -> int:
+    """Return `key` if it is an index below `count`, and otherwise -1."""
+    if isinstance(key, Integral) and not _is_bool(key) and 0 <= int(key) < count:
+        return int(key)
+    return -1

@@ -4,71 +4,84 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.base.cells import folded
 from hv_gym.base.errors import InputError
-from hv_gym.base.numerals import both_readings, read_numbers
+from hv_gym.base.numerals import read_numbers, read_preferring_point
 from hv_gym.base.text import listing, quote
 
 Names: TypeAlias = tuple[str, ...]
 
+_MAX_INDEX_DIGITS = 18  # A longer number might not fit an int64.
 
-def axis_names(axis: str, given: Any, count: int, prefix: str, first: int) -> Names:
-    """`count` distinct names: those `given`, or `prefix` with numbers from `first`."""
-    if given is None:
+
+def axis_names(axis: str, names: Any, count: int, prefix: str, first: int) -> Names:
+    """Return the checked names of the hypotheses or of the queries.
+
+    Args:
+        axis: "hypotheses" or "queries", for error messages.
+        names: The user's names, or None for the default ones.
+        count: How many names the table needs.
+        prefix: The letter with which a default name begins.
+        first: The number in the first default name.
+    """
+    if names is None:
         return tuple(f"{prefix}{first + index}" for index in range(count))
-    names = _distinct(axis, given)
-    if len(names) != count:
-        raise InputError(f"{axis} has {len(names)} names, but the table has {count} {axis}")
-    return names
+    checked = _distinct_names(axis, names)
+    if len(checked) != count:
+        raise InputError(f"{axis} has {len(checked)} names, but the table has {count} {axis}")
+    return checked
 
 
-def outcome_names(given: Any, queries: Names, table: Floats) -> tuple[Names, ...]:
-    """Each query's outcome names, which must reach its last possible outcome."""
-    needed = outcome_counts(table).tolist()
-    if given is None:
-        numbered = lru_cache(lambda count: tuple(map(str, range(count))))
-        return tuple(numbered(count) for count in needed)
-    given = _as_tuple("outcomes", given)
-    if all(isinstance(name, str) for name in given):
-        lists = (_distinct("outcomes", given),) * len(queries)
-    elif len(given) == len(queries):
-        lists = tuple(
-            _distinct(f"outcomes of query {quote(query)}", names)
-            for query, names in zip(queries, given, strict=True)
-        )
-    else:
-        raise InputError(f"outcomes has {len(given)} lists of names for {len(queries)} queries")
-    for query, names, count in zip(queries, lists, needed, strict=True):
+def outcome_names(outcomes: Any, queries: Names, table: Float64Array) -> tuple[Names, ...]:
+    """Return the checked names of each query's outcomes.
+
+    Args:
+        outcomes: One list of names for all queries, a list for each, or None for 0, 1, 2.
+        queries: The names of the queries.
+        table: The likelihoods. A query's names must reach its last possible outcome.
+    """
+    counts = outcome_counts(table).tolist()
+    if outcomes is None:
+        # Queries with equally many outcomes share one tuple, which saves memory in a large table.
+        default_names = {count: tuple(map(str, range(count))) for count in set(counts)}
+        return tuple(default_names[count] for count in counts)
+    names_by_query = _names_for_each_query(outcomes, queries)
+    for query, names, count in zip(queries, names_by_query, counts, strict=True):
         if not count <= len(names) <= table.shape[2]:
             raise InputError(
                 f"outcomes has {len(names)} names for query {quote(query)}, which has {count}"
             )
-    return lists
+    return names_by_query
 
 
-def outcome_counts(table: Floats) -> Any:
-    """How many outcomes each query has before its padding, ``[U]``."""
-    used = (table != 0).any(axis=0)
-    return table.shape[2] - np.argmax(used[:, ::-1], axis=1)
+def outcome_counts(table: Float64Array) -> Int64Array:
+    """Return how many outcomes each query has before its padding of zeros, as ``[U]``."""
+    is_possible = (table != 0).any(axis=0)
+    padding = np.argmax(is_possible[:, ::-1], axis=1)
+    return table.shape[2] - padding
 
 
 def index_of(what: str, key: Any, names: Names) -> int:
-    """The position in `names` of `key`, which is an index or a name."""
+    """Return the position in `names` of `key`, which is a name or an index.
+
+    Raises:
+        InputError: If `key` is neither. The message calls the argument `what`.
+    """
     if isinstance(key, str):
         if key in names:
             return names.index(key)
     elif not isinstance(key, bool | np.bool_):
         try:
-            if 0 <= operator.index(key) < len(names):
-                return operator.index(key)
+            index = operator.index(key)
         except TypeError:
-            pass
+            index = -1
+        if 0 <= index < len(names):
+            return index
     raise InputError(
         f"{what} must be an index from 0 to {len(names) - 1} or one of {listing(names)}, "
         f"not {quote(key)}"
@@ -76,64 +89,93 @@ def index_of(what: str, key: Any, names: Names) -> int:
 
 
 def typed_key(text: str, names: Names) -> int | str:
-    """What someone means by typing `text`: a name if there is one, and otherwise an index."""
+    """Return the name or the index that a user means by typing `text`. A name comes first.
+
+    Any other text is returned as it is, so that `index_of` can refuse it.
+
+    Example:
+        >>> typed_key("1", ("flu", "cold")), typed_key("1", ("1.0", "2.0"))
+        (1, '1.0')
+    """
     if text in names:
         return text
-    (places,) = places_by_number([text], names)
-    if len(places) == 1:
-        return names[places[0]]
-    if not places and text.isascii() and text.isdigit() and len(text) < 19:
+    positions = _positions_of_equal_numbers([text], names)[0]
+    if len(positions) == 1:
+        return names[positions[0]]
+    is_index = text.isascii() and text.isdigit() and len(text) <= _MAX_INDEX_DIGITS
+    if is_index and not positions:
         return int(text)
     return text
 
 
 def name_positions(texts: Sequence[str], names: Names) -> list[int]:
     """Return each text's position in `names`, or -1. "1" finds "1.0" if no name is "1"."""
-    place_of = {name: place for place, name in enumerate(names)}
-    positions = [place_of.get(text, -1) for text in texts]
+    position_of_name = {name: position for position, name in enumerate(names)}
+    positions = [position_of_name.get(text, -1) for text in texts]
     if -1 in positions:
-        for index, places in enumerate(places_by_number(texts, names)):
-            if positions[index] < 0 and len(places) == 1:
-                positions[index] = places[0]
+        for index, matches in enumerate(_positions_of_equal_numbers(texts, names)):
+            if positions[index] < 0 and len(matches) == 1:
+                positions[index] = matches[0]
     return positions
 
 
-def places_by_number(texts: Sequence[str], names: Names) -> list[list[int]]:
-    """Return for each text the positions of the names that spell the same number."""
-    places: dict[float, list[int]] = {}
-    for place, number in enumerate(_plain_numbers(names)):
-        if not math.isnan(number):
-            places.setdefault(number, []).append(place)
-    return [places.get(number, []) for number in _plain_numbers(texts)]
+def describe_near_duplicates(names: list[str]) -> str | None:
+    """Return two names that are likely to mean the same, quoted for a message, or None.
 
-
-def _plain_numbers(texts: Sequence[str]) -> list[float]:
-    """Return each text's number, or NaN. A percentage is left out, since 100% is not called 1."""
-    with_point, with_comma = both_readings(["" if "%" in text else text for text in texts])
-    return np.where(np.isnan(with_point), with_comma, with_point).tolist()
-
-
-def twins(names: list[str]) -> str | None:
-    """Two names that differ only in letter case, spacing, a final stop or a number's spelling."""
-    first: dict[str | float, str] = {}
+    Such names differ only in letter case, in spacing, in a final full stop, or in how they spell
+    a number.
+    """
+    first_spelling: dict[str | float, str] = {}
     for name, number in zip(names, read_numbers(names, ".").tolist(), strict=True):
-        key = folded(name).rstrip(".") if np.isnan(number) else number
-        if first.setdefault(key, name) != name:
-            return f"{quote(first[key])} and {quote(name)}"
+        meaning = folded(name).rstrip(".") if math.isnan(number) else number
+        earlier_name = first_spelling.setdefault(meaning, name)
+        if earlier_name != name:
+            return f"{quote(earlier_name)} and {quote(name)}"
     return None
 
 
-def _as_tuple(axis: str, given: Any) -> tuple[Any, ...]:
-    if isinstance(given, str | bytes | Mapping | Set) or not isinstance(given, Iterable):
-        raise InputError(f"{axis} must be a list of names, not {quote(given)}")
-    return tuple(given)
+def _positions_of_equal_numbers(texts: Sequence[str], names: Names) -> list[list[int]]:
+    """Return for each text the positions of the names that spell the same number."""
+    positions_of_number: dict[float, list[int]] = {}
+    for position, number in enumerate(_numbers_in_names(names)):
+        if not math.isnan(number):
+            positions_of_number.setdefault(number, []).append(position)
+    return [positions_of_number.get(number, []) for number in _numbers_in_names(texts)]
 
 
-def _distinct(axis: str, given: Any) -> Names:
-    names = _as_tuple(axis, given)
+def _numbers_in_names(names: Sequence[str]) -> list[float]:
+    """Return each name's number, or NaN. A percentage is NaN too, since nobody calls 100% "1"."""
+    without_percentages = ["" if "%" in name else name for name in names]
+    return read_preferring_point(without_percentages).tolist()
+
+
+def _names_for_each_query(outcomes: Any, queries: Names) -> tuple[Names, ...]:
+    """Return a tuple of names for each query, from one list for all or from a list for each."""
+    entries = _as_tuple("outcomes", outcomes)
+    if all(isinstance(entry, str) for entry in entries):
+        shared_names = _distinct_names("outcomes", entries)
+        return tuple(shared_names for _ in queries)
+    if len(entries) != len(queries):
+        raise InputError(f"outcomes has {len(entries)} lists of names for {len(queries)} queries")
+    return tuple(
+        _distinct_names(f"outcomes of query {quote(query)}", names)
+        for query, names in zip(queries, entries, strict=True)
+    )
+
+
+def _as_tuple(argument: str, names: Any) -> tuple[Any, ...]:
+    if isinstance(names, str | bytes | Mapping | Set) or not isinstance(names, Iterable):
+        raise InputError(f"{argument} must be a list of names, not {quote(names)}")
+    return tuple(names)
+
+
+def _distinct_names(argument: str, names: Any) -> Names:
+    """Return `names` as a tuple, if they are distinct strings and none is blank."""
+    names = _as_tuple(argument, names)
     for name in names:
         if not isinstance(name, str) or not name.strip():
-            raise InputError(f"{axis} must be named by non-empty strings, not {quote(name)}")
+            raise InputError(f"{argument} must be named by non-empty strings, not {quote(name)}")
     if len(set(names)) < len(names):
-        raise InputError(f"{axis} has the name {quote(Counter(names).most_common(1)[0][0])} twice")
-    return tuple(map(str, names))
+        repeated, _ = Counter(names).most_common(1)[0]
+        raise InputError(f"{argument} has the name {quote(repeated)} twice")
+    return tuple(str(name) for name in names)

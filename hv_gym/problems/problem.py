@@ -1,62 +1,118 @@
-"""The table of likelihoods that defines a problem."""
+"""The table of likelihoods that defines a problem.
+
+Pickles name this module and its class `Problem`, so neither may move.
+"""
 
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hv_gym.base.arguments import parse_options, real_number
-from hv_gym.base.arrays import Bools, Floats, frozen
+from hv_gym.base.arguments import parse_options
+from hv_gym.base.arrays import BoolArray, Float64Array, frozen
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import PathLike, about, as_path
 from hv_gym.base.text import listing, quote
-from hv_gym.problems import catalogue, documents, labelled, validation
+from hv_gym.problems import fit_notes
 from hv_gym.problems.binning_loss import notify_of_binning_loss
+from hv_gym.problems.catalogue import CATALOGUE, ProblemArguments, call_factory
+from hv_gym.problems.documents import VERSION_OF_KEY, from_document, to_document
+from hv_gym.problems.labelled import check_costs, check_once, check_prior
 from hv_gym.problems.missing import check_blank_and_missing
 from hv_gym.problems.names import Names, axis_names, outcome_names
-from hv_gym.problems.notes import Notes, revised, tell_of_fitting
 from hv_gym.problems.quantisation import quantise
+from hv_gym.problems.validation import as_table, check_and_smooth, check_smoothing
 
-_KEPT: Any = type("Kept", (), {"__repr__": lambda _: "<unchanged>"})()
+# The last bits of a computed table differ between machines, so a fingerprint rounds them off.
+_BITS_ROUNDED_OFF = 12
+_FINGERPRINT_LENGTH = 32
+
+
+class _Unchanged:
+    """The default of the arguments of `Problem.replace`, for which None has a meaning."""
+
+    def __repr__(self) -> str:
+        return "<unchanged>"
+
+
+_UNCHANGED: Any = _Unchanged()
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Problem:
     """A validated, immutable table ``p[h, u, y]`` with a prior, costs and names.
 
+    There are H hypotheses, U queries, and at most Y outcomes of a query. Two problems are equal
+    if their tables, priors, costs, once-only queries and names are.
+
     Args:
         likelihoods: The probability of outcome y for query u under hypothesis h. Queries with
             fewer outcomes may be shorter lists, or padded with zeros.
         prior: One positive probability for each hypothesis, in order or by name. The default is
             uniform.
-        hypotheses: Names. The default is h0, h1, ...
-        queries: Names. The default is u1, u2, ..., as in the paper.
+        hypotheses: The names of the hypotheses. The default is h0, h1, ...
+        queries: The names of the queries. The default is u1, u2, ..., as in the paper.
         outcomes: One list of names for all queries, or a list for each. The default is 0, 1, ...
-        smoothing: Added to every possible outcome's probability before rows are normalised again.
+        smoothing: A number that is added to the probability of every possible outcome, before
+            the rows are normalised again.
         notes: Sentences on how the table was made. They are saved with it.
         costs: What each query costs: a positive number for all, or one for each, in order or by
             name. The default is 1, also for a query that is not named.
-        once: Whether asking a query again gives no news, as with one individual: True for all
-            queries, or the names, indices or flags of those for which it holds.
+        once: Whether asking a query again gives no news, as with one individual. It is True for
+            all queries, or holds the names, indices or flags of the once-only queries.
         blank: The answer that a blank cell stands for when `Cases` reads rows for this problem.
         missing: The codes that `Cases` reads as missing values. `fit` sets this and `blank`.
+        _fitted: Only `fit` and `replace` pass this. Otherwise the notes are taken for stored
+            ones, which say whether the problem was fitted.
+
+    Attributes:
+        likelihoods: The table, ``[H, U, Y]``. Like the other arrays, it is read-only.
+        prior: The probability of each hypothesis, ``[H]``.
+        hypotheses: The names of the hypotheses.
+        queries: The names of the queries.
+        outcomes: The names of each query's outcomes.
+        notes: The sentences on how the table was made.
+        costs: The cost of each query, ``[U]``.
+        once: Whether each query is once-only, ``[U]``.
+        blank: The answer that a blank cell stands for, or None if a blank is missing.
+        missing: The codes for a missing value, as texts.
+        fitted: Whether `fit` estimated the table from labelled rows.
+
+    Raises:
+        InputError: If a row is no distribution, if an outcome is impossible under only some
+            hypotheses, or if another argument does not fit the table. The message names the cell.
+
+    Example:
+        >>> problem = Problem(
+        ...     [[[0.9, 0.1]], [[0.2, 0.8]]],
+        ...     prior={"well": 0.75, "ill": 0.25},
+        ...     hypotheses=["well", "ill"],
+        ...     queries=["swab"],
+        ...     outcomes=["negative", "positive"],
+        ... )
+        >>> problem
+        <Problem: 2 hypotheses, 1 queries, up to 2 outcomes>
+        >>> problem.likelihoods[1, 0]
+        array([0.2, 0.8])
     """
 
-    likelihoods: Floats
-    prior: Floats
+    likelihoods: Float64Array
+    prior: Float64Array
     hypotheses: Names
     queries: Names
     outcomes: tuple[Names, ...]
     notes: tuple[str, ...]
-    costs: Floats
-    once: Bools
+    costs: Float64Array
+    once: BoolArray
     blank: str | None = None
     missing: tuple[str, ...] = ()
+    fitted: bool = False
 
     def __init__(
         self,
@@ -72,73 +128,137 @@ class Problem:
         once: Any = False,
         blank: Any = None,
         missing: Any = (),
+        _fitted: bool | None = None,
     ) -> None:
-        table = validation.as_table(likelihoods)
-        hypotheses = axis_names("hypotheses", hypotheses, table.shape[0], "h", first=0)
-        queries = axis_names("queries", queries, table.shape[1], "u", first=1)
-        named = outcome_names(outcomes, queries, table)
-        table = validation.distributions(table, hypotheses, queries, named, smoothing)
+        table = as_table(likelihoods)
+        hypotheses = axis_names("hypotheses", hypotheses, table.shape[0], prefix="h", first=0)
+        queries = axis_names("queries", queries, table.shape[1], prefix="u", first=1)
+        outcomes = outcome_names(outcomes, queries, table)
+        table = check_and_smooth(table, hypotheses, queries, outcomes, smoothing)
+        if isinstance(notes, str):
+            notes = [notes]
+
+        # The class is frozen, so its fields are set through its __dict__. A sweep's digest of a
+        # policy that holds a problem depends on their order.
         vars(self).update(
             likelihoods=frozen(table),
-            prior=frozen(labelled.prior(prior, hypotheses)),
+            prior=frozen(check_prior(prior, hypotheses)),
             hypotheses=hypotheses,
             queries=queries,
-            outcomes=named,
-            notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
-            costs=frozen(labelled.costs(costs, queries)),
-            once=frozen(labelled.once(once, queries)),
+            outcomes=outcomes,
+            notes=tuple(str(note) for note in notes),
+            costs=frozen(check_costs(costs, queries)),
+            once=frozen(check_once(once, queries)),
         )
         blank, missing = check_blank_and_missing(blank, missing)
-        if blank is not None or missing:  # Any other problem is pickled and digested without them.
+        # A problem without these two keeps the class's defaults, and the digest of release 1.1.0.
+        if blank is not None or missing:
             vars(self).update(blank=blank, missing=missing)
+        if _fitted is None:
+            _fitted = fit_notes.begin_with_summary(self.notes)
+        vars(self).update(fitted=_fitted)
 
-    def replace(self, *, prior: Any = _KEPT, costs: Any = _KEPT, once: Any = _KEPT) -> "Problem":
-        """A copy with another prior, other costs or other once-only queries.
+    def replace(
+        self, *, prior: Any = _UNCHANGED, costs: Any = _UNCHANGED, once: Any = _UNCHANGED
+    ) -> "Problem":
+        """Return a copy with another prior, other costs or other once-only queries.
 
-        Each is given as to `Problem` and replaces the old one whole. None restores the default.
+        An argument replaces the old value whole, and None restores the default.
+
+        Args:
+            prior: The new prior, as for `Problem`.
+            costs: The new costs, as for `Problem`.
+            once: The new once-only queries, as for `Problem`.
+
+        Returns:
+            The new problem. If it was fitted, its notes describe the new values.
+
+        Raises:
+            InputError: If `Problem` would refuse a value.
+
+        Example:
+            >>> Problem.load("setup1").replace(costs={"u2": 5}).costs
+            array([1., 5.])
         """
-        given = {"prior": prior, "costs": costs, "once": once}
-        fields = {key: value for key, value in vars(self).items() if key != "fingerprint"}
-        fields.update((key, new) for key, new in given.items() if new is not _KEPT)
-        told = None if prior is _KEPT else "a uniform prior" if prior is None else "a given prior"
-        fields["notes"] = revised(self.notes, told, labelled.once(fields["once"], self.queries))
-        return Problem(**fields)
+        arguments = self._stored_fields()
+        if prior is not _UNCHANGED:
+            arguments["prior"] = prior
+        if costs is not _UNCHANGED:
+            arguments["costs"] = costs
+        if once is not _UNCHANGED:
+            arguments["once"] = check_once(once, self.queries)
+        if self.fitted:
+            notes = fit_notes.with_note_on_repeats(self.notes, arguments["once"])
+            if prior is None:
+                notes = fit_notes.with_prior_reworded(notes, fit_notes.UNIFORM_PRIOR)
+            elif prior is not _UNCHANGED:
+                notes = fit_notes.with_prior_reworded(notes, fit_notes.USERS_PRIOR)
+            arguments["notes"] = notes
+        return Problem(**arguments, _fitted=self.fitted)
 
     @classmethod
     def load(cls, source: "ProblemLike", **options: Any) -> "Problem":
-        """A built-in problem by name, a JSON, ``.npy``, CSV, TSV or xlsx file, or a `to_dict`.
+        """Return the problem that a name, a file or a dictionary stands for.
 
-        A built-in family takes its options as keywords or in the name, as in ``random:seed=3``.
-        A file takes ``smoothing``, ``encoding`` (CSV and TSV) and ``sheet`` (xlsx). A matrix
-        takes ``blank``, the probability of a yes that a blank cell stands for. A built-in name
-        wins over a file of the same name.
+        Args:
+            source: The name of a built-in or registered problem, the path of a JSON, ``.npy``,
+                CSV, TSV or xlsx file, a dictionary from `to_dict`, or a `Problem`. A name wins
+                over a file of the same name.
+            **options: A named problem takes its options here or in its name, as in
+                ``random:seed=3``. A dictionary takes ``smoothing``. A file takes ``smoothing``,
+                ``encoding`` (CSV and TSV) and ``sheet`` (xlsx). A file that holds a matrix also
+                takes ``blank``, the probability of a yes that a blank cell stands for.
+
+        Returns:
+            The problem. If `source` is a `Problem`, it is that very object.
+
+        Raises:
+            InputError: If there is no such problem or file, if the file holds no valid problem,
+                or if an option is unknown or invalid.
+
+        Example:
+            >>> Problem.load("setup2")
+            <Problem: 3 hypotheses, 4 queries, up to 2 outcomes>
+            >>> Problem.load("random:seed=3") == Problem.load("random", seed=3)
+            True
         """
         if isinstance(source, Problem):
             if options:
                 raise InputError(f"a Problem takes no options, but got {listing(list(options))}")
             return source
         if isinstance(source, Mapping):
-            options = parse_options("a mapping", documents.from_document, options)
-            return cls(**documents.from_document(source, **options))
-        if isinstance(source, str) and source.split(":")[0] in catalogue.CATALOGUE:
-            made = catalogue.build(source, options)
-            if not isinstance(made, Problem | validation.Fields):
-                raise InputError(f"the factory of {source} must return a Problem: {quote(made)}")
-            return made if isinstance(made, Problem) else cls(**made)
-        if not isinstance(source, str | os.PathLike):
-            raise InputError(
-                f"problem must be a Problem, a built-in name or a path, not "
-                f"{type(source).__name__}; wrap a table as Problem(table)"
-            )
-        with about(path := as_path("problem", source)):
+            options = parse_options("a mapping", from_document, options)
+            return cls(**from_document(source, **options))
+        if isinstance(source, str) and source.split(":")[0] in CATALOGUE:
+            return cls._from_catalogue(source, options)
+        if isinstance(source, str | os.PathLike):
+            return cls._from_file(as_path("problem", source), options)
+        raise InputError(
+            f"problem must be a Problem, a built-in name or a path, not "
+            f"{type(source).__name__}; wrap a table as Problem(table)"
+        )
+
+    @classmethod
+    def _from_catalogue(cls, spec: str, options: Mapping[str, Any]) -> "Problem":
+        result = call_factory(spec, options)
+        if isinstance(result, ProblemArguments):
+            return cls(**result)
+        if isinstance(result, Problem):
+            return result
+        raise InputError(f"the factory of {spec} must return a Problem: {quote(result)}")
+
+    @classmethod
+    def _from_file(cls, path: Path, options: Mapping[str, Any]) -> "Problem":
+        from hv_gym.data.problem_files import read_problem_file
+
+        with about(path):
             if not path.exists():
                 raise InputError(
                     "no such file or built-in problem; "
-                    f"the built-in ones are {listing(list(catalogue.CATALOGUE))}"
+                    f"the built-in ones are {listing(list(CATALOGUE))}"
                 )
-            from hv_gym.data.problem_files import read
-
-            return cls(**read(path, **parse_options("a file", read, options)))
+            options = parse_options("a file", read_problem_file, options)
+            return cls(**read_problem_file(path, **options))
 
     @classmethod
     def fit(
@@ -160,7 +280,7 @@ class Problem:
         blank: Any = None,
         missing: Any = (),
     ) -> "Problem":
-        """Estimate a problem from labelled rows. Its `notes` say what was done.
+        """Estimate a problem from labelled rows, by counting each column's values in each class.
 
         Args:
             data: A CSV, TSV, ARFF or xlsx file, or a pandas DataFrame.
@@ -170,23 +290,63 @@ class Problem:
             bins: How many quantile bins replace a numeric column with many values.
             keep: Columns to use although they look like identifiers, counts or probabilities.
             encoding: A text file's encoding, where it is neither UTF-8 nor UTF-16.
-            sheet: A workbook's sheet, where several would do.
-            once: As for `Problem`. Pass True if all queries will go to one individual.
-            costs: As for `Problem`.
-            prior: As for `Problem`, or "frequencies" for the classes' shares of the rows.
+            sheet: The name of a workbook's sheet, where several hold a table.
+            once: The once-only queries, as for `Problem`. Pass True if all queries will go to
+                one individual.
+            costs: The queries' costs, as for `Problem`.
+            prior: The prior, as for `Problem`, or "frequencies" for the classes' shares of the
+                rows.
             weight: A column that tells how many individuals each row stands for.
             header: False if the first row is data. The columns are then named 1, 2, 3.
             blank: The answer that a blank cell stands for, such as "no" beside ticks. By default
                 a blank is missing.
             missing: Codes that stand for a missing value, such as ``[-9]``.
-        """
-        from hv_gym.data.fitting.fit import Recipe, fit
-        from hv_gym.data.labelled_rows import opened
 
-        recipe = Recipe(drop, smoothing, bins, keep, prior, costs, once, blank, missing)
+        Returns:
+            The fitted problem. Its `notes` say what was done to the data, and anything doubtful
+            also gives a `Notice`.
+
+        Raises:
+            InputError: If the data cannot be read, has fewer than two classes or no usable
+                column, or if an argument is invalid or names no column.
+
+        Example:
+            >>> import pandas as pd
+            >>> rows = pd.DataFrame(
+            ...     {"illness": ["flu", "flu", "cold", "cold"], "fever": ["yes", "yes", "no", "no"]}
+            ... )
+            >>> problem = Problem.fit(rows, "illness")
+            >>> problem.hypotheses, problem.outcomes
+            (('cold', 'flu'), (('no', 'yes'),))
+            >>> problem.likelihoods[1, 0]
+            array([0.25, 0.75])
+        """
+        from hv_gym.data.fitting.fit import FitOptions, fit_rows
+        from hv_gym.data.labelled_rows import Notes, open_rows
+
+        options = FitOptions(
+            drop=drop,
+            smoothing=smoothing,
+            bins=bins,
+            keep=keep,
+            prior=prior,
+            costs=costs,
+            once=once,
+            blank=blank,
+            missing=missing,
+        )
         notes = Notes()
-        with opened(data, label, notes, weight, header, encoding, sheet, recipe.missing) as rows:
-            return cls(**fit(rows, recipe, notes))
+        with open_rows(
+            data,
+            label,
+            notes,
+            weight=weight,
+            header=header,
+            encoding=encoding,
+            sheet=sheet,
+            missing=options.missing,
+        ) as rows:
+            return cls(**fit_rows(rows, options, notes))
 
     @classmethod
     def from_distributions(
@@ -199,18 +359,31 @@ class Problem:
         queries: Sequence[str] | None = None,
         smoothing: float = 0.0,
     ) -> "Problem":
-        """Cut distributions into bins. A notice tells if that loses more than 1% of R*.
+        """Make a problem by cutting the distributions of measurements into bins.
 
         Args:
             distributions: Frozen SciPy distributions, as ``distributions[h][u]``.
-            prior: As for `Problem`.
+            prior: The prior, as for `Problem`.
             bins: The largest number of outcomes that a query gets.
-            hypotheses: As for `Problem`.
-            queries: As for `Problem`.
-            smoothing: Added to every bin's probability. It is needed where a bin is impossible
-                under some hypothesis, or so unlikely that its probability underflows.
+            hypotheses: The names of the hypotheses, as for `Problem`.
+            queries: The names of the queries, as for `Problem`.
+            smoothing: A number that is added to every bin's probability. It is needed where a bin
+                is impossible under some hypothesis, or so unlikely that its probability underflows.
+
+        Returns:
+            The problem, whose outcomes are named after their bins. A `Notice` tells if the bins
+            lose more than 1% of R*.
+
+        Raises:
+            InputError: If an entry is no frozen SciPy distribution, if smoothing is needed and
+                is 0, or if another argument is invalid.
+
+        Example:
+            >>> from scipy.stats import norm
+            >>> Problem.from_distributions([[norm(0, 1)], [norm(1, 1)]])
+            <Problem: 2 hypotheses, 1 queries, up to 32 outcomes>
         """
-        smoothing = real_number("smoothing", smoothing, 0, 1e15, closed=True)
+        smoothing = check_smoothing(smoothing)
         table, outcomes, fine_tables = quantise(distributions, bins, allow_zeros=smoothing > 0)
         problem = cls(
             table,
@@ -224,29 +397,67 @@ class Problem:
         return problem
 
     def save(self, path: PathLike) -> None:
-        """Write the whole problem to a ``.json`` file, or its bare table to a ``.npy`` file."""
-        from hv_gym.data.problem_files import write
+        """Write the problem to a file that `load` reads.
 
-        write(vars(self), as_path("path", path))
+        Args:
+            path: A ``.json`` file for the whole problem, or a ``.npy`` file for its bare table.
+                Its folder is made if need be, and an existing file is replaced.
+
+        Raises:
+            InputError: If the path has another suffix, cannot be written, or holds another kind
+                of hv-gym file, such as a saved agent.
+
+        Example:
+            >>> import tempfile
+            >>> problem = Problem.load("setup1")
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     problem.save(f"{folder}/problem.json")
+            ...     Problem.load(f"{folder}/problem.json") == problem
+            True
+        """
+        from hv_gym.data.problem_files import write_problem_file
+
+        write_problem_file(self, as_path("path", path))
 
     def to_dict(self) -> dict[str, Any]:
-        """What `save` writes, as plain lists and numbers. It is taken wherever a problem is."""
-        return documents.to_document(vars(self))
+        """Return what `save` writes to a JSON file.
+
+        Returns:
+            A dictionary of plain lists, texts and numbers. It is accepted wherever a problem is.
+
+        Example:
+            >>> Problem.load("setup1").to_dict()["queries"]
+            ['u1', 'u2']
+        """
+        return to_document(self._stored_fields())
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the table, the prior, `costs` and `once`, to 12 digits, but not of names."""
+        """Return a digest of the table, the prior, `costs` and `once`, as 32 hexadecimal digits.
+
+        The numbers count to about 12 significant digits, and the names do not count.
+        """
+        arrays = [self.likelihoods, self.prior]
+        if (self.costs != 1).any() or self.once.any():
+            arrays += [self.costs, self.once.astype(np.float64)]
         digest = hashlib.sha256(repr(self.likelihoods.shape).encode())
-        extras = (self.costs, self.once * 1.0) if (self.costs != 1).any() or self.once.any() else ()
-        for values in (self.likelihoods, self.prior, *extras):
-            # The last bits of a computed table differ between machines.
-            digest.update(((values.view(np.int64) + 2**11) >> 12).astype("<i8").tobytes())
-        return digest.hexdigest()[:32]
+        for array in arrays:
+            bits = array.view(np.int64)
+            rounded_bits = (bits + 2 ** (_BITS_ROUNDED_OFF - 1)) >> _BITS_ROUNDED_OFF
+            digest.update(rounded_bits.astype("<i8").tobytes())
+        return digest.hexdigest()[:_FINGERPRINT_LENGTH]
+
+    def _stored_fields(self) -> dict[str, Any]:
+        """Return the fields that a file can hold. Each is also an argument of `Problem`."""
+        return {key: getattr(self, key) for key in VERSION_OF_KEY}
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (
+        if self is other:
+            return True
+        return (
             isinstance(other, Problem)
-            and (self.hypotheses, self.queries) == (other.hypotheses, other.queries)
+            and self.hypotheses == other.hypotheses
+            and self.queries == other.queries
             and self.outcomes == other.outcomes
             and np.array_equal(self.likelihoods, other.likelihoods)
             and np.array_equal(self.prior, other.prior)
@@ -258,23 +469,31 @@ class Problem:
         return hash(self.fingerprint)
 
     def __repr__(self) -> str:
-        return "<Problem: {} hypotheses, {} queries, up to {} outcomes>".format(
-            *self.likelihoods.shape
-        )
+        hypotheses, queries, outcomes = self.likelihoods.shape
+        return f"<Problem: {hypotheses} hypotheses, {queries} queries, up to {outcomes} outcomes>"
 
     def __deepcopy__(self, memo: object) -> Self:
-        return self
+        return self  # It is immutable, so copies can share it.
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        count = len(state["queries"])  # Release 1.0.0 pickled neither costs nor once.
-        state = {"costs": np.ones(count), "once": np.zeros(count, bool), **state}
-        arrays = {key: frozen(state[key]) for key in ("likelihoods", "prior", "costs", "once")}
-        vars(self).update(state, **arrays)
+        """Restore a pickle of any release, and make its arrays read-only again."""
+        query_count = len(state["queries"])
+        # Release 1.0.0 pickled neither costs nor once.
+        fields: dict[str, Any] = {
+            "costs": np.ones(query_count),
+            "once": np.zeros(query_count, bool),
+        }
+        fields.update(state)
+        if "fitted" not in fields:  # Up to release 1.1.0, only the notes said so.
+            fields["fitted"] = fit_notes.begin_with_summary(fields["notes"])
+        for key in ("likelihoods", "prior", "costs", "once"):
+            fields[key] = frozen(fields[key])
+        vars(self).update(fields)
 
 
 ProblemLike: TypeAlias = Problem | PathLike | Mapping[str, Any]
 
 
 def was_fitted(problem: Problem) -> bool:
-    """Whether `Problem.fit` made it, which its first note tells."""
-    return tell_of_fitting(problem.notes)
+    """Return whether `Problem.fit` made the problem."""
+    return problem.fitted

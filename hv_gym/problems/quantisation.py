@@ -1,4 +1,7 @@
-"""Continuous measurements, cut into bins."""
+"""Cutting the distributions of continuous measurements into bins.
+
+Below `quantise`, `distributions` are those of one query, with one for each hypothesis.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hv_gym.base.arguments import whole_number
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
 from hv_gym.problems.bins import bin_names
@@ -15,40 +18,64 @@ from hv_gym.problems.validation import SMALLEST_PROBABILITY
 # Likelihood ratios are largest in the tails, so the cuts reach further out than equal-probability
 # bins would: they are quantiles at the levels of a normal variable this many times too wide.
 _TAIL_STRETCH = np.sqrt(3)
+_QUANTILES_PER_BIN = 16
+_MIN_FINE_EDGES = 512
+
+# Edges are rounded to between so many significant digits.
+_FEWEST_DIGITS = 3
+_MOST_DIGITS = 15
+# The shortest edges may lose this share of a divergence. Longer ones must lose next to nothing.
+_LOSS_FOR_SHORTEST_EDGES = 0.01
+_LOSS_FOR_LONGER_EDGES = 1e-5
 
 
 def quantise(
     distributions: Sequence[Sequence[Any]], bins: int, allow_zeros: bool
-) -> tuple[Floats, list[list[str]], list[Floats]]:
-    """Cut frozen SciPy ``distributions[h][u]`` into bins.
+) -> tuple[Float64Array, list[list[str]], list[Float64Array]]:
+    """Cut frozen SciPy distributions into bins.
+
+    Args:
+        distributions: The distribution of query u under hypothesis h, as ``distributions[h][u]``.
+        bins: The largest number of bins that a query gets.
+        allow_zeros: Whether a bin may be impossible under only some hypotheses.
 
     Returns:
-        ``p[h, u, y]``, the outcomes' names, and for each query the probabilities of far narrower
-        bins, ``[H, fine bins]``, which stand for the distributions themselves.
+        The table ``p[h, u, y]``, the names of each query's outcomes, and a fine table for each
+        query. A fine table ``[H, fine bins]`` has such narrow bins that it can stand for the
+        distributions themselves.
     """
     bins = whole_number("bins", bins, 2)
-    rows = _checked(distributions)
-    check_cells(len(rows) * len(rows[0]) * bins, "the table")
-    table = np.zeros((len(rows), len(rows[0]), bins))
-    names = []
+    by_hypothesis = _check_distributions(distributions)
+    by_query = list(zip(*by_hypothesis, strict=True))
+    check_cells(len(by_hypothesis) * len(by_query) * bins, "the table")
+    table = np.zeros((len(by_hypothesis), len(by_query), bins))
+    outcome_names = []
     fine_tables = []
-    for u, column in enumerate(zip(*rows, strict=True)):
-        quantiles = _pooled_quantiles(column, bins)
-        edges = _shortened(column, _edges(column, quantiles, bins))
-        table[:, u, : len(edges) + 1] = _shares(column, edges)
-        if not allow_zeros and not _bounded(table[:, u]):
+    for u, query_distributions in enumerate(by_query):
+        quantiles = _pooled_quantiles(query_distributions, bins)
+        exact_edges = _choose_edges(query_distributions, quantiles, bins)
+        edges = _round_edges(query_distributions, exact_edges)
+        table[:, u, : len(edges) + 1] = _bin_probabilities(query_distributions, edges)
+        if not allow_zeros and not _has_bounded_ratios(table[:, u]):
             raise InputError(
                 f"the distributions[h][{u}] differ in their support, or lie so far apart that a "
                 "measurement is impossible under some of them; likelihood ratios must be bounded, "
                 "so pass a small smoothing, such as smoothing=1e-12"
             )
-        names.append(bin_names([f"{edge:.15g}" for edge in edges]))
-        fine_edges = np.union1d(edges, _thinned(quantiles, max(16 * bins, 512)))
-        fine_tables.append(np.maximum(_shares(column, fine_edges), 0))
-    return table, names, fine_tables
+        outcome_names.append(bin_names([f"{edge:.{_MOST_DIGITS}g}" for edge in edges]))
+        fine_count = max(_QUANTILES_PER_BIN * bins, _MIN_FINE_EDGES)
+        fine_edges = np.union1d(edges, _thin_out(quantiles, fine_count))
+        fine_tables.append(np.maximum(_bin_probabilities(query_distributions, fine_edges), 0))
+    return table, outcome_names, fine_tables
 
 
-def _checked(distributions: Any) -> list[list[Any]]:
+def safe_log(probabilities: Float64Array) -> Float64Array:
+    """Return the logarithms of probabilities, with a finite value for a probability of 0."""
+    return np.log(np.maximum(probabilities, SMALLEST_PROBABILITY))
+
+
+def _check_distributions(distributions: Any) -> list[list[Any]]:
+    """Return the user's ``distributions[h][u]`` as lists, if they form a valid table."""
     try:
         rows = [list(row) for row in distributions]
     except TypeError:
@@ -59,9 +86,8 @@ def _checked(distributions: Any) -> list[list[Any]]:
             "for each query"
         )
     for h, row in enumerate(rows):
-        for u, each in enumerate(row):
-            frozen = all(hasattr(each, name) for name in ("dist", "cdf", "sf", "ppf"))
-            if not frozen or np.shape(each.ppf(0.5)) != () or not np.isfinite(each.ppf(0.5)):
+        for u, distribution in enumerate(row):
+            if not _is_frozen_scalar_distribution(distribution):
                 raise InputError(
                     f"distributions[{h}][{u}] must be a frozen SciPy distribution with valid "
                     "scalar parameters, such as scipy.stats.norm(0, 1)"
@@ -69,74 +95,99 @@ def _checked(distributions: Any) -> list[list[Any]]:
     return rows
 
 
-def _pooled_quantiles(column: Sequence[Any], bins: int) -> Floats:
-    """Return 16 quantiles for each bin from every hypothesis's distribution, in one array."""
+def _is_frozen_scalar_distribution(distribution: Any) -> bool:
+    if not all(hasattr(distribution, name) for name in ("dist", "cdf", "sf", "ppf")):
+        return False
+    median = distribution.ppf(0.5)  # SciPy gives NaN if the parameters are invalid.
+    return np.shape(median) == () and bool(np.isfinite(median))
+
+
+def _pooled_quantiles(distributions: Sequence[Any], bins: int) -> Float64Array:
+    """Return many quantiles of every hypothesis's distribution, in one array."""
     from scipy.stats import norm
 
-    fine = 16 * bins
-    levels = norm.cdf(_TAIL_STRETCH * norm.ppf(np.arange(1, fine) / fine))
-    pooled = np.concatenate([distribution.ppf(levels) for distribution in column])
+    count = _QUANTILES_PER_BIN * bins
+    even_levels = np.arange(1, count) / count
+    levels = norm.cdf(_TAIL_STRETCH * norm.ppf(even_levels))
+    pooled = np.concatenate([distribution.ppf(levels) for distribution in distributions])
     return pooled[np.isfinite(pooled)]
 
 
-def _thinned(quantiles: Floats, most: int) -> Floats:
-    """Return at most `most` of the distinct quantiles, evenly by rank and with both ends."""
+def _thin_out(quantiles: Float64Array, count: int) -> Float64Array:
+    """Return at most `count` of the distinct quantiles, evenly by rank and with both ends."""
     distinct = np.unique(quantiles)
-    ranks = np.linspace(0, len(distinct) - 1, min(most, len(distinct)))
+    ranks = np.linspace(0, len(distinct) - 1, min(count, len(distinct)))
     return distinct[ranks.round().astype(np.int64)]
 
 
-def _edges(column: Sequence[Any], quantiles: Floats, bins: int) -> Floats:
-    """Cuts that give every hypothesis's distribution an equal share of the bins."""
-    edges = np.quantile(quantiles, np.arange(1, bins) / bins, method="inverted_cdf")
-    edges = np.unique(edges)
-    # A cut at the top of a discrete support parts nothing, so one goes just below it.
+def _choose_edges(distributions: Sequence[Any], quantiles: Float64Array, bins: int) -> Float64Array:
+    """Return edges that give every hypothesis's distribution an equal share of the bins."""
+    edges = np.unique(np.quantile(quantiles, np.arange(1, bins) / bins, method="inverted_cdf"))
     top = edges[-1]
-    if all(hasattr(each, "pmf") and each.sf(top) == 0 for each in column):
-        below = [(each, (1 - each.pmf(top)) * (1 - 1e-9)) for each in column]
-        lower = [each.ppf(level) for each, level in below if level > 0]
-        if lower and max(lower) not in edges:
-            edges = np.append(edges[:-1], max(lower))
+    is_top_of_discrete_support = all(
+        hasattr(distribution, "pmf") and distribution.sf(top) == 0 for distribution in distributions
+    )
+    if not is_top_of_discrete_support:
+        return edges
+    # Nothing lies above the last edge, so it moves down to the next value that can occur.
+    next_values = []
+    for distribution in distributions:
+        # The factor keeps rounding from carrying the level up to the top value itself.
+        level = (1 - distribution.pmf(top)) * (1 - 1e-9)
+        if level > 0:
+            next_values.append(distribution.ppf(level))
+    if next_values and max(next_values) not in edges:
+        return np.append(edges[:-1], max(next_values))
     return edges
 
 
-def _shortened(column: Sequence[Any], edges: Floats) -> Floats:
-    """`edges` as short numbers, so that a name tells exactly where the cut is.
+def _round_edges(distributions: Sequence[Any], edges: Float64Array) -> Float64Array:
+    """Return the edges as short numbers, so that a bin's name tells exactly where it is cut.
 
-    The shortest that keep the cuts apart will do if they cost little; any others must cost nothing.
+    Digits are added until the edges stay distinct and the rounding loses little information.
     """
-    exact, slack = _shares(column, edges), 0.01
-    for digits in range(3, 16):
+    exact_table = _bin_probabilities(distributions, edges)
+    allowed_loss = _LOSS_FOR_SHORTEST_EDGES
+    for digits in range(_FEWEST_DIGITS, _MOST_DIGITS + 1):
         rounded = np.unique([float(f"{edge:.{digits}g}") for edge in edges])
         if len(rounded) < len(edges):
             continue
-        shares = _shares(column, rounded)
-        moved = np.abs(np.cumsum(shares - exact, axis=1)).max()
-        if _bounded(shares) and (moved <= slack / 2 or _keeps(shares, exact, 1 - slack)):
+        table = _bin_probabilities(distributions, rounded)
+        if _has_bounded_ratios(table) and _loses_little(table, exact_table, allowed_loss):
             break
-        slack = 1e-5
+        allowed_loss = _LOSS_FOR_LONGER_EDGES
     return rounded
 
 
-def _shares(column: Sequence[Any], edges: Floats) -> Floats:
-    """Each hypothesis's probability of each bin, ``[H, bins]``."""
+def _loses_little(table: Float64Array, exact_table: Float64Array, allowed_loss: float) -> bool:
+    """Return whether rounded edges move hardly any probability, or keep every divergence."""
+    moved_probability = np.abs(np.cumsum(table - exact_table, axis=1)).max()
+    if moved_probability <= allowed_loss / 2:
+        return True
+    logs = safe_log(table)
+    exact_logs = safe_log(exact_table)
+    for h in range(len(table)):
+        divergences = (logs[h] - logs) @ table[h]
+        required = (1 - allowed_loss) * (exact_logs[h] - exact_logs) @ exact_table[h]
+        if not (divergences >= required).all():
+            return False
+    return True
+
+
+def _bin_probabilities(distributions: Sequence[Any], edges: Float64Array) -> Float64Array:
+    """Return each hypothesis's probability of each bin, as ``[H, bins]``."""
     rows = []
-    for distribution in column:
-        below, above = distribution.cdf(edges), distribution.sf(edges)
-        # Differences of the smaller tail keep their relative accuracy.
-        from_left, from_right = np.diff([0, *below, 1]), -np.diff([1, *above, 0])
-        rows.append(np.where([*below, 1] < np.float64(0.5), from_left, from_right))
+    for distribution in distributions:
+        below = np.array([0, *distribution.cdf(edges), 1])
+        above = np.array([1, *distribution.sf(edges), 0])
+        # Differences within the smaller tail keep their relative accuracy.
+        is_in_lower_half = below[1:] < 0.5
+        rows.append(np.where(is_in_lower_half, np.diff(below), -np.diff(above)))
     return np.array(rows)
 
 
-def _bounded(shares: Floats) -> bool:
-    return not (shares.max(axis=0) > 0)[shares.min(axis=0) < SMALLEST_PROBABILITY].any()
-
-
-def _keeps(shares: Floats, exact: Floats, part: float) -> bool:
-    """Whether `shares` keep that `part` of the divergence between any two hypotheses."""
-    logs, exact_logs = (np.log(np.maximum(each, SMALLEST_PROBABILITY)) for each in (shares, exact))
-    return all(
-        ((logs[h] - logs) @ shares[h] >= part * (exact_logs[h] - exact_logs) @ exact[h]).all()
-        for h in range(len(shares))
-    )
+def _has_bounded_ratios(table: Float64Array) -> bool:
+    """Return whether each bin of ``[H, bins]`` is possible under all hypotheses or under none."""
+    is_possible_for_some = table.max(axis=0) > 0
+    is_impossible_for_some = table.min(axis=0) < SMALLEST_PROBABILITY
+    return not (is_possible_for_some & is_impossible_for_some).any()

@@ -1,34 +1,29 @@
-"""What makes numbers a valid table. Inner code trusts these checks."""
+"""The checks that make numbers a valid table of likelihoods. All other code relies on them."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from hv_gym.base.arguments import real_number
-from hv_gym.base.arrays import Bools, Floats
+from hv_gym.base.arrays import BoolArray, Float64Array
 from hv_gym.base.errors import InputError
-from hv_gym.base.numerals import decimal_places
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.names import Names
 
-SUM_TOLERANCE = 1e-6  # Admits tables computed in float32.
-SMALLEST_PROBABILITY = 1e-300  # Keeps every likelihood ratio within float64.
-_LARGEST_ROUNDING = 0.05
+SUM_TOLERANCE = 1e-6  # It admits tables that were computed in float32.
+SMALLEST_PROBABILITY = 1e-300  # It keeps every likelihood ratio within float64.
+LARGEST_COUNT = 1e15  # Up to here, float64 holds every whole number exactly.
+_FLOAT64_ROUNDING = 1e-14  # The sum of a normalised row misses 1 by less than this.
 
 
-class Fields(dict[str, Any]):
-    """The arguments of `Problem`, not yet checked. The modules below it hand these up."""
-
-
-def as_table(likelihoods: Any) -> Floats:
-    """``p[h, u, y]`` as a new array, with short rows padded by zeros."""
+def as_table(likelihoods: Any) -> Float64Array:
+    """Return ``p[h, u, y]`` as a new array of a valid shape, with short rows padded by zeros."""
     if isinstance(likelihoods, list | tuple):
-        likelihoods = _padded(likelihoods)
+        likelihoods = _pad_rows(likelihoods)
     if isinstance(likelihoods, np.ndarray):
         check_cells(likelihoods.size, "the table")
-    table = numbers("likelihoods", likelihoods)
+    table = as_float_array("likelihoods", likelihoods)
     if table.ndim != 3:
         raise InputError(
             f"likelihoods must have three axes, p[hypothesis, query, outcome], not the shape "
@@ -42,81 +37,96 @@ def as_table(likelihoods: Any) -> Floats:
     return table
 
 
-def distributions(
-    table: Floats, hypotheses: Names, queries: Names, outcomes: tuple[Names, ...], smoothing: float
-) -> Floats:
-    """`table` with rows that sum to 1 and with bounded likelihood ratios."""
+def check_and_smooth(
+    table: Float64Array,
+    hypotheses: Names,
+    queries: Names,
+    outcomes: tuple[Names, ...],
+    smoothing: float,
+) -> Float64Array:
+    """Return the table with `smoothing` added to every possible outcome, and normalised.
 
-    def first_cell(wrong: Bools) -> tuple[str, float]:
-        h, u, y = np.unravel_index(np.argmax(wrong), wrong.shape)
-        place = (
+    The names serve the error messages.
+
+    Raises:
+        InputError: If a cell is no probability, a row does not sum to 1, or an outcome is
+            impossible under only some hypotheses.
+    """
+
+    def describe_first_cell(cells: BoolArray) -> str:
+        h, u, y = np.unravel_index(np.argmax(cells), cells.shape)
+        return (
             f"p[{h}, {u}, {y}] (hypothesis {quote(hypotheses[h])}, query {quote(queries[u])}, "
-            f"outcome {quote(outcomes[u][y])})"
+            f"outcome {quote(outcomes[u][y])}) is {table[h, u, y]:g}"
         )
-        return place, float(table[h, u, y])
 
-    smoothing = real_number("smoothing", smoothing, 0, 1e15, closed=True)
-    wrong = ~is_probability(table)
-    if wrong.any():
-        raise InputError("{} is {:g}, which is not a probability".format(*first_cell(wrong)))
+    smoothing = check_smoothing(smoothing)
+    is_invalid = ~is_probability(table)
+    if is_invalid.any():
+        raise InputError(f"{describe_first_cell(is_invalid)}, which is not a probability")
+
     sums = table.sum(axis=2)
-    if np.abs(sums - 1).max() > SUM_TOLERANCE:
-        h, u = np.argwhere(np.abs(sums - 1) > SUM_TOLERANCE)[0]
+    has_wrong_sum = np.abs(sums - 1) > SUM_TOLERANCE
+    if has_wrong_sum.any():
+        h, u = np.argwhere(has_wrong_sum)[0]
         raise InputError(
             f"p[{h}, {u}] (hypothesis {quote(hypotheses[h])}, query {quote(queries[u])}) "
             f"sums to {sums[h, u]:.9g}, not 1"
         )
-    possible = (table > 0).any(axis=0)
-    table = normalised(table + smoothing * possible)
-    wrong = possible & (table < SMALLEST_PROBABILITY)
-    if wrong.any():
+
+    is_possible = (table > 0).any(axis=0)
+    table = normalised(table + smoothing * is_possible)
+    is_unbounded = is_possible & (table < SMALLEST_PROBABILITY)
+    if is_unbounded.any():
         raise InputError(
-            "{} is {:g}, but that outcome is possible under another hypothesis, so its "
-            "log-likelihood ratio is unbounded. Add smoothing: smoothing=1e-6 in Python, or hv-gym "
-            "convert --smoothing 1e-6 FILE --out FILE.json. For a table of counts, use "
-            "1".format(*first_cell(wrong))
+            f"{describe_first_cell(is_unbounded)}, but that outcome is possible under another "
+            "hypothesis, so its log-likelihood ratio is unbounded. Add smoothing: smoothing=1e-6 "
+            "in Python, or hv-gym convert --smoothing 1e-6 FILE --out FILE.json. For a table of "
+            "counts, use 1"
         )
     return table
 
 
-def is_probability(values: Floats) -> Bools:
-    """Whether each value lies from 0 to 1."""
+def check_smoothing(smoothing: Any) -> float:
+    """Return the argument `smoothing` as a float, if it is a number that is not negative."""
+    return real_number("smoothing", smoothing, 0, LARGEST_COUNT, closed=True)
+
+
+def is_probability(values: Float64Array) -> BoolArray:
+    """Return whether each value lies from 0 to 1."""
     return (values >= 0) & (values <= 1 + SUM_TOLERANCE)
 
 
-def rounding_explains(total: float, texts: Iterable[str]) -> bool:
-    """Whether probabilities written as `texts` may sum to `total` by their rounding alone.
+def normalised(rows: Float64Array) -> Float64Array:
+    """Return the rows divided by their sums.
 
-    A number counts as having at least two decimals, since spreadsheets drop trailing zeros:
-    0.7 and 0.2 is a slip, and not a rounding of 0.75 and 0.25.
+    A row that is already normalised stays as it is, so that saving and loading changes no bit.
     """
-    slack = sum(0.5 * 10.0 ** -max(decimal_places(text), 2) for text in texts)
-    slack = min(slack, _LARGEST_ROUNDING)
-    # Halves round up, so a sum can be too large by the whole slack but not too small by it.
-    return -slack * (1 - 1e-6) < total - 1 < slack * (1 + 1e-6)
-
-
-def normalised(rows: Floats) -> Floats:
-    """Rows that are right to rounding stay as they are, so saving and loading changes no bit."""
     sums = rows.sum(axis=-1, keepdims=True)
-    return rows / np.where(np.abs(sums - 1) > 1e-14, sums, 1.0)
+    divisors = np.where(np.abs(sums - 1) > _FLOAT64_ROUNDING, sums, 1.0)
+    return rows / divisors
 
 
-def numbers(name: str, given: Any) -> Floats:
-    """The argument `name` as a new array."""
-    if np.ma.is_masked(given):
-        raise InputError(f"{name} has masked entries; fill them in")
+def as_float_array(argument: str, values: Any) -> Float64Array:
+    """Return `values` as a new float64 array. Errors name the `argument`."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{argument} has masked entries; fill them in")
     try:
-        values = np.asarray(given)
-        if values.dtype.kind in "fiuO":
+        array = np.asarray(values)
+        # These kinds are floats, signed and unsigned integers, and objects such as fractions.
+        if array.dtype.kind in "fiuO":
             with np.errstate(over="ignore", invalid="ignore"):
-                return values.astype(np.float64, order="C")
+                return array.astype(np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         pass
-    raise InputError(f"{name} must be an array of real numbers, not {quote(given)}")
+    raise InputError(f"{argument} must be an array of real numbers, not {quote(values)}")
 
 
-def _padded(nested: Any) -> Any:
+def _pad_rows(nested: Any) -> Any:
+    """Return nested lists as a padded array, if some queries have fewer outcomes than others.
+
+    Anything else is returned as it is, for `as_table` to convert or refuse.
+    """
     try:
         lengths = [[len(row) for row in rows] for rows in nested]
     except TypeError:
@@ -125,34 +135,46 @@ def _padded(nested: Any) -> Any:
         return nested
     if any(hasattr(row, "keys") for rows in nested for row in rows):
         _check_same_labels(nested)
-    for h, own in enumerate(lengths):
-        if len(own) != len(lengths[0]):
-            raise InputError(f"p[{h}] has {len(own)} queries, but p[0] has {len(lengths[0])}")
-        if own != lengths[0]:
-            u = int(np.argmax(np.not_equal(own, lengths[0])))
-            raise InputError(
-                f"p[{h}, {u}] has {own[u]} outcomes, but p[0, {u}] has {lengths[0][u]}"
-            )
-    shape = (len(lengths), len(lengths[0]), max(lengths[0]))
-    check_cells(shape[0] * shape[1] * shape[2], "the table")
-    if min(lengths[0]) == shape[2]:
+    _check_same_lengths(lengths)
+
+    outcome_counts = lengths[0]
+    width = max(outcome_counts)
+    check_cells(len(lengths) * len(outcome_counts) * width, "the table")
+    if min(outcome_counts) == width:
         return nested
-    table = np.zeros(shape)
+    table = np.zeros((len(lengths), len(outcome_counts), width))
     for h, rows in enumerate(nested):
         for u, row in enumerate(rows):
-            values = numbers(f"p[{h}, {u}]", row)
-            if values.ndim != 1:
+            probabilities = as_float_array(f"p[{h}, {u}]", row)
+            if probabilities.ndim != 1:
                 raise InputError(f"p[{h}, {u}] must be a flat list of probabilities")
-            table[h, u, : len(values)] = values
+            table[h, u, : len(probabilities)] = probabilities
     return table
 
 
-def _check_same_labels(nested: Any) -> None:
-    """A row goes by position, but `value_counts` puts each Series in an order of its own."""
-    for u, rows in enumerate(zip(*nested, strict=False)):
-        labels = [list(row.keys()) for row in rows if hasattr(row, "keys")]
-        for other in (each for each in labels if each != labels[0]):
+def _check_same_lengths(lengths: list[list[int]]) -> None:
+    """Refuse hypotheses that differ in ``lengths[h][u]``, the number of a query's outcomes."""
+    expected = lengths[0]
+    for h, actual in enumerate(lengths):
+        if len(actual) != len(expected):
+            raise InputError(f"p[{h}] has {len(actual)} queries, but p[0] has {len(expected)}")
+        if actual != expected:
+            u = int(np.argmax(np.not_equal(actual, expected)))
             raise InputError(
-                f"the rows p[h, {u}] label their outcomes differently, as {listing(labels[0])} and "
-                f"as {listing(other)}; put them in one order"
+                f"p[{h}, {u}] has {actual[u]} outcomes, but p[0, {u}] has {expected[u]}"
             )
+
+
+def _check_same_labels(nested: Any) -> None:
+    """Refuse rows of one query whose labels differ, since rows are read by position.
+
+    This happens with pandas, where `value_counts` sorts each Series by its own counts.
+    """
+    for u, rows in enumerate(zip(*nested, strict=False)):
+        labels_by_row = [list(row.keys()) for row in rows if hasattr(row, "keys")]
+        for labels in labels_by_row:
+            if labels != labels_by_row[0]:
+                raise InputError(
+                    f"the rows p[h, {u}] label their outcomes differently, as "
+                    f"{listing(labels_by_row[0])} and as {listing(labels)}; put them in one order"
+                )

@@ -24,6 +24,7 @@ import numpy as np
 
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.saved_agents.network import Network
+from hv_gym.problems.problem import Problem
 
 # This begins the digest of a policy that holds one of hv-gym's own policies, environments or the
 # like. Release 1.1.0 digested their private attributes, so its digests of those cannot be checked.
@@ -89,6 +90,8 @@ def _parts(value: Any, policy_module: str | None) -> list[Any]:
         return _array_parts(value)
     if isinstance(value, BuiltPolicy):
         return _built_policy_parts(value)
+    if isinstance(value, Problem):
+        return _problem_parts(value)
     if isinstance(value, _GENERATOR_TYPES):
         # An unseeded generator differs in each process, and a seed changes no action's probability.
         return []
@@ -139,6 +142,16 @@ def _built_policy_parts(policy: BuiltPolicy) -> list[Any]:
     factory = getattr(policy.spec, "factory", None)
     # A registered formula is wrapped, and an agent that follows the leader is an argument.
     return [*parts, getattr(factory, "__wrapped__", None), getattr(factory, "args", None)]
+
+
+def _problem_parts(problem: Problem) -> list[Any]:
+    """Return a problem's pickled state as release 1.1.0 had it, without the field `fitted`.
+
+    The notes are digested, and they say whether the problem was fitted too.
+    """
+    problem_type, constructor, arguments, fields, *rest = _instance_parts(problem)
+    old_fields = {name: value for name, value in fields.items() if name != "fitted"}
+    return [problem_type, constructor, arguments, old_fields, *rest]
 
 
 def _instance_parts(value: Any) -> list[Any]:

@@ -40,7 +40,8 @@ def test_counting_the_cases_gives_the_problem_that_was_fitted_to_them(tmp_path, 
     cases = Cases(tmp_path / "p.json", tmp_path / "d.csv", "kind")
     assert np.array_equal(cases.answers, Cases(cases.problem, frame, "kind").answers)
     for u, names in enumerate(cases.problem.outcomes):
-        counts, known = np.ones((3, len(names))), cases.answers[:, u] >= 0
+        counts = np.ones((3, len(names)))
+        known = cases.answers[:, u] >= 0
         np.add.at(counts, (cases.truth[known], cases.answers[known, u]), 1)
         shares = counts / counts.sum(axis=1, keepdims=True)
         assert cases.problem.likelihoods[:, u, : len(names)] == pytest.approx(shares)
@@ -76,7 +77,9 @@ def test_numbers_match_in_any_spelling_and_cases_stay_frozen(read):
         ("toss,spin,coin,Freq\n0,1,1,4\n", [[0, 1]], "'Freq' counts individuals"),
     ],
 )
-def test_what_cannot_be_read_is_reported(read, text, answers, message):
+def test_cases_report_the_labels_values_and_queries_that_they_cannot_read(
+    read, text, answers, message
+):
     with pytest.warns(Notice, match=message) as told:
         cases = read(text)
     assert cases.answers.tolist() == answers
@@ -111,7 +114,7 @@ def test_data_of_another_problem_is_refused(read, text, message):
 
 
 @given(seeds)
-def test_a_fold_is_what_fit_and_cases_give_for_its_rows(seed):
+def test_a_fold_equals_what_fit_and_cases_give_for_its_rows(seed):
     # Two more columns tell which rows were held out.
     frame = patients(seed).assign(row=np.arange(60) // 6, seat=np.arange(60) % 6)
     options = {"bins": 3, "smoothing": 0.5, "prior": "frequencies", "costs": {"grade": 4}}
@@ -128,7 +131,7 @@ def test_a_fold_is_what_fit_and_cases_give_for_its_rows(seed):
     assert sorted(held_out) == list(range(60))
 
 
-def test_folds_follow_their_seed():
+def test_the_seed_fixes_the_folds():
     tables = [[f.problem for f in folds(patients(0), "kind", 3, seed)] for seed in (1, 1, 2)]
     assert tables[0] == tables[1] != tables[2]
 
@@ -146,7 +149,7 @@ def test_what_a_fold_never_saw_is_missing_and_notices_come_once():
     assert blind.problem.prior.tolist() == pytest.approx([0.5, 0.25, 0.25])
 
 
-def test_folds_part_the_individuals_of_a_weighted_row():
+def test_folds_split_the_individuals_of_a_weighted_row():
     frame = pd.DataFrame({"x": [*"abab"], "kind": [*"ppqq"], "n": [30, 10, 10, 30]})
     for fold in folds(frame, "kind", 2, 0, weight="n"):
         held = np.count_nonzero((fold.truth == 0) & (fold.answers[:, 0] == 0))
@@ -176,3 +179,8 @@ def test_a_column_that_fit_leaves_out_is_in_no_fold():
         made = list(folds(frame, "kind", 5, 0, drop="grade"))
     assert {fold.problem.queries for fold in made} == {("size", "colour")}
     assert all("No" in fold.problem.queries for fold in folds(frame, "kind", 5, 0, keep="No"))
+
+
+def test_the_module_that_release_1_1_0_pickled_cases_under_still_gives_the_class():
+    pickled_class = b"chv_gym.problems.cases\nCases\n."
+    assert pickle.loads(pickled_class) is Cases

@@ -38,7 +38,8 @@ def test_a_column_of_counts_weighs_the_rows_or_draws_a_notice(fit, name):
 def test_a_weight_is_the_same_as_repeating_the_row(seed):
     random = np.random.default_rng(seed)
     frame = pd.DataFrame({"x": random.normal(size=40).round(2), "y": np.arange(40) % 2})
-    frame["z"], weights = random.choice([*"abc"], 40), random.geometric(0.3, 40) - 1
+    frame["z"] = random.choice([*"abc"], 40)
+    weights = random.geometric(0.3, 40) - 1
     weights[0] = random.integers(100)
     repeated = frame.loc[frame.index.repeat(weights)]
     weighted = Problem.fit(frame.assign(w=weights), "y", weight="w", prior="frequencies")
@@ -59,7 +60,7 @@ def test_a_weight_is_the_same_as_repeating_the_row(seed):
         (COUNTED.replace("flaw", "lot"), {}, r"several of the columns 'lot \(1\)', 'lot \(2\)'"),
     ],
 )
-def test_bad_options_are_refused_by_name(fit, text, options, message):
+def test_bad_options_are_refused_with_their_cause(fit, text, options, message):
     with pytest.raises(InputError, match=message):
         fit(text, "lot", **options)
 
@@ -70,7 +71,7 @@ def test_an_option_without_effect_draws_a_notice(fit, options):
         fit(COUNTED, "lot", weight="Freq", **options)
 
 
-def test_the_notes_say_what_a_repeat_means_and_stay_true(fit):
+def test_the_notes_on_repeats_and_the_prior_follow_replace(fit):
     problem = fit(COUNTED, "lot", weight="Freq")
     assert "another individual" in problem.notes[-1]
     changes = {"once": True, "prior": [0.1, 0.9]}
@@ -88,7 +89,7 @@ def test_columns_of_one_name_are_numbered(fit):
     assert fit(text, "part", drop="wet").queries == ("dull",)
 
 
-def test_oranges_rows_of_types_and_roles_are_no_data(fit):
+def test_the_type_and_flag_rows_of_an_orange_file_are_not_read_as_data(fit):
     problem = fit("leaf\tbark\ttree\nd\tgrey red\tdiscrete\n\t\tclass\n" + TREES, "tree")
     assert has_rate(problem, "ash", 1.4594)
     assert fit("leaf\tbark\ttree\nd\td\td\nmeta\n" + TREES, "tree").queries == ("bark",)
@@ -99,7 +100,7 @@ def test_oranges_rows_of_types_and_roles_are_no_data(fit):
     assert fit("cap,kind\nc,d\ns,c\nc,c\ns,d\n", "kind").notes[0].startswith("4 rows")
 
 
-def test_a_file_without_a_header(fit):
+def test_a_file_without_a_header_is_fitted_by_column_numbers(fit):
     text = "a,x,fig\na,x,fig\nb,x,fig\nb,y,plum\nc,y,plum\n"
     problem = fit(text, 3, header=False)
     assert problem.queries == ("1", "2")
@@ -112,7 +113,7 @@ def test_a_file_without_a_header(fit):
         fit(text.replace("a,x", "a,y", 1), "fig")
 
 
-def test_arff_and_its_numbered_categories(fit):
+def test_numbers_in_a_nominal_arff_attribute_stay_categories(fit):
     head = "@relation r\n@attribute a {%s}\n@attribute kind {x,y}\n@data\n"
     assert has_rate(fit(head % "p,q" + "p,x\np,x\nq,y\nq,y\n", "kind"), "x", 0.5493)
     codes = [str(code) for code in range(12)]
@@ -120,7 +121,7 @@ def test_arff_and_its_numbered_categories(fit):
     assert fit(head % ",".join(codes) + rows, "kind").outcomes == (tuple(codes),)
 
 
-def test_a_list_of_signs_is_named_and_the_advice_works(fit):
+def test_a_list_of_signs_is_pointed_out_and_the_advice_works(fit):
     rows = "fan,hum,drip\nfan,drip,hum\n" * 2 + "tap,hum,\ntap,drip,\n" * 2
     with pytest.warns(Notice, match="list of each row's signs.*a yes/no column of its own"):
         fit("part,sign 1,sign 2\n" + rows, "part")
@@ -138,7 +139,7 @@ def test_a_tied_value_has_a_bin_of_its_own(bins):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_the_cuts_that_a_tie_swallows_go_where_classes_would_be_hidden(sign):
+def test_cuts_lost_to_a_tied_value_move_to_where_they_separate_classes(sign):
     values = sign * np.array([0] * 80 + [*range(1, 21)])
     hidden = pd.DataFrame({"x": values, "y": [0] * 80 + [1] * 10 + [2] * 10})
     assert (Problem.fit(hidden, "y").likelihoods.max(axis=2) > 0.8).all()
@@ -150,7 +151,8 @@ def test_the_cuts_that_a_tie_swallows_go_where_classes_would_be_hidden(sign):
 @given(seeds)
 def test_without_heavy_ties_the_edges_are_the_quantiles(seed):
     random = np.random.default_rng(seed)
-    rows, bins = random.integers(50, 300), int(random.integers(2, 11))
+    rows = random.integers(50, 300)
+    bins = int(random.integers(2, 11))
     values = random.normal(size=rows).round(3)
     problem = Problem.fit(pd.DataFrame({"x": values, "y": values > 0.3}), "y", bins=bins)
     quantiles = np.quantile(values, np.arange(1, bins) / bins, method="inverted_cdf")
@@ -179,13 +181,13 @@ def test_only_a_question_mark_is_missing_in_a_nominal_attribute(fit):
     assert problem.likelihoods[:, 0, 1].tolist() == [0.75, 0.25]
 
 
-def test_oranges_header_of_one_line(fit):
+def test_the_prefixes_in_a_one_line_orange_header_are_read(fit):
     assert fit("D#leaf\tmS#bark\tcD#tree\n" + TREES, "cD#tree").queries == ("D#leaf",)
     assert fit("C#\tm#2\ttree\n" + TREES, "tree").queries == ("C#", "m#2")
 
 
 @given(seeds)
-def test_a_sample_is_taken_for_no_other_layout(seed):
+def test_a_sample_of_individuals_is_not_mistaken_for_another_layout(seed):
     random = np.random.default_rng(seed)
     towns = ["Salem, OR", "Bend, OR", "Salem, MA", "Lowell, MA"]
     frame = pd.DataFrame({"kind": [*"ab"] * 20, "town": random.choice(towns, 40)})

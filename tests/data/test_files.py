@@ -37,7 +37,7 @@ def test_json_opens_in_any_unicode_encoding(tmp_path, encoding):
     assert Problem.load(tmp_path / "p.json").hypotheses == ("é", "[[b")
 
 
-def test_npy_opens_in_any_layout(tmp_path):
+def test_an_npy_file_opens_in_any_memory_layout(tmp_path):
     table = Problem.load("random").likelihoods
     (tmp_path / "p.npy").write_bytes(npy(np.asfortranarray(table).astype(">f8")))
     assert np.array_equal(Problem.load(tmp_path / "p.npy").likelihoods, table)
@@ -65,7 +65,7 @@ def test_npy_opens_in_any_layout(tmp_path):
     ],
     ids=lambda value: str(value)[:20],
 )
-def test_a_bad_file_is_refused_by_name(tmp_path, name, content, message):
+def test_a_bad_file_is_refused_with_its_cause(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=f"{name}: .*({message})"):
         Problem.load(tmp_path / name)
@@ -96,7 +96,8 @@ def test_a_workbook_cannot_declare_entities(tmp_path):
 
 
 def workbook():
-    book, content = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    content = io.BytesIO()
     for row in [["query", "hypothesis", "a", "b"], ["q", "x", 0.8, 0.2], ["q", "y", 0.2, 0.8]]:
         book.active.append(row)
     book.save(content)

@@ -28,7 +28,7 @@ def fit(tmp_path):
     return fit
 
 
-def test_counts_by_hand(fit):
+def test_a_small_fit_matches_counts_made_by_hand(fit):
     problem = fit(ROWS)
     assert problem.hypotheses == ("cold", "flu")
     assert problem.outcomes == (("no", "yes"), ("None", "red"))
@@ -38,7 +38,7 @@ def test_counts_by_hand(fit):
 
 
 @given(seeds)
-def test_every_source_agrees_with_plain_counting(tmp_path, seed):
+def test_a_fit_from_any_kind_of_source_agrees_with_plain_counting(tmp_path, seed):
     random = np.random.default_rng(seed)
     frame = pd.DataFrame(
         {
@@ -81,7 +81,7 @@ def test_identifiers_are_pointed_out_and_left_out(fit, name, value):
         assert fit(text, "kind", drop=[name]).queries == ("weight",)
 
 
-def test_thousands_points_are_read_where_a_number_settles_them(fit):
+def test_a_point_separates_thousands_if_another_number_shows_it(fit):
     text = "size;illness\n1.125;flu\n2.000,5;cold\n7;flu\n"
     assert fit(text).outcomes == (("7", "1125", "2000.5"),)
 
@@ -147,14 +147,15 @@ def test_doubtful_rows_draw_a_notice(fit, added, message):
         (ROWS + "#REF!,red,flu\n", {}, "'#REF!' in column 'cough' on line 7"),
     ],
 )
-def test_bad_data_is_refused_by_name(fit, text, options, message):
+def test_bad_data_is_refused_with_its_cause(fit, text, options, message):
     with pytest.raises(InputError, match=message):
         fit(text, **options)
 
 
 @pytest.mark.parametrize("name", reference.DATA_SETS)
-def test_the_public_data_sets(problem_named, name):
-    (problem, target), (shape, rate, ceiling) = problem_named(name), reference.DATA_SETS[name]
+def test_the_public_data_sets_give_their_reference_rates(problem_named, name):
+    problem, target = problem_named(name)
+    shape, rate, ceiling = reference.DATA_SETS[name]
     game = solve(problem, target)
     assert problem.likelihoods.shape == shape
     assert game.optimal_rate == pytest.approx(rate, abs=1e-6)

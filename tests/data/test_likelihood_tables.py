@@ -71,7 +71,7 @@ def test_a_file_as_people_save_it_gives_the_clean_problem(load, text, form):
     assert load(SAVED_AS[form](text)) == EXPECTED
 
 
-def test_a_code_page_is_assumed_aloud_or_named(load):
+def test_a_code_page_is_assumed_with_a_notice_unless_the_encoding_is_passed(load):
     with pytest.warns(Notice, match="Windows-1252, giving 'café'"):
         assert load(WIDE.encode("cp1252")) == EXPECTED
     russian = load(WIDE.replace("café", "грипп").encode("cp1251"), encoding="cp1251")
@@ -83,12 +83,12 @@ def test_mixed_encodings_are_refused(load):
         load(WIDE.encode().replace("é".encode(), b"\xe9", 1))
 
 
-def test_a_column_of_remarks_is_left_out_aloud(load):
+def test_a_column_of_remarks_is_left_out_with_a_notice(load):
     with pytest.warns(Notice, match="'remarks' hold no numbers"):
         assert load(WIDE.replace("high", "high,remarks").replace("0.5", "0.5,checked")) == EXPECTED
 
 
-def test_merged_cells_repeat_the_one_above(load):
+def test_a_blank_name_repeats_the_cell_above(load):
     with pytest.warns(Notice, match="repeat the cell above"):
         assert load(re.sub(r"\w+,café", ",café", WIDE)) == EXPECTED
 
@@ -142,7 +142,7 @@ def test_rounded_rows_are_normalised_with_a_notice(load, row):
         ("yes,no", "yes,yes", "two columns are named 'yes'"),
     ],
 )
-def test_a_wrong_table_is_refused_by_name(load, old, new, message):
+def test_a_wrong_table_is_refused_with_its_cause(load, old, new, message):
     with pytest.raises(InputError, match=message):
         load(WIDE.replace(old, new))
 

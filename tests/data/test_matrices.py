@@ -26,12 +26,15 @@ def saved(tmp_path):
 
 
 @given(seeds)
-def test_a_matrix_is_the_same_problem_either_way_round(tmp_path, seed):
+def test_a_transposed_matrix_gives_the_same_problem(tmp_path, seed):
     random = np.random.default_rng(seed)
-    chances, costs = random.uniform(0.4, 0.99, (3, 4)).round(3), random.integers(1, 99, 4) / 4
+    probabilities = random.uniform(0.4, 0.99, (3, 4)).round(3)
+    costs = random.integers(1, 99, 4) / 4
     names = {"hypotheses": ["1", "2", "3"], "queries": [*"abcd"], "outcomes": ["no", "yes"]}
-    expected = Problem(np.stack([1 - chances, chances], 2), [0.2, 0.3, 0.5], costs=costs, **names)
-    frame = pd.DataFrame(chances, names["hypotheses"], names["queries"])
+    expected = Problem(
+        np.stack([1 - probabilities, probabilities], 2), [0.2, 0.3, 0.5], costs=costs, **names
+    )
+    frame = pd.DataFrame(probabilities, names["hypotheses"], names["queries"])
     frame.loc["Cost"] = costs
     frame["Prior"] = [0.2, 0.3, 0.5, None]
     frame.to_csv(tmp_path / "a.csv", index_label="Hypothesis")
@@ -42,21 +45,21 @@ def test_a_matrix_is_the_same_problem_either_way_round(tmp_path, seed):
 
 
 @pytest.mark.parametrize("corner", ["fault", ""])
-def test_rows_are_hypotheses_by_default_and_the_notice_turns_them(saved, corner):
+def test_rows_are_hypotheses_by_default_and_the_notice_says_how_to_transpose(saved, corner):
     with pytest.warns(Notice, match="read as hypotheses.*To turn the matrix, write 'query'"):
         problem = Problem.load(saved("A title\n" + MATRIX.replace("hypothesis", corner)))
     assert solve(problem, "axle").optimal_rate == pytest.approx(0.000525, abs=5e-7)
     assert Problem.load(saved(MATRIX.replace("hypothesis", "query"))).queries == problem.hypotheses
 
 
-def test_zero_and_one_follow_the_rule_on_smoothing(saved):
+def test_a_matrix_with_zeros_and_ones_needs_smoothing(saved):
     path = saved(MATRIX.replace("0.9,", "1,"))
     with pytest.raises(InputError, match="'axle', query 'buzz', outcome 'no'.*smoothing"):
         Problem.load(path)
     assert Problem.load(path, smoothing=0.5).likelihoods[0, 0].tolist() == [0.25, 0.75]
 
 
-def test_costs_and_the_prior_stand_in_any_layout(saved):
+def test_costs_and_the_prior_are_read_in_every_layout(saved):
     long = "hypothesis,query,outcome,p,cost,prior\n" + "".join(
         f"{h},{u},no,{no},{rest}\n{h},{u},yes,{yes},,\n"
         for u, h, no, yes, rest in (line.split(",", 4) for line in WIDE.splitlines()[1:])
@@ -81,13 +84,13 @@ def test_an_outcome_may_still_be_called_cost(saved):
         "query,a,b\nrash,0.2,0.6\nheat (low),0.3,0.9\nheat (high),0.7,0.1\n",
     ],
 )
-def test_queries_that_sum_to_one_may_be_outcomes(saved, text):
+def test_queries_that_sum_to_one_draw_a_notice_that_they_may_be_outcomes(saved, text):
     with pytest.warns(Notice, match="low.*high.* sum to 1 under every hypothesis"):
         Problem.load(saved(text))
 
 
 @pytest.mark.parametrize("name", ["Prior probability", "Prevalence", "Cost ($)", "Mean"])
-def test_a_margin_under_another_name_draws_a_notice(saved, name):
+def test_a_prior_or_cost_under_another_name_draws_a_notice(saved, name):
     for old in ("odour", "strap"):
         with pytest.warns(Notice, match="call it just 'prior' or 'cost'"):
             Problem.load(saved(MATRIX.replace(old, name)))
@@ -113,7 +116,7 @@ def test_a_margin_under_another_name_draws_a_notice(saved, name):
         (WIDE.replace(",3,", ",$3,").replace("1.5", "$1"), "is not a positive cost"),
     ],
 )
-def test_a_wrong_matrix_is_refused_by_name(saved, text, message):
+def test_a_wrong_matrix_is_refused_with_its_cause(saved, text, message):
     with pytest.raises(InputError, match=message):
         Problem.load(saved(text))
 
@@ -129,7 +132,7 @@ def test_a_wrong_matrix_is_refused_by_name(saved, text, message):
         ("hypothesis,query,outcome,count\na,q,x,3\na,q,y,1\nb,q,y,2\n", "hypothesis"),
     ],
 )
-def test_fit_sends_likelihoods_to_solve(saved, text, label):
+def test_fit_refuses_a_table_of_likelihoods_and_suggests_solve(saved, text, label):
     with pytest.raises(InputError, match="needs no fitting.*hv-gym solve"):
         Problem.fit(saved(text), label)
 
@@ -154,7 +157,7 @@ def test_fit_sends_likelihoods_to_solve(saved, text, label):
         ("network n {\n}\nvariable rain {\n  type discrete [ 2 ] { yes, no };\n}\n", None),
     ],
 )
-def test_other_layouts_are_told_what_is_read_and_are_not_sent_to_fit(saved, text, label):
+def test_an_unsupported_layout_is_refused_without_suggesting_fit(saved, text, label):
     with pytest.raises(InputError, match="hv-gym reads a matrix") as refusal:
         Problem.load(saved(text))
     assert "hv-gym fit" not in str(refusal.value)
@@ -172,6 +175,6 @@ def test_other_layouts_are_told_what_is_read_and_are_not_sent_to_fit(saved, text
         ("x,y,a\nx,z,a\nw,y,b\nw,z,b\nx,z,b\n", " --no-header"),
     ],
 )
-def test_labelled_rows_are_sent_to_fit_with_the_flags_that_they_need(saved, text, flags):
+def test_loading_labelled_rows_suggests_fit_with_the_flags_that_they_need(saved, text, flags):
     with pytest.raises(InputError, match=f"hv-gym fit FILE --label COLUMN{flags}$"):
         Problem.load(saved(text))

@@ -55,7 +55,7 @@ def test_measures_of_accuracy_are_refused_in_any_spelling(load, names):
 @pytest.mark.parametrize(
     "names", ["TPR,FPR", "sensitivity,1 - specificity", "light sensitivity,specific gravity"]
 )
-def test_the_chances_of_a_yes_may_have_such_names(load, names):
+def test_sensitivity_and_false_positive_rate_may_name_the_two_hypotheses(load, names):
     assert load(f"query,{names}\nswab,0.9,0.05\n").likelihoods[:, 0, 1].tolist() == [0.9, 0.05]
 
 
@@ -88,13 +88,13 @@ def test_percentages_that_could_be_probabilities_are_refused(load, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:the rows")
 @pytest.mark.parametrize(("yes", "no"), [("TRUE", "FALSE"), ("Yes", "no"), ("+", "-"), ("✓", "x")])
-def test_a_key_in_words_is_a_matrix(load, yes, no):
+def test_an_identification_key_of_yes_and_no_is_read_as_a_matrix(load, yes, no):
     assert load(key_in(yes, no), smoothing=1e-6) == load(KEY, smoothing=1e-6)
     assert load(key_in("x", ""), smoothing=1e-6, blank="no") == load(KEY, smoothing=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:the rows")
-def test_the_names_of_a_key_may_come_last(load):
+def test_the_row_names_of_an_identification_key_may_be_its_last_column(load):
     rows = (line.partition(",") for line in key_in("TRUE", "FALSE").splitlines())
     text = "".join(f"{answers},{name}\n" for name, _, answers in rows)
     assert load(text, smoothing=1e-6) == load(KEY, smoothing=1e-6)
@@ -105,7 +105,7 @@ def test_a_footnote_that_blanks_would_make_a_hypothesis_draws_a_notice(load):
         load(BLANKS + "Source: survey\n", blank=0.01)
 
 
-def test_the_messages_about_a_key_lead_to_its_verdict(command):
+def test_following_the_advice_on_an_identification_key_gives_the_right_verdict(command):
     Path("key.csv").write_text(key_in("TRUE", "FALSE"))
     refusal = command("solve", "key.csv").stderr
     notice = command("fit", "key.csv", "--label", "name", "--out", "fitted.json").stderr
@@ -118,13 +118,13 @@ def test_the_messages_about_a_key_lead_to_its_verdict(command):
     assert "Ada" in done.stdout.splitlines()[-1]
 
 
-def test_individuals_who_answer_alike_are_no_key(load):
+def test_rows_with_equal_answers_are_not_read_as_an_identification_key(load):
     with pytest.raises(InputError, match="hv-gym fit FILE"):
         load("id,cough,ill\np,yes,yes\nq,yes,yes\nr,no,no\ns,no,yes\n")
 
 
 @pytest.mark.parametrize(("blank", "cell"), [(0, "0"), ("no", "0"), (0.5, "0.5"), ("5%", "0.05")])
-def test_a_blank_stands_for_the_probability_that_is_named(load, blank, cell):
+def test_a_blank_cell_takes_the_probability_given_as_blank(load, blank, cell):
     filled = BLANKS.replace(",\n", f",{cell}\n").replace(",,", f",{cell},")
     assert load(BLANKS, blank=blank, smoothing=0.01) == load(filled, smoothing=0.01)
 
@@ -144,7 +144,7 @@ def test_blank_is_refused_or_draws_a_notice_where_it_means_nothing(load, tmp_pat
         load("hypothesis,cough\nflu,0.8\npox,0.3\n", blank=0)
 
 
-def test_the_commands_say_what_a_blank_means(command):
+def test_the_commands_take_the_option_blank_for_a_matrix(command):
     Path("m.csv").write_text(BLANKS)
     assert "--blank 0" in command("solve", "m.csv").stderr
     flags = ["--blank", "0", "--smoothing", "0.01"]

@@ -20,8 +20,10 @@ def test_anomaly_search_has_its_closed_form(cells, odd, normal):
     if abs(odd - normal) < 1e-3:
         normal = odd / 2
     problem = Problem.load("anomaly-search", cells=cells, odd=odd, normal=normal)
-    own, others = bernoulli_divergence(odd, normal), bernoulli_divergence(normal, odd) / (cells - 1)
-    assert solve(problem, cells - 1).optimal_rate == pytest.approx(max(own, others), rel=1e-8)
+    probing_target = bernoulli_divergence(odd, normal)
+    probing_others = bernoulli_divergence(normal, odd) / (cells - 1)
+    expected = max(probing_target, probing_others)
+    assert solve(problem, cells - 1).optimal_rate == pytest.approx(expected, rel=1e-8)
 
 
 @pytest.mark.parametrize("target", [0, 3, 5])
@@ -37,7 +39,7 @@ def test_random_tables_follow_their_own_seed():
     assert stats.kstest(table[:, :, 0].ravel(), stats.beta(1, 2).cdf).pvalue > 0.01
 
 
-def test_digits_counts_pixels():
+def test_the_digits_problem_matches_counts_of_pixels():
     from sklearn.datasets import load_digits
 
     pixels, labels = load_digits(return_X_y=True)
@@ -87,14 +89,14 @@ def test_discrete_distributions_are_quantised_too():
         ([[stats.uniform(0, 1)], [stats.uniform(0, 2)]], "support"),
     ],
 )
-def test_bad_distributions_are_named(distributions, message):
+def test_bad_distributions_are_refused_with_their_cause(distributions, message):
     with pytest.raises(InputError, match=message):
         Problem.from_distributions(distributions)
 
 
 @pytest.mark.filterwarnings("ignore:binning loses")
 @pytest.mark.parametrize(("centre", "spread"), [(0, 1), (1013, 1), (1004.95, 0.1), (-3e7, 0.5)])
-def test_the_cuts_follow_the_spread_wherever_it_lies(centre, spread):
+def test_the_bin_edges_follow_the_location_and_scale_of_the_distributions(centre, spread):
     pair = [[stats.norm(centre, spread)], [stats.norm(centre + spread, spread)]]
     rates = [solve(Problem.from_distributions(pair, bins=n)).optimal_rate for n in (2, 3, 32)]
     assert rates == pytest.approx([0.312, 0.3935, 0.4985], rel=0.01)

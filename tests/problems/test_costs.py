@@ -70,7 +70,7 @@ def test_once_is_a_bool_or_the_queries_that_it_holds_for(once, expected):
         ({"prior": {"h0": 1}}, "no probability for 'h1', 'h2'"),
     ],
 )
-def test_a_bad_value_is_named(options, message):
+def test_bad_costs_or_once_are_refused_with_their_cause(options, message):
     with pytest.raises(InputError, match=message):
         PLAIN.replace(**options)
 
@@ -85,7 +85,7 @@ def test_numbers_as_labels_are_names_unless_they_could_be_positions():
         Problem(TABLE, queries=["1", "2", "3"], costs={1: 5})
 
 
-def test_replace_keeps_what_is_not_given():
+def test_replace_keeps_the_fields_that_are_not_passed():
     first = PLAIN.replace(prior=[0.2, 0.3, 0.5], once="a")
     second = first.replace(costs=2)
     assert (second.prior[0], second.once[0], second.costs[0], first.costs[0]) == (0.2, True, 2, 1)
@@ -100,8 +100,9 @@ def test_costs_and_once_count_in_a_problems_identity():
 
 
 @given(problems, seeds)
-def test_they_survive_files_and_pickles_and_stay_frozen(tmp_path, problem, seed):
-    random, count = np.random.default_rng(seed), len(problem.queries)
+def test_costs_and_once_survive_files_and_pickles_and_stay_read_only(tmp_path, problem, seed):
+    random = np.random.default_rng(seed)
+    count = len(problem.queries)
     problem = problem.replace(costs=random.lognormal(size=count), once=random.random(count) < 0.5)
     problem.save(tmp_path / "p.json")
     for clone in (Problem.load(tmp_path / "p.json"), pickle.loads(pickle.dumps(problem))):
@@ -118,7 +119,7 @@ def test_a_stored_problem_is_written_again_byte_for_byte(tmp_path, version):
     assert (tmp_path / "p.json").read_bytes() == stored.read_bytes()
 
 
-def test_only_the_second_version_holds_them(tmp_path):
+def test_costs_and_once_need_format_version_2(tmp_path):
     stored = FIXTURES / "v2" / "problem.json"
     problem = Problem.load(stored)
     assert (problem.costs.tolist(), problem.once.tolist()) == ([2.5, 1], [False, True])
@@ -129,8 +130,22 @@ def test_only_the_second_version_holds_them(tmp_path):
         problem.save(tmp_path / "p.npy")
 
 
-def test_a_fitted_problem_is_known_by_its_first_note():
+def test_stored_notes_of_a_fit_mark_a_problem_as_fitted():
     old = "1,200 rows gave 3 hypotheses and 4 queries, with a uniform prior and 1 added to every"
     assert was_fitted(Problem(TABLE, notes=old))
     assert was_fitted(Problem.fit(ROOT / "examples" / "clinic.csv", "illness", "patient"))
     assert not was_fitted(PLAIN)
+
+
+def test_a_problem_stays_fitted_in_copies_files_and_pickles(tmp_path):
+    problem = Problem.fit(ROOT / "examples" / "clinic.csv", "illness", "patient")
+    problem.save(tmp_path / "p.json")
+    assert problem.replace(prior=None, once=True).fitted
+    assert Problem.load(tmp_path / "p.json").fitted
+    assert pickle.loads(pickle.dumps(problem)).fitted
+    assert pickle.loads((FIXTURES / "1.1.0" / "problem.pickle").read_bytes()).fitted
+    assert not pickle.loads(pickle.dumps(PLAIN.replace(costs=2))).fitted
+
+
+def test_replace_takes_the_once_only_queries_from_an_iterator():
+    assert PLAIN.replace(once=iter(["b"])).once.tolist() == [False, True, False]

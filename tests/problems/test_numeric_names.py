@@ -25,7 +25,7 @@ def test_a_typed_target_is_a_name_before_it_is_an_index(command, labels, typed, 
         assert json.loads(command(*line, "--target", typed, "--json").stdout)["target"] == meant
 
 
-def test_a_key_finds_its_name_and_is_not_silently_an_index():
+def test_a_numeric_key_finds_its_name_and_is_never_silently_taken_for_an_index():
     table = [[[0.8, 0.2]] * 2, [[0.3, 0.7]] * 2]
     problem = Problem(table, hypotheses=["2.0", "1.0"], queries=["1.0", "2.0"])
     assert problem.replace(prior={1: 0.9, 2: 0.1}).prior.tolist() == [0.1, 0.9]

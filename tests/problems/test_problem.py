@@ -62,7 +62,7 @@ def test_a_problem_cannot_be_changed(clone):
         (GOOD, {"smoothing": -1}, "smoothing"),
     ],
 )
-def test_bad_input_is_named(table, options, message):
+def test_bad_input_is_refused_with_its_cause(table, options, message):
     with pytest.raises(InputError, match=message):
         Problem(table, **options)
 

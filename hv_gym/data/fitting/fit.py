@@ -1,4 +1,7 @@
-"""A problem estimated from labelled rows, by counting."""
+"""Estimating a problem from labelled rows, by counting each column's outcomes in each class.
+
+Throughout this package, `truth` holds the index of each row's class.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,34 +9,48 @@ from typing import Any
 
 import numpy as np
 
-from hv_gym.base.arguments import real_number, whole_number
-from hv_gym.base.arrays import Floats, Ints
+from hv_gym.base.arguments import whole_number
+from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.base.cells import cell_text
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.data import layout_checks as lookalikes
-from hv_gym.data import missing_values as gaps
-from hv_gym.data.fitting import notices as doubts
-from hv_gym.data.fitting import outcomes as categories
-from hv_gym.data.fitting.outcomes import Categories
-from hv_gym.data.labelled_rows import Data
-from hv_gym.data.readers.sheet import Column
-from hv_gym.problems import labelled
+from hv_gym.data.fitting.column_checks import (
+    check_no_stray_text,
+    check_texts,
+    is_usable,
+    why_identifier,
+)
+from hv_gym.data.fitting.notices import notify_of_doubtful_columns
+from hv_gym.data.fitting.outcomes import (
+    ColumnOutcomes,
+    is_measurement,
+    numeric_outcomes,
+    text_outcomes,
+)
+from hv_gym.data.labelled_rows import MAX_NAMES_IN_NOTE, LabelledRows, Notes
+from hv_gym.data.layout_checks import check_rows_are_individuals
+from hv_gym.data.missing_values import fill_blanks
+from hv_gym.data.readers.sheet import Column, Sheet
+from hv_gym.problems import fit_notes
+from hv_gym.problems.labelled import check_once
 from hv_gym.problems.missing import check_blank_and_missing
-from hv_gym.problems.notes import Notes, first_note, revised
-from hv_gym.problems.validation import Fields
+from hv_gym.problems.validation import check_smoothing
 
 FREQUENCIES = "frequencies"
 
+_DEFAULT_BINS = 4
+_MAX_EMPTY_PAIRS = 1000  # Only so many pairs without data are put into words.
+_SIZEABLE_CLASS = 5  # Beside a class of so many rows, a class of one row is suspicious.
 
-@dataclass(frozen=True)
-class Recipe:
-    """The options of `Problem.fit` that shape the problem."""
+
+@dataclass
+class FitOptions:
+    """The options of `Problem.fit` that shape the problem. That method describes them."""
 
     drop: Sequence[str] = ()
     smoothing: float = 1.0
-    bins: int = 4
+    bins: int = _DEFAULT_BINS
     keep: Sequence[str] = ()
     prior: Any = None
     costs: Any = None
@@ -42,160 +59,227 @@ class Recipe:
     missing: Any = ()
 
     def __post_init__(self) -> None:
-        blank, missing = check_blank_and_missing(self.blank, self.missing)
-        vars(self).update(
-            blank=blank,
-            missing=missing,
-            smoothing=real_number("smoothing", self.smoothing, 0, 1e15, closed=True),
-            bins=whole_number("bins", self.bins, 2),
-            drop=_as_list(self.drop),
-            keep=_as_list(self.keep),
-        )
+        """Check the options that can be checked before the file is read."""
+        self.blank, self.missing = check_blank_and_missing(self.blank, self.missing)
+        self.smoothing = check_smoothing(self.smoothing)
+        self.bins = whole_number("bins", self.bins, 2)
+        self.drop = _as_column_names(self.drop)
+        self.keep = _as_column_names(self.keep)
         if isinstance(self.prior, str) and self.prior != FREQUENCIES:
             raise InputError(f"prior must be {FREQUENCIES!r} or numbers, not {quote(self.prior)}")
 
 
-def fit(data: Data, recipe: Recipe, notes: Notes) -> Fields:
-    """See `Problem.fit`."""
-    labels = data.labels
-    classes = categories.texts(data.sheet, labels, notes)
-    truth = classes.outcomes[labels.codes]
-    if len(classes.names) < 2:
-        raise InputError(f"the label {quote(data.label)} needs two values, and has {classes.names}")
-    sizes = np.bincount(truth, data.weights)
-    _note_small_classes(np.maximum(np.bincount(truth), sizes), classes.names, notes)
-    if data.weights.mean() < min(recipe.smoothing / 2, 1):
+def fit_rows(rows: LabelledRows, options: FitOptions, notes: Notes) -> dict[str, Any]:
+    """Return the arguments of the `Problem` that is estimated from the rows."""
+    classes = text_outcomes(rows.label_column)
+    check_texts(rows.sheet, classes, notes)
+    hypotheses = classes.names
+    if len(hypotheses) < 2:
+        raise InputError(f"the label {quote(rows.label)} needs two values, and has {hypotheses}")
+    truth = classes.outcome_of_row
+    class_weights = np.bincount(truth, rows.weights).astype(np.float64)
+    _note_small_classes(truth, class_weights, hypotheses, notes)
+    if rows.weights.mean() < min(options.smoothing / 2, 1):
         notes.warn(
-            f"The weights sum to only {sizes.sum():.3g}, so smoothing outweighs them. "
+            f"The weights sum to only {class_weights.sum():.3g}, so smoothing outweighs them. "
             "If they are shares, multiply them by the sample's size."
         )
-    queries = _queries(data, truth, recipe, notes)
-    names, outcomes = tuple(c.name for c, _ in queries), [each.names for _, each in queries]
-    counts = _counts(truth, data.weights, queries)
 
-    unknown = np.argwhere(counts.sum(axis=2) == 0)
-    empty = [f"{classes.names[h]} / {names[u]}" for h, u in unknown[:1000]]
-    if empty and recipe.smoothing == 0:
-        raise InputError(f"without smoothing, nothing is known of {listing(empty)}")
-    if missing := sum(np.count_nonzero(~column.present[column.codes]) for column, _ in queries):
-        notes.append(f"{missing:,} missing cells were skipped.")
-    if empty:
-        notes.append(
-            f"{len(unknown):,} pairs of hypothesis and query had no data, so their outcomes are "
-            f"equally likely: {listing(empty, 100)}."
-        )
-    counts += recipe.smoothing * (np.arange(counts.shape[2]) < [[len(each)] for each in outcomes])
-    prior, told = recipe.prior, None if recipe.prior is None else "a given prior"
-    if isinstance(prior, str):
-        prior, told = sizes / sizes.sum(), "the classes' frequencies as the prior"
-    first = first_note(len(truth), len(sizes), len(names), recipe.smoothing)
-    return Fields(
-        likelihoods=counts / counts.sum(axis=2, keepdims=True),
-        prior=prior,
-        hypotheses=classes.names,
-        queries=names,
-        outcomes=outcomes,
-        costs=recipe.costs,
-        once=(once := labelled.once(recipe.once, names)),
-        blank=recipe.blank,
-        missing=recipe.missing,
-        notes=revised([first, *notes], told, once),
+    queries = _make_queries(rows, truth, options, notes)
+    query_names = tuple(query.column.name for query in queries)
+    counts = _count_outcomes(truth, rows.weights, queries)
+    _note_missing_data(counts, hypotheses, queries, options.smoothing, notes)
+    for u, query in enumerate(queries):
+        counts[:, u, : len(query.names)] += options.smoothing
+
+    prior, prior_words = _choose_prior(options.prior, class_weights)
+    once = check_once(options.once, query_names)
+    summary = fit_notes.summary_note(
+        len(truth), len(hypotheses), len(queries), prior_words, options.smoothing
     )
+    return {
+        "likelihoods": counts / counts.sum(axis=2, keepdims=True),
+        "prior": prior,
+        "hypotheses": hypotheses,
+        "queries": query_names,
+        "outcomes": [query.names for query in queries],
+        "costs": options.costs,
+        "once": once,
+        "blank": options.blank,
+        "missing": options.missing,
+        "notes": fit_notes.with_note_on_repeats([summary, *notes], once),
+        "_fitted": True,
+    }
 
 
-def _as_list(names: Any) -> list[str]:
-    if names is not None and (isinstance(names, str) or not np.iterable(names)):
-        names = [names]
-    return [] if names is None else list(map(cell_text, names))
+def _as_column_names(names: Any) -> list[str]:
+    """Return `drop` or `keep` as a list of texts. It may be None, one name or a list of names."""
+    if names is None:
+        return []
+    if isinstance(names, str) or not np.iterable(names):
+        return [cell_text(names)]
+    return [cell_text(name) for name in names]
 
 
-def _queries(
-    data: Data, truth: Ints, recipe: Recipe, notes: Notes
-) -> list[tuple[Column, Categories]]:
-    def found(names: Sequence[str], role: str) -> set[str]:
-        return {each.name for name in names for each in data.sheet.find(name, role, several=True)}
+def _choose_prior(prior: Any, class_weights: Float64Array) -> tuple[Any, str]:
+    """Return the argument `prior` of the fitted problem, and the words for it in the notes."""
+    if prior is None:
+        return None, fit_notes.UNIFORM_PRIOR
+    if isinstance(prior, str):
+        return class_weights / class_weights.sum(), fit_notes.FREQUENCY_PRIOR
+    return prior, fit_notes.USERS_PRIOR
 
-    dropped = {data.label, data.weight, *found(recipe.drop, "the dropped column")}
-    kept = found(recipe.keep, "the kept column")
-    columns = [column for column in data.sheet.columns if column.name not in dropped]
-    if notes.aloud:
-        lookalikes.check_labelled(data, [each for each in columns if each.name not in kept], notes)
-    if repeated := [column.name for column in columns if column.name != column.heading]:
-        notes.warn(f"Columns that share a name were numbered: {listing(repeated)}.")
-    if recipe.blank is not None:
-        columns = _with_blanks_filled(columns, kept, recipe.blank, notes)
+
+def _make_queries(
+    rows: LabelledRows, truth: Int64Array, options: FitOptions, notes: Notes
+) -> list[ColumnOutcomes]:
+    """Return the outcomes of each column that becomes a query."""
+    dropped = _find_column_names(rows.sheet, options.drop, "the dropped column")
+    dropped.add(rows.label)
+    if rows.weight is not None:
+        dropped.add(rows.weight)
+    kept = _find_column_names(rows.sheet, options.keep, "the kept column")
+    columns = [column for column in rows.sheet.columns if column.name not in dropped]
+    if not notes.quiet:
+        unconfirmed_columns = [column for column in columns if column.name not in kept]
+        check_rows_are_individuals(rows, unconfirmed_columns, notes)
+    renamed = [column.name for column in columns if column.name != column.heading]
+    if renamed:
+        notes.warn(f"Columns that share a name were numbered: {listing(renamed)}.")
+    if options.blank is not None:
+        columns = _fill_blanks_of_queries(columns, kept, options.blank, notes)
+
     queries = []
     for column in columns:
-        own = categories.of_column(data, column, truth, column.name in kept, recipe.bins, notes)
-        if own is not None:
-            queries.append((column, own))
+        is_kept = column.name in kept
+        if is_usable(column, is_kept, notes):
+            queries.append(_make_query(rows, column, truth, is_kept, options.bins, notes))
     if not queries:
         raise InputError(" ".join(["no column is left to serve as a query.", *notes]))
-    if notes.aloud and (both := sorted(kept & dropped)):
-        notify(f"keep has no effect on the label, the weight or a dropped column: {listing(both)}")
-    if notes.aloud and recipe.bins != Recipe.bins and not any(each.measured for _, each in queries):
-        notify(f"bins={recipe.bins} has no effect, since no column has many different numbers")
-    if notes.aloud:
-        data.notify_of_unused_codes()
-        _notify_of_doubts(
-            data, truth, [each for each in queries if each[0].name not in kept], recipe
-        )
+
+    if not notes.quiet:
+        _notify_of_unused_options(rows, queries, kept & dropped, options.bins)
+        unconfirmed_queries = [query for query in queries if query.column.name not in kept]
+        notify_of_doubtful_columns(rows, truth, unconfirmed_queries, options.smoothing)
     return queries
 
 
-def _with_blanks_filled(
+def _make_query(
+    rows: LabelledRows, column: Column, truth: Int64Array, is_kept: bool, bins: int, notes: Notes
+) -> ColumnOutcomes:
+    """Return the outcomes of one column. `is_kept` says that the user vouches for its texts."""
+    if column.is_numeric:
+        return numeric_outcomes(rows, column, truth, bins, notes)
+    if column.kind != "category":
+        check_no_stray_text(rows.sheet, column)
+    outcomes = text_outcomes(column)
+    if not is_kept:
+        check_texts(rows.sheet, outcomes, notes)
+    return outcomes
+
+
+def _find_column_names(sheet: Sheet, names: Sequence[str], purpose: str) -> set[str]:
+    """Return the exact names of the columns that the user's `names` stand for."""
+    return {column.name for name in names for column in sheet.find_columns(name, purpose)}
+
+
+def _fill_blanks_of_queries(
     columns: list[Column], kept: set[str], answer: str, notes: Notes
 ) -> list[Column]:
     """Return the columns with `answer` in the blank cells of those that will be queries."""
     result = []
-    filled = []
-    measurements = []
+    filled_names = []
+    measurement_names = []
     for column in columns:
-        is_left_out = column.name not in kept and categories.identifier_reason(column)
-        if column.blank < 0 or is_left_out or not column.present.any():
-            result.append(column)
-            continue
-        result.append(gaps.with_blanks_as(column, answer, categories.is_measurement(column)))
-        if result[-1].blank < 0:
-            filled.append(column.name)
-        else:
-            measurements.append(column.name)
-    if filled:
-        notes.append(f"A blank was read as {quote(answer)} in {listing(filled, 100)}.")
+        is_identifier = column.name not in kept and why_identifier(column) is not None
+        if column.has_blanks and column.is_present.any() and not is_identifier:
+            column = fill_blanks(column, answer, is_measurement(column))
+            if column.has_blanks:
+                measurement_names.append(column.name)
+            else:
+                filled_names.append(column.name)
+        result.append(column)
+    if filled_names:
+        names = listing(filled_names, MAX_NAMES_IN_NOTE)
+        notes.append(f"A blank was read as {quote(answer)} in {names}.")
     else:
         notes.warn(f"blank={quote(answer)} has no effect, since no blank cell can hold it.")
-    if measurements:
-        notes.append(f"A blank stayed missing in the measurements {listing(measurements, 100)}.")
+    if measurement_names:
+        names = listing(measurement_names, MAX_NAMES_IN_NOTE)
+        notes.append(f"A blank stayed missing in the measurements {names}.")
     return result
 
 
-def _notify_of_doubts(
-    data: Data, truth: Ints, queries: list[tuple[Column, Categories]], recipe: Recipe
+def _notify_of_unused_options(
+    rows: LabelledRows, queries: list[ColumnOutcomes], kept_and_dropped: set[str], bins: int
 ) -> None:
-    columns = [column for column, _ in queries]
-    doubts.notify_of_identification_key(data, columns, recipe.smoothing)
-    doubts.notify_of_blanks(queries)
-    doubts.notify_of_missing_codes(columns)
-    for column, outcomes in queries:
-        if outcomes.measured:
-            doubts.notify_of_binned_codes(data, column, outcomes, truth)
+    if kept_and_dropped:
+        names = listing(sorted(kept_and_dropped))
+        notify(f"keep has no effect on the label, the weight or a dropped column: {names}")
+    if bins != _DEFAULT_BINS and not any(query.is_measurement for query in queries):
+        notify(f"bins={bins} has no effect, since no column has many different numbers")
+    rows.notify_of_unused_missing_codes()
 
 
-def _counts(truth: Ints, weights: Floats, queries: list[tuple[Column, Categories]]) -> Floats:
-    widest, outcomes = max(queries, key=lambda query: len(query[1].names))
-    classes, width = int(truth.max()) + 1, len(outcomes.names)
-    what = f"the table, where column {quote(widest.name)} has {width:,} values,"
-    check_cells(classes * len(queries) * width, what)
-    counts = np.zeros((classes, len(queries), width))
-    for u, (column, outcomes) in enumerate(queries):
-        seen = outcomes.outcomes[column.codes]
-        cells = (truth * width + seen)[seen >= 0]
-        counts[:, u] = np.bincount(cells, weights[seen >= 0], classes * width).reshape(-1, width)
+def _count_outcomes(
+    truth: Int64Array, weights: Float64Array, queries: list[ColumnOutcomes]
+) -> Float64Array:
+    """Return the total weight of the rows with each class, query and outcome, ``[H, U, Y]``."""
+    class_count = int(truth.max()) + 1
+    widest = max(queries, key=lambda query: len(query.names))
+    width = len(widest.names)
+    check_cells(
+        class_count * len(queries) * width,
+        f"the table, where column {quote(widest.column.name)} has {width:,} values,",
+    )
+    counts = np.zeros((class_count, len(queries), width))
+    for u, query in enumerate(queries):
+        outcomes = query.outcome_of_row
+        is_answered = outcomes >= 0
+        cells = (truth * width + outcomes)[is_answered]  # These index a flattened [H, Y].
+        cell_weights = np.bincount(cells, weights[is_answered], minlength=class_count * width)
+        counts[:, u] = cell_weights.reshape(class_count, width)
     return counts
 
 
-def _note_small_classes(sizes: Floats, names: list[str], notes: Notes) -> None:
-    """A row of units or totals, or a slip in a label, becomes a hypothesis with one row."""
-    if single := [names[h] for h in np.flatnonzero(sizes == 1)]:
-        tell = notes.warn if sizes.max() >= 5 else notes.append  # Or all the data is that small.
-        tell(f"These hypotheses rest on a single row each: {listing(single)}.")
+def _note_missing_data(
+    counts: Float64Array,
+    hypotheses: list[str],
+    queries: list[ColumnOutcomes],
+    smoothing: float,
+    notes: Notes,
+) -> None:
+    """Note the missing cells, and the pairs of hypothesis and query that have no data at all.
+
+    Raises:
+        InputError: If there is such a pair and no smoothing.
+    """
+    empty_pairs = np.argwhere(counts.sum(axis=2) == 0)
+    pair_names = [
+        f"{hypotheses[h]} / {queries[u].column.name}" for h, u in empty_pairs[:_MAX_EMPTY_PAIRS]
+    ]
+    if pair_names and smoothing == 0:
+        raise InputError(f"without smoothing, nothing is known of {listing(pair_names)}")
+    missing_cells = sum(np.count_nonzero(~query.column.present_rows) for query in queries)
+    if missing_cells:
+        notes.append(f"{missing_cells:,} missing cells were skipped.")
+    if pair_names:
+        notes.append(
+            f"{len(empty_pairs):,} pairs of hypothesis and query had no data, so their outcomes "
+            f"are equally likely: {listing(pair_names, MAX_NAMES_IN_NOTE)}."
+        )
+
+
+def _note_small_classes(
+    truth: Int64Array, class_weights: Float64Array, hypotheses: list[str], notes: Notes
+) -> None:
+    """Note the classes of a single row, which may be a row of units or totals, or a typo."""
+    sizes = np.maximum(np.bincount(truth), class_weights)
+    names = [hypotheses[h] for h in np.flatnonzero(sizes == 1)]
+    if not names:
+        return
+    note = f"These hypotheses rest on a single row each: {listing(names)}."
+    if sizes.max() >= _SIZEABLE_CLASS:
+        notes.warn(note)
+    else:
+        notes.append(note)

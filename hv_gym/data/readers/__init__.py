@@ -1,1 +1,4 @@
-"""From bytes to cells: text files, workbooks and DataFrames. Nothing here knows of a problem."""
+"""Readers that turn a text file, a workbook or a DataFrame into a `Sheet` of texts.
+
+Start at `sources.py`. Nothing here knows what the cells mean.
+"""

@@ -1,27 +1,27 @@
-"""Where a table starts among a file's first rows, and what its header declares."""
+"""Finding where a table starts, since titles and remarks may stand above it.
 
-import re
+The search looks at a file's head, which is its first `HEAD_ROWS` rows that are not empty.
+"""
+
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from hv_gym.base.cells import filled, folded, trimmed
-from hv_gym.base.errors import InputError, notify
-from hv_gym.base.numerals import both_readings
+from hv_gym.base.cells import count_filled, folded, trimmed
+from hv_gym.base.errors import InputError
+from hv_gym.base.numerals import smaller_reading
 from hv_gym.base.text import listing
-from hv_gym.data.readers.sheet import Role
 
 Row: TypeAlias = tuple[int, Sequence[str]]  # A line number and the cells on that line.
 
 HEAD_ROWS = 100
 
-_DISCRETE = {"d", "discrete", "categorical"}
-_TYPES = {*_DISCRETE, "c", "continuous", "numeric", "s", "string", "text", "t", "time", ""}
-_ROLE_WORDS = {"class", "meta", "ignore", "weight"}
-_PREFIX = re.compile(r"(?:([cmiw]?)([CDST]?)#)?")
+# A title may mention a column's name too, so a later row with this many times as many cells wins.
+# A data row can hold the label's name as a value, but is never so much fuller than the header.
+_FULLER_THAN_TITLE = 1.5
 
 
 class NoHeaderError(InputError):
@@ -29,90 +29,89 @@ class NoHeaderError(InputError):
 
 
 @dataclass(frozen=True)
-class Header:
-    """How to tell a table's first row from a title: by its cells, or else by its width."""
+class HeaderRule:
+    """How to recognise a table's first row: by the names in it, or else by its width.
+
+    Attributes:
+        description: What is looked for, in words for an error message.
+        matches: A function that tells from a row's folded cells whether it could be the header.
+            If it is None, the table starts at the first row that is too wide for a title.
+        has_names: Whether that row names the columns. If not, it is data, and the columns are
+            named 1, 2, 3.
+    """
 
     description: str = "a row of two or more cells"
-    matches: Callable[[Sequence[str]], bool] | None = None  # Is given folded cells.
-    has_names: bool = True  # If not, that row is data, and the columns are named 1, 2, 3.
+    matches: Callable[[Sequence[str]], bool] | None = None
+    has_names: bool = True
 
     def find(self, head: Sequence[Row]) -> int | None:
-        """The position of that row in `head`."""
+        """Return the position in `head` of the table's first row, or None if there is none."""
         if self.matches is None:
-            return _first_full_row(head, self.has_names)
-        fullness = {
-            index: filled(cells)
-            for index, (_, cells) in enumerate(head)
-            if self.matches([folded(cell) for cell in cells]) and filled(cells) > 1
-        }
-        first = min(fullness, default=None)
-        if first is None:
+            return _find_first_wide_row(head, self.has_names)
+        sizes = {}  # The number of filled cells in each row that could be the header.
+        for position, (_, cells) in enumerate(head):
+            if self.matches([folded(cell) for cell in cells]) and count_filled(cells) > 1:
+                sizes[position] = count_filled(cells)
+        if not sizes:
             return None
-        # A title may mention a column's name too, so a much fuller row below it wins. A data row
-        # can hold the label's name as a value, but is never so much fuller.
-        return next((at for at, size in fullness.items() if size >= 1.5 * fullness[first]), first)
+        first = min(sizes)
+        for position, size in sizes.items():
+            if size >= _FULLER_THAN_TITLE * sizes[first]:
+                return position
+        return first
 
-    def missing(self, first_row: Sequence[str], advice: str = "") -> NoHeaderError:
-        """The refusal of a file in which `find` found nothing."""
+    def find_in_each(self, heads: Mapping[str, Sequence[Row]]) -> dict[str, int]:
+        """Return the result of `find` for each of several heads in which it finds a row."""
+        positions = {}
+        for key, head in heads.items():
+            position = self.find(head)
+            if position is not None:
+                positions[key] = position
+        return positions
+
+    def not_found_error(self, first_row: Sequence[str], advice: str = "") -> NoHeaderError:
+        """Return the error for a file in which `find` found nothing. `advice` ends its message."""
         return NoHeaderError(
             f"none of the first {HEAD_ROWS} rows is {self.description}; the first row is "
             f"{listing([trimmed(cell) for cell in first_row])}{advice}"
         )
 
 
-def orange_rows(names: list[str], head: Sequence[Row]) -> tuple[int, list[Role]] | None:
-    """How many rows under the header hold Orange's types and roles, and each column's role.
-
-    Returns None if the header is not one of Orange's.
-    """
-    prefixes = [_PREFIX.findall(name)[0] for name in names]
-    if any(flag and kind for flag, kind in prefixes):  # Its one-line header, as in cD#species.
-        return 0, [_role(kind.lower(), {flag}) for flag, kind in prefixes]
-    width = len(names)
-    cells = [[*map(folded, row[:width]), *[""] * (width - len(row))] for _, row in head[:2]]
-    if len(head) < 3 or not all(kind in _TYPES or " " in kind for kind in cells[0]):
-        return None
-    types, flags = cells[0], [{word for word in c.split() if "=" not in word} for c in cells[1]]
-    words = set().union(*flags)
-    has_roles = words <= {*_ROLE_WORDS, *"cmiw"}
-    if not (has_roles and words & _ROLE_WORDS):  # Then single letters could be data.
-        has_roles = has_roles and not all(cells[1])
-        pairs = (zip(types, row, strict=False) for _, row in head[1 + has_roles :])
-        recur = any(kind and kind == folded(cell) for pair in pairs for kind, cell in pair)
-        if recur or filled(types) < 2 or not _TYPES.issuperset(types):
-            return None
-        notify(f"line {head[0][0]} was taken for the columns' types, as Orange writes them")
-    return 1 + has_roles, [
-        _role(kind, own if has_roles else set()) for kind, own in zip(types, flags, strict=True)
-    ]
-
-
 def lacks_corner_cell(head: Sequence[Row]) -> bool:
-    """Tell whether the rows are numbered in a column without a heading, as by R's write.table."""
-    rows = [cells for _, cells in head[1:]]
-    if len(rows) < 2 or any(len(cells) != len(head[0][1]) + 1 for cells in rows):
+    """Return whether the rows are numbered in a column without a heading, as R writes them."""
+    body = [cells for _, cells in head[1:]]
+    if len(body) < 2:
         return False
-    is_numbered = all(cells[0] == str(number) for number, cells in enumerate(rows, 1))
-    return is_numbered and any(trimmed(cells[-1]) for cells in rows)
+    _, names = head[0]
+    if any(len(cells) != len(names) + 1 for cells in body):
+        return False
+    is_numbered = all(cells[0] == str(number) for number, cells in enumerate(body, start=1))
+    # If every last cell is blank, the rows merely end in a separator.
+    return is_numbered and any(trimmed(cells[-1]) for cells in body)
 
 
-def _role(kind: str, flags: set[str]) -> Role:
-    if flags & {"weight", "w"}:
-        return "weight"
-    if flags & {"meta", "m", "ignore", "i"}:
-        return "ignored"
-    return "category" if kind in _DISCRETE or " " in kind else ""
+def _find_first_wide_row(head: Sequence[Row], has_names: bool) -> int | None:
+    """Return the position of the first row that is no title, or None if all rows are narrow.
 
-
-def _first_full_row(head: Sequence[Row], has_names: bool) -> int | None:
-    """A title is shorter than most rows, and has a cell or two of text."""
+    A title is narrower than most rows, and has only one or two cells of text.
+    """
     if has_names and lacks_corner_cell(head):
         return 0
-    reach = [max((at for at, c in enumerate(row) if trimmed(c)), default=-1) for _, row in head]
-    usual = Counter(filter((0).__lt__, reversed(reach))).most_common(1)
-    for index, (_, cells) in enumerate(head if usual else ()):
-        numeric = np.isfinite(both_readings([trimmed(cell) for cell in cells])).any()
-        most = 1 if numeric or (len(cells) > usual[0][0] and not has_names) else 2
-        if reach[index] >= usual[0][0] or filled(cells) > most:
-            return index
+    widths = [_filled_width(cells) for _, cells in head]
+    # Counting from the bottom makes a tie go to the lower rows, which are less likely titles.
+    rows_of_width = Counter(width for width in reversed(widths) if width > 1)
+    if not rows_of_width:
+        return None
+    usual_width, _ = rows_of_width.most_common(1)[0]
+    for position, (_, cells) in enumerate(head):
+        has_number = np.isfinite(smaller_reading([trimmed(cell) for cell in cells])).any()
+        could_be_data = has_number or (not has_names and len(cells) >= usual_width)
+        most_cells_in_title = 1 if could_be_data else 2
+        if widths[position] >= usual_width or count_filled(cells) > most_cells_in_title:
+            return position
     return None
+
+
+def _filled_width(cells: Sequence[str]) -> int:
+    """Return the number of cells up to the last one that is not blank."""
+    return max((number for number, cell in enumerate(cells, start=1) if trimmed(cell)), default=0)

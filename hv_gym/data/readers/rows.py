@@ -1,102 +1,162 @@
-"""From a stream of rows to a sheet."""
+"""Turning a stream of rows into a sheet of columns."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, count, islice
+from itertools import chain, islice
 
 import numpy as np
 
-from hv_gym.base.arrays import Shorts
-from hv_gym.base.cells import MISSING, filled, trimmed
+from hv_gym.base.arrays import Int32Array
+from hv_gym.base.cells import count_filled, trimmed
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import counted, listing
-from hv_gym.data.readers.headers import HEAD_ROWS, Header, Row, lacks_corner_cell, orange_rows
+from hv_gym.data.readers.headers import HEAD_ROWS, HeaderRule, Row, lacks_corner_cell
+from hv_gym.data.readers.orange import ORANGE_MISSING_MARKS, read_orange_header
 from hv_gym.data.readers.sheet import (
     MAX_COLUMNS,
-    Role,
+    ColumnKind,
     Sheet,
     check_sheet_size,
-    column_of,
+    encode,
+    make_column,
+    new_code_table,
     tidy_sheet,
 )
 
-_ORANGE_MISSING = MISSING | {"~", "."}
+# Rows are encoded in batches, so that a large file is never held as one string for each cell.
+_CELLS_PER_BATCH = 20_000
+_MIN_ROWS_PER_BATCH = 64
 
 
 def build_sheet(
-    rows: Iterator[Row], header: Header, start: int, dot_is_decimal: bool, ragged: bool
+    rows: Iterator[Row],
+    header: HeaderRule,
+    header_position: int,
+    *,
+    point_is_decimal: bool,
+    allow_short_rows: bool,
 ) -> Sheet:
-    """Read `rows`, of which the header is at `start`. Short ones are an error unless `ragged`."""
-    # Above a header that was known by its names, one row of two cells is still a title.
-    above = [(line, filled(cells)) for line, cells in islice(rows, start)]
-    several = [line for line, size in above if size > header.has_names]
-    if sum(size - 1 for _, size in above if size) > 1 or (several and not header.matches):
-        notify(f"lines {listing(several)} stand above the table and were left out")
+    """Return the table in a stream of rows.
+
+    Args:
+        rows: All the file's rows that are not empty.
+        header: The rule by which the table's first row was found.
+        header_position: The position of that row in `rows`.
+        point_is_decimal: As for `Sheet`.
+        allow_short_rows: Whether a row may lack cells at its end.
+    """
+    _notify_of_rows_above(list(islice(rows, header_position)), header)
     head = list(islice(rows, HEAD_ROWS))
-    names = [trimmed(cell) for cell in head[0][1]]
+    _, first_cells = head[0]
+    names = [trimmed(cell) for cell in first_cells]
     if header.has_names and lacks_corner_cell(head):
         names.insert(0, "")
-    needed = 0 if ragged else max(index for index, name in enumerate(names) if name) + 1
-    if header.has_names:
-        orange = orange_rows(names, head[1:])
-        no_roles: list[Role] = [""] * len(names)
-        extra, roles = orange or (0, no_roles)
-        sheet = gather(names, roles, chain(head[1 + extra :], rows), dot_is_decimal, needed)
-        if orange:
-            columns = [replace(column, missing=_ORANGE_MISSING) for column in sheet.columns]
-            sheet = replace(sheet, columns=columns)
-        return tidy_sheet(_without_repeats(sheet), has_names=True)
-    width = max(len(cells) for _, cells in head) if ragged else len(names)
-    sheet = gather([""] * width, [""] * width, chain(head, rows), dot_is_decimal, needed)
-    return tidy_sheet(sheet, has_names=False)
+    if allow_short_rows:
+        required_cells = 0
+    else:
+        required_cells = max(number for number, name in enumerate(names, start=1) if name)
+
+    if not header.has_names:
+        width = max(len(cells) for _, cells in head) if allow_short_rows else len(names)
+        body = chain(head, rows)
+        sheet = collect_columns([""] * width, None, body, point_is_decimal, required_cells)
+        return tidy_sheet(sheet, has_names=False)
+
+    orange_header = read_orange_header(names, head[1:])
+    if orange_header is None:
+        body = chain(head[1:], rows)
+        sheet = collect_columns(names, None, body, point_is_decimal, required_cells)
+    else:
+        extra_header_rows, kinds = orange_header
+        body = chain(head[1 + extra_header_rows :], rows)
+        sheet = collect_columns(names, kinds, body, point_is_decimal, required_cells)
+        columns = [replace(column, missing_marks=ORANGE_MISSING_MARKS) for column in sheet.columns]
+        sheet = replace(sheet, columns=columns)
+    return tidy_sheet(_drop_repeated_headers(sheet), has_names=True)
 
 
-def gather(
-    names: list[str], roles: list[Role], rows: Iterator[Row], dot_is_decimal: bool, needed: int
+def collect_columns(
+    names: list[str],
+    kinds: list[ColumnKind] | None,
+    rows: Iterator[Row],
+    point_is_decimal: bool,
+    required_cells: int,
 ) -> Sheet:
-    """The columns of `rows`, each of which must have `needed` cells."""
-    if len(names) > MAX_COLUMNS:
-        raise InputError(f"the table has {len(names):,} columns, over the limit of {MAX_COLUMNS:,}")
-    seen: list[dict[str, int]] = [defaultdict(count().__next__) for _ in names]
-    codes: list[list[Shorts]] = [[] for _ in names]
-    lines, total = [], 0
-    while batch := list(islice(rows, max(20_000 // len(names), 64))):
-        total += len(batch)
-        check_sheet_size(total, len(names))
-        lines.append(np.array([line for line, _ in batch]))
-        even = [
-            cells if len(cells) == len(names) else _evened(line, cells, needed, len(names))
+    """Return the rows under a header as a sheet.
+
+    Args:
+        names: The heading of each column.
+        kinds: What the file declares each column to be, or None if it declares nothing.
+        rows: The rows of data.
+        point_is_decimal: As for `Sheet`.
+        required_cells: How many cells a row must have. The rest are taken to be blank.
+    """
+    width = len(names)
+    if width > MAX_COLUMNS:
+        raise InputError(f"the table has {width:,} columns, over the limit of {MAX_COLUMNS:,}")
+    code_tables = [new_code_table() for _ in names]
+    code_batches: list[list[Int32Array]] = [[] for _ in names]
+    line_batches = []
+    row_count = 0
+    batch_size = max(_CELLS_PER_BATCH // width, _MIN_ROWS_PER_BATCH)
+    while batch := list(islice(rows, batch_size)):
+        row_count += len(batch)
+        check_sheet_size(row_count, width)
+        line_batches.append(np.array([line for line, _ in batch]))
+        full_rows = [
+            cells if len(cells) == width else _fit_to_width(line, cells, width, required_cells)
             for line, cells in batch
         ]
-        for index, texts in enumerate(zip(*even, strict=True)):
-            codes[index].append(np.fromiter(map(seen[index].__getitem__, texts), np.int32))
-    if not lines:
+        for index, texts in enumerate(zip(*full_rows, strict=True)):
+            code_batches[index].append(encode(texts, code_tables[index]))
+    if row_count == 0:
         raise InputError("there are no rows under the header")
-    columns = [
-        column_of(name, texts, np.concatenate(codes.pop(0)), role)
-        for name, texts, role in zip(names, seen, roles, strict=True)
-    ]
-    return Sheet(columns, np.concatenate(lines), dot_is_decimal)
+
+    columns = []
+    for index, name in enumerate(names):
+        codes = np.concatenate(code_batches[index])
+        code_batches[index].clear()  # Otherwise all codes would be in memory twice.
+        kind = "undeclared" if kinds is None else kinds[index]
+        columns.append(make_column(name, code_tables[index], codes, kind))
+    return Sheet(columns, np.concatenate(line_batches), point_is_decimal)
 
 
-def _without_repeats(sheet: Sheet) -> Sheet:
-    """Drop the repeats of the header that joining files leaves behind."""
-    repeated = np.ones(len(sheet.lines), bool)
+def _notify_of_rows_above(rows: list[Row], header: HeaderRule) -> None:
+    """Give a notice if the rows above the table hold more than a title would."""
+    most_cells_in_title = 1 if header.has_names else 0
+    lines = [line for line, cells in rows if count_filled(cells) > most_cells_in_title]
+    if header.matches is None:
+        is_doubtful = len(lines) > 0
+    else:
+        # Above a header that was known by its names, one row of two cells is still a title.
+        extra_cells = sum(max(count_filled(cells) - 1, 0) for _, cells in rows)
+        is_doubtful = extra_cells > 1
+    if is_doubtful:
+        notify(f"lines {listing(lines)} stand above the table and were left out")
+
+
+def _drop_repeated_headers(sheet: Sheet) -> Sheet:
+    """Return the sheet without the copies of its header that joining files leaves behind."""
+    is_header = np.ones(sheet.row_count, bool)
     for column in sheet.columns:
         name = column.name.casefold()
-        repeated &= np.array([text.casefold() == name for text in column.values])[column.codes]
-        if not repeated.any():
+        equals_name = np.array([text.casefold() == name for text in column.texts])
+        is_header &= equals_name[column.codes]
+        if not is_header.any():
             return sheet
-    notify(f"lines {listing(sheet.lines[repeated].tolist())} repeat the header and were left out")
-    return sheet.take(~repeated)
+    notify(f"lines {listing(sheet.lines[is_header].tolist())} repeat the header and were left out")
+    return sheet.select_rows(~is_header)
 
 
-def _evened(line: int, cells: Sequence[str], needed: int, width: int) -> Sequence[str]:
-    if filled(cells[width:]) or (len(cells) < needed and filled(cells)):
-        hint = "; quote a cell that holds the separator" if len(cells) > width else ""
+def _fit_to_width(line: int, cells: Sequence[str], width: int, required_cells: int) -> list[str]:
+    """Return a row cut or padded to `width`, unless it is too short or would lose a value."""
+    is_too_long = count_filled(cells[width:]) > 0
+    is_too_short = len(cells) < required_cells and count_filled(cells) > 0
+    if is_too_long or is_too_short:
+        hint = "; quote a cell that holds the separator" if is_too_long else ""
         raise InputError(
             f"line {line} has {counted(len(cells), 'cell')}, but the table has {width} "
-            f"columns{hint}: {listing(cells, 6)}"
+            f"columns{hint}: {listing(cells, most=6)}"
         )
-    return [*cells[:width], *[""] * (width - len(cells))]
+    padding = [""] * (width - len(cells))
+    return [*cells[:width], *padding]

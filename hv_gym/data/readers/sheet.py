@@ -1,4 +1,9 @@
-"""A table, held as each column's distinct texts and a code for each row."""
+"""A table of texts, held as each column's distinct texts and a code for each row.
+
+This is what `pandas.factorize` gives. A column of a million rows usually has few distinct texts,
+so each is cleaned and read as a number only once. An array with a value for each text becomes one
+with a value for each row by ``array[column.codes]``.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
@@ -9,13 +14,14 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from hv_gym.base.arrays import Bools, Floats, Ints, Shorts
-from hv_gym.base.cells import MISSING, folded, trimmed
+from hv_gym.base.arrays import BoolArray, Float64Array, Int32Array, Int64Array
+from hv_gym.base.cells import MISSING_MARKS, folded, trimmed
 from hv_gym.base.errors import InputError
 from hv_gym.base.numerals import both_readings
 from hv_gym.base.text import listing, quote
 
-Role: TypeAlias = Literal["", "category", "ignored", "weight"]
+# What the source itself declares a column to be, as ARFF, Orange and pandas can.
+ColumnKind: TypeAlias = Literal["undeclared", "category", "ignored", "weight"]
 
 MAX_ROWS = 26_000_000
 MAX_COLUMNS = 100_000
@@ -24,119 +30,199 @@ MAX_SHEET_CELLS = 200_000_000
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A column's distinct trimmed texts, and the index of each row's text."""
+    """One column of a sheet. Two columns are equal only if they are the same object.
 
-    name: str  # The heading, with a number if other columns have it too.
+    Attributes:
+        name: The heading, with a number after it if other columns have the same heading.
+        heading: The text above the column.
+        texts: The distinct texts of its cells, trimmed.
+        codes: The index in `texts` of each row's text.
+        kind: What the source declares the column to be.
+        missing_marks: The texts that stand for a missing value.
+        known_numbers: The number of each text, once the decimal mark has been decided.
+    """
+
+    name: str
     heading: str
-    values: list[str]
-    codes: Shorts
-    role: Role = ""  # What the file itself declares.
-    missing: frozenset[str] = MISSING
-    settled: Floats | None = None  # The texts' numbers, where their decimal mark is known.
+    texts: list[str]
+    codes: Int32Array
+    kind: ColumnKind = "undeclared"
+    missing_marks: frozenset[str] = MISSING_MARKS
+    known_numbers: Float64Array | None = None
 
     @cached_property
-    def present(self) -> Bools:
-        """Whether each text is a value, and no mark for a missing one."""
-        if self.settled is not None:
-            return ~np.isnan(self.settled)
-        return ~np.fromiter(map(self.missing.__contains__, self.values), bool)
+    def is_present(self) -> BoolArray:
+        """Return for each text whether it is a value, rather than a mark for a missing one."""
+        if self.known_numbers is not None:
+            return ~np.isnan(self.known_numbers)
+        return np.array([text not in self.missing_marks for text in self.texts], bool)
+
+    @property
+    def present_texts(self) -> list[str]:
+        """Return the distinct texts that are values."""
+        return list(compress(self.texts, self.is_present))
+
+    @property
+    def present_rows(self) -> BoolArray:
+        """Return for each row whether it has a value."""
+        return self.is_present[self.codes]
 
     @cached_property
-    def readings(self) -> tuple[Floats, Floats]:
-        """Each text's number with a decimal point and with a decimal comma, or NaN."""
-        return both_readings(self.values) if self.settled is None else (self.settled, self.settled)
+    def readings(self) -> tuple[Float64Array, Float64Array]:
+        """Return each text's number with a decimal point and with a decimal comma, or NaN."""
+        if self.known_numbers is not None:
+            return self.known_numbers, self.known_numbers
+        return both_readings(self.texts)
 
     @cached_property
-    def numbers(self) -> Floats:
-        """Each text's number under either mark, or NaN. It serves a guess, never a result."""
-        return np.fmin(*self.readings)
+    def rough_numbers(self) -> Float64Array:
+        """Return the smaller reading of each text, or NaN.
+
+        These serve to guess what a column holds. Results use the functions in `decimals.py`.
+        """
+        with_point, with_comma = self.readings
+        return np.fmin(with_point, with_comma)
 
     @cached_property
-    def blank(self) -> int:
-        """The code of the empty text, or -1."""
-        return self.values.index("") if "" in self.values else -1
+    def blank_code(self) -> int:
+        """Return the code of the empty text, or -1 if no cell is blank."""
+        return self.texts.index("") if "" in self.texts else -1
+
+    @property
+    def has_blanks(self) -> bool:
+        """Return whether some cell is blank."""
+        return self.blank_code >= 0
+
+    @property
+    def has_repeats(self) -> bool:
+        """Return whether some text stands in more than one row."""
+        return len(self.texts) < len(self.codes)
 
     @property
     def is_numeric(self) -> bool:
-        """Whether one decimal mark makes a number of every value."""
-        return any(np.isfinite(reading[self.present]).all() for reading in self.readings)
+        """Return whether one decimal mark makes a number of every value."""
+        return any(np.isfinite(reading[self.is_present]).all() for reading in self.readings)
 
     @property
-    def is_prose(self) -> bool:
-        """Whether it holds text but no number."""
-        return any(self.values) and bool(np.isnan(self.numbers).all())
+    def is_text(self) -> bool:
+        """Return whether the column holds some text and no number."""
+        return any(self.texts) and bool(np.isnan(self.rough_numbers).all())
 
-    def rewritten(self, new_texts: Mapping[str, str]) -> "Column":
+    def text_in_row(self, row: int) -> str:
+        """Return the text of one row's cell."""
+        return self.texts[self.codes[row]]
+
+    def replace_texts(self, new_texts: Mapping[str, str]) -> "Column":
         """Return the column with each text that is a key of `new_texts` replaced by its value."""
-        merged = column_of(
-            self.name, (new_texts.get(text, text) for text in self.values), self.codes
-        )
-        return replace(self, values=merged.values, codes=merged.codes, settled=None)
+        texts = [new_texts.get(text, text) for text in self.texts]
+        merged = make_column(self.name, texts, self.codes)
+        return replace(self, texts=merged.texts, codes=merged.codes, known_numbers=None)
 
-    def take(self, rows: Bools) -> "Column":
-        """Only `rows`, and only the texts that they hold."""
-        codes = self.codes[rows]
-        used = np.bincount(codes, minlength=len(self.values)) > 0
+    def select_rows(self, mask: BoolArray) -> "Column":
+        """Return the rows in which `mask` is true, with only the texts that they hold."""
+        codes = self.codes[mask]
+        is_used = np.bincount(codes, minlength=len(self.texts)) > 0
+        new_code_of_text = np.cumsum(is_used, dtype=np.int32) - 1
         return replace(
             self,
-            values=list(compress(self.values, used.tolist())),
-            codes=(np.cumsum(used, dtype=np.int32) - 1)[codes],
-            settled=None if self.settled is None else self.settled[used],
+            texts=list(compress(self.texts, is_used.tolist())),
+            codes=new_code_of_text[codes],
+            known_numbers=None if self.known_numbers is None else self.known_numbers[is_used],
         )
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The columns, and each row's line number for messages."""
+    """A table of texts.
+
+    Attributes:
+        columns: The columns, from left to right.
+        lines: Each row's line number in the file, for messages.
+        point_is_decimal: Whether the source's form settles that 1.234 is not 1234, as it does in
+            a workbook or in a file that is separated by commas.
+        has_percent_format: Whether a workbook shows numbers such as 0.8 as 80%.
+    """
 
     columns: list[Column]
-    lines: Ints
-    dot_is_decimal: bool  # Whether the file's form settles what 1.234 means.
-    has_percent_format: bool = False  # Whether a workbook shows numbers such as 0.8 as 80%.
+    lines: Int64Array
+    point_is_decimal: bool
+    has_percent_format: bool = False
 
-    def line(self, column: Column, code: int) -> int:
-        """Where a text first appears."""
+    @property
+    def row_count(self) -> int:
+        """Return the number of rows under the header."""
+        return len(self.lines)
+
+    def first_line(self, column: Column, code: int) -> int:
+        """Return the line on which a column's text first appears."""
         return int(self.lines[np.argmax(column.codes == code)])
 
-    def cell(self, column: Column, code: int) -> str:
-        """A text and its place, for a message."""
-        place = f"in column {quote(column.name)} on line {self.line(column, code)}"
-        return f"{quote(column.values[code]) if column.values[code] else 'the blank cell'} {place}"
+    def describe_cell(self, column: Column, code: int) -> str:
+        """Return a column's text and the place where it first appears, for a message."""
+        text = column.texts[code]
+        subject = quote(text) if text else "the blank cell"
+        return f"{subject} in column {quote(column.name)} on line {self.first_line(column, code)}"
 
-    def take(self, rows: Bools) -> "Sheet":
-        """Only `rows`."""
-        if rows.all():
+    def select_rows(self, mask: BoolArray) -> "Sheet":
+        """Return the rows in which `mask` is true."""
+        if mask.all():
             return self
-        columns = [column.take(rows) for column in self.columns]
-        return replace(self, columns=columns, lines=self.lines[rows])
+        columns = [column.select_rows(mask) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[mask])
 
-    def called(self, name: str) -> list[Column]:
-        """The columns called `name`, in any letter case if none has it exactly."""
-        return self._by_name.get((True, name)) or self._by_name.get((False, folded(name)), [])
+    def columns_named(self, name: str) -> list[Column]:
+        """Return the columns with this name or heading, in any letter case if none is exact."""
+        if name in self._columns_by_name:
+            return self._columns_by_name[name]
+        return self._columns_by_folded_name.get(folded(name), [])
 
-    def find(self, name: str, role: str, *, several: bool = False) -> list[Column]:
-        """The one column called `name`, or if `several` will do, all that share the heading."""
-        found = self.called(name)
-        if len({each.heading if several else each.name for each in found}) != 1:
-            raise InputError(
-                f"{role} {quote(name)} matches {'several' if found else 'none'} of the columns "
-                f"{listing([each.name for each in found or self.columns])}"
-            )
-        return found
+    def find_column(self, name: str, purpose: str) -> Column:
+        """Return the one column called `name`. An error names the `purpose`, as in "the label"."""
+        columns = self.columns_named(name)
+        if len(columns) != 1:
+            raise self._lookup_error(name, purpose, columns)
+        return columns[0]
 
-    def check_distinct_names(self) -> None:
+    def find_columns(self, name: str, purpose: str) -> list[Column]:
+        """Return the column called `name`, or all the columns that share it as their heading."""
+        columns = self.columns_named(name)
+        if len({column.heading for column in columns}) != 1:
+            raise self._lookup_error(name, purpose, columns)
+        return columns
+
+    def check_distinct_headings(self) -> None:
         """Refuse two columns under one heading."""
-        for column in (each for each in self.columns if each.name != each.heading):
-            raise InputError(f"two columns are named {quote(column.heading)}")
+        for column in self.columns:
+            if column.name != column.heading:
+                raise InputError(f"two columns are named {quote(column.heading)}")
+
+    def _lookup_error(self, name: str, purpose: str, matches: list[Column]) -> InputError:
+        how_many = "several" if matches else "none"
+        shown = column_names(matches or self.columns)
+        return InputError(
+            f"{purpose} {quote(name)} matches {how_many} of the columns {listing(shown)}"
+        )
 
     @cached_property
-    def _by_name(self) -> dict[tuple[bool, str], list[Column]]:
-        found = defaultdict(list)
+    def _columns_by_name(self) -> dict[str, list[Column]]:
+        columns = defaultdict(list)
         for column in self.columns:
-            names = (column.name, column.heading)
-            for key in {*((True, name) for name in names), *((False, folded(n)) for n in names)}:
-                found[key].append(column)
-        return found
+            for name in {column.name, column.heading}:
+                columns[name].append(column)
+        return columns
+
+    @cached_property
+    def _columns_by_folded_name(self) -> dict[str, list[Column]]:
+        columns = defaultdict(list)
+        for column in self.columns:
+            for name in {folded(column.name), folded(column.heading)}:
+                columns[name].append(column)
+        return columns
+
+
+def column_names(columns: Iterable[Column]) -> list[str]:
+    """Return the name of each column."""
+    return [column.name for column in columns]
 
 
 def check_sheet_size(rows: int, columns: int) -> None:
@@ -147,28 +233,58 @@ def check_sheet_size(rows: int, columns: int) -> None:
         )
 
 
-def column_of(name: str, texts: Iterable[str], codes: Shorts, role: Role = "") -> Column:
-    """A column in which `texts` that differ only by stray spaces are one value."""
-    values: dict[str, int] = defaultdict(count().__next__)
-    merged = np.fromiter(map(values.__getitem__, map(trimmed, texts)), np.int32)
-    return Column(name, name, list(values), merged[codes], role)
+def new_code_table() -> dict[str, int]:
+    """Return an empty dict in which looking up a new text gives it the next code: 0, 1, 2, ..."""
+    return defaultdict(count().__next__)
+
+
+def encode(texts: Iterable[str], code_table: dict[str, int]) -> Int32Array:
+    """Return the code of each text, and add the new texts to a table from `new_code_table`."""
+    # This runs for every cell of a file. With `map` and a defaultdict, the loop stays in C.
+    return np.fromiter(map(code_table.__getitem__, texts), np.int32)
+
+
+def make_column(
+    name: str, texts: Iterable[str], codes: Int32Array, kind: ColumnKind = "undeclared"
+) -> Column:
+    """Return a column in which those `texts` that are equal once trimmed share one code."""
+    code_table = new_code_table()
+    new_code_of_text = encode(map(trimmed, texts), code_table)
+    return Column(name, name, list(code_table), new_code_of_text[codes], kind)
 
 
 def tidy_sheet(sheet: Sheet, has_names: bool) -> Sheet:
-    """Drop blank rows and blank columns, and number the columns whose names repeat or lack."""
-    blank = np.ones(len(sheet.lines), bool)
+    """Return the sheet without blank rows and blank columns, and with distinct column names.
+
+    Unless the sheet `has_names`, its columns are named 1, 2, 3.
+    """
+    is_blank_row = np.ones(sheet.row_count, bool)
     for column in sheet.columns:
-        blank &= column.codes == column.blank
-    if blank.all():
+        is_blank_row &= column.codes == column.blank_code
+    if is_blank_row.all():
         raise InputError("there are no rows under the header")
-    sheet, columns = sheet.take(~blank), []
-    uses = Counter(column.heading for column in sheet.columns)
-    numbers: dict[str, count[int]] = defaultdict(lambda: count(1))
-    for place, column in enumerate(sheet.columns, 1):
-        name = heading = column.heading if has_names else str(place) * any(column.values)
-        if has_names and heading and uses[heading] > 1:
-            while name in uses:
-                name = f"{heading} ({next(numbers[heading])})"
-        if name or any(column.values):
-            columns.append(replace(column, name=name, heading=heading))
+    sheet = sheet.select_rows(~is_blank_row)
+
+    if has_names:
+        columns = [column for column in sheet.columns if column.heading or any(column.texts)]
+        return replace(sheet, columns=_number_repeated_headings(columns))
+    columns = []
+    for number, column in enumerate(sheet.columns, start=1):
+        if any(column.texts):
+            columns.append(replace(column, name=str(number), heading=str(number)))
     return replace(sheet, columns=columns)
+
+
+def _number_repeated_headings(columns: list[Column]) -> list[Column]:
+    """Return the columns, with those that share the heading "x" named "x (1)", "x (2)", ..."""
+    uses_of_heading = Counter(column.heading for column in columns)
+    last_number: Counter[str] = Counter()
+    renamed = []
+    for column in columns:
+        name = column.heading
+        if column.heading and uses_of_heading[column.heading] > 1:
+            while name in uses_of_heading:  # A number is skipped if it gives another heading.
+                last_number[column.heading] += 1
+                name = f"{column.heading} ({last_number[column.heading]})"
+        renamed.append(replace(column, name=name))
+    return renamed

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Excel workbooks. A `worksheet` here is openpyxl's object, and a `Sheet` is our table of texts."""
 
 import io
 import re
@@ -13,41 +13,51 @@ from hv_gym.base.cells import cell_text
 from hv_gym.base.errors import InputError, notify, require_extra
 from hv_gym.base.storage import MAX_FILE_BYTES
 from hv_gym.base.text import listing, quote
-from hv_gym.data.readers.headers import HEAD_ROWS, Header, Row
-from hv_gym.data.readers.merged import EXCEL_ROWS, unmerged
+from hv_gym.data.readers.headers import HEAD_ROWS, HeaderRule, Row
+from hv_gym.data.readers.merged import MAX_EXCEL_ROWS, fill_merged_cells
 from hv_gym.data.readers.rows import build_sheet
 from hv_gym.data.readers.sheet import Sheet, check_sheet_size
 
 _MAX_UNPACKED_BYTES = 2 * MAX_FILE_BYTES
-# Reading row by row, openpyxl tells of none of these.
-_FORMULA = re.compile(rb"[<:](f)[ >]")
-_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
-_UNCALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
-_ESCAPED_CONTROL = re.compile(r"_x(00[01][0-9A-Fa-f])_")
+_BLOCK_BYTES = 2**20
+_BLOCK_OVERLAP = 100  # It is longer than any match, so that none is lost between two blocks.
+
+# When it reads row by row, openpyxl reports none of these three, so they are found in the XML.
+_FORMULA_TAG = re.compile(rb"[<:](f)[ >]")  # As in <f> or <x:f t="shared">.
+_MERGED_RANGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
+_RECALCULATE_ON_LOAD = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+
+_ESCAPED_CONTROL = re.compile(r"_x(00[01][0-9A-Fa-f])_")  # Excel writes "\r" as _x000D_.
+# In a number format, whatever stands in quotes or after a backslash is shown as it is.
+_LITERAL_IN_FORMAT = re.compile(r'".*?"|\\.')
 
 
-def read_workbook(content: bytes, header: Header, sheet: str | None) -> Sheet:
-    """The sheet called `sheet`, or else the only visible one that has the `header`."""
+def read_workbook(content: bytes, header: HeaderRule, sheet_name: str | None) -> Sheet:
+    """Return the sheet called `sheet_name`, or else the only visible one that has the header."""
     require_extra("data", "openpyxl", "reading an xlsx file")
     from openpyxl import load_workbook
 
     try:
         with ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
             _check_archive(archive)
-            warnings.filterwarnings("ignore", module="openpyxl")  # Of styles and extensions.
+            # openpyxl warns of the styles and extensions that it skips.
+            warnings.filterwarnings("ignore", module="openpyxl")
             book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            page, start, first_line = _choose_sheet(book, header, sheet)
-            rows = _rows(page)
-            if _scan(archive, page._worksheet_path, _FORMULA):
-                formulas = load_workbook(io.BytesIO(content), read_only=True)[page.title]
-                parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
-                _check_formulas(
-                    page, formulas, any(_scan(archive, n, _UNCALCULATED) for n in parts)
-                )
-            if ranges := _scan(archive, page._worksheet_path, _MERGED):
-                rows = unmerged(rows, ranges, first_line + header.has_names)
-            table = build_sheet(rows, header, start, dot_is_decimal=True, ragged=True)
-            return replace(table, has_percent_format=_has_percent_format(page))
+            worksheet, header_position, header_line = _choose_worksheet(book, header, sheet_name)
+            xml_path = worksheet._worksheet_path
+
+            if _find_in_member(archive, xml_path, _FORMULA_TAG):
+                formula_book = load_workbook(io.BytesIO(content), read_only=True)
+                _check_formulas(worksheet, formula_book[worksheet.title], archive)
+            rows = _text_rows(worksheet)
+            merged_ranges = _find_in_member(archive, xml_path, _MERGED_RANGE)
+            if merged_ranges:
+                first_data_line = header_line + 1 if header.has_names else header_line
+                rows = fill_merged_cells(rows, merged_ranges, first_data_line)
+            sheet = build_sheet(
+                rows, header, header_position, point_is_decimal=True, allow_short_rows=True
+            )
+            return replace(sheet, has_percent_format=_has_percent_format(worksheet))
     except (InputError, Warning, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
@@ -55,91 +65,142 @@ def read_workbook(content: bytes, header: Header, sheet: str | None) -> Sheet:
 
 
 def _check_archive(archive: ZipFile) -> None:
-    """Refuse what would unpack or expand without bound."""
+    """Refuse a workbook that would unpack or expand without bound."""
     if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
         raise InputError(f"the workbook unpacks to over the limit of {_MAX_UNPACKED_BYTES:,} bytes")
-    for name in (name for name in archive.namelist() if name.endswith(".xml")):
+    for name in archive.namelist():
+        if not name.endswith(".xml"):
+            continue
         with archive.open(name) as stream:
-            if b"<!DOCTYPE" in stream.read(2**20).replace(b"\0", b""):
-                raise InputError("the workbook declares XML entities, which Excel never does")
+            start = stream.read(_BLOCK_BYTES).replace(b"\0", b"")  # The XML may be in UTF-16.
+        if b"<!DOCTYPE" in start:
+            raise InputError("the workbook declares XML entities, which Excel never does")
 
 
-def _scan(archive: ZipFile, name: str, pattern: re.Pattern[bytes]) -> set[bytes]:
-    found, block = set(), b""
+def _find_in_member(archive: ZipFile, name: str, pattern: re.Pattern[bytes]) -> set[bytes]:
+    """Return what the pattern's group matches in one file of the archive, read block by block."""
+    matches = set()
+    window = b""
     with archive.open(name) as stream:
-        while more := stream.read(2**20):
-            block = block[-100:] + more
-            found.update(pattern.findall(block))
-    return found
+        while block := stream.read(_BLOCK_BYTES):
+            window = window[-_BLOCK_OVERLAP:] + block
+            matches.update(pattern.findall(window))
+    return matches
 
 
-def _choose_sheet(book: Any, header: Header, wanted: str | None) -> tuple[Any, int, int]:
-    """The sheet, and the header's position among its rows and its line."""
-    titles = [page.title for page in book.worksheets]
-    if wanted is not None and wanted not in titles:
-        raise InputError(f"there is no sheet {quote(wanted)}; the sheets are {listing(titles)}")
-    hidden = [title for title in titles if book[title].sheet_state != "visible" and not wanted]
-    shown = [wanted] if wanted else [title for title in titles if title not in hidden]
-    heads = {title: list(islice(_rows(book[title]), HEAD_ROWS)) for title in shown}
-    starts = {title: at for title, head in heads.items() if (at := header.find(head)) is not None}
-    how = "(--sheet of hv-gym fit or convert)"
-    if not starts:
-        advice = f". The hidden sheets {listing(hidden)} are read only by name {how}"
-        first_row = next((head[0][1] for head in heads.values() if head), [])
-        raise header.missing(first_row, advice if hidden else "")
-    if len(starts) > 1:
-        raise InputError(f"the sheets {listing([*starts])} all hold a table; name one {how}")
-    ((title, start),) = starts.items()
-    return book[title], start, heads[title][start][0]
+def _choose_worksheet(
+    book: Any, header: HeaderRule, sheet_name: str | None
+) -> tuple[Any, int, int]:
+    """Return the worksheet to read, the header's position among its rows, and the header's line."""
+    titles = [worksheet.title for worksheet in book.worksheets]
+    if sheet_name is not None and sheet_name not in titles:
+        raise InputError(f"there is no sheet {quote(sheet_name)}; the sheets are {listing(titles)}")
+    if sheet_name:
+        hidden = []
+        candidates = [sheet_name]
+    else:
+        hidden = [title for title in titles if book[title].sheet_state != "visible"]
+        candidates = [title for title in titles if title not in hidden]
+
+    heads = {title: list(islice(_text_rows(book[title]), HEAD_ROWS)) for title in candidates}
+    header_positions = header.find_in_each(heads)
+    option = "(--sheet of hv-gym fit or convert)"
+    if not header_positions:
+        first_rows = [head[0][1] for head in heads.values() if head]
+        advice = ""
+        if hidden:
+            advice = f". The hidden sheets {listing(hidden)} are read only by name {option}"
+        raise header.not_found_error(first_rows[0] if first_rows else [], advice)
+    if len(header_positions) > 1:
+        raise InputError(
+            f"the sheets {listing(list(header_positions))} all hold a table; name one {option}"
+        )
+    title, position = header_positions.popitem()
+    line, _ = heads[title][position]
+    return book[title], position, line
 
 
-def _cells(page: Any) -> Iterator[tuple[int, Any]]:
-    page.reset_dimensions()  # The stated size can be wrong, and would cut rows off.
-    cells = 0
-    for line, row in enumerate(page.iter_rows(), 1):
-        cells += len(row)
-        check_sheet_size(1, cells)
-        if line > EXCEL_ROWS:
-            raise InputError(f"the sheet has more than Excel's {EXCEL_ROWS:,} rows")
-        yield line, row
+def _cell_rows(worksheet: Any) -> Iterator[tuple[int, Any]]:
+    """Yield each line's number and its openpyxl cells, and refuse a sheet that is too large."""
+    worksheet.reset_dimensions()  # The stated size can be wrong, and would cut rows off.
+    cell_count = 0
+    for line, cells in enumerate(worksheet.iter_rows(), start=1):
+        cell_count += len(cells)
+        check_sheet_size(1, cell_count)
+        if line > MAX_EXCEL_ROWS:
+            raise InputError(f"the sheet has more than Excel's {MAX_EXCEL_ROWS:,} rows")
+        yield line, cells
 
 
-def _has_percent_format(page: Any) -> bool:
-    """Tell whether some number in the first rows is shown as a percentage."""
-    cells = (cell for _, row in islice(_cells(page), HEAD_ROWS) for cell in row)
-    numbers = (cell for cell in cells if isinstance(cell.value, int | float))
-    # A % in quotes or after a backslash is only a unit, and does not scale the number.
-    return any("%" in re.sub(r'".*?"|\\.', "", cell.number_format) for cell in numbers)
-
-
-def _rows(page: Any) -> Iterator[Row]:
-    for line, row in _cells(page):
-        texts = [cell_text(cell.value) for cell in row]
+def _text_rows(worksheet: Any) -> Iterator[Row]:
+    """Yield the texts of each row that is not empty."""
+    for line, cells in _cell_rows(worksheet):
+        texts = [cell_text(cell.value) for cell in cells]
         if any(texts):
-            yield line, [_unescaped(text) if "_x00" in text else text for text in texts]
+            yield line, [_unescape(text) if "_x00" in text else text for text in texts]
 
 
-def _unescaped(text: str) -> str:
-    return _ESCAPED_CONTROL.sub(lambda code: chr(int(code[1], 16)), text)
+def _unescape(text: str) -> str:
+    return _ESCAPED_CONTROL.sub(lambda escape: chr(int(escape[1], base=16)), text)
 
 
-def _check_formulas(values: Any, formulas: Any, uncalculated: bool) -> None:
-    """A library that writes formulas cannot calculate them, and stores nothing or 0 instead."""
-    advice = "recalculate the workbook in a spreadsheet and save it"
-    zeros: dict[int, str] = {}
-    calculated = set()
-    for (_, row), (_, sources) in zip(_cells(values), _cells(formulas), strict=True):
-        for cell, source in zip(row, sources, strict=True):
-            if source.data_type != "f":
+def _has_percent_format(worksheet: Any) -> bool:
+    """Return whether some number in the first rows is shown as a percentage."""
+    for _, cells in islice(_cell_rows(worksheet), HEAD_ROWS):
+        for cell in cells:
+            if not isinstance(cell.value, int | float):
                 continue
-            if cell.value is None and cell.data_type == "n":
-                raise InputError(f"the formula in {source.coordinate} has no saved value; {advice}")
-            if cell.value:
-                calculated.add(source.column)
-            zeros.setdefault(source.column, source.coordinate)
-    for cell in [cell for column, cell in zeros.items() if column not in calculated][:1]:
-        doubt = f"the formula in {cell} and all others in its column hold 0 or nothing"
-        if uncalculated:
-            raise InputError(f"{doubt}, since they were never calculated; {advice}")
-        if not calculated:
-            notify(f"{doubt}; if they were never calculated, {advice}")
+            # A literal % is only a unit, and does not scale the number.
+            if "%" in _LITERAL_IN_FORMAT.sub("", cell.number_format):
+                return True
+    return False
+
+
+def _check_formulas(value_sheet: Any, formula_sheet: Any, archive: ZipFile) -> None:
+    """Refuse formulas that were never calculated, and give a notice if that is only likely.
+
+    A library that writes formulas cannot calculate them, and stores nothing or 0 as their value.
+
+    Args:
+        value_sheet: The worksheet, opened to give the stored values.
+        formula_sheet: The same worksheet, opened to give the formulas.
+        archive: The workbook's zip archive.
+    """
+    advice = "recalculate the workbook in a spreadsheet and save it"
+    is_flagged = _asks_for_recalculation(archive)
+    first_formulas: dict[int, str] = {}  # The address of each column's first formula.
+    calculated_columns = set()
+    for value_cell, formula_cell in _formula_cells(value_sheet, formula_sheet):
+        if value_cell.value is None and value_cell.data_type == "n":  # The type "n" is a number.
+            raise InputError(
+                f"the formula in {formula_cell.coordinate} has no saved value; {advice}"
+            )
+        if value_cell.value:
+            calculated_columns.add(formula_cell.column)
+        first_formulas.setdefault(formula_cell.column, formula_cell.coordinate)
+
+    doubtful = [
+        address for column, address in first_formulas.items() if column not in calculated_columns
+    ]
+    if not doubtful:
+        return
+    finding = f"the formula in {doubtful[0]} and all others in its column hold 0 or nothing"
+    if is_flagged:
+        raise InputError(f"{finding}, since they were never calculated; {advice}")
+    if not calculated_columns:
+        notify(f"{finding}; if they were never calculated, {advice}")
+
+
+def _formula_cells(value_sheet: Any, formula_sheet: Any) -> Iterator[tuple[Any, Any]]:
+    """Yield each cell that holds a formula, as it appears in each of the two worksheets."""
+    row_pairs = zip(_cell_rows(value_sheet), _cell_rows(formula_sheet), strict=True)
+    for (_, value_cells), (_, formula_cells) in row_pairs:
+        for value_cell, formula_cell in zip(value_cells, formula_cells, strict=True):
+            if formula_cell.data_type == "f":
+                yield value_cell, formula_cell
+
+
+def _asks_for_recalculation(archive: ZipFile) -> bool:
+    """Return whether the workbook has the flag by which a library asks Excel to calculate it."""
+    names = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+    return any(_find_in_member(archive, name, _RECALCULATE_ON_LOAD) for name in names)

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing
 
-# A whole word may stand anywhere in a name. An abbreviation must be all of the name.
-_SPELLINGS = {
+# Each measure has two patterns. The first finds its stem anywhere in a name, in English and in
+# related languages. The second lists its abbreviations, which must be the whole name.
+_PATTERNS_OF_MEASURE = {
     "sensitivity": (r"sensitivit|sensibili[td]|true ?pos", r"se|sn|sens?|tpr?|recall|hit|pd"),
     "specificity": (r"spe[cz]ifi(ci)?[td](y|ies|e|a|ad)|true ?neg", r"spe?c?|spez|tnr?"),
     "false positives": (r"false ?(pos|alarm|accept)|type (i|1) error", r"fpr?|p?fa|far|fall ?out"),
@@ -16,39 +17,58 @@ _SPELLINGS = {
     "positive predictions": (r"positive predictive", r"ppv|precision"),
     "negative predictions": (r"negative predictive", r"npv"),
 }
+# What may stand beside an abbreviation: anything in brackets, and a few words.
 _FILLERS = re.compile(r"\(.*?\)|\[.*?\]|\b(rates?|pct|percent|test|p|prob|probability|of|in)\b")
+_WORD = re.compile(r"[^\W_]+")  # A run of letters and digits.
+_PLUS_SIGN = re.compile(r"(false|true) ?\+")  # As in "false +".
+_MINUS_SIGN = re.compile(r"(false|true) ?[-−](?= |$|ve)")  # As in "false -" and "false -ve".
+_ONE_MINUS_SPECIFICITY = re.compile(r"1 ?[-−–] ?spec")
+_ONE_MINUS_SENSITIVITY = re.compile(r"1 ?[-−–] ?sens")
 
 
 def check_no_accuracy_measures(names: Sequence[str], are_hypotheses: bool) -> None:
-    """Refuse rows or columns of which two are different measures of a test's accuracy."""
-    name_of_measure = {measure: name for name in names if (measure := _measure(name))}
+    """Refuse rows or columns of which two are different measures of a test's accuracy.
+
+    Args:
+        names: The names of a matrix's rows, or of its columns.
+        are_hypotheses: Whether these names would be read as the hypotheses.
+    """
+    name_of_measure = {}
+    for name in names:
+        measure = _measure_named(name)
+        if measure is not None:
+            name_of_measure[measure] = name
     if len(name_of_measure) < 2:
         return
-    # These two are the chances of a yes when ill and when well, which is what a matrix holds.
-    if are_hypotheses and len(names) == 2:
-        both_positive = name_of_measure.keys() == {"sensitivity", "false positives"}
-        if both_positive:
-            return
+    # These two are the probabilities of a yes when ill and when well, as a matrix should hold.
+    are_rates_of_yes = set(name_of_measure) == {"sensitivity", "false positives"}
+    if are_rates_of_yes and are_hypotheses and len(names) == 2:
+        return
     raise InputError(
         f"sensitivity and specificity are not read, nor are error rates, and "
         f"{listing(list(name_of_measure.values()))} look like those. With a row for each test and "
-        "the header query,ill,well, the chances of a yes are the sensitivity (1 − the false "
+        "the header query,ill,well, the probabilities of a yes are the sensitivity (1 − the false "
         "negative rate) and 1 − specificity (the false positive rate)"
     )
 
 
-def _measure(name: str) -> str | None:
-    letters = unicodedata.normalize("NFKD", name.casefold().replace("_", " "))
-    letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    letters = re.sub(r"(false|true) ?\+", r"\1 pos", letters)
-    letters = re.sub(r"(false|true) ?[-−](?= |$|ve)", r"\1 neg", letters)
-    words = " ".join(re.findall(r"[^\W_]+", letters))
-    core = " ".join(re.findall(r"[^\W_]+", _FILLERS.sub(" ", letters)))
-    if re.match(r"1 ?[-−–] ?spec", letters):
+def _measure_named(name: str) -> str | None:
+    """Return the measure of accuracy that a name stands for, or None."""
+    text = _without_accents(name.casefold().replace("_", " "))
+    text = _PLUS_SIGN.sub(r"\1 pos", text)
+    text = _MINUS_SIGN.sub(r"\1 neg", text)
+    if _ONE_MINUS_SPECIFICITY.match(text):
         return "false positives"
-    if re.match(r"1 ?[-−–] ?sens", letters):
+    if _ONE_MINUS_SENSITIVITY.match(text):
         return "false negatives"
-    for measure, (word, abbreviation) in _SPELLINGS.items():
-        if re.search(word, words) or re.fullmatch(abbreviation, core):
+    words = " ".join(_WORD.findall(text))
+    words_without_fillers = " ".join(_WORD.findall(_FILLERS.sub(" ", text)))
+    for measure, (stem, abbreviation) in _PATTERNS_OF_MEASURE.items():
+        if re.search(stem, words) or re.fullmatch(abbreviation, words_without_fillers):
             return measure
     return None
+
+
+def _without_accents(text: str) -> str:
+    decomposed = unicodedata.normalize("NFKD", text)
+    return "".join(character for character in decomposed if not unicodedata.combining(character))

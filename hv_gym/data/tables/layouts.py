@@ -1,199 +1,257 @@
-"""Where the numbers stand in a table of likelihoods: long form, or the paper's wide form."""
+"""Finding which cell belongs to which hypothesis, query and outcome, in the long and wide forms."""
 
-import re
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats, Ints
-from hv_gym.base.cells import TOTALS, folded
+from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.data.headings import AXES, HEADINGS, role_of
-from hv_gym.data.readers.headers import Header
-from hv_gym.data.readers.sheet import Column, Sheet
-from hv_gym.data.tables import costs_and_prior as margins
-from hv_gym.problems.names import twins
-
-Keys: TypeAlias = tuple[list[str], Ints]  # Names, and the index of each row's name.
-
-_MARGINS = ("cost", "prior")
-# What R, pandas and people write above a column of row numbers.
-_ROW_NUMBER_HEADING = re.compile(r"|unnamed: 0|\.\.\.1|x|#|id|index|row|no\.?")
-HEADER = Header(
-    "a header with the columns 'hypothesis' and 'query'",
-    lambda cells: all(set(cells) & set(HEADINGS[role]) for role in AXES),
-)
+from hv_gym.data.headings import AXIS_ROLES, role_of
+from hv_gym.data.readers.sheet import Column, Sheet, column_names
+from hv_gym.data.tables.cleaning import drop_remarks, notify_of_doubtful_names
+from hv_gym.data.tables.costs_and_prior import read_costs, read_prior
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where each of a sheet's numbers stands."""
+    """A table's names, and the place of each of its numbers.
+
+    Attributes:
+        hypotheses: The names of the hypotheses.
+        queries: The names of the queries.
+        outcomes: The names of each query's outcomes.
+        number_columns: The columns that hold the probabilities or the counts.
+        text_indices: For each ``[h, u, y]``, the index of its text among the texts of all the
+            `number_columns`, joined in order. It is -1 where the table has no number.
+        holds_counts: Whether the numbers are counts.
+        prior: The prior, if a column gives it.
+        costs: The costs, if a column gives them.
+    """
 
     hypotheses: list[str]
     queries: list[str]
     outcomes: list[list[str]]
-    columns: list[Column]
-    cells: Ints  # [H, U, Y]: an index into the columns' joined values, or -1 for none.
-    counts: bool
-    margins: dict[str, Floats]  # The costs and the prior, where the sheet has them.
+    number_columns: list[Column]
+    text_indices: Int64Array
+    holds_counts: bool
+    prior: Float64Array | None
+    costs: Float64Array | None
 
-    def row(self, h: int, u: int) -> str:
+    def describe_row(self, h: int, u: int) -> str:
+        """Return the names of a hypothesis and a query, for a message."""
         return f"hypothesis {quote(self.hypotheses[h])}, query {quote(self.queries[u])}"
 
 
-def layout_of(sheet: Sheet) -> Layout:
-    """A table with an outcome column is in long form."""
-    sheet.check_distinct_names()
-    return _long(sheet) if _column(sheet, "outcome") else _wide(sheet)
+def find_layout(sheet: Sheet) -> Layout:
+    """Return the layout of a sheet. It is in long form if it has a column of outcomes."""
+    sheet.check_distinct_headings()
+    if _column_with_role(sheet, "outcome") is None:
+        return _wide_layout(sheet)
+    return _long_layout(sheet)
 
 
-def without_remarks(columns: list[Column]) -> list[Column]:
-    """The columns that hold numbers, or should."""
-    remarks = [c.name for c in columns if c.is_prose and role_of(c.name) not in _MARGINS]
-    if remarks:
-        notify(f"the columns {listing(remarks)} hold no numbers and were not used")
-    unused = set(remarks)
-    return [column for column in columns if column.name not in unused]
+def _long_layout(sheet: Sheet) -> Layout:
+    """Return the layout of a sheet with a row for each hypothesis, query and outcome."""
+    number_column = _find_number_column(sheet)
+    unused = [column.name for column in sheet.columns if role_of(column.name) is None]
+    if unused:
+        notify(f"the columns {listing(unused)} were not used")
+    hypotheses, hypothesis_of_row = _read_names(sheet, "hypothesis")
+    queries, query_of_row = _read_names(sheet, "query")
+    outcome_names, name_of_row = _read_names(sheet, "outcome")
+    if number_column.has_blanks:
+        line = sheet.first_line(number_column, number_column.blank_code)
+        raise InputError(f"line {line} has no value in column {quote(number_column.name)}")
+    outcomes, outcome_of_row = _number_outcomes(query_of_row, name_of_row, outcome_names)
+
+    shape = (len(hypotheses), len(queries), int(outcome_of_row.max()) + 1)
+    check_cells(math.prod(shape), "the table")
+    positions = (hypothesis_of_row, query_of_row, outcome_of_row)
+    rows = _row_at_each_position(sheet, positions, shape, "hypothesis, query and outcome")
+    _check_complete(rows.max(axis=2), hypotheses, queries)
+    return Layout(
+        hypotheses=hypotheses,
+        queries=queries,
+        outcomes=outcomes,
+        number_columns=[number_column],
+        text_indices=np.where(rows >= 0, number_column.codes[rows], -1),
+        holds_counts=role_of(number_column.name) == "count",
+        prior=_read_prior_column(sheet, sheet.columns, hypothesis_of_row, hypotheses),
+        costs=_read_cost_column(sheet, sheet.columns, query_of_row, queries),
+    )
 
 
-def without_row_numbers(sheet: Sheet) -> Sheet:
-    """Return the sheet without a first column that only numbers the rows before their names."""
-    if len(sheet.columns) < 3:
-        return sheet
-    first, second = sheet.columns[:2]
-    if not _ROW_NUMBER_HEADING.fullmatch(folded(first.name)):
-        return sheet
-    is_numbering = len(first.values) == len(first.codes) and (first.numbers % 1 == 0).all()
-    has_names = second.is_prose or any(role_of(each.name) in AXES for each in sheet.columns)
-    if not (is_numbering and has_names):
-        return sheet
-    notify(f"the first column, {listing(first.values, 3)}, numbers the rows and was left out")
-    return replace(sheet, columns=sheet.columns[1:])
-
-
-def check_names(where: str, names: list[str]) -> None:
-    """Tell of names that are likely to be slips."""
-    if pair := twins(names):
-        notify(f"{where} has {pair}, which count as different names")
-    if totals := [name for name in names if folded(name) in TOTALS]:
-        notify(f"{quote(totals[0])} in {where} is read as a name, not as a sum")
-
-
-def _column(sheet: Sheet, role: str) -> Column | None:
-    found = [column for column in sheet.columns if role_of(column.name) == role]
-    if len(found) > 1:
-        raise InputError(f"the columns {listing([each.name for each in found])} all mean {role}")
-    return found[0] if found else None
-
-
-def _keys(sheet: Sheet, role: str) -> Keys:
-    """A naming column's names and codes. A blank repeats the cell above, as merged cells do."""
-    column = _column(sheet, role)
-    assert column is not None
-    check_names(f"column {quote(column.name)}", column.values)
-    codes = column.codes.astype(np.int64)
-    if (blank := column.blank) < 0:
-        return column.values, codes
-    if role == "outcome" or codes[0] == blank:
-        raise InputError(f"line {sheet.line(column, blank)} has no {role}")
-    notify(f"blank cells in column {quote(column.name)} were taken to repeat the cell above")
-    codes = codes[np.maximum.accumulate(np.where(codes == blank, 0, np.arange(len(codes))))]
-    return [name for name in column.values if name], codes - (codes > blank)
-
-
-def _long(sheet: Sheet) -> Layout:
-    probability, count = _column(sheet, "probability"), _column(sheet, "count")
-    amounts = probability or count
-    if amounts is None or (probability and count):
+def _find_number_column(sheet: Sheet) -> Column:
+    """Return the long form's one column of probabilities or of counts."""
+    candidates = [_column_with_role(sheet, "probability"), _column_with_role(sheet, "count")]
+    found = [column for column in candidates if column is not None]
+    if len(found) != 1:
         raise InputError(
             "a table with an 'outcome' column needs either a 'probability' or a 'count' column, "
-            f"and has {listing([each.name for each in sheet.columns])}"
+            f"and has {listing(column_names(sheet.columns))}"
         )
-    if unused := [each.name for each in sheet.columns if not role_of(each.name)]:
-        notify(f"the columns {listing(unused)} were not used")
-    (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
-    names, y = _keys(sheet, "outcome")
-    if amounts.blank >= 0:
-        line = sheet.line(amounts, amounts.blank)
-        raise InputError(f"line {line} has no value in column {quote(amounts.name)}")
-    # Number each query's outcomes in the order of their first appearance with it.
-    pairs, firsts, pair_of = np.unique(u * len(names) + y, return_index=True, return_inverse=True)
-    outcomes: list[list[str]] = [[] for _ in queries]
-    places = np.empty(len(pairs), np.int64)
-    for index in np.argsort(firsts).tolist():
-        query, outcome = divmod(int(pairs[index]), len(names))
-        places[index] = len(outcomes[query])
-        outcomes[query].append(names[outcome])
-    shape = (len(hypotheses), len(queries), int(places.max()) + 1)
-    check_cells(shape[0] * shape[1] * shape[2], "the table")
-    rows = _rows_by_position(sheet, (h, u, places[pair_of]), shape, "hypothesis, query and outcome")
-    _check_complete(rows.max(axis=2), hypotheses, queries)
-    cells = np.where(rows >= 0, amounts.codes[rows], -1)
-    beside = _margins(sheet, sheet.columns, (hypotheses, h), (queries, u))
-    return Layout(hypotheses, queries, outcomes, [amounts], cells, probability is None, beside)
+    return found[0]
 
 
-def _wide(sheet: Sheet) -> Layout:
-    columns = without_remarks([each for each in sheet.columns if role_of(each.name) not in AXES])
-    extras = [column for column in columns if role_of(column.name) in _MARGINS]
-    if extras and _miss(columns) < _miss([each for each in columns if each not in extras]):
-        extras = []  # The rows sum to 1 with them, so they are outcomes of that name.
-    columns = [column for column in columns if column not in extras]
-    if not columns or not all(column.name for column in columns):
-        raise InputError("every column beside 'hypothesis' and 'query' needs an outcome's name")
-    if [role_of(column.name) for column in columns] == ["probability"]:
-        raise InputError(f"column {quote(columns[0].name)} needs an 'outcome' column beside it")
-    (hypotheses, h), (queries, u) = _keys(sheet, "hypothesis"), _keys(sheet, "query")
-    check_cells(len(hypotheses) * len(queries) * len(columns), "the table")
-    rows = _rows_by_position(sheet, (h, u), (len(hypotheses), len(queries)), "hypothesis and query")
+def _number_outcomes(
+    query_of_row: Int64Array, name_of_row: Int64Array, names: list[str]
+) -> tuple[list[list[str]], Int64Array]:
+    """Return the names of each query's outcomes, and each row's outcome among its query's.
+
+    A query's outcomes are numbered in the order in which they first appear with it.
+    """
+    # Each pair of a query and a name is coded as one number.
+    pairs, first_row_of_pair, pair_of_row = np.unique(
+        query_of_row * len(names) + name_of_row, return_index=True, return_inverse=True
+    )
+    outcomes: list[list[str]] = [[] for _ in range(query_of_row.max() + 1)]
+    outcome_of_pair = np.empty(len(pairs), np.int64)
+    for pair in np.argsort(first_row_of_pair).tolist():
+        u, name_index = divmod(int(pairs[pair]), len(names))
+        outcome_of_pair[pair] = len(outcomes[u])
+        outcomes[u].append(names[name_index])
+    return outcomes, outcome_of_pair[pair_of_row]
+
+
+def _wide_layout(sheet: Sheet) -> Layout:
+    """Return the layout of a sheet with a row for each hypothesis and query."""
+    columns, side_columns = _split_wide_columns(sheet)
+    hypotheses, hypothesis_of_row = _read_names(sheet, "hypothesis")
+    queries, query_of_row = _read_names(sheet, "query")
+    shape = (len(hypotheses), len(queries))
+    check_cells(math.prod(shape) * len(columns), "the table")
+    positions = (hypothesis_of_row, query_of_row)
+    rows = _row_at_each_position(sheet, positions, shape, "hypothesis and query")
     _check_complete(rows, hypotheses, queries)
-    cells, offset = np.empty((*rows.shape, len(columns)), np.int64), 0
+
+    text_indices = np.empty((*shape, len(columns)), np.int64)
+    first_index = 0
     for y, column in enumerate(columns):
         codes = column.codes[rows].astype(np.int64)
-        cells[:, :, y] = np.where(codes == column.blank, -1, codes + offset)
-        offset += len(column.values)
-    # A query's outcomes are the columns that it fills. They move to the front.
-    used = cells.max(axis=0) >= 0
-    order = np.argsort(~used, axis=1, kind="stable")[:, : max(used.sum(axis=1).max(), 1)]
-    outcomes = [[columns[y].name for y in np.flatnonzero(own)] for own in used]
-    cells = np.take_along_axis(cells, order[None], axis=2)
-    beside = _margins(sheet, extras, (hypotheses, h), (queries, u))
-    return Layout(hypotheses, queries, outcomes, columns, cells, False, beside)
+        text_indices[:, :, y] = np.where(codes == column.blank_code, -1, first_index + codes)
+        first_index += len(column.texts)
+
+    # A query's outcomes are the columns that it fills. They move to the front, in their order.
+    is_filled = text_indices.max(axis=0) >= 0
+    outcomes = [[columns[y].name for y in np.flatnonzero(filled)] for filled in is_filled]
+    width = max(is_filled.sum(axis=1).max(), 1)
+    filled_first = np.argsort(~is_filled, axis=1, kind="stable")[:, :width]
+    return Layout(
+        hypotheses=hypotheses,
+        queries=queries,
+        outcomes=outcomes,
+        number_columns=columns,
+        text_indices=np.take_along_axis(text_indices, filled_first[None], axis=2),
+        holds_counts=False,
+        prior=_read_prior_column(sheet, side_columns, hypothesis_of_row, hypotheses),
+        costs=_read_cost_column(sheet, side_columns, query_of_row, queries),
+    )
 
 
-def _miss(columns: list[Column]) -> float:
-    """How far the rows' sums are from 1."""
-    sums = sum(np.nan_to_num(column.numbers)[column.codes] for column in columns)
-    return float(np.abs(sums - 1).clip(max=1).mean())
+def _split_wide_columns(sheet: Sheet) -> tuple[list[Column], list[Column]]:
+    """Return the wide form's columns of outcomes, and its side columns of costs and priors."""
+    columns = [column for column in sheet.columns if role_of(column.name) not in AXIS_ROLES]
+    columns = drop_remarks(columns)
+    side_columns = [column for column in columns if role_of(column.name) in ("cost", "prior")]
+    outcome_columns = [column for column in columns if column not in side_columns]
+    if side_columns and _error_of_row_sums(columns) < _error_of_row_sums(outcome_columns):
+        # The rows sum to 1 with these columns, so they are outcomes that have such names.
+        outcome_columns = columns
+        side_columns = []
+    names = column_names(outcome_columns)
+    if not names or "" in names:
+        raise InputError("every column beside 'hypothesis' and 'query' needs an outcome's name")
+    if len(names) == 1 and role_of(names[0]) == "probability":
+        raise InputError(f"column {quote(names[0])} needs an 'outcome' column beside it")
+    return outcome_columns, side_columns
 
 
-def _margins(
-    sheet: Sheet, columns: list[Column], hypotheses: Keys, queries: Keys
-) -> dict[str, Floats]:
-    found = {}
-    for role, (names, owners) in (("prior", hypotheses), ("cost", queries)):
-        if (column := _column(sheet, role)) and column in columns and any(column.values):
-            found.update(margins.read(role, sheet, [column], owners, names))
-    return found
+def _error_of_row_sums(columns: list[Column]) -> float:
+    """Return the mean distance of the rows' sums from 1, with each distance capped at 1."""
+    sums = sum(np.nan_to_num(column.rough_numbers)[column.codes] for column in columns)
+    return float(np.minimum(np.abs(sums - 1), 1).mean())
 
 
-def _rows_by_position(
-    sheet: Sheet, position: tuple[Ints, ...], shape: tuple[int, ...], keys: str
-) -> Ints:
-    """The sheet's row at each position of the table, or -1."""
-    rows, numbers = np.full(shape, -1), np.arange(len(sheet.lines))
-    rows[position] = numbers
-    for row in np.flatnonzero(rows[position] != numbers)[:1]:
-        first, second = sorted([sheet.lines[row], sheet.lines[rows[position][row]]])
-        raise InputError(f"lines {first} and {second} have the same {keys}")
+def _column_with_role(sheet: Sheet, role: str) -> Column | None:
+    """Return the column whose heading has this role, or None. Several such columns are refused."""
+    columns = [column for column in sheet.columns if role_of(column.name) == role]
+    if len(columns) > 1:
+        raise InputError(f"the columns {listing(column_names(columns))} all mean {role}")
+    return columns[0] if columns else None
+
+
+def _read_names(sheet: Sheet, role: str) -> tuple[list[str], Int64Array]:
+    """Return the distinct names in the column with this role, and the index of each row's name.
+
+    A blank hypothesis or query repeats the cell above, as merged cells do when saved as CSV.
+    """
+    column = _column_with_role(sheet, role)
+    assert column is not None
+    notify_of_doubtful_names(f"column {quote(column.name)}", column.texts)
+    codes = column.codes.astype(np.int64)
+    if not column.has_blanks:
+        return column.texts, codes
+    is_blank = codes == column.blank_code
+    if role == "outcome" or is_blank[0]:
+        raise InputError(f"line {sheet.first_line(column, column.blank_code)} has no {role}")
+    notify(f"blank cells in column {quote(column.name)} were taken to repeat the cell above")
+    last_filled_row = np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(codes))))
+    codes = codes[last_filled_row]
+    # The blank leaves the list of names, so the names after it move up by one.
+    codes[codes > column.blank_code] -= 1
+    return [name for name in column.texts if name], codes
+
+
+def _read_prior_column(
+    sheet: Sheet, candidates: list[Column], hypothesis_of_row: Int64Array, hypotheses: list[str]
+) -> Float64Array | None:
+    """Return the prior if one of the `candidates` gives it, and otherwise None."""
+    column = _column_with_role(sheet, "prior")
+    if column is None or column not in candidates or not any(column.texts):
+        return None
+    return read_prior(sheet, [column], hypothesis_of_row, hypotheses)
+
+
+def _read_cost_column(
+    sheet: Sheet, candidates: list[Column], query_of_row: Int64Array, queries: list[str]
+) -> Float64Array | None:
+    """Return the costs if one of the `candidates` gives them, and otherwise None."""
+    column = _column_with_role(sheet, "cost")
+    if column is None or column not in candidates or not any(column.texts):
+        return None
+    return read_costs(sheet, [column], query_of_row, queries)
+
+
+def _row_at_each_position(
+    sheet: Sheet, positions: tuple[Int64Array, ...], shape: tuple[int, ...], axes: str
+) -> Int64Array:
+    """Return an array of `shape` that holds the sheet's row for each position, or -1.
+
+    Args:
+        sheet: The sheet.
+        positions: For each axis, the index of each row along it.
+        shape: The length of each axis.
+        axes: The names of the axes, for the error if two rows have the same position.
+    """
+    row_indices = np.arange(sheet.row_count)
+    rows = np.full(shape, -1)
+    rows[positions] = row_indices
+    stored_rows = rows[positions]
+    overwritten = np.flatnonzero(stored_rows != row_indices)
+    if overwritten.size:
+        row = overwritten[0]
+        first, second = sorted([sheet.lines[row], sheet.lines[stored_rows[row]]])
+        raise InputError(f"lines {first} and {second} have the same {axes}")
     return rows
 
 
-def _check_complete(rows: Ints, hypotheses: list[str], queries: list[str]) -> None:
-    for h, u in np.argwhere(rows < 0)[:1]:
+def _check_complete(rows: Int64Array, hypotheses: list[str], queries: list[str]) -> None:
+    """Refuse a table in which some pair ``[h, u]`` has no row, which `rows` marks with -1."""
+    if (rows < 0).any():
+        h, u = np.argwhere(rows < 0)[0]
         raise InputError(
             f"there is no row for hypothesis {quote(hypotheses[h])}, query {quote(queries[u])}; "
             f"the hypotheses are {listing(hypotheses)} and the queries {listing(queries)}"

@@ -1,167 +1,261 @@
-"""A problem written as a matrix: the chance of a yes, for each hypothesis and query."""
+"""A problem written as a matrix: the probability of a yes, for each hypothesis and query.
+
+One column names the rows. Its heading, the corner cell, may declare the rows' role: "hypothesis"
+or "query". The prior and the costs may stand in an extra column and an extra row.
+"""
 
 import re
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hv_gym.base.arrays import Floats
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.cells import folded
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.numerals import both_readings
+from hv_gym.base.numerals import smaller_reading
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.data.headings import AXES, role_of
-from hv_gym.data.layout_checks import is_item_bank, unknown_layout
-from hv_gym.data.readers.sheet import Column, Sheet
-from hv_gym.data.tables import costs_and_prior as margins
+from hv_gym.data.headings import AXIS_ROLES, role_of
+from hv_gym.data.layout_checks import unknown_layout_error
+from hv_gym.data.layout_guesses import is_item_bank
+from hv_gym.data.readers.sheet import Column, Sheet, column_names
 from hv_gym.data.tables.accuracy_measures import check_no_accuracy_measures
-from hv_gym.data.tables.layouts import check_names, without_remarks, without_row_numbers
-from hv_gym.data.tables.matrix_cells import YES_OR_NO, read_probabilities, with_words_as_numbers
-from hv_gym.problems.validation import Fields, is_probability
+from hv_gym.data.tables.cleaning import drop_remarks, drop_row_numbers, notify_of_doubtful_names
+from hv_gym.data.tables.costs_and_prior import read_costs, read_prior
+from hv_gym.data.tables.matrix_cells import YES_OR_NO, read_probabilities, yes_and_no_as_numbers
+from hv_gym.problems.validation import is_probability
 
-_LIKE_A_MARGIN = re.compile(
-    r"(prior([ _]prob\w*)?|prevalence|base[ _]rate|(cost|price)(_\w+)?|mean|average) ?([(\[].*)?"
+# Names that suggest a prior, a cost or a summary, although they are not read as one.
+_LIKE_PRIOR_OR_COST = re.compile(
+    r"(prior([ _]prob\w*)?|prevalence|base[ _]rate|(cost|price)(_\w+)?|mean|average)"
+    r" ?([(\[].*)?"  # A unit may follow in brackets.
 )
+_WORD = re.compile(r"[^\W_]+")  # A run of letters and digits.
+_SUM_TOLERANCE = 0.015  # Rounded probabilities sum to 1 within this.
 
 
-def read_matrix_problem(sheet: Sheet, blank: float | None) -> Fields:
-    """The corner cell says what the rows are. Without it they are hypotheses, with a notice."""
-    sheet = without_row_numbers(sheet)
-    names = _name_column(sheet)
-    said = _axis(names)
-    columns = [column for column in sheet.columns if column is not names]
-    columns = _as_key(columns, said) or columns
+def read_matrix_problem(sheet: Sheet, blank: float | None) -> dict[str, Any]:
+    """Return the arguments of the `Problem` in a matrix.
+
+    Unless the corner cell declares what the rows are, they are hypotheses, with a notice.
+
+    Args:
+        sheet: The matrix, with its names.
+        blank: The probability of a yes that a blank cell stands for, or None to refuse blanks.
+    """
+    sheet = drop_row_numbers(sheet)
+    name_column = _find_name_column(sheet)
+    row_role = _declared_role(name_column)
+    columns = [column for column in sheet.columns if column is not name_column]
+    columns = _convert_identification_key(columns, is_declared=row_role is not None)
     try:
-        _check_is_matrix(sheet, names, columns, said)
-        fields = _fields(sheet, names, columns, blank, turned=said == "query")
+        _check_names(sheet, name_column, columns, row_role)
+        if row_role is None:
+            _check_looks_like_matrix(sheet, name_column, columns)
+        arguments = _read_matrix(sheet, name_column, columns, blank, row_role == "query")
     except InputError as error:
-        sure = said and len(names.values) == len(names.codes)
-        raise (error if sure else unknown_layout(sheet, str(error))) from None
-    if not said:
-        corner = f"in place of {quote(names.name)}" if names.name else "in the blank corner cell"
-        notify(
-            f"the rows {listing(fields['hypotheses'], 3)} were read as hypotheses, and the columns "
-            f"as yes/no queries. To turn the matrix, write 'query' {corner}; 'hypothesis' there "
-            "confirms this reading"
-        )
-    _note_outcomes(fields["queries"], fields["likelihoods"][:, :, 1])
-    return fields
+        is_surely_matrix = row_role is not None and not name_column.has_repeats
+        if is_surely_matrix:
+            raise
+        raise unknown_layout_error(sheet, str(error)) from None
+    if row_role is None:
+        _notify_of_assumed_rows(arguments["hypotheses"], name_column.name)
+    _notify_of_likely_outcomes(arguments["queries"], arguments["likelihoods"][:, :, 1])
+    return arguments
 
 
-def _as_key(columns: list[Column], said: str | None) -> list[Column] | None:
-    """Return the columns of an identification key as 1 and 0, or None if the table is no key."""
-    numbers = with_words_as_numbers(columns)
-    if numbers is None or said:
-        return numbers
-    # Individuals often give the same answers, but the rows of a key must differ.
-    answers = np.stack([column.codes for column in numbers], axis=1)
-    return numbers if len(np.unique(answers, axis=0)) == len(answers) else None
+def _declared_role(column: Column) -> str | None:
+    """Return the role that a heading such as "query" or "hypothesis / query" gives the rows."""
+    first_part = re.split(r"[/\\]", column.name)[0]
+    role = role_of(first_part)
+    return role if role in AXIS_ROLES else None
 
 
-def _note_outcomes(queries: list[str], chances: Floats) -> None:
-    """All queries, or those named like fever_low and fever_high, may be the outcomes of one."""
-    groups = defaultdict(list)
-    for u, name in enumerate(queries):
-        groups[tuple(re.findall(r"[^\W_]+", name)[:-1])].append(u)
-    for group in ([*range(len(queries))], *groups.values()):
-        if len(group) > 1 and np.allclose(chances[:, group].sum(axis=1), 1, 0.015):
-            notify(
-                f"{listing([queries[u] for u in group], 3)} sum to 1 under every hypothesis, but "
-                "each was read as a yes/no query. If they are the outcomes of one query, make them "
-                "columns beside a 'query' and a 'hypothesis' column"
-            )
-            return
-
-
-def _axis(column: Column) -> str | None:
-    """What a heading such as "query" or "hypothesis \\ query" says of the rows."""
-    role = role_of(re.split(r"[/\\]", column.name)[0])
-    return role if role in AXES else None
-
-
-def _name_column(sheet: Sheet) -> Column:
+def _find_name_column(sheet: Sheet) -> Column:
+    """Return the column that names the rows. It is the first one, unless that holds no names."""
     first = sheet.columns[0]
-    if _axis(first) or _could_name_rows(first):
+    if _could_name_rows(first):
         return first
-    prose = filter(_could_name_rows, sheet.columns)
-    return next(filter(_axis, sheet.columns), next(prose, first))
+    for column in sheet.columns:
+        if _declared_role(column) is not None:
+            return column
+    for column in sheet.columns:
+        if _could_name_rows(column):
+            return column
+    return first
 
 
 def _could_name_rows(column: Column) -> bool:
-    """Tell whether a column holds words, and not a key's recurring yes and no."""
-    if not column.is_prose:
+    """Return whether a column holds words, other than a recurring yes and no."""
+    if not column.is_text:
         return False
-    recurs = len(column.values) < len(column.codes)
-    return not (recurs and all(text.casefold() in YES_OR_NO for text in column.values if text))
+    holds_yes_and_no = all(text.casefold() in YES_OR_NO for text in column.texts if text)
+    return not (holds_yes_and_no and column.has_repeats)
 
 
-def _check_is_matrix(sheet: Sheet, names: Column, columns: list[Column], said: str | None) -> None:
-    sheet.check_distinct_names()
-    if names.blank >= 0:
-        raise InputError(f"line {sheet.line(names, names.blank)} has no name")
-    uses = np.bincount(names.codes)
-    if uses.max() > 1:
-        repeated = sheet.cell(names, int(np.argmax(uses)))
-        raise InputError(f"the rows of a matrix need names of their own, but {repeated} recurs")
-    if not columns or not all(column.name for column in columns):
+def _convert_identification_key(columns: list[Column], is_declared: bool) -> list[Column]:
+    """Return the columns with 1 for yes and 0 for no, if they are an identification key.
+
+    Such a key has a row of yes and no for each hypothesis. Other columns are returned as they are.
+    """
+    converted = yes_and_no_as_numbers(columns)
+    if converted is None:
+        return columns
+    if is_declared:
+        return converted
+    # Individuals often give the same answers, but the rows of a key must differ.
+    answers = np.stack([column.codes for column in converted], axis=1)
+    rows_differ = len(np.unique(answers, axis=0)) == len(answers)
+    return converted if rows_differ else columns
+
+
+def _check_names(
+    sheet: Sheet, name_column: Column, columns: list[Column], row_role: str | None
+) -> None:
+    """Refuse rows or columns that lack distinct names, or are named as measures of accuracy."""
+    sheet.check_distinct_headings()
+    if name_column.has_blanks:
+        line = sheet.first_line(name_column, name_column.blank_code)
+        raise InputError(f"line {line} has no name")
+    if name_column.has_repeats:
+        most_common = int(np.argmax(np.bincount(name_column.codes)))
+        cell = sheet.describe_cell(name_column, most_common)
+        raise InputError(f"the rows of a matrix need names of their own, but {cell} recurs")
+    if not columns or "" in column_names(columns):
         raise InputError("every column of a matrix needs a name")
-    headings = [each.name for each in columns if role_of(each.name) != "cost"]
-    check_no_accuracy_measures(headings, are_hypotheses=said == "query")
-    rows = [name for name in names.values if role_of(name) != "cost"]
-    check_no_accuracy_measures(rows, are_hypotheses=said != "query")
-    if said:
-        return
+    headings = [name for name in column_names(columns) if role_of(name) != "cost"]
+    check_no_accuracy_measures(headings, are_hypotheses=row_role == "query")
+    row_names = [name for name in name_column.texts if role_of(name) != "cost"]
+    check_no_accuracy_measures(row_names, are_hypotheses=row_role != "query")
+
+
+def _check_looks_like_matrix(sheet: Sheet, name_column: Column, columns: list[Column]) -> None:
+    """Refuse a table that does not declare itself a matrix, and seems to be something else."""
     if is_item_bank(sheet.columns):
         raise InputError("this looks like an item bank")
-    for what, texts in (("column", [c.name for c in columns]), ("row", names.values)):
-        numbers = np.fmin(*both_readings(texts))
-        if is_probability(numbers).all() and (names.name or (numbers % 1).any()):
-            raise InputError(f"the {what}s have no names, but begin with {listing(texts, 3)}")
-    for column in columns:  # Unlike remarks, labels are several and recur.
-        uses = np.bincount(column.codes)[column.present]
-        if column.is_prose and len(uses) > 1 and uses.max() > 1:
+    for axis, names in (("columns", column_names(columns)), ("rows", name_column.texts)):
+        numbers = smaller_reading(names)
+        # Beside a blank corner cell, 0 and 1 may be names, as pandas writes them.
+        could_be_names = not name_column.name and not (numbers % 1).any()
+        if is_probability(numbers).all() and not could_be_names:
+            raise InputError(f"the {axis} have no names, but begin with {listing(names, most=3)}")
+    for column in columns:
+        # A column of remarks is allowed. Labels differ from remarks in that several recur.
+        uses = np.bincount(column.codes)[column.is_present]
+        if column.is_text and len(uses) > 1 and uses.max() > 1:
             raise InputError(f"column {quote(column.name)} holds no probabilities")
 
 
-def _fields(
-    sheet: Sheet, names: Column, columns: list[Column], blank: float | None, turned: bool
-) -> Fields:
-    columns = without_remarks(columns)
-    rows = [names.values[code] for code in names.codes]
-    in_column, in_row = ("cost", "prior") if turned else ("prior", "cost")
-    if in_column in map(role_of, rows) or in_row in (role_of(each.name) for each in columns):
-        raise InputError(
-            f"the rows are {'queries' if turned else 'hypotheses'}, so {in_row!r} must be a row "
-            f"and {in_column!r} a column; a corner cell of {AXES[not turned]!r} turns the matrix"
-        )
-    margin = np.array([role_of(name) == in_row for name in rows])
-    beside = [column for column in columns if role_of(column.name) == in_column]
-    if margin.sum() > 1 or len(beside) > 1:
-        raise InputError(f"the matrix gives the {in_row if margin.sum() > 1 else in_column} twice")
-    columns = [column for column in columns if column not in beside]
-    if not columns or margin.all():
+def _read_matrix(
+    sheet: Sheet,
+    name_column: Column,
+    columns: list[Column],
+    blank: float | None,
+    rows_are_queries: bool,
+) -> dict[str, Any]:
+    """Return the arguments of `Problem` from a matrix whose names have been checked."""
+    columns = drop_remarks(columns)
+    all_row_names = [name_column.text_in_row(row) for row in range(sheet.row_count)]
+    extra_column_role = "cost" if rows_are_queries else "prior"
+    extra_row_role = "prior" if rows_are_queries else "cost"
+    _check_extras(all_row_names, column_names(columns), extra_row_role, extra_column_role)
+
+    is_extra_row = np.array([role_of(name) == extra_row_role for name in all_row_names])
+    row_names = [name for name in all_row_names if role_of(name) != extra_row_role]
+    extra_columns = [column for column in columns if role_of(column.name) == extra_column_role]
+    columns = [column for column in columns if column not in extra_columns]
+    headings = column_names(columns)
+    if not headings or not row_names:
         raise InputError("there are no probabilities")
-    check_cells(2 * len(rows) * len(columns), "the table")
-    body = replace(sheet, columns=[*columns, *beside]).take(~margin)
-    rows, heads = [name for name in rows if role_of(name) != in_row], [c.name for c in columns]
-    check_names("the first column", rows)
-    check_names("the header", heads)
-    for name in (name for name in (*heads, *rows) if _LIKE_A_MARGIN.fullmatch(folded(name))):
-        notify(
-            f"{quote(name)} is read as a hypothesis or a query; if it is neither, call it just "
-            "'prior' or 'cost', or leave it out"
+    check_cells(2 * len(all_row_names) * len(headings), "the table")
+    notify_of_doubtful_names("the first column", row_names)
+    notify_of_doubtful_names("the header", headings)
+    _notify_of_names_like_extras([*headings, *row_names])
+
+    main_columns = replace(sheet, columns=columns)
+    body = main_columns.select_rows(~is_extra_row)
+    probabilities = read_probabilities(body, name_column.name, row_names, blank)
+    if rows_are_queries:
+        probabilities = probabilities.T
+    arguments = {
+        "likelihoods": np.stack([1 - probabilities, probabilities], axis=2),
+        "hypotheses": headings if rows_are_queries else row_names,
+        "queries": row_names if rows_are_queries else headings,
+        "outcomes": ["no", "yes"],
+    }
+    if extra_columns:
+        extra_column = replace(sheet, columns=extra_columns).select_rows(~is_extra_row)
+        arguments |= _read_extra(extra_column_role, extra_column, row_names)
+    if is_extra_row.any():
+        arguments |= _read_extra(extra_row_role, main_columns.select_rows(is_extra_row), headings)
+    return arguments
+
+
+def _check_extras(
+    row_names: list[str], headings: list[str], extra_row_role: str, extra_column_role: str
+) -> None:
+    """Refuse a prior or costs that run along the wrong axis, or that are given twice."""
+    row_roles = [role_of(name) for name in row_names]
+    column_roles = [role_of(heading) for heading in headings]
+    if extra_column_role in row_roles or extra_row_role in column_roles:
+        rows_are_queries = extra_column_role == "cost"
+        rows = "queries" if rows_are_queries else "hypotheses"
+        other_corner = "hypothesis" if rows_are_queries else "query"
+        raise InputError(
+            f"the rows are {rows}, so {extra_row_role!r} must be a row and {extra_column_role!r} "
+            f"a column; a corner cell of {other_corner!r} turns the matrix"
         )
-    cells = replace(body, columns=body.columns[: len(columns)])
-    chances = read_probabilities(cells, names.name, rows, blank)
-    fields = Fields(outcomes=["no", "yes"])
-    if beside:
-        fields |= margins.read(in_column, body, body.columns[-1:], np.arange(len(rows)), rows)
-    if margin.any():
-        edge = replace(sheet, columns=columns).take(margin)
-        fields |= margins.read(in_row, edge, edge.columns, np.arange(len(heads)), heads)
-    if turned:
-        chances, rows, heads = chances.T, heads, rows
-    fields.update(likelihoods=np.stack([1 - chances, chances], 2), hypotheses=rows, queries=heads)
-    return fields
+    if row_roles.count(extra_row_role) > 1:
+        raise InputError(f"the matrix gives the {extra_row_role} twice")
+    if column_roles.count(extra_column_role) > 1:
+        raise InputError(f"the matrix gives the {extra_column_role} twice")
+
+
+def _read_extra(role: str, cells: Sheet, names: list[str]) -> dict[str, Any]:
+    """Return the argument `costs` or `prior` from a row or column with a cell for each name."""
+    name_of_cell = np.arange(len(names))
+    if role == "cost":
+        return {"costs": read_costs(cells, cells.columns, name_of_cell, names)}
+    return {"prior": read_prior(cells, cells.columns, name_of_cell, names)}
+
+
+def _notify_of_names_like_extras(names: list[str]) -> None:
+    for name in names:
+        if _LIKE_PRIOR_OR_COST.fullmatch(folded(name)):
+            notify(
+                f"{quote(name)} is read as a hypothesis or a query; if it is neither, call it just "
+                "'prior' or 'cost', or leave it out"
+            )
+
+
+def _notify_of_assumed_rows(hypotheses: list[str], corner: str) -> None:
+    place = f"in place of {quote(corner)}" if corner else "in the blank corner cell"
+    notify(
+        f"the rows {listing(hypotheses, most=3)} were read as hypotheses, and the columns as "
+        f"yes/no queries. To turn the matrix, write 'query' {place}; 'hypothesis' there confirms "
+        "this reading"
+    )
+
+
+def _notify_of_likely_outcomes(queries: list[str], probabilities: Float64Array) -> None:
+    """Give a notice if some queries sum to 1, and so may be the outcomes of a single query.
+
+    All queries together are tried, and then each group with names like fever_low and fever_high.
+    """
+    queries_by_stem = defaultdict(list)
+    for u, name in enumerate(queries):
+        stem = tuple(_WORD.findall(name)[:-1])
+        queries_by_stem[stem].append(u)
+    all_queries = list(range(len(queries)))
+    for group in [all_queries, *queries_by_stem.values()]:
+        if len(group) < 2:
+            continue
+        if np.allclose(probabilities[:, group].sum(axis=1), 1, rtol=_SUM_TOLERANCE):
+            notify(
+                f"{listing([queries[u] for u in group], most=3)} sum to 1 under every hypothesis, "
+                "but each was read as a yes/no query. If they are the outcomes of one query, make "
+                "them columns beside a 'query' and a 'hypothesis' column"
+            )
+            return

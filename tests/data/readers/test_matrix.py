@@ -11,7 +11,7 @@ from tests.support import seeds
 
 
 @given(seeds)
-def test_every_form_gives_the_same_numbers(tmp_path, seed):
+def test_every_file_format_gives_the_same_matrix(tmp_path, seed):
     random = np.random.default_rng(seed)
     values = random.normal(0, 50, random.integers(2, 5, 2)).round(2)
     rows, columns = (tuple("abcd"[:size]) for size in values.shape)
@@ -61,7 +61,7 @@ def test_names_may_be_numbers_where_the_corner_says_so(tmp_path, text, names):
     ],
     ids=lambda value: value[:20],
 )
-def test_a_bad_cell_is_named(tmp_path, name, text, message):
+def test_the_error_for_a_bad_cell_names_it(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=f"{name}: .*{message}"):
         read_matrix(tmp_path / name)

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 from hv_gym import InputError, Notice, Problem, solve
 from hv_gym.base.numerals import both_readings, read_numbers
-from hv_gym.data.readers.headers import Header
+from hv_gym.data.readers.headers import HeaderRule
 from hv_gym.data.readers.sources import read_sheet
 
-ILL = Header("a header", lambda cells: "ill" in cells)
+ILL = HeaderRule("a header", lambda cells: "ill" in cells)
 SWABS = [["flu", "pos"]] * 9 + [["flu", "neg"]] + [["cold", "neg"]] * 9 + [["cold", "pos"]]
 ARFF = """% Made up.
 @RELATION 'a clinic'
@@ -31,14 +31,14 @@ no,'a\\'b\\nc',café
 
 
 def cells(path, header=ILL, sheet=None):
-    columns = read_sheet(path, header, None, sheet, ragged=False).columns
-    rows = zip(*([each.values[code] for code in each.codes] for each in columns), strict=True)
+    columns = read_sheet(path, header, None, sheet, allow_short_rows=False).columns
+    rows = zip(*([each.texts[code] for code in each.codes] for each in columns), strict=True)
     return [[each.name for each in columns], *map(list, rows)]
 
 
 @settings(max_examples=300)
 @given(st.lists(st.text("0123456789.,e-% ", max_size=9), max_size=4))
-def test_the_quick_reading_of_decimal_commas_is_the_full_one(texts):
+def test_the_shortcut_for_decimal_commas_agrees_with_reading_every_text(texts):
     assert np.array_equal(both_readings(texts)[1], read_numbers(texts, ","), equal_nan=True)
 
 
@@ -60,7 +60,7 @@ def test_quotes_that_swallow_whole_rows_are_pointed_out(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_arff_is_known_by_its_content(tmp_path, encoding):
+def test_an_arff_file_is_recognised_by_its_content(tmp_path, encoding):
     (tmp_path / "d.txt").write_text(ARFF, encoding)
     assert cells(tmp_path / "d.txt") == [
         ["sore throat", "note", "ill"],
@@ -80,7 +80,7 @@ def test_arff_is_known_by_its_content(tmp_path, encoding):
         ("ill{", "illness{", "'illness', as ARFF attributes"),
     ],
 )
-def test_other_arff_is_refused_by_name(tmp_path, old, new, message):
+def test_unsupported_arff_is_refused_with_its_cause(tmp_path, old, new, message):
     (tmp_path / "d.arff").write_text(ARFF.replace(old, new))
     with pytest.raises(InputError, match=message):
         cells(tmp_path / "d.arff")
@@ -89,7 +89,7 @@ def test_other_arff_is_refused_by_name(tmp_path, old, new, message):
 @pytest.mark.parametrize("text", ["a,1.5,\nb,2,x\n", "a;1,5;\nb;2;x\n", 'a  1.5 ""\nb 2  x\n'])
 def test_without_a_header_the_columns_are_numbered(tmp_path, text):
     (tmp_path / "d.data").write_text(text)
-    names, first, second = cells(tmp_path / "d.data", Header(has_names=False))
+    names, first, second = cells(tmp_path / "d.data", HeaderRule(has_names=False))
     assert (names, first[::2], second) == (["1", "2", "3"], ["a", ""], ["b", "2", "x"])
 
 
@@ -100,7 +100,7 @@ def book_of(rows):
     return book
 
 
-def test_merged_cells_hold_their_value(tmp_path):
+def test_every_cell_of_a_merged_range_gets_its_value(tmp_path):
     book = book_of([["A title"], ["ill", "swab"], *SWABS])
     for merged in ("A1:B1", "B3:B11", "B13:B21"):
         book.active.merge_cells(merged)

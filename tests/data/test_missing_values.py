@@ -33,7 +33,7 @@ def rate(problem, target=0):
     return solve(problem, target).optimal_rate
 
 
-def test_a_blank_beside_ticks_is_a_no_once_it_is_named(saved):
+def test_blank_no_makes_a_no_of_the_blanks_in_a_column_of_ticks(saved):
     path = saved(TICKS)
     with pytest.warns(Notice, match="'squeal', 'drip'.*--blank no"):
         skipped = Problem.fit(path, "fault")
@@ -44,7 +44,7 @@ def test_a_blank_beside_ticks_is_a_no_once_it_is_named(saved):
     assert Problem.fit(pd.read_csv(path), "fault", blank="no") == problem
 
 
-def test_a_word_fills_no_label_measurement_or_code():
+def test_a_word_as_blank_leaves_labels_measurements_and_missing_codes_alone():
     frame = pd.DataFrame(
         {"kind": [*"ab"] * 10, "tick": ["x", None] * 10, "size": np.arange(20) / 7}
     )
@@ -59,7 +59,7 @@ def test_a_word_fills_no_label_measurement_or_code():
 
 
 @pytest.mark.parametrize("code", ["-9", "-9.0", "-1", "99", "999", "-999.25"])
-def test_a_code_is_missing_once_it_is_named_and_draws_a_notice_until_then(saved, code):
+def test_a_missing_code_draws_a_notice_unless_it_is_passed_as_missing(saved, code):
     path = saved(levels_with(code))
     with pytest.warns(Notice, match=f"'level'.*--missing={float(code):g} "):
         Problem.fit(path, "state")
@@ -72,7 +72,7 @@ def test_a_code_is_missing_once_it_is_named_and_draws_a_notice_until_then(saved,
     [[-1, 0, 1], [-1, 1], range(10), range(100), range(-9, 10), [0, 1, 2, 4, 7, 9], range(90, 100)],
     ids=str,
 )
-def test_an_ordinary_number_is_not_taken_for_a_code(values):
+def test_an_ordinary_number_is_not_taken_for_a_missing_code(values):
     frame = pd.DataFrame({"x": [*values] * 4, "kind": np.repeat([*"abab"], len(values))})
     assert Problem.fit(frame, "kind").queries == ("x",)
 
@@ -86,7 +86,7 @@ def test_oranges_marks_are_missing_in_its_own_files_and_draw_a_notice_in_others(
     assert Problem.fit(saved("leaf\ttree\n" + rows), "tree", missing=["~", "."]) == orange
 
 
-def test_cases_read_rows_as_the_fit_did_however_the_problem_was_kept(saved, tmp_path):
+def test_cases_use_the_blank_and_missing_of_a_saved_or_copied_problem(saved, tmp_path):
     ticks = ["x" if row.startswith("low") else "" for row in LEVELS]
     rows = [f"{tick},{row}" for tick, row in zip(ticks, LEVELS, strict=True)]
     path = saved("tick,state,level\n" + "".join(rows) + ",high,-9\n")
@@ -106,13 +106,13 @@ def test_cases_take_a_blank_for_a_problem_that_was_not_fitted(saved):
     assert Cases(problem, path, "ill", blank="no").answers.tolist() == [[1], [0]]
 
 
-def test_a_problem_without_these_options_keeps_the_first_version_of_its_file(saved):
+def test_a_problem_without_blank_or_missing_is_saved_in_format_version_1(saved):
     problem = Problem.fit(saved(TICKS.replace(",\n", ",no\n").replace(",,", ",no,")), "fault")
     assert problem.to_dict()["version"] == 1
     assert not {"blank", "missing"} & {*problem.to_dict(), *vars(problem)}
 
 
-def test_folds_read_blanks_and_codes_as_the_rewritten_file(saved):
+def test_folds_with_blank_and_missing_equal_those_of_a_cleaned_file(saved):
     coded = saved(TICKS + "belt,-9,x\npump,,-9\n")
     with_options = list(folds(coded, "fault", 3, 0, blank="no", missing=[-9]))
     report = backtest(coded, "fault", blank="no", missing=[-9]).to_dict()
@@ -124,7 +124,7 @@ def test_folds_read_blanks_and_codes_as_the_rewritten_file(saved):
 
 
 @pytest.mark.parametrize("options", [{"blank": "no"}, {"missing": [-9]}])
-def test_an_option_that_meets_no_cell_draws_a_notice(saved, options):
+def test_blank_or_missing_draws_a_notice_if_it_changes_no_cell(saved, options):
     path = saved("state,level\n" + "".join(LEVELS))
     with pytest.warns(Notice, match="has no effect"):
         problem = Problem.fit(path, "state", **options)
@@ -136,12 +136,12 @@ def test_an_option_that_meets_no_cell_draws_a_notice(saved, options):
     "options",
     [{"blank": ["no"]}, {"missing": {"squeal": 9}}, {"missing": [[9]]}, {"blank": 0, "missing": 0}],
 )
-def test_bad_values_of_the_options_are_refused(saved, options):
+def test_bad_values_of_blank_and_missing_are_refused(saved, options):
     with pytest.raises(InputError, match="blank|missing"):
         Problem.fit(saved(TICKS), "fault", **options)
 
 
-def test_the_commands_take_both_options(command):
+def test_the_commands_take_blank_and_missing(command):
     Path("d.csv").write_text(TICKS + "belt,-9,x\n")
     flags = ["d.csv", "--label", "fault", "--blank", "no", "--missing", "-9"]
     assert command("fit", *flags, "--out", "p.json").stderr == ""

@@ -49,7 +49,7 @@ def test_a_truncated_file_is_refused(saved, pack):
         Problem.fit(saved(pack(ROWS)[:-20]), "fault")
 
 
-def test_any_other_archive_is_to_be_unpacked(saved):
+def test_an_unsupported_archive_is_refused_with_the_advice_to_unpack_it(saved):
     tar = tarfile.TarInfo("rows.csv").tobuf()
     several = zipped(ROWS, ["a.csv", "b.csv"])
     for content in (several, tar, gzip.compress(tar), gzip.compress(b'{"format": 1}')):
@@ -65,11 +65,11 @@ def test_spaces_may_separate_the_cells_under_a_header(saved):
     assert Problem.load(saved(matrix.replace(b",", b" "))) == Problem.load(saved(matrix))
 
 
-def test_a_short_row_between_spaces_is_refused(saved):
+def test_a_short_row_in_a_space_separated_file_is_refused(saved):
     with pytest.raises(InputError, match="line 6 has 2 cells"):
         Problem.fit(saved(ROWS.replace(b",", b" ") + b"belt  no \n"), "fault")
 
 
-def test_a_title_is_no_header_between_spaces(saved):
+def test_a_title_is_not_taken_for_a_space_separated_header(saved):
     matrix = b"hypothesis,cough\nflu,0.8\ncold,0.3\n"
     assert Problem.load(saved(b"By hypothesis and query\n" + matrix)) == Problem.load(saved(matrix))

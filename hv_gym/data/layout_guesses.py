@@ -1,0 +1,217 @@
+"""Guesses at what a table holds, when it may not be what the user asked us to read.
+
+They decide only whether a notice or an error is given, and what it says. No number in a problem
+depends on them.
+"""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from hv_gym.base.cells import MISSING_MARKS, folded
+from hv_gym.base.text import listing
+from hv_gym.data.headings import role_of
+from hv_gym.data.readers.sheet import Column, Sheet, column_names
+
+_DECIMAL_NUMBER = re.compile(r"-?\d*[.,]\d+")
+_LIST_SEPARATOR = re.compile("[,;|]")
+# The parameters of an item in item response theory, also as R's package ltm abbreviates them.
+_ITEM_PARAMETER = re.compile(r"(difficulty|discrimination|guess(ing)?|slip|dffclt|dscrmn)\b.*")
+# The first names always mean a weight. The others may also name a measurement.
+_NAME_OF_WEIGHTS = re.compile(r"freq|weights|(sample|case|row)[ _.]?weights?")
+_POSSIBLE_NAMES_OF_COUNTS = frozenset({"frequency", "count", "counts", "n", "cases"})
+
+_SAMPLE_SIZE = 1000  # So many rows or texts are enough to show a layout.
+_SUM_TOLERANCE = 0.02  # Rounded probabilities sum to 1 within this.
+_MAX_FACTORS = 64  # No table can hold most combinations of more columns than this.
+_FEW_TEXTS = 20  # A column with no more texts than this can be a factor of a table of counts.
+_LARGEST_RATING = 9  # A column of whole numbers up to this is more likely a scale than counts.
+
+
+def header_looks_like_data(sheet: Sheet) -> bool:
+    """Return whether most headings are decimal numbers or recur in their own columns."""
+    columns = [column for column in sheet.columns if column.heading]
+    headings = [column.heading for column in columns]
+    for first in (0, 1):  # Headings that only number the columns are a real header.
+        if headings == [str(first + index) for index in range(len(headings))]:
+            return False
+    like_data = [
+        column
+        for column in columns
+        if column.heading in column.texts or _DECIMAL_NUMBER.fullmatch(column.heading)
+    ]
+    return len(like_data) > len(columns) / 2
+
+
+def holds_probabilities(column: Column) -> bool:
+    """Return whether all of a column's values lie from 0 to 1, and some lie strictly between."""
+    numbers = column.rough_numbers[column.is_present]
+    return bool(((numbers >= 0) & (numbers <= 1)).all() and (numbers % 1).any())
+
+
+def is_item_bank(columns: Sequence[Column]) -> bool:
+    """Return whether the columns hold the parameters of test items, as in item response theory."""
+    names = {folded(column.name) for column in columns}
+    if sum(1 for name in names if _ITEM_PARAMETER.fullmatch(name)) > 1:
+        return True
+    # The usual short names count only if the table also speaks of items.
+    has_short_names = names > {"a", "b"} or names > {"a1", "d"}
+    if not has_short_names:
+        return False
+    first_cell = folded(columns[0].texts[0])
+    return any(text.startswith("item") for text in [*names, first_cell])
+
+
+def find_count_column(candidates: Sequence[Column], columns: Sequence[Column]) -> Column | None:
+    """Return the first candidate that seems to count individuals, or None.
+
+    It is known by its name, or because the other `columns` list their combinations.
+    """
+    for candidate in candidates:
+        numbers = candidate.rough_numbers
+        if not (numbers >= 0).all():
+            continue
+        name = folded(candidate.name)
+        if _NAME_OF_WEIGHTS.fullmatch(name):
+            return candidate
+        if name in _POSSIBLE_NAMES_OF_COUNTS:
+            most_texts = max(len(candidate.codes) / 2, _FEW_TEXTS)
+            others = [column for column in columns if column is not candidate]
+            if all(len(column.texts) <= most_texts for column in others):
+                return candidate
+        could_be_counts = numbers.max() > _LARGEST_RATING and not (numbers % 1).any()
+        factors = [column for column in columns[:_MAX_FACTORS] if column is not candidate]
+        if could_be_counts and _rows_list_combinations(factors):
+            return candidate
+    return None
+
+
+def describe_unsupported_layout(sheet: Sheet, columns: Sequence[Column]) -> str | None:
+    """Return what some `columns` of a sheet look like, if that is a layout that we do not read."""
+    if any(column.is_text and "}" in column.texts for column in columns):
+        return "this looks like the definition of a Bayesian network"
+    sign_columns = (
+        _find_numbered_sign_columns(columns)
+        or _find_columns_of_lists(columns)
+        or _find_class_and_sign_columns(sheet, columns)
+    )
+    if sign_columns:
+        return (
+            f"the columns {listing(column_names(sign_columns), most=3)} look like a list of each "
+            "row's signs, in which a position means nothing; give each sign a yes/no column of "
+            "its own"
+        )
+    if is_item_bank(columns):
+        return "this looks like an item bank"
+    probability_columns = [column for column in columns if holds_probabilities(column)]
+    if probability_columns and _are_conditional_probabilities(sheet, probability_columns):
+        return (
+            f"the numbers under {listing(column_names(probability_columns), most=3)} look like "
+            "conditional probabilities, as in a Bayesian network or a table of likelihoods"
+        )
+    return None
+
+
+def _are_conditional_probabilities(sheet: Sheet, columns: list[Column]) -> bool:
+    """Return whether columns of numbers from 0 to 1 seem to be distributions, not measurements."""
+    if any(role_of(column.name) == "probability" for column in columns):
+        return True
+    numbers = [np.nan_to_num(column.rough_numbers)[column.codes] for column in columns]
+    if len(columns) > 1 and np.allclose(sum(numbers), 1, rtol=_SUM_TOLERANCE):
+        return True
+    # A column may also sum to 1 over the rows that share the first column's text.
+    groups = sheet.columns[0].codes
+    group_sums = [np.bincount(groups, weights=values) for values in numbers]
+    if all(np.allclose(sums, 1, rtol=_SUM_TOLERANCE) for sums in group_sums):
+        return True
+    probability_columns = set(columns)
+    conditions = [column for column in sheet.columns if column not in probability_columns]
+    return _rows_list_combinations(conditions)
+
+
+def _find_numbered_sign_columns(columns: Sequence[Column]) -> list[Column]:
+    """Return columns such as "symptom 1" and "symptom 2", which together list a row's signs.
+
+    They draw on the same words, and a row has each word at most once.
+    """
+    columns_by_stem = defaultdict(list)
+    for column in columns:
+        is_numbered = re.search(r"\d", column.name) or not column.name
+        if is_numbered and not column.is_numeric:
+            stem = re.sub(r"\d+", "", folded(column.name))
+            columns_by_stem[stem].append(column)
+    for group in columns_by_stem.values():
+        words = [word for column in group for word in column.present_texts]
+        share_words = len(set(words)) < len(words)
+        if share_words and _rows_rarely_repeat_a_word(group):
+            return group
+    return []
+
+
+def _rows_rarely_repeat_a_word(columns: list[Column]) -> bool:
+    """Return whether at least three rows have several words, and at most 1 in 20 repeats one."""
+    rows_with_several = 0
+    rows_with_repeat = 0
+    for row in range(min(len(columns[0].codes), _SAMPLE_SIZE)):
+        texts = [column.text_in_row(row) for column in columns]
+        words = [text for text in texts if text not in MISSING_MARKS]
+        if len(words) > 1:
+            rows_with_several += 1
+        if len(set(words)) < len(words):
+            rows_with_repeat += 1
+    return rows_with_several >= 3 and rows_with_repeat <= rows_with_several / 20
+
+
+def _find_columns_of_lists(columns: Sequence[Column]) -> list[Column]:
+    """Return the columns whose cells list signs, as in "cough, fever" and "fever, rash".
+
+    In at least two cells and a quarter of all, the first word comes later in some other list.
+    """
+    found = []
+    for column in columns:
+        if not column.is_text:
+            continue
+        lists = []
+        for text in column.texts[:_SAMPLE_SIZE]:
+            lists.append([word.strip() for word in _LIST_SEPARATOR.split(text)])
+        later_words = {word for words in lists for word in words[1:]}
+        unordered = [words for words in lists if len(words) > 1 and words[0] in later_words]
+        if len(unordered) >= max(len(lists) / 4, 2):
+            found.append(column)
+    return found
+
+
+def _find_class_and_sign_columns(sheet: Sheet, columns: Sequence[Column]) -> list[Column]:
+    """Return a sheet's only two columns if each row seems to pair a class with one of its signs.
+
+    Both then hold recurring words, and yet no row repeats, as some would among five individuals.
+    """
+    if not columns or len(sheet.columns) != 2 or sheet.row_count < 5:
+        return []
+    if not all(column.is_text and column.has_repeats for column in sheet.columns):
+        return []
+    left, right = sheet.columns
+    pair_codes = left.codes.astype(np.int64) * sheet.row_count + right.codes
+    if len(np.unique(pair_codes)) < sheet.row_count:
+        return []
+    return sheet.columns
+
+
+def _rows_list_combinations(columns: Sequence[Column]) -> bool:
+    """Return whether the rows hold at least half of all combinations of values, and none twice.
+
+    A table of counts or of conditions does that, and a sample of individuals does not.
+    """
+    factors = [column for column in columns if column.name and len(column.texts) > 1]
+    factors = factors[:_MAX_FACTORS]
+    if len(factors) < 2:
+        return False
+    row_count = len(factors[0].codes)
+    sizes = [len(column.texts) for column in factors]
+    if max(sizes) > row_count / 2 or not row_count <= math.prod(sizes) <= 2 * row_count:
+        return False
+    combinations = np.ravel_multi_index([column.codes for column in factors], sizes)
+    return bool(np.bincount(combinations).max() == 1)
