@@ -19,7 +19,7 @@ class AnswerLog:
         storage.check_writable(path)
         self._last_content = self._read_content()
         if self._last_content:
-            with storage.about(path):
+            with storage.errors_naming(path):
                 self._replay()
 
     def save(self) -> None:
@@ -43,7 +43,7 @@ class AnswerLog:
         self._last_content = self._read_content()
 
     def _read_content(self) -> bytes:
-        with storage.about(self.path):
+        with storage.errors_naming(self.path):
             if not self.path.exists() or self.path.stat().st_size == 0:
                 return b""
             return storage.read_bytes(self.path)

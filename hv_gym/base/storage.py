@@ -47,7 +47,7 @@ def as_path(name: str, value: object) -> Path:
 
 
 @contextmanager
-def about(path: Path) -> Iterator[None]:
+def errors_naming(path: Path) -> Iterator[None]:
     """Put `path` before the message of any error in the block, and raise it as an `InputError`.
 
     This applies to an `InputError` and to an `OSError`.
@@ -132,7 +132,7 @@ def write_bytes(path: Path, content: bytes) -> None:
     The content goes to a temporary file, which then takes the place of the old one. A link to the
     file and the file's permissions are kept.
     """
-    with about(path):
+    with errors_naming(path):
         real_path = path.resolve()
         if real_path.exists() and not real_path.is_file():
             raise InputError("this is not a regular file")
@@ -152,7 +152,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def check_writable(path: Path) -> None:
     """Refuse a file that could not be written. Call it before any long work."""
-    with about(path):
+    with errors_naming(path):
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if path.is_dir():
             raise InputError("this is a folder, not a file")

@@ -13,7 +13,7 @@ import numpy as np
 from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.cells import NAMES_OF_TOTALS, cell_text, folded
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.storage import about, as_path, check_cells
+from hv_gym.base.storage import as_path, check_cells, errors_naming
 from hv_gym.base.text import counted, listing, quote
 from hv_gym.data.layout_guesses import header_looks_like_data
 from hv_gym.data.missing_values import mark_as_missing
@@ -128,7 +128,7 @@ def open_rows(
         yield _label_rows(table, label, weight, missing, notes)
     elif isinstance(data, str | os.PathLike):
         path = as_path("data", data)
-        with about(path):
+        with errors_naming(path):
             if header:
                 table = _read_with_header(path, label, encoding, sheet, notes)
             else:

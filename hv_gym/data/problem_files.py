@@ -59,7 +59,7 @@ def check_destination(path: Path) -> None:
     storage.check_writable(path)
     if not path.is_file():
         return
-    with storage.about(path), path.open("rb") as stream:
+    with storage.errors_naming(path), path.open("rb") as stream:
         other_format = _OTHER_FORMAT.search(stream.read(_FORMAT_BYTES))
         if other_format:
             kind = other_format["kind"].decode()

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 from hv_gym.base.arguments import one_of, whole_number
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.seeds import Stream, generator
-from hv_gym.base.storage import PathLike, about, as_path
+from hv_gym.base.storage import PathLike, as_path, errors_naming
 from hv_gym.base.text import listing, quote
 from hv_gym.policies.policy import BuiltPolicy, Policy
 from hv_gym.policies.registry import POLICIES, agent_spec, named_spec
@@ -144,7 +144,7 @@ def _build(name: PathLike, task: Task, options: Mapping[str, Any], seed: int | N
     if options:
         raise InputError(f"a saved agent takes no options, but got {listing(list(options))}")
     agent = load_agent(folder)
-    with about(folder):
+    with errors_naming(folder):
         return BuiltPolicy(full_name, agent_spec(agent), task, random)
 
 

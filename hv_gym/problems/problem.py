@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from hv_gym.base.arguments import parse_options
 from hv_gym.base.arrays import BoolArray, Float64Array, frozen
 from hv_gym.base.errors import InputError
-from hv_gym.base.storage import PathLike, about, as_path
+from hv_gym.base.storage import PathLike, as_path, errors_naming
 from hv_gym.base.text import listing, quote
 from hv_gym.problems import fit_notes
 from hv_gym.problems.binning_loss import notify_of_binning_loss
@@ -251,7 +251,7 @@ class Problem:
     def _from_file(cls, path: Path, options: Mapping[str, Any]) -> "Problem":
         from hv_gym.data.problem_files import read_problem_file
 
-        with about(path):
+        with errors_naming(path):
             if not path.exists():
                 raise InputError(
                     "no such file or built-in problem; "

@@ -53,7 +53,7 @@ class SweepFolder:
         settings_file = path / "sweep.json"
         storage.check_writable(settings_file)
         if settings_file.exists():
-            with storage.about(settings_file):
+            with storage.errors_naming(settings_file):
                 document = storage.read_document(settings_file, "sweep")
                 stored_settings = storage.field(document, "settings", dict)
                 check_settings(stored_settings, settings, extend)
@@ -114,7 +114,7 @@ class SweepFolder:
     def _read_row(self, job: Job) -> dict[str, Any]:
         """Return the row in the job's run file, after checking that it is whole."""
         file = self._run_file(job)
-        with storage.about(file):
+        with storage.errors_naming(file):
             try:
                 document = storage.read_document(file, "sweep-run")
                 row = _DEFAULTS_FOR_RELEASE_1_0 | storage.field(document, "row", dict)

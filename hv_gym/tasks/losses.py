@@ -14,7 +14,7 @@ from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.cells import cell_text, folded
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.storage import about, as_path, check_cells
+from hv_gym.base.storage import as_path, check_cells, errors_naming
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.labelled import label_positions
 from hv_gym.problems.names import Names, name_positions
@@ -47,7 +47,7 @@ def loss_matrix(loss: Any, hypotheses: Names) -> tuple[Float64Array, Names]:
 
         path = as_path("loss", loss)
         row_labels, column_labels, values = read_matrix(path)
-        with about(path):
+        with errors_naming(path):
             return _from_rows(values.tolist(), row_labels, column_labels, hypotheses)
     if hasattr(loss, "columns"):  # It is a DataFrame.
         column_labels = None if _is_default_index(loss.columns) else loss.columns

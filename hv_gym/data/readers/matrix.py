@@ -35,7 +35,7 @@ def read_matrix(path: storage.PathLike) -> tuple[Names | None, Names | None, Flo
         InputError: If the file holds anything else. The message names the file.
     """
     path = storage.as_path("the matrix", path)
-    with storage.about(path):
+    with storage.errors_naming(path):
         suffix = path.suffix.lower()
         if suffix == ".npy":
             return None, None, _check_values(storage.parse_array(storage.read_bytes(path)))

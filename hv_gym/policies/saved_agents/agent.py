@@ -96,7 +96,7 @@ class Agent:
 
 def load_agent(folder: Path) -> Agent:
     """Read the agent in `folder`. Nothing is unpickled."""
-    with storage.about(folder / MANIFEST):
+    with storage.errors_naming(folder / MANIFEST):
         defaults: dict[str, Any] = {"shape": None, "declares_best": False, "training": {}}
         manifest = defaults | storage.read_document(folder / MANIFEST, "agent")
         identity = _read_identity(manifest)
@@ -110,7 +110,7 @@ def load_agent(folder: Path) -> Agent:
             raise InputError(
                 f"the weights must be a file in the agent's folder, not {quote(weights_name)}"
             )
-    with storage.about(folder / weights_name):
+    with storage.errors_naming(folder / weights_name):
         weights = storage.read_bytes(folder / weights_name)
         if _weights_name(weights) != weights_name:
             raise InputError(
