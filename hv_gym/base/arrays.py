@@ -10,10 +10,6 @@ Float32Array: TypeAlias = NDArray[np.float32]
 Int64Array: TypeAlias = NDArray[np.int64]
 Int32Array: TypeAlias = NDArray[np.int32]
 BoolArray: TypeAlias = NDArray[np.bool_]
-Floats: TypeAlias = Float64Array
-Ints: TypeAlias = Int64Array
-Shorts: TypeAlias = Int32Array
-Bools: TypeAlias = BoolArray
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
