@@ -29,8 +29,10 @@ def binary(ones, **options):
 
 def returns(envs, choose):
     """The return and the last info of each row's first episode. `choose` takes obs and info."""
-    (obs, info), totals = envs.reset(seed=0), np.zeros(envs.num_envs)
-    live, last = np.ones(envs.num_envs, bool), {}
+    obs, info = envs.reset(seed=0)
+    totals = np.zeros(envs.num_envs)
+    live = np.ones(envs.num_envs, bool)
+    last = {}
     while live.any():
         obs, rewards, terminated, truncated, info = envs.step(choose(obs, info))
         totals += rewards * live

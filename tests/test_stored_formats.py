@@ -3,9 +3,10 @@
 import csv
 import shutil
 
+import pandas as pd
 import pytest
 
-from hv_gym import Problem, evaluate, sweep
+from hv_gym import Cases, Problem, evaluate, sweep
 from tests.support import ROOT
 
 V2 = ROOT / "tests" / "fixtures" / "v2"
@@ -28,6 +29,13 @@ def test_a_stored_problem_opens_whole():
         outcomes=[["yes", "no"], ["low", "mid", "high"]],
     )
     assert problem.notes == ("A note.",)
+
+
+def test_a_stored_problem_keeps_how_its_blanks_and_codes_are_read():
+    problem = Problem.load(ROOT / "tests" / "fixtures" / "v3" / "problem.json")
+    assert problem.likelihoods.tolist() == [[[0.4, 0.6], [0.75, 0.25]], [[0.8, 0.2], [0.25, 0.75]]]
+    rows = pd.DataFrame({"fault": ["belt", "seal"], "squeal": ["x", None], "level": [-9, 2]})
+    assert Cases(problem, rows, "fault").answers.tolist() == [[1, -1], [0, 1]]
 
 
 def test_a_stored_agent_keeps_its_rate():

@@ -21,7 +21,8 @@ changes = pytest.mark.parametrize(
 @changes
 def test_assigning_to_an_argument_is_refused_with_advice(name, value):
     env, native = (make(VERIFICATION, problem="random") for make in (gym.make, gym.make_vec))
-    rows, before = gym.make_vec(VERIFICATION, 2, "sync"), env.get_wrapper_attr(name)
+    rows = gym.make_vec(VERIFICATION, 2, "sync")
+    before = env.get_wrapper_attr(name)
     for assign in (
         lambda: setattr(env.unwrapped, name, value),
         lambda: setattr(native, name, value),

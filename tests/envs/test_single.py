@@ -58,7 +58,8 @@ def paying(reward):
 @given(problems)
 def test_every_reward_matches_its_definition(problem):
     target, table = len(problem.prior) - 1, problem.likelihoods
-    game, slow = solve(problem, target), SlowBelief(problem)
+    game = solve(problem, target)
+    slow = SlowBelief(problem)
     envs = [
         gym.make(VERIFICATION, problem=problem, target=target, **paying(reward))
         for reward in REWARDS
@@ -70,8 +71,10 @@ def test_every_reward_matches_its_definition(problem):
         return np.logaddexp.reduce(log_belief[:-1]) - game.beta @ log_belief
 
     for step in range(8):
-        u, logs = step % len(problem.queries), np.array(slow.log_belief())
-        reward, before = slow.reward(target, u), slow.confidence(target)
+        u = step % len(problem.queries)
+        logs = np.array(slow.log_belief())
+        reward = slow.reward(target, u)
+        before = slow.confidence(target)
         ahead = sum(p * w(logs + np.log(table[:, u, y])) for y, p in enumerate(table[-1, u]) if p)
         steps = [env.step(u) for env in envs]
         slow.update(u, steps[0][4]["outcome"])
@@ -118,7 +121,8 @@ def test_testing_rewards_are_posterior_means_of_verification_rewards(problem):
     for reward in ("expected", "shaped"):
         each = [first(VERIFICATION, reward, target=h)[1] for h in range(len(problem.prior))]
         assert first(TESTING, reward)[1] == pytest.approx(problem.prior @ each, abs=1e-9)
-    slow, step = SlowBelief(problem), first(TESTING, "realized")
+    slow = SlowBelief(problem)
+    step = first(TESTING, "realized")
     before = sum(rho * slow.confidence(h) for h, rho in enumerate(slow.rho))
     slow.update(0, step[4]["outcome"])
     after = sum(rho * slow.confidence(h) for h, rho in enumerate(slow.rho))
@@ -127,7 +131,8 @@ def test_testing_rewards_are_posterior_means_of_verification_rewards(problem):
 
 @both
 def test_stop_at_ends_on_any_hypothesis_and_then_refuses_steps(env_id):
-    env, verdicts = gym.make(env_id, stop_at=3, max_episode_steps=-1), set()
+    env = gym.make(env_id, stop_at=3, max_episode_steps=-1)
+    verdicts = set()
     env.reset(seed=0)
     for step in range(2000):
         belief, reward, terminated, truncated, info = env.step(step % 2)
@@ -151,7 +156,8 @@ def test_episodes_are_truncated_at_100(env_id):
 
 @both
 def test_a_seed_fixes_the_episodes_and_an_unseeded_reset_goes_on(env_id):
-    first, second = gym.make(env_id), gym.make(env_id)
+    first = gym.make(env_id)
+    second = gym.make(env_id)
     for seed in (7, 8):
         first.reset(seed=seed)
         second.reset(seed=seed)
@@ -176,7 +182,8 @@ def test_a_copy_made_mid_episode_continues_identically(env_id, clone):
 
 
 def test_all_forms_of_an_action_agree():
-    env, steps = gym.make(VERIFICATION, problem="setup2"), set()
+    env = gym.make(VERIFICATION, problem="setup2")
+    steps = set()
     for action in (2, np.int64(2), np.uint8(2), np.array(2), "u3"):
         env.reset(seed=0)
         steps.add(repr(env.step(action)))
@@ -185,7 +192,8 @@ def test_all_forms_of_an_action_agree():
 
 @pytest.mark.parametrize("action", [-1, 2, 1.5, 1.0, True, None, "u3", [0, 1], 2**70, np.int64(-1)])
 def test_a_bad_action_is_refused_and_changes_nothing(action):
-    env, twin = gym.make(VERIFICATION), gym.make(VERIFICATION)
+    env = gym.make(VERIFICATION)
+    twin = gym.make(VERIFICATION)
     for each in (env, twin):
         each.reset(seed=0)
         outcomes(each, 2)
@@ -242,7 +250,8 @@ def test_rendering_shows_names_as_text(env_id):
     )
     text.reset(seed=0)
     picture.reset(seed=0)
-    before, confidence = picture.render(), text.step(2)[4]["confidence"]
+    before = picture.render()
+    confidence = text.step(2)[4]["confidence"]
     picture.step(2)
     assert f"confidence {confidence:.3f}, R* line" in text.render()
     assert "\x1b" not in text.render()

@@ -36,10 +36,12 @@ def assert_same(ours, theirs):
 def test_the_native_vector_env_behaves_as_gymnasiums_sync_vector_env(mode, observation, reward):
     options = {"problem": CERTAIN, "observation": observation, "reward": reward, "stop_at": 6}
     make = partial(gym.make_vec, VERIFICATION, 5, max_episode_steps=6, **options)
-    ours, theirs = make(autoreset_mode=mode), make("sync", {"autoreset_mode": mode})
+    ours = make(autoreset_mode=mode)
+    theirs = make("sync", {"autoreset_mode": mode})
     assert ours.metadata["autoreset_mode"] is mode
     assert_same(ours.reset(seed=0), theirs.reset(seed=0))
-    random, ends = np.random.default_rng(0), np.zeros(2)
+    random = np.random.default_rng(0)
+    ends = np.zeros(2)
     for _ in range(60):
         actions = (random.random(5) < 0.7).astype(int)
         step = ours.step(actions)
@@ -52,11 +54,13 @@ def test_the_native_vector_env_behaves_as_gymnasiums_sync_vector_env(mode, obser
 
 @pytest.mark.parametrize("env_id", [VERIFICATION, TESTING])
 def test_one_row_is_the_single_environment(env_id):
-    env, envs = gym.make(env_id, problem="random"), gym.make_vec(env_id, 1, problem="random")
+    env = gym.make(env_id, problem="random")
+    envs = gym.make_vec(env_id, 1, problem="random")
     env.reset(seed=3)
     envs.reset(seed=3)
     for step in range(100):
-        one, many = env.step(step % 12), envs.step([step % 12])
+        one = env.step(step % 12)
+        many = envs.step([step % 12])
         assert (one[0].tolist(), *one[1:4]) == tuple(each[0].tolist() for each in many[:4])
 
 
@@ -65,7 +69,8 @@ def test_episode_statistics_have_the_right_lengths(mode):
     if mode is AutoresetMode.SAME_STEP and tuple(map(int, gym.__version__.split(".")[:2])) < (1, 4):
         pytest.skip("this Gymnasium's wrapper drops the step that follows a same-step reset")
     envs = gym.make_vec(VERIFICATION, 3, reward="time", max_episode_steps=7, autoreset_mode=mode)
-    envs, lengths = wrappers.RecordEpisodeStatistics(envs), []
+    envs = wrappers.RecordEpisodeStatistics(envs)
+    lengths = []
     envs.reset(seed=0)
     for _ in range(24):
         *_, truncated, info = envs.step([0, 1, 0])
@@ -92,7 +97,8 @@ def test_the_realized_reward_averages_to_the_expected_one(problem):
 def test_the_truth_follows_the_prior_and_shows_only_at_the_end():
     problem = Problem(Problem.load("setup1").likelihoods, [0.2, 0.7, 0.1])
     envs = gym.make_vec(TESTING, 20_000, problem=problem, max_episode_steps=2)
-    actions, truths = np.zeros(20_000, int), []
+    actions = np.zeros(20_000, int)
+    truths = []
     assert set(envs.reset(seed=0)[1]) == {"confidence", "_confidence", "outcome", "_outcome"}
     for step in range(5):
         info = envs.step(actions)[4]
@@ -103,7 +109,8 @@ def test_the_truth_follows_the_prior_and_shows_only_at_the_end():
 
 
 def test_a_partial_reset_leaves_the_rest_alone():
-    envs, options = gym.make_vec(VERIFICATION, 3), {"reset_mask": np.array([False, True, False])}
+    envs = gym.make_vec(VERIFICATION, 3)
+    options = {"reset_mask": np.array([False, True, False])}
     start, _ = envs.reset(seed=0)
     moved = envs.step([0, 0, 0])[0]
     after, info = envs.reset(options=options)
@@ -134,7 +141,8 @@ def test_neighbouring_seeds_share_no_stream():
 def test_outputs_never_change_and_copies_continue_identically(mode):
     envs = gym.make_vec(TESTING, 4, max_episode_steps=6, autoreset_mode=mode)
     kept = [envs.reset(seed=0), envs.step([0, 1, 0, 1]), envs.step([0, 1, 0, 1])]
-    copies, twins = copy.deepcopy(kept), [copy.deepcopy(envs), pickle.loads(pickle.dumps(envs))]
+    copies = copy.deepcopy(kept)
+    twins = [copy.deepcopy(envs), pickle.loads(pickle.dumps(envs))]
     for _ in range(4):
         step = envs.step([1, 1, 0, 0])
         for twin in twins:

@@ -18,7 +18,8 @@ from hv_gym.tasks.observations.belief import log_beliefs
 from tests import reference
 from tests.support import ROOT, VERIFICATION, SlowBelief, problems, python, random_problem, seeds
 
-exp, log = numba.njit(fast_math.exp.py_func), numba.njit(fast_math.log.py_func)
+exp = numba.njit(fast_math.exp.py_func)
+log = numba.njit(fast_math.log.py_func)
 
 
 @settings(max_examples=500)
@@ -51,7 +52,8 @@ def assert_agree(problem, beliefs, slow, target):
 def test_the_kernel_agrees_with_the_slow_version_on_any_outcomes(problem, seed):
     random = np.random.default_rng(seed)
     target = int(random.integers(len(problem.hypotheses)))
-    beliefs, slow = Beliefs.at_prior(problem, target), SlowBelief(problem)
+    beliefs = Beliefs.at_prior(problem, target)
+    slow = SlowBelief(problem)
     for step in range(40):
         u = random.integers(len(problem.queries))
         y = random.integers(len(problem.outcomes[u]))
@@ -65,7 +67,8 @@ def test_the_kernel_agrees_with_the_slow_version_on_any_outcomes(problem, seed):
 def test_the_belief_is_still_right_after_100_000_steps(problem):
     env = gym.make(VERIFICATION, problem=problem, max_episode_steps=-1)
     env.reset(seed=0)
-    seen, slow = Counter(), SlowBelief(problem)
+    seen = Counter()
+    slow = SlowBelief(problem)
     for u in np.random.default_rng(0).integers(4, size=100_000):
         seen[u, env.step(u)[4]["outcome"]] += 1
     for (u, y), times in seen.items():

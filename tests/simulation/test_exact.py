@@ -59,11 +59,9 @@ def test_optimal_refuses_four_hypotheses():
 @given(seeds)
 def test_the_regret_identity_holds(seed):
     problem = small_problem(seed)
-    game, table, result = (
-        solve(problem),
-        problem.likelihoods,
-        evaluate(problem, "uniform", 0, 3, exact=True),
-    )
+    game = solve(problem)
+    table = problem.likelihoods
+    result = evaluate(problem, "uniform", 0, 3, exact=True)
     paths = [(1.0, problem.prior)]
     for _ in range(3):
         paths = [

@@ -27,7 +27,8 @@ SHARP = [name for name in POLICIES if name not in ("uniform", "chernoff", "optim
 
 
 def test_the_game_is_played_per_unit_of_cost():
-    game, rate = solve(Problem.load("setup1").replace(costs=[1, 3])), 0.6 * np.log(4)
+    game = solve(Problem.load("setup1").replace(costs=[1, 3]))
+    rate = 0.6 * np.log(4)
     assert game.optimal_rate == pytest.approx(rate / 4)  # Each query is needed as often.
     assert game.alpha == pytest.approx([1 / 4, 3 / 4])
     assert game.ceiling(100) == solve("setup1").ceiling(100)
@@ -66,7 +67,8 @@ def test_a_repeat_pays_its_cost_and_leaves_the_belief_alone(env_id, options):
     _, info = env.reset(seed=0)
     assert info["action_mask"].dtype == np.int8
     assert info["action_mask"].all()
-    first, again = env.step(1), env.step(1)
+    first = env.step(1)
+    again = env.step(1)
     assert (again[0].tolist(), again[1], again[4]["outcome"]) == (
         first[0].tolist(),
         -4,
@@ -106,7 +108,9 @@ def test_the_observations_for_networks_show_the_available_queries(observation):
 @pytest.mark.parametrize("how", ["features", "state", "masks"])
 def test_no_built_in_policy_repeats_a_query(name, how):
     observation = "features" if how == "features" else "log_belief"
-    policy, state, asked = make_policy(name, ONCE, observation=observation, seed=0), None, []
+    policy = make_policy(name, ONCE, observation=observation, seed=0)
+    state = None
+    asked = []
     envs = gym.make_vec(VERIFICATION, 20, problem=ONCE, observation=observation)
     obs, info = envs.reset(seed=0)
     for _ in range(5):

@@ -30,7 +30,9 @@ def slow_risk(problem, loss, horizon):
     def least(answers):
         joint = problem.prior * np.prod([problem.likelihoods[:, u, y] for u, y in answers], axis=0)
         options = [*joint @ loss]
-        for u in range(len(problem.queries) if len(answers) < horizon else 0):
+        if len(answers) == horizon:
+            return min(options)
+        for u in range(len(problem.queries)):
             if not (problem.once[u] and u in dict(answers)):
                 later = [tuple(sorted([*answers, (u, y)])) for y in range(len(problem.outcomes[u]))]
                 options.append(problem.costs[u] * joint.sum() + sum(map(least, later)))
@@ -51,7 +53,8 @@ def test_optimal_has_the_least_risk_of_the_reference(case):
 @given(seeds)
 def test_optimal_agrees_with_plain_recursion_and_no_policy_beats_it(seed):
     hypotheses, once = [(2, False), (3, False), (3, [0]), (5, True)][seed % 4]
-    (problem, loss), horizon = random_decision(seed, hypotheses, once), 2 + seed % 3
+    problem, loss = random_decision(seed, hypotheses, once)
+    horizon = 2 + seed % 3
     names = ["optimal", "mutual-information", "klz", "uniform"]
     options = {"task": "decision", "loss": loss, "horizon": horizon, "exact": True}
     best, *others = (each.risk for each in compare(problem, names, **options).results)
@@ -65,7 +68,8 @@ def test_the_mean_return_is_minus_the_risk_under_both_rewards(seed):
     problem, loss = random_decision(seed)
     terms = {"problem": problem, "loss": loss, "horizon": 4}
     policy = make_policy("ejs", task="decision", observation="log_belief", seed=0, **terms)
-    exact, sampled = decide(policy=policy, exact=True, **terms), decide(policy=policy, **terms)
+    exact = decide(policy=policy, exact=True, **terms)
+    sampled = decide(policy=policy, **terms)
     assert sampled.risk == pytest.approx(exact.risk, abs=4 * sampled.stderr + 1e-9)
     for reward in ("expected", "realized"):
         envs = gym.make_vec(DECISION, 5000, observation="log_belief", reward=reward, **terms)
@@ -139,14 +143,13 @@ def test_the_checkers_of_gymnasium_and_sb3_accept_a_decision(observation, once):
 @pytest.mark.parametrize("once", [False, True])
 def test_one_row_is_the_single_environment_and_copies_go_on_alike(once):
     terms = {"problem": Problem.load("random").replace(once=once), "observation": "features"}
-    env, envs = (
-        gym.make(DECISION, **terms),
-        gym.make_vec(DECISION, 1, autoreset_mode="Disabled", **terms),
-    )
+    env = gym.make(DECISION, **terms)
+    envs = gym.make_vec(DECISION, 1, autoreset_mode="Disabled", **terms)
     assert_same(env.reset(seed=1)[0], envs.reset(seed=1)[0][0])
     for action in np.random.default_rng(0).integers(14, size=100):
         envs = copy.deepcopy(envs)
-        one, many = env.step(action), envs.step([action])
+        one = env.step(action)
+        many = envs.step([action])
         assert_same(one[:4], tuple(each[0] for each in many[:4]))
         assert one[4].keys() == {key for key in many[4] if key[0] != "_"}
         if one[2]:

@@ -81,7 +81,8 @@ def test_a_pools_rewards_are_those_of_its_entries(reward):
 @given(problems)
 def test_the_regret_adds_up_to_the_shortfall_from_r_star(problem):
     envs = gym.make_vec(VERIFICATION, 4000, problem=problem, reward="regret", horizon=3)
-    random, exact = np.random.default_rng(0), evaluate(problem, "uniform", horizon=3, exact=True)
+    random = np.random.default_rng(0)
+    exact = evaluate(problem, "uniform", horizon=3, exact=True)
     totals, _ = returns(envs, lambda *_: random.integers(len(problem.queries), size=4000))
     lost = 3 * (exact.query_loss + exact.instability_loss)
     assert -totals.mean() == pytest.approx(lost, abs=5 * totals.std() / 4000**0.5 + 1e-6)
@@ -171,7 +172,8 @@ def test_queries_ignores_the_order_of_hypotheses_and_outcomes_and_follows_that_o
 
 def test_queries_is_the_same_in_a_pool_and_no_padded_query_is_chosen():
     envs = gym.make_vec(VERIFICATION, 60, problem=MIXED, observation="queries")
-    (obs, info), policy = envs.reset(seed=0), make_policy("general", observation="queries", seed=0)
+    obs, info = envs.reset(seed=0)
+    policy = make_policy("general", observation="queries", seed=0)
     alone = gym.make(VERIFICATION, problem=MIXED[1][0], target=4, observation="queries").reset()[0]
     np.testing.assert_allclose(
         obs[info["problem"] == 1][0], np.pad(alone, [(0, 3), (0, 0)]), atol=1e-6

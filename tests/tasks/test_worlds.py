@@ -46,7 +46,8 @@ def test_a_world_that_is_the_problem_changes_nothing(options, problem):
 
 
 def test_a_rate_is_the_confidence_that_the_worlds_table_gives():
-    believed, true = binary([[0.8, 0.6], [0.2, 0.4]]), binary([[0.55, 0.9], [0.45, 0.1]])
+    believed = binary([[0.8, 0.6], [0.2, 0.4]])
+    true = binary([[0.55, 0.9], [0.45, 0.1]])
     rate = 0.1 * np.log(0.55 / 0.45)  # It trusts the first query, which tells little.
     for exact in (True, False):
         result = evaluate(believed, "klz", horizon=6, world=true, exact=exact)
@@ -116,7 +117,8 @@ def test_a_case_keeps_its_answers_and_a_missing_cell_only_costs():
         VERIFICATION, 200, problem=problem, world=Cases(problem, ROWS, "ill"), stop_at=1e9
     )
     start, _ = envs.reset(seed=0)
-    (obs, rewards, *_, info), again = envs.step([0] * 200), envs.step([0] * 200)[4]
+    obs, rewards, *_, info = envs.step([0] * 200)
+    again = envs.step([0] * 200)[4]
     missing = info["outcome"] == -1
     assert set(info["outcome"]) == {-1, 1}  # Only the target's rows.
     assert (again["outcome"] == info["outcome"]).all()
