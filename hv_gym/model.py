@@ -2,7 +2,8 @@
 
 ``problem.likelihoods[h, u, y]``, written p[h, u, y], is the probability of outcome y when query u
 is made and hypothesis h is true. The belief ρ is the posterior over the H hypotheses. The target t
-is the hypothesis that is being verified, and the other hypotheses are its alternates.
+is the hypothesis that is being verified, and the other hypotheses are its alternates. The belief
+over the alternates is ρ̃_j = ρ_j / (1 − ρ_t).
 
 The functions take log ρ, because ρ itself soon rounds to (1, 0, ..., 0). A `log_belief` has the
 shape ``[..., H]`` and need not be normalised. A hypothesis, query or outcome is an index, a name
@@ -25,6 +26,8 @@ Example:
     np.float64(-0.2231)
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_softmax, logsumexp, rel_entr, softmax
@@ -42,7 +45,8 @@ def update(
     """Apply Bayes' rule: F(ρ, u, y)_h = ρ_h p[h, u, y] / Σ_j ρ_j p[j, u, y].
 
     Returns:
-        The normalised log belief after `query` has given `outcome`, ``[..., H]``.
+        The normalised log belief after `query` has given `outcome`, ``[..., H]``. Every outcome
+        counts as news, so a planner must itself avoid repeating a once-only query.
     """
     log_belief = checks.log_belief(log_belief, problem)
     query, outcome = checks.query_and_outcome(problem, query, outcome, log_belief)
@@ -65,10 +69,10 @@ def confidence(log_belief: ArrayLike, hypothesis: ArrayLike) -> Float64Array:
 
 
 def reward(problem: Problem, log_belief: ArrayLike, target: ArrayLike) -> Float64Array:
-    """Compute the reward: r(ρ, u) = KL(p[t, u] ‖ Σ_j ρ̃_j p[j, u]).
+    """Compute the reward: r(ρ, u) = KL(p[t, u] ‖ Σ_j ρ̃_j p[j, u]), where t is `target`.
 
     Returns:
-        The expected gain in the confidence of `target` from each query, ``[..., U]``.
+        The expected gain in the target's confidence for every query u at once, ``[..., U]``.
     """
     log_belief = checks.log_belief(log_belief, problem)
     target = checks.hypothesis("target", target, log_belief, problem)

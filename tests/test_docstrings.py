@@ -2,10 +2,12 @@
 
 import doctest
 import importlib
+from unittest.mock import patch
 
 import pytest
 
 from hv_gym.policies.registry import POLICIES
+from hv_gym.problems.catalogue import CATALOGUE
 from tests.support import ROOT
 
 MODULES = [
@@ -16,11 +18,9 @@ MODULES = [
 
 
 @pytest.fixture(autouse=True)
-def _forget_registered_policies():
-    built_in = set(POLICIES)
-    yield
-    for name in POLICIES.keys() - built_in:
-        del POLICIES[name]
+def _forget_what_the_examples_register():
+    with patch.dict(POLICIES), patch.dict(CATALOGUE):
+        yield
 
 
 @pytest.mark.parametrize("name", MODULES)

@@ -10,7 +10,6 @@ from hv_gym.advice.verifier import Verifier
 from hv_gym.base.cells import folded
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import counted, printable, quote
-from hv_gym.problems.problem import was_fitted
 from hv_gym.tasks.registry import task_class
 from hv_gym.theory.game import has_costs
 
@@ -143,7 +142,7 @@ class Dialogue:
 
     def _notify_of_repeat(self, query: int) -> None:
         """Give one notice if a problem that was fitted to individuals repeats a query."""
-        if self._warned_of_repeat or not was_fitted(self._problem):
+        if self._warned_of_repeat or not self._problem.fitted:
             return
         if any(query == earlier_query for earlier_query, _ in self._verifier.history):
             self._warned_of_repeat = True

@@ -1,5 +1,7 @@
 """A policy and a belief, for outcomes that come from the real world."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 

@@ -1,5 +1,7 @@
 """Real individuals: labelled rows, read in the terms of a problem that exists already."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self

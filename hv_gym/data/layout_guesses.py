@@ -133,7 +133,7 @@ def _are_conditional_probabilities(sheet: Sheet, columns: list[Column]) -> bool:
 
 
 def _find_numbered_sign_columns(columns: Sequence[Column]) -> list[Column]:
-    """Return columns such as "symptom 1" and "symptom 2", which together list a row's signs.
+    """Return columns such as "symptom 1" and "symptom 2", which together list a row's findings.
 
     They draw on the same words, and a row has each word at most once.
     """
@@ -166,7 +166,7 @@ def _rows_rarely_repeat_a_word(columns: list[Column]) -> bool:
 
 
 def _find_columns_of_lists(columns: Sequence[Column]) -> list[Column]:
-    """Return the columns whose cells list signs, as in "cough, fever" and "fever, rash".
+    """Return the columns whose cells list findings, as in "cough, fever" and "fever, rash".
 
     In at least two cells and a quarter of all, the first word comes later in some other list.
     """
@@ -185,9 +185,10 @@ def _find_columns_of_lists(columns: Sequence[Column]) -> list[Column]:
 
 
 def _find_class_and_sign_columns(sheet: Sheet, columns: Sequence[Column]) -> list[Column]:
-    """Return a sheet's only two columns if each row seems to pair a class with one of its signs.
+    """Return a sheet's only two columns if each row seems to pair a class with one of its findings.
 
-    Both then hold recurring words, and yet no row repeats, as some would among five individuals.
+    Both columns then hold recurring words, and yet no pair repeats. In data with a row for each of
+    five or more individuals, some pair would.
     """
     if not columns or len(sheet.columns) != 2 or sheet.row_count < 5:
         return []

@@ -4,7 +4,11 @@ import numpy as np
 
 
 class _EqualsInt(type):
-    """Makes a class equal to ``int``. Only then does Gymnasium batch its values as integers."""
+    """Makes a class compare equal to ``int``.
+
+    Gymnasium batches an info's values into an integer array only if ``type(value) in [int, ...]``.
+    The class keeps a hash of its own, so caches that are keyed by type still tell it from ``int``.
+    """
 
     def __eq__(cls, other: object) -> bool:
         return other is cls or other is int

@@ -1,5 +1,7 @@
 """The environments that play one episode at a time."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import gymnasium
@@ -83,7 +85,7 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
             raise InputError(f"reset takes no options, but got {listing(list(options))}")
         super().reset(seed=seed)
         if self._counts_down:
-            self._infer_time_limit()
+            self._check_time_limit()
         self._simulator.reset(_THE_ONLY_ROW, self.np_random)
         self._is_running = True
         observation = self._observer.observe(self._simulator.agent_state)[0]
@@ -154,8 +156,12 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
             info["true_hypothesis"] = Index(self.true_hypothesis if terminated else -1)
         return info
 
-    def _infer_time_limit(self) -> None:
-        """Check the time limit, which shows only when three episodes in a row are cut off alike."""
+    def _check_time_limit(self) -> None:
+        """Give a notice if the time limit seems to differ from `horizon`.
+
+        An environment cannot see its ``TimeLimit`` wrapper, so three truncations in a row at the
+        same length are taken to be the limit.
+        """
         length = self._simulator.state.steps.item() if self._is_running else 0
         self._recent_lengths = [*self._recent_lengths[-2:], length]
         if length > 1 and self._recent_lengths == [length, length, length]:
@@ -181,11 +187,12 @@ class HypothesisVerificationEnv(TaskEnv):
 
     ## Rewards
     - ``"expected"``: r(ρ, u), the expected gain in C. `hv_gym.model.reward` gives the equation, and
-      `hv_gym.tasks.verification` pays it.
+      `hv_gym.tasks.verification` computes it.
     - ``"realized"``: the gain in C that happened.
     - ``"shaped"``: r + γ E[w(ρ')] − w(ρ), with the paper's potential w and γ = `shaping_discount`.
-    - ``"regret"``: minus the query's gap, which is its long-run loss against the optimal rate R*.
-      The final instability is spread over the steps, so that the return is minus the regret.
+    - ``"regret"``: a reward whose return averages to minus the two losses in `RateResult`, times N.
+      A query loses its gap, R* − Σ_j β*_j KL(p[t, u] ‖ p[j, u]), and the last belief loses its
+      instability, KL(β* ‖ ρ̃). `Game` describes the optimal rate R* and the mixture β*.
     - ``"time"``: minus the query's cost.
 
     ## Episode End
@@ -281,13 +288,13 @@ class HypothesisDecisionEnv(TaskEnv):
     that is spent.
 
     ## Rewards
-    A query pays minus its cost. A verdict d pays minus its loss:
+    The reward of a query is minus its cost. The reward of a verdict d is minus its loss:
     - ``"expected"``: Σ_h ρ_h loss[h, d].
     - ``"realized"``: loss[h, d] for the true h. It is the default in another `world`.
 
     ## Episode End
-    A verdict terminates the episode. So does the query that reaches `horizon`, which also pays for
-    the best verdict under the belief. There is no time limit.
+    A verdict terminates the episode. So does the query that reaches `horizon`, which is also
+    charged for the best verdict under the belief. There is no time limit.
 
     ## Information
     The last info has ``verdict``, an index from 0 to D − 1, and ``true_hypothesis``.

@@ -1,5 +1,7 @@
 """The environments that play many episodes at once, with Gymnasium's three autoreset modes."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 

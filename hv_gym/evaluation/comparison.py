@@ -1,5 +1,7 @@
 """Measuring several policies in the same way."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +33,7 @@ def compare(
     deterministic: bool = True,
     exact: bool = False,
     threads: int | None = None,
-) -> "Comparison":
+) -> Comparison:
     """Measure several policies, each as `evaluate` does.
 
     Args:
@@ -125,5 +127,5 @@ class Comparison(ResultTable):
     def _report(self) -> Report:
         return self._metric.report(self.results)
 
-    def _draw(self, figure: "Figure") -> None:
+    def _draw(self, figure: Figure) -> None:
         self._metric.draw(figure, self.results, self._built_policies)

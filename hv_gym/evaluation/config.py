@@ -164,7 +164,7 @@ class EvalConfig:
         if self.sampling is None:
             raise InputError(
                 f"an exact answer needs the probability of each action, which {actor.name} does "
-                "not tell; use simulation"
+                "not tell; use simulation, or write it as a formula for register_policy"
             )
         if self.sampling.threads not in (None, 1):
             notify(f"{actor.name} runs on one thread, since it may not be safe on several")

@@ -1,5 +1,7 @@
 """Measuring one policy."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from hv_gym.base.arguments import one_of
@@ -46,7 +48,9 @@ def evaluate(
         stop_at: The odds L > 1 at which an episode stops.
         loss: In a decision, the loss of any wrong verdict, 100 by default, or ``loss[h, d]``.
         world: Another problem, or `Cases`, from which the truth and the outcomes then come.
-        deterministic: With False a network samples its actions, as it did in training.
+        deterministic: With False a network samples its actions, as it did in training. While a
+            policy of your own is called, the global random generators are then seeded, and DQN
+            explores in each row separately. That holds for the whole process, other threads too.
         exact: Whether to carry the distribution of beliefs forward, in place of simulating.
         threads: How many threads to use. The default is one for each core.
 

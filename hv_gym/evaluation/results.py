@@ -114,13 +114,16 @@ class RateResult(Result):
 
     Attributes:
         policy: The policy's name.
-        rate: J_N, or K_N in the testing task.
+        rate: The mean gain per step in the confidence of the true hypothesis, over N steps. The
+            paper calls it J_N in verification and K_N in testing.
         stderr: The standard error of `rate`, 0 if it is exact.
-        optimal_rate: R*, or Σ_h ρ_h R*(h) in the testing task.
+        optimal_rate: R*, the best rate as N grows. In testing it is averaged over the prior.
         ceiling: The bound on the rate at this horizon.
         head_start: KL(β* ‖ ρ̃(1)) / N, by which a rate can exceed R*.
-        query_loss: The mean gap of the queries made: the loss from non-critical queries.
-        instability_loss: E KL(β* ‖ ρ̃(N+1)) / N.
+        query_loss: The rate that is lost by making queries which the best mixture α* leaves out.
+            It is the mean of their `Game.gaps`, and has nothing to do with a decision's loss.
+        instability_loss: E KL(β* ‖ ρ̃(N+1)) / N, the rate that is lost by letting one alternate
+            stay stronger than the others.
         horizon: The number of steps N.
         episodes: How many episodes were simulated, or None if the result is exact.
         rates: J_n for n = 1 to N.

@@ -99,6 +99,11 @@ class Beliefs(Struct):
             return None
         return self.answers == UNASKED
 
+    @property
+    def is_padding(self) -> BoolArray:
+        """Which hypotheses only pad a pool's smaller problem, ``[H, n]``."""
+        return self.log_weights < _PADDING / 2
+
     def probabilities(self) -> Float64Array:
         """Return ρ, ``[H, n]``."""
         return probabilities(self)
@@ -166,7 +171,15 @@ def bayes_update(
 
 @jit
 def _normalise(beliefs: Beliefs) -> None:
-    """Shift the log weights, and derive ρ̃ and the confidence from them."""
+    """Shift the log weights, and derive ρ̃ and the confidence from them.
+
+    For one belief with the target t and the alternates j, it does this:
+
+        log_weights -= log_weights[j].max()
+        log_normaliser = log(exp(log_weights[j]).sum())
+        alternates[j] = exp(log_weights[j] - log_normaliser)
+        confidence = log_weights[t] - log_normaliser
+    """
     log_weights = beliefs.log_weights
     targets = beliefs.targets
     alternates = beliefs.alternates
@@ -203,14 +216,15 @@ def _normalise(beliefs: Beliefs) -> None:
             total[i] += weight
 
     # Divide by that sum. The confidence is the target's log weight minus the log of the sum.
+    inverse_total = total  # This array is reused too.
     for i in range(batch_size):
         log_total = log(total[i])
         log_normaliser[i] = log_total
         confidence[i] -= log_total
-        total[i] = 1.0 / total[i]
+        inverse_total[i] = 1.0 / total[i]
     for h in range(hypothesis_count):
         for i in range(batch_size):
-            alternates[h, i] *= total[i]
+            alternates[h, i] *= inverse_total[i]
 
 
 @jit

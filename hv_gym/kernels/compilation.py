@@ -18,7 +18,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 # Numba renews a cached function only when its own file changes, but kernels inline code from other
-# files. So the name of every cache file includes a digest of the whole package.
+# files. So the name of every cache file includes a digest of all the kernels' files.
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 

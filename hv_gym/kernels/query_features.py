@@ -15,9 +15,9 @@ from hv_gym.kernels.tempering import TargetOutcomes, tempered_gains
 
 FEATURE_COUNT = 22
 
-# The cooling, tilt, risk and foresight of each tempered gain. The first setting gives r(ρ, u). With
-# foresight, an alternate counts less by the ground that it would lose to the critical alternates if
-# all later queries were drawn from α*.
+# The cooling, tilt, risk aversion and foresight of each tempered gain. The first setting gives
+# r(ρ, u). With foresight, an alternate counts less by the ground that it would lose to the critical
+# alternates if all later queries were drawn from α*.
 _SETTINGS = (
     (0.0, 0.0, 1.0, 0.0),
     (0.1, 1.0, 0.2, 0.0),
@@ -165,12 +165,12 @@ def _write_group(
         if score == _KLZ_SCORE:
             gains = weighted_sums(games.payoff[entry], alternates)
         else:
-            cooling, tilt, risk, foresight = _SETTINGS[score]
+            cooling, tilt, risk_aversion, foresight = _SETTINGS[score]
             log_weights = log_alternates
             if foresight:
                 log_weights = log_alternates - (foresight * later_steps * slack)[:, None]
             gains = tempered_gains(
-                table, log_beta, target, cooling, tilt, risk, later_steps, log_weights
+                table, log_beta, target, cooling, tilt, risk_aversion, later_steps, log_weights
             )
         for u in range(query_count):
             scale = 1.0 if score == _KLZ_SCORE else games.gain_scales[entry, u]

@@ -13,7 +13,7 @@ from hv_gym.kernels.state import EnvState
 
 
 @jit_for_one_signature
-def pay_expected_reward(state: EnvState) -> None:
+def write_expected_reward(state: EnvState) -> None:
     """Set each reward to the paper's r(ρ, u) = KL(p[target, u] ‖ Σ_j ρ̃_j p[j, u])."""
     targets = state.world_beliefs.targets
     alternates = state.world_beliefs.alternates
@@ -54,7 +54,7 @@ def divergence_term(p: float, q: float) -> float:
 
 
 @jit_for_one_signature
-def pay_ejs(state: EnvState) -> None:
+def write_ejs_reward(state: EnvState) -> None:
     """Set each reward to EJS(ρ, u) = Σ_h ρ_h r_h(ρ, u). The beliefs must follow the leader."""
     leaders = state.world_beliefs.targets
     alternates = state.world_beliefs.alternates

@@ -4,10 +4,10 @@ Let n be the number of steps after this one, and s = 1 / √(1 + cooling · n). 
 
     −(1/ξ) E log Σ_j w_j (p[j, u, y] / p[t, u, y])^ξ,
 
-where ξ = risk · s, the weights are w_j ∝ ρ̃_j^s b_j^(tilt · (1 − s)), and b is β* with a floor.
-It is the expected gain in a softened confidence. The tilt moves its resting point towards ρ̃ = β*,
-which is the paper's stability criterion. The last step has s = ξ = 1, where the gain is r(ρ, u).
-With no cooling and a risk near 0 it is the score of KLZ.
+where ξ = risk_aversion · s, the weights are w_j ∝ ρ̃_j^s b_j^(tilt · (1 − s)), and b is β* with a
+floor. It is the expected gain in a softened confidence. The tilt moves its resting point towards
+ρ̃ = β*, which is the paper's stability criterion. The last step has s = ξ = 1, where the gain is
+r(ρ, u). With no cooling and next to no risk aversion it is the score of KLZ.
 """
 
 import math
@@ -56,7 +56,7 @@ def tempered_gains(
     target: int,
     cooling: float,
     tilt: float,
-    risk: float,
+    risk_aversion: float,
     later_steps: int,
     log_weights: Float64Array,
 ) -> Float64Array:
@@ -64,7 +64,7 @@ def tempered_gains(
     hypothesis_count, batch_size = log_weights.shape
     row_count = len(table.queries)
     s = 1 / math.sqrt(1 + cooling * later_steps)
-    xi = s * risk if later_steps else 1.0
+    xi = s * risk_aversion if later_steps else 1.0
     weights = _tempered_weights(log_weights, log_beta, target, s, tilt)
 
     # The loops that call exp or log run over flat arrays, so they vectorise even for one belief.

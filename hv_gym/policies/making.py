@@ -4,6 +4,8 @@ A name, a saved agent's folder or the result of `make_policy` becomes a `BuiltPo
 is the user's function or model, and is wrapped in a `UserPolicyAdapter`.
 """
 
+from __future__ import annotations
+
 import copy
 import os
 from collections.abc import Callable, Mapping, Sequence

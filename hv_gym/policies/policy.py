@@ -3,6 +3,8 @@
 An evaluation does not come this way: it hands the exact beliefs to `BuiltPolicy.belief_policy`.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -58,8 +60,9 @@ class Policy(ABC):
                 a horizon counts its steps there. A policy also notes there the once-only queries
                 that it has made, if neither the observation nor `action_masks` shows them.
             episode_start: Whether each row begins a new episode, so that its state starts afresh.
-            deterministic: It is taken for Stable-Baselines3's sake and changes nothing, because
-                ties and a policy such as OPE are random by definition.
+            deterministic: Stable-Baselines3 passes this, but it changes nothing here, because
+                ties and a policy such as OPE are random by definition. To let a saved network
+                sample its actions, pass ``deterministic=False`` to `evaluate`.
             action_masks: Whether each action is available in each row, as in
                 ``info["action_mask"]``.
 

@@ -169,7 +169,6 @@ def register_problem(name: str, factory: Callable[..., object]) -> None:
         >>> register_problem("biased-coin", biased_coin)
         >>> Problem.load("biased-coin:bias=0.75").likelihoods[1, 0]
         array([0.25, 0.75])
-        >>> del CATALOGUE["biased-coin"]  # This only cleans up after the example.
     """
     if not isinstance(name, str) or not _VALID_NAME.fullmatch(name):
         raise InputError(

@@ -18,7 +18,7 @@ def check_blank_and_missing(blank: Any, missing: Any) -> tuple[str | None, tuple
     answer = as_cell_text("blank", blank)
     is_called_missing = "" in codes or answer in codes
     if is_called_missing and answer not in MISSING_MARKS:
-        raise InputError(f"blank={quote(blank)} makes an answer of what missing calls missing")
+        raise InputError(f"blank={quote(blank)} conflicts with missing, which names the same cells")
     return answer, codes
 
 

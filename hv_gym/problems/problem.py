@@ -3,6 +3,8 @@
 Pickles name this module and its class `Problem`, so neither may move.
 """
 
+from __future__ import annotations
+
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
@@ -160,7 +162,7 @@ class Problem:
 
     def replace(
         self, *, prior: Any = _UNCHANGED, costs: Any = _UNCHANGED, once: Any = _UNCHANGED
-    ) -> "Problem":
+    ) -> Problem:
         """Return a copy with another prior, other costs or other once-only queries.
 
         An argument replaces the old value whole, and None restores the default.
@@ -197,7 +199,7 @@ class Problem:
         return Problem(**arguments, _fitted=self.fitted)
 
     @classmethod
-    def load(cls, source: "ProblemLike", **options: Any) -> "Problem":
+    def load(cls, source: ProblemLike, **options: Any) -> Problem:
         """Return the problem that a name, a file or a dictionary stands for.
 
         Args:
@@ -239,7 +241,7 @@ class Problem:
         )
 
     @classmethod
-    def _from_catalogue(cls, spec: str, options: Mapping[str, Any]) -> "Problem":
+    def _from_catalogue(cls, spec: str, options: Mapping[str, Any]) -> Problem:
         result = call_factory(spec, options)
         if isinstance(result, ProblemArguments):
             return cls(**result)
@@ -248,7 +250,7 @@ class Problem:
         raise InputError(f"the factory of {spec} must return a Problem: {quote(result)}")
 
     @classmethod
-    def _from_file(cls, path: Path, options: Mapping[str, Any]) -> "Problem":
+    def _from_file(cls, path: Path, options: Mapping[str, Any]) -> Problem:
         from hv_gym.data.problem_files import read_problem_file
 
         with errors_naming(path):
@@ -279,7 +281,7 @@ class Problem:
         header: bool = True,
         blank: Any = None,
         missing: Any = (),
-    ) -> "Problem":
+    ) -> Problem:
         """Estimate a problem from labelled rows, by counting each column's values in each class.
 
         Args:
@@ -358,7 +360,7 @@ class Problem:
         hypotheses: Sequence[str] | None = None,
         queries: Sequence[str] | None = None,
         smoothing: float = 0.0,
-    ) -> "Problem":
+    ) -> Problem:
         """Make a problem by cutting the distributions of measurements into bins.
 
         Args:
@@ -492,8 +494,3 @@ class Problem:
 
 
 ProblemLike: TypeAlias = Problem | PathLike | Mapping[str, Any]
-
-
-def was_fitted(problem: Problem) -> bool:
-    """Return whether `Problem.fit` made the problem."""
-    return problem.fitted

@@ -127,7 +127,9 @@ def exact_rate(scenario: Scenario, policy: BeliefPolicy, horizon: int) -> RateEs
             distribution = distribution.merged(step, policy.reads_confidence)
 
     rates = np.cumsum(gains) / np.arange(1, horizon + 1)
-    best_rate = decomposition.optimal_rate + (decomposition.head_start - summed_gaps) / horizon
+    best_rate = (
+        decomposition.optimal_rate + (decomposition.initial_divergence - summed_gaps) / horizon
+    )
     return RateEstimate(
         rates,
         stderrs=np.zeros(horizon),
@@ -153,7 +155,9 @@ def exact_episodes(scenario: Scenario, policy: BeliefPolicy, max_steps: int) -> 
 
         distribution = distribution.after_queries(asked, step)
         probabilities = distribution.probabilities
-        forced = task.forced_verdicts(distribution.beliefs, np.full(len(probabilities), step + 1))
+        forced = task.checked_forced_verdicts(
+            distribution.beliefs, np.full(len(probabilities), step + 1)
+        )
         tie_counts = forced.sum(axis=0)
         _add_verdicts(totals, distribution, forced * (probabilities / np.maximum(tie_counts, 1)))
         running = tie_counts == 0

@@ -32,7 +32,10 @@ def run_chunks(
 def start_episodes(
     scenario: Scenario, chunk: Chunk, entries: Int64Array | None = None
 ) -> Simulator:
-    """Return the episodes of `chunk` at their start. `entries` has those of every chunk."""
+    """Return the episodes of `chunk` at their start.
+
+    `entries` has the pool's entry for every episode of the evaluation. The chunk takes its slice.
+    """
     simulator = Simulator.for_batch(scenario, len(chunk.numbers))
     own_entries = None if entries is None else entries[chunk.numbers]
     simulator.reset(np.arange(len(chunk.numbers)), chunk.random, own_entries)

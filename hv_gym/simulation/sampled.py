@@ -22,14 +22,18 @@ from hv_gym.theory.regret import RegretDecomposition
 def simulate_rate(
     scenario: Scenario, actor: Actor, horizon: int, sampling: Sampling
 ) -> RateEstimate:
-    """Estimate J_n by averaging the regret, which has far less noise than the confidence has."""
+    """Estimate J_n, the mean gain in confidence per step over n steps, for each n to `horizon`.
+
+    The estimate is R* − regret / n. It has the same mean as the gain in confidence divided by n,
+    and far less noise. `hv_gym.theory.regret` states the identity behind that.
+    """
     decompositions = [scenario.regret_decomposition(entry) for entry in range(len(scenario.tasks))]
     entries = _entries_of_episodes(scenario, sampling)
     # Finding the extreme regrets costs as much as a step, so it is done only at these steps.
     marked_steps = [4**power - 1 for power in range(12) if 4**power < horizon] + [horizon - 1]
 
     def run(chunk: Chunk) -> dict[int, Moments]:
-        """Summarise the regret after each step, and as one more quantity the summed gaps."""
+        """Summarise horizon + 1 quantities: the regret after each step, then the summed gaps."""
         simulator = start_episodes(scenario, chunk, entries)
         state = simulator.state
         counters = {}
@@ -62,7 +66,7 @@ def simulate_rate(
     regrets = means[:horizon]
     summed_gaps = means[horizon]
     optimal_rate = np.mean([each.optimal_rate for each in decompositions])
-    head_start = np.mean([each.head_start for each in decompositions])
+    head_start = np.mean([each.initial_divergence for each in decompositions])
     steps = np.arange(1, horizon + 1)
     return RateEstimate(
         rates=optimal_rate - regrets / steps,

@@ -57,15 +57,18 @@ class Simulator:
         """
         state = self.state
         make_queries(state)  # Draw the outcome y of each query u.
-        self.task.reward_before_update(state)  # Pay r(ρ, u), or the task's own reward.
+        self.task.write_rewards_before_update(state)  # In verification, this is r(ρ, u).
         update_beliefs(state)  # Apply Bayes' rule: ρ becomes F(ρ, u, y).
         self.task.end_episodes(state)
-        self.task.reward_after_update(state)
+        self.task.write_rewards_after_update(state)
 
     def reset(
         self, rows: Int64Array, random: np.random.Generator, entries: Int64Array | None = None
     ) -> None:
-        """Begin new episodes in `rows`. Each plays its one of `entries`, or else a random entry."""
+        """Begin new episodes in `rows`.
+
+        The episode in ``rows[i]`` plays the pool's entry ``entries[i]``, or else a random entry.
+        """
         state = self.state
         world = self.scenario.world
         entry_count = len(self.scenario.tasks)

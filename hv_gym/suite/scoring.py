@@ -1,5 +1,7 @@
 """Scoring a policy on a track, beside the published baselines."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias

@@ -28,7 +28,7 @@ from hv_gym.problems.problem import Problem
 
 # This begins the digest of a policy that holds one of hv-gym's own policies, environments or the
 # like. Release 1.1.0 digested their private attributes, so its digests of those cannot be checked.
-HOLDS_OUR_OBJECTS = "ours-"
+INTERNAL_OBJECT_PREFIX = "ours-"
 _DIGESTED_AS_IN_1_1 = ("Problem", "Cases", "Game", "Agent")
 
 _DIGEST_DIGITS = 32
@@ -66,7 +66,7 @@ def digest_of(policy: object) -> str:
 
     text = digest(policy).hex()[:_DIGEST_DIGITS]
     if any(_is_our_object(value) for value in visited):
-        return HOLDS_OUR_OBJECTS + text
+        return INTERNAL_OBJECT_PREFIX + text
     return text
 
 

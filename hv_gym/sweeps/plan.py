@@ -79,7 +79,7 @@ def _name_policies(policies: Policies, deterministic: bool) -> dict[str, Any]:
             if name != text:  # In a list, only a repeat is renamed, as in "klz (2)".
                 raise InputError(f"policies has {quote(text)} twice")
     if "dqn" in texts.values() and not deterministic:
-        raise InputError("a DQN agent has no chances to sample from")
+        raise InputError("a DQN agent has no action probabilities to sample from")
     return policies_by_name
 
 

@@ -20,7 +20,7 @@ from hv_gym.base import storage
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
 from hv_gym.evaluation.config import EvalConfig
-from hv_gym.sweeps.digests import HOLDS_OUR_OBJECTS, digest_of
+from hv_gym.sweeps.digests import INTERNAL_OBJECT_PREFIX, digest_of
 from hv_gym.training.settings import ALGORITHMS
 
 _OPTIONS_KEY = "terms"
@@ -167,7 +167,7 @@ def _other_settings_error(
 def _accept_uncheckable_digests(name: str, stored: Any, wanted: Any) -> Any:
     """Return `stored`, with the `wanted` digest in place of each that cannot be computed again.
 
-    Those are release 1.1.0's digests of policies that hold our objects. See `HOLDS_OUR_OBJECTS`.
+    Those are the digests that release 1.1.0 gave to policies that hold objects of hv-gym.
     """
     if isinstance(stored, dict) and isinstance(wanted, dict):
         return {
@@ -176,7 +176,7 @@ def _accept_uncheckable_digests(name: str, stored: Any, wanted: Any) -> Any:
         }
     if not (isinstance(stored, str) and isinstance(wanted, str)):
         return stored
-    if _PLAIN_DIGEST.fullmatch(stored) and wanted.startswith(HOLDS_OUR_OBJECTS):
+    if _PLAIN_DIGEST.fullmatch(stored) and wanted.startswith(INTERNAL_OBJECT_PREFIX):
         notify(
             f"an earlier release stored {quote(name)}, which holds one of hv-gym's own objects, so "
             "it cannot be checked for changes; it is taken to be the same"

@@ -1,5 +1,7 @@
 """The public function `sweep`."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable
 from contextlib import closing

@@ -25,8 +25,8 @@ DEFAULT_LOSS = 100.0
 class Decision(Task):
     """The task of ``HypothesisDecision-v0``.
 
-    A query pays minus its cost. A verdict pays minus its loss, and ends the episode. After
-    `horizon` queries, the best verdict under the agent's belief is made for the agent.
+    The reward is minus the cost of a query, or minus the loss of a verdict, which ends the episode.
+    After `horizon` queries, the best verdict under the agent's belief is made for the agent.
     """
 
     name = "decision"
@@ -61,7 +61,7 @@ class Decision(Task):
             return ("realized", "expected")
         return ("realized",)
 
-    def reward_after_update(self, state: EnvState) -> None:
+    def write_rewards_after_update(self, state: EnvState) -> None:
         if self.reward == "expected":
             decisions.charge_expected_loss(state, self._pool_losses)
         elif self.reward == "realized":

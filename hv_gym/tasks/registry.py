@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 import gymnasium
 
 from hv_gym.base.arguments import one_of
+from hv_gym.base.errors import InputError
+from hv_gym.base.text import quote
 
 if TYPE_CHECKING:
     from hv_gym.tasks.task import Task
@@ -42,7 +44,16 @@ def register_task(
         max_episode_steps: The default time limit, for a task whose episodes do not end themselves.
         env_class: For a task with environment classes of its own, their names without ``Env`` and
             ``VectorEnv``. Other tasks are served by the general classes.
+
+    Raises:
+        InputError: If `entry_point` is not a string, or another class has the name or the id.
     """
+    if not isinstance(entry_point, str):
+        raise InputError(f'entry_point must be a string "module:Class", not {quote(entry_point)}')
+    for other_name, spec in TASKS.items():
+        is_taken = name == other_name or env_id == spec.env_id
+        if is_taken and spec.entry_point != entry_point:
+            raise InputError(f"{spec.entry_point} is registered as {other_name!r}, {spec.env_id}")
     TASKS[name] = TaskSpec(env_id, entry_point)
     gymnasium.register(
         id=env_id,
@@ -55,7 +66,10 @@ def register_task(
 
 def task_class(name: str) -> "type[Task]":
     """Return the class of the task that a user named."""
-    return pkgutil.resolve_name(TASKS[one_of("task", name, TASKS)].entry_point)
+    task = pkgutil.resolve_name(TASKS[one_of("task", name, TASKS)].entry_point)
+    if task.name != name:
+        raise InputError(f"the task that is registered as {name!r} calls itself {task.name!r}")
+    return task
 
 
 register_task(

@@ -33,11 +33,11 @@ class ShapingPotential:
         hypothesis_count = max(len(task.problem.hypotheses) for task in pool)
         query_count = max(len(task.problem.queries) for task in pool)
         self._betas = np.zeros((len(pool), truth_count, hypothesis_count))
-        self._gains = np.zeros((truth_count, len(pool), query_count))
+        self._rate_minus_gap = np.zeros((truth_count, len(pool), query_count))
         for entry, decomposition in enumerate(decompositions):
             for truth, game in enumerate(decomposition.games):
                 self._betas[entry, truth, : len(game.beta)] = game.beta
-                self._gains[truth, entry, : len(game.gaps)] = game.optimal_rate - game.gaps
+                self._rate_minus_gap[truth, entry, : len(game.gaps)] = game.optimal_rate - game.gaps
         self.optimal_rates = np.array([each.optimal_rate for each in decompositions])
         self.beta_entropies = entr(self._betas).sum(axis=2)
 
@@ -48,13 +48,13 @@ class ShapingPotential:
             return log_normalisers - self._betas[0] @ log_weights
         return log_normalisers - np.einsum("nkh,hn->kn", self._betas[state.entries], log_weights)
 
-    def gains(self, state: EnvState) -> Float64Array:
+    def optimal_rate_minus_gap(self, state: EnvState) -> Float64Array:
         """Return R* − gap(u) of the latest queries. It is 0 for a query that gave no news."""
-        return self._gains[:, state.entries, state.actions] * state.gave_news
+        return self._rate_minus_gap[:, state.entries, state.actions] * state.gave_news
 
 
 def shaped_reward(
-    rewards: Float64Array, potentials: Float64Array, gains: Float64Array, discount: float
+    rewards: Float64Array, potentials: Float64Array, rate_minus_gap: Float64Array, discount: float
 ) -> Float64Array:
-    """Return r + γ E[w(ρ')] − w(ρ), where the lemma gives E[w(ρ')] = gain − r + w(ρ)."""
-    return discount * gains + (1 - discount) * (rewards - potentials)
+    """Return r + γ E[w(ρ')] − w(ρ), where by the lemma E[w(ρ')] = R* − gap(u) − r + w(ρ)."""
+    return discount * rate_minus_gap + (1 - discount) * (rewards - potentials)

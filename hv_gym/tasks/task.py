@@ -32,13 +32,16 @@ class Task(ABC):
     The defaults describe a task whose true hypothesis is drawn from the prior and hidden, whose
     actions are the queries, and whose reward is minus the cost of a query.
 
+    The methods work on a batch of n episodes. In a pool, H is that of the largest problem, and the
+    extra hypotheses of a smaller problem have the probability 0. None of them may be a verdict.
+
     Attributes:
         name: What users pass as ``task=``.
         baselines: The policies that `compare` and `sweep` run by default.
         hides_truth: Whether the agent must find the true hypothesis. If so, the last info of an
             episode reveals it.
-        ends_at_horizon: Whether the task always terminates its episodes by `horizon`, so that
-            they need no time limit.
+        ends_at_horizon: Set it if `forced_verdicts` gives a verdict whenever ``steps >= horizon``.
+            Episodes then need no time limit. It does not end an episode by itself.
         problem: What the agent believes.
         target: The hypothesis whose confidence is tracked. With None it is the leader.
         horizon: The steps that a policy plans for.
@@ -47,8 +50,10 @@ class Task(ABC):
         loss: The loss of each of those verdicts under each hypothesis, ``[H, D]``.
         reward: The name of the reward to pay. It is None in an evaluation, which reads no reward.
         shaping_discount: The discount γ of a shaped reward.
-        pool: The tasks whose episodes share a batch, each with the world's table as its problem.
-            `EnvState.entries` indexes it. A `Scenario` fills it in before any episode runs.
+        pool: A `Scenario` fills this in before any episode runs, so that one task can draw the
+            truths and pay the rewards of a whole batch. It has this task once for each problem of
+            the pool, and `EnvState.entries` indexes it. Truths and rewards come from the world, so
+            where the world has another table, that table takes the place of the agent's problem.
     """
 
     name: ClassVar[str]
@@ -72,7 +77,10 @@ class Task(ABC):
     def from_arguments(
         cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any
     ) -> Self:
-        """Make the task from a user's arguments, and refuse those that it has no use for."""
+        """Make the task from a user's arguments, and refuse those that it has no use for.
+
+        Every task is offered these same arguments, and cannot add others.
+        """
         cls.refuse_target(problem, target)
         cls.refuse("stop_at", stop_at, "does not stop at a threshold")
         cls.refuse("loss", loss, "charges for no verdict")
@@ -130,18 +138,20 @@ class Task(ABC):
     def choose_reward(self, reward: str | None, world: World) -> str:
         """Return the name of the reward that a user asked for, or else of the default reward."""
         names = self.reward_names(world)
+        if isinstance(names, str):
+            raise TypeError(f"reward_names must return a tuple, such as ({names!r},)")
         argument = "reward" if world.has_table else "reward, on recorded cases,"
         return one_of(argument, names[0] if reward is None else reward, names)
 
-    def reward_before_update(self, state: EnvState) -> None:  # noqa: B027
-        """Change `state.rewards`, when the outcomes are known but the beliefs are still the old.
+    def write_rewards_before_update(self, state: EnvState) -> None:  # noqa: B027
+        """Write into ``state.rewards[:]``, when the outcomes are known but the beliefs are old.
 
-        The rewards start as minus the cost of each query. The paper's reward r(ρ, u) is paid by
-        `hv_gym.tasks.verification.Verification.reward_before_update`.
+        The rewards start as minus the cost of each query. The paper's r(ρ, u) is written by
+        `hv_gym.tasks.verification.Verification.write_rewards_before_update`.
         """
 
-    def reward_after_update(self, state: EnvState) -> None:  # noqa: B027
-        """Change `state.rewards`, when the beliefs are updated and the endings are known."""
+    def write_rewards_after_update(self, state: EnvState) -> None:  # noqa: B027
+        """Write into ``state.rewards[:]``, when the beliefs are updated and the endings known."""
 
     # The ending.
 
@@ -153,6 +163,23 @@ class Task(ABC):
         others. An episode with only zeros goes on. Among several ones, a verdict is drawn evenly.
         """
 
+    def checked_forced_verdicts(self, beliefs: Beliefs, steps: Int64Array) -> Float64Array:
+        """Return `forced_verdicts`, after checking for the slips that a new task is prone to."""
+        forced = np.ascontiguousarray(self.forced_verdicts(beliefs, steps), np.float64)
+        shape = (len(self.verdicts) or len(beliefs.log_weights), len(beliefs))
+        if forced.shape != shape:
+            raise ValueError(
+                f"forced_verdicts must return [verdicts, episodes] = {shape}, not {forced.shape}"
+            )
+        if self.ends_at_horizon and not forced[:, steps >= self.horizon].any(axis=0).all():
+            raise ValueError(
+                f"the {self.name} task sets ends_at_horizon, but forced_verdicts gave no verdict "
+                "at the horizon"
+            )
+        if not self.verdicts and forced[beliefs.is_padding].any():
+            raise ValueError("forced_verdicts chose a hypothesis that is only a pool's padding")
+        return forced
+
     def end_episodes(self, state: EnvState) -> None:
         """Write `state.terminated` and `state.verdicts`, after the beliefs are updated.
 
@@ -160,7 +187,7 @@ class Task(ABC):
         task overrides this to be faster, or if verdicts are among its actions. Exact evaluation
         always uses `forced_verdicts`, so the two must agree.
         """
-        forced = self.forced_verdicts(state.beliefs, state.steps)
+        forced = self.checked_forced_verdicts(state.beliefs, state.steps)
         has_verdict = forced.any(axis=0)
         drawn = draw_actions(forced, tie_break_draws(state.draws))
         state.verdicts[:] = np.where(has_verdict, drawn, -1)
@@ -184,7 +211,10 @@ class Task(ABC):
         return True
 
     def judge_verdicts(self, verdicts: Int64Array) -> tuple[Float64Array, Float64Array]:
-        """Return the loss of each verdict under each truth, and 1 for each error, both [H, n]."""
+        """Return the loss of each verdict under each truth, and 1 for each error, both ``[H, n]``.
+
+        By default a verdict loses nothing, and is an error unless it names the true hypothesis.
+        """
         hypotheses = np.arange(len(self.problem.hypotheses))
         errors = 1.0 * (hypotheses[:, None] != verdicts)
         return np.zeros_like(errors), errors

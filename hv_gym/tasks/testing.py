@@ -7,7 +7,7 @@ import numpy as np
 
 from hv_gym.base.arrays import Float64Array
 from hv_gym.kernels.beliefs import Beliefs
-from hv_gym.kernels.rewards import pay_ejs
+from hv_gym.kernels.rewards import write_ejs_reward
 from hv_gym.kernels.state import EnvState
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.confidence import ConfidenceTask
@@ -32,16 +32,16 @@ class Testing(ConfidenceTask):
         cls.refuse_target(problem, target)
         return cls.from_checked_target(problem, None, horizon, stop_at, loss)
 
-    def reward_before_update(self, state: EnvState) -> None:
+    def write_rewards_before_update(self, state: EnvState) -> None:
         if self.reward == "expected":
-            pay_ejs(state)
+            write_ejs_reward(state)
         elif self.reward == "realized":
             state.rewards[:] = -_mean_confidence(state.world_beliefs)
         elif self.reward == "shaped":
-            pay_ejs(state)
+            write_ejs_reward(state)
             state.rewards[:] = self._shaped(state)
 
-    def reward_after_update(self, state: EnvState) -> None:
+    def write_rewards_after_update(self, state: EnvState) -> None:
         if self.reward == "realized":
             state.rewards[:] += _mean_confidence(state.world_beliefs)
 
@@ -49,8 +49,8 @@ class Testing(ConfidenceTask):
         belief = state.world_beliefs.probabilities()
         log_normalisers = _log_normalisers(state.world_beliefs, belief)
         potentials = np.sum(belief * self.potential.values(state, log_normalisers), axis=0)
-        gains = np.sum(belief * self.potential.gains(state), axis=0)
-        return shaped_reward(state.rewards, potentials, gains, self.shaping_discount)
+        rate_minus_gap = np.sum(belief * self.potential.optimal_rate_minus_gap(state), axis=0)
+        return shaped_reward(state.rewards, potentials, rate_minus_gap, self.shaping_discount)
 
 
 def _mean_confidence(beliefs: Beliefs) -> Float64Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.kernels.beliefs import Beliefs
-from hv_gym.kernels.rewards import pay_expected_reward
+from hv_gym.kernels.rewards import write_expected_reward
 from hv_gym.kernels.state import EnvState
 from hv_gym.problems.names import index_of
 from hv_gym.problems.problem import Problem
@@ -59,19 +59,19 @@ class Verification(ConfidenceTask):
             return (*names, "regret")
         return names
 
-    def reward_before_update(self, state: EnvState) -> None:
+    def write_rewards_before_update(self, state: EnvState) -> None:
         if self.reward == "expected":
-            pay_expected_reward(state)  # This is the paper's r(ρ, u).
+            write_expected_reward(state)  # This is the paper's r(ρ, u).
         elif self.reward == "realized":
             state.rewards[:] = -state.world_beliefs.confidence
         elif self.reward == "shaped":
-            pay_expected_reward(state)
+            write_expected_reward(state)
             state.rewards[:] = self._shaped(state)
         elif self.reward == "regret":
-            pay_expected_reward(state)
+            write_expected_reward(state)
             state.rewards[:] = self._minus_regret(state)
 
-    def reward_after_update(self, state: EnvState) -> None:
+    def write_rewards_after_update(self, state: EnvState) -> None:
         if self.reward == "realized":
             state.rewards[:] += state.world_beliefs.confidence
         elif self.reward == "regret":  # At the horizon it has charged the whole regret.
@@ -79,29 +79,31 @@ class Verification(ConfidenceTask):
 
     def _shaped(self, state: EnvState) -> Float64Array:
         potentials = self.potential.values(state, state.world_beliefs.log_normaliser)[0]
-        gains = self.potential.gains(state)[0]
-        return shaped_reward(state.rewards, potentials, gains, self.shaping_discount)
+        rate_minus_gap = self.potential.optimal_rate_minus_gap(state)[0]
+        return shaped_reward(state.rewards, potentials, rate_minus_gap, self.shaping_discount)
 
     def _minus_regret(self, state: EnvState) -> Float64Array:
         """Return minus each query's gap, and minus this step's part of the final instability.
 
-        The instability is KL(β* ‖ ρ̃). After each step, the rewards so far have charged the
-        instability divided by √(1 + steps left). At the end they have charged all of it, so the
-        return is minus the regret.
+        The instability is KL(β* ‖ ρ̃). Each step refunds the last step's charge for it, and makes a
+        new charge: the expected instability divided by √(1 + steps left). The charges telescope to
+        the whole final instability, so the return is minus the regret. Any divisor that ends at 1
+        would do that. This one lets a learner feel the instability early, while there is still
+        time to mend it, and more strongly as the end comes near.
         """
         potentials = self.potential.values(state, state.world_beliefs.log_normaliser)[0]
-        gains = self.potential.gains(state)[0]
+        rate_minus_gap = self.potential.optimal_rate_minus_gap(state)[0]
         optimal_rates = self.potential.optimal_rates[state.entries]
         instability = potentials - self.potential.beta_entropies[state.entries, 0]
-        expected_instability = instability + gains - state.rewards
+        expected_instability = instability + rate_minus_gap - state.rewards
 
         steps_left = self.horizon - state.steps
         # If the queries run out early, each step that cannot be made loses R*.
         is_last = (steps_left <= 0) | (state.queries_left == 0)
         lost_steps = steps_left * is_last
-        charged_before = instability * (state.steps > 1) / np.sqrt(np.maximum(steps_left + 2.0, 1))
-        charged_after = expected_instability / np.sqrt(1 + steps_left - lost_steps)
-        return gains - optimal_rates * (1 + lost_steps) + charged_before - charged_after
+        refund = instability * (state.steps > 1) / np.sqrt(np.maximum(steps_left + 2.0, 1))
+        charge = expected_instability / np.sqrt(1 + steps_left - lost_steps)
+        return rate_minus_gap - optimal_rates * (1 + lost_steps) + refund - charge
 
     @property
     def reward_ends_at_horizon(self) -> bool:

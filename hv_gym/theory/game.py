@@ -9,6 +9,8 @@ the alternates by β. The value of this game is the optimal rate of verification
 α* and β* are the mixtures that attain it. The queries and hypotheses that they use are critical.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -32,7 +34,7 @@ class Game:
     """The solved game between a problem's queries and a target's alternates. `solve` returns it.
 
     Where queries have costs, the game is played on D[j, u] / cost[u]. Its rate, payoffs and gaps
-    are then per unit of cost, and α* shares out the cost and not the steps.
+    are then per unit of cost, and α*_u is the share of the total cost that is spent on query u.
 
     Attributes:
         problem: The problem, with H hypotheses and U queries.
@@ -77,7 +79,7 @@ class Game:
             horizon: N, the number of steps.
 
         Returns:
-            The ceiling, in nats a step. It falls towards R* a step as `horizon` grows.
+            The ceiling, in nats a step. As `horizon` grows, it tends to the R* of unit costs.
 
         Raises:
             InputError: If `horizon` is not a whole number of at least 1.

@@ -32,7 +32,7 @@ class RegretDecomposition:
         betas: β*, ``[K, H]``.
         start_potentials: The paper's w at the prior, ``[K]``.
         optimal_rate: The mean of R*.
-        head_start: The mean of KL(β* ‖ ρ̃(1)).
+        initial_divergence: The mean of KL(β* ‖ ρ̃(1)), which is the prior's head start over R*.
     """
 
     games: tuple[Game, ...]
@@ -42,7 +42,7 @@ class RegretDecomposition:
     betas: Float64Array
     start_potentials: Float64Array
     optimal_rate: float
-    head_start: float
+    initial_divergence: float
     _ceilings: dict[int, float] = field(default_factory=dict, init=False, repr=False)
 
     def ceiling(self, horizon: int) -> float:
@@ -72,5 +72,5 @@ def decompose_regret(
         betas=betas,
         start_potentials=-xlogy(betas, alternates).sum(axis=1),
         optimal_rate=float(probabilities @ optimal_rates),
-        head_start=float(probabilities @ divergence(betas, alternates)),
+        initial_divergence=float(probabilities @ divergence(betas, alternates)),
     )

@@ -3,6 +3,8 @@
 Importing torch takes seconds, so each function checks its arguments before it does so.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -50,7 +52,7 @@ def make_sb3_env(
     *,
     seed: int | None = None,
     **arguments: Any,
-) -> "VecEnv":
+) -> VecEnv:
     """Return a Stable-Baselines3 ``VecEnv`` that steps all its environments in one compiled call.
 
     Use it in place of ``make_vec_env``. It reports finished episodes as ``Monitor`` does.

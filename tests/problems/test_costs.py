@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 
 from hv_gym import InputError, Notice, Problem
-from hv_gym.problems.problem import was_fitted
 from tests.support import ROOT, problems, seeds
 
 TABLE = Problem.load("random:hypotheses=3:queries=3").likelihoods
@@ -132,9 +131,9 @@ def test_costs_and_once_need_format_version_2(tmp_path):
 
 def test_stored_notes_of_a_fit_mark_a_problem_as_fitted():
     old = "1,200 rows gave 3 hypotheses and 4 queries, with a uniform prior and 1 added to every"
-    assert was_fitted(Problem(TABLE, notes=old))
-    assert was_fitted(Problem.fit(ROOT / "examples" / "clinic.csv", "illness", "patient"))
-    assert not was_fitted(PLAIN)
+    assert Problem(TABLE, notes=old).fitted
+    assert Problem.fit(ROOT / "examples" / "clinic.csv", "illness", "patient").fitted
+    assert not PLAIN.fitted
 
 
 def test_a_problem_stays_fitted_in_copies_files_and_pickles(tmp_path):

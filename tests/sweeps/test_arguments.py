@@ -74,7 +74,7 @@ def test_an_argument_without_effect_gets_a_notice(options, message):
     ("options", "message"),
     [
         ({"observation": "beleif"}, "observation must be"),
-        ({"policies": ["dqn"], "deterministic": False}, "no chances to sample"),
+        ({"policies": ["dqn"], "deterministic": False}, "no action probabilities"),
         (
             {"policies": [constant_function(0)], "exact": True, "episodes": 10_000},
             "exact answer needs",

@@ -31,10 +31,10 @@ class Elimination(Task):
         return ("gini",)
 
     # The reward is the fall in Gini impurity: its value before Bayes' update, minus that after.
-    def reward_before_update(self, state):
+    def write_rewards_before_update(self, state):
         state.rewards[:] = gini_impurity(state.world_beliefs)
 
-    def reward_after_update(self, state):
+    def write_rewards_after_update(self, state):
         state.rewards[:] -= gini_impurity(state.world_beliefs)
 
     def forced_verdicts(self, beliefs, steps):

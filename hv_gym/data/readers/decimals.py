@@ -44,7 +44,8 @@ def read_measurements(sheet: Sheet, column: Column) -> Float64Array:
     is_read_as_thousands = is_ambiguous & (np.abs(numbers) > np.abs(rejected))
 
     if needs_point.any() or needs_comma.any():
-        # One 1,5 must not make thousands of every 1.125. Only a number like 1.234,5 settles that.
+        # A single "1,5" is too little evidence to read "1.125" as 1125. That takes a number with
+        # both marks, such as "1.234,5".
         if not is_read_as_thousands.any() or any(map(_TWO_MARKS.search, column.texts)):
             return numbers
     elif _have_same_order(with_point, with_comma):

@@ -1,5 +1,7 @@
 """Fitting a problem without each fold in turn, and playing that fold's individuals."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -18,15 +18,18 @@ from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.simulation.estimates import RateEstimate
 from hv_gym.simulation.exact import exact_rate
 from hv_gym.simulation.sampled import simulate_rate
+from hv_gym.tasks.confidence import ConfidenceTask
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OFTEN = 10  # An outcome that is expected this often is all but sure to be in the sample.
+_COMMON_OUTCOME_COUNT = (
+    10  # An outcome that is expected this often is all but sure to be in the sample.
+)
 
 
 class Rate(Metric):
-    """The metric of verification and testing over a fixed horizon."""
+    """The mean gain in confidence per step, over a fixed horizon of verification or testing."""
 
     name = "rate"
     sign = 1
@@ -34,6 +37,11 @@ class Rate(Metric):
     columns = ("rate", "stderr", "optimal_rate", "ceiling", "query_loss", "instability_loss")
 
     def __init__(self, config: EvalConfig) -> None:
+        if not isinstance(config.task, ConfidenceTask) or config.task.stop_at is not None:
+            raise InputError(
+                "a rate is measured over all the steps of the horizon, so it cannot score the "
+                f"{config.task.name} task, whose episodes may end sooner"
+            )
         if not config.scenario.world.has_table:
             raise InputError(
                 "a rate is the confidence that the world's table gives, and recorded cases have no "
@@ -96,7 +104,7 @@ class Rate(Metric):
     def _head_start(self) -> float:
         """Return KL(β* ‖ ρ̃(1)), averaged over the truths and the entries of a pool."""
         scenarios = self.config.entry_scenarios
-        head_starts = [scenario.regret_decomposition().head_start for scenario in scenarios]
+        head_starts = [scenario.regret_decomposition().initial_divergence for scenario in scenarios]
         return float(np.mean(head_starts))
 
     # The interval. It is worked out for the total regret n (R* − J_n) after each number of steps n.
@@ -118,10 +126,12 @@ class Rate(Metric):
 
         # An unseen bad episode lies beyond the worst one seen. If its truth is too rare to have
         # been seen, it may learn nothing at all.
-        extrapolated = extremes.reach(episodes) * (regrets_seen.max(axis=0) - mean_regrets)
+        extrapolated = extremes.tail_inflation(episodes) * (regrets_seen.max(axis=0) - mean_regrets)
         unlucky = mean_regrets + np.maximum(extrapolated, one_surprise)
         learning_nothing = np.maximum(optimal_rate * steps, unlucky)
-        worst = unlucky + extremes.unseen_truths(config, episodes) * (learning_nothing - unlucky)
+        worst = unlucky + extremes.unseen_truth_weight(config, episodes) * (
+            learning_nothing - unlucky
+        )
 
         # An unseen good episode is one step luckier than usual, but cannot beat the head start.
         lucky = np.maximum(mean_regrets - one_surprise, -self._head_start())
@@ -148,7 +158,7 @@ class Rate(Metric):
             rarest = table.min(axis=0)[is_possible]
             log_ratios = np.log(likeliest) - np.log(rarest)
             weights = np.minimum(likeliest * episodes * self.config.horizon, 1.0)
-            weights[rarest * episodes >= _OFTEN] = 0.5
+            weights[rarest * episodes >= _COMMON_OUTCOME_COUNT] = 0.5
             largest_gap = scenario.regret_decomposition().gaps.max()
             largest = max(largest, (weights * log_ratios).max(), largest_gap)
         return float(largest)

@@ -11,7 +11,7 @@ from hv_gym.base.progress import with_progress
 from hv_gym.base.reports import Report
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.evaluation import extremes
-from hv_gym.evaluation.config import DEFAULT_EPISODES, PreparedPolicy
+from hv_gym.evaluation.config import DEFAULT_EPISODES, EvalConfig, PreparedPolicy
 from hv_gym.evaluation.intervals import Interval, Sample, mean_interval, proportion_interval
 from hv_gym.evaluation.metric import Metric
 from hv_gym.evaluation.metrics import risk_report
@@ -42,6 +42,13 @@ class Risk(Metric):
         "mean_steps",
         "error_rate",
     )
+
+    def __init__(self, config: EvalConfig) -> None:
+        if not config.task.verdicts:
+            raise InputError(
+                f"the risk metric needs a task with verdicts among its actions, not {config.task}"
+            )
+        super().__init__(config)
 
     def measure(self, prepared: PreparedPolicy) -> DecisionResult:
         statistics = self.episode_statistics(prepared, use_posterior=True)
@@ -155,7 +162,9 @@ class Risk(Metric):
         excess = max(_LOSS_REACH * excess_seen, statistics["cost"].highest)
         usual = min(unavoidable + excess, largest)
         steps = statistics["steps"]
-        weight = max(extremes.unseen_truths(self.config, steps.count), self._unseen_overruns(steps))
+        weight = max(
+            extremes.unseen_truth_weight(self.config, steps.count), self._unseen_overruns(steps)
+        )
         return usual + weight * (largest - usual)
 
     def _unseen_overruns(self, steps: Sample) -> float:

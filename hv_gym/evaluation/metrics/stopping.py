@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hv_gym.base.errors import notify
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.reports import Report
 from hv_gym.evaluation import extremes
-from hv_gym.evaluation.config import PreparedPolicy
+from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
 from hv_gym.evaluation.intervals import mean_interval
 from hv_gym.evaluation.metric import Metric
 from hv_gym.evaluation.metrics import stopping_report
@@ -38,6 +38,11 @@ class Stopping(Metric):
         "undecided_rate",
         "stop_at",
     )
+
+    def __init__(self, config: EvalConfig) -> None:
+        if config.task.stop_at is None:
+            raise InputError(f"the stopping metric needs a task with stop_at, not {config.task}")
+        super().__init__(config)
 
     def measure(self, prepared: PreparedPolicy) -> StoppingResult:
         config = self.config

@@ -34,13 +34,13 @@ class TemperedParams:
         cooling: How strongly the steps that follow soften the belief.
         price: The weight of a query's gap.
         tilt: How strongly the softened belief is weighted by β*.
-        risk: How much a query's unlucky outcomes count.
+        risk_aversion: How much a query's unlucky outcomes count.
     """
 
     cooling: float = 1.0
     price: float = 0.5
     tilt: float = 1.0
-    risk: float = 0.3
+    risk_aversion: float = 0.3
 
 
 _DEFAULT_PARAMS = TemperedParams()
@@ -71,7 +71,7 @@ class Tempered(BeliefPolicy):
             self._target,
             float(params.cooling),  # An int would make Numba compile a second version.
             float(params.tilt),
-            float(params.risk),
+            float(params.risk_aversion),
             later_steps,
             beliefs.log_weights,
         )

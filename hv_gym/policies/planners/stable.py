@@ -21,11 +21,11 @@ from hv_gym.tasks.verification import Verification
 from hv_gym.theory.optimal_verification import MAX_HORIZON, MAX_HYPOTHESES
 
 _CANDIDATES = [
-    TemperedParams(cooling, price, tilt, risk)
+    TemperedParams(cooling, price, tilt, risk_aversion)
     for cooling in (0.1, 0.3, 1, 3)
     for price in (0, 0.5, 3)
     for tilt in (0, 1, 2)
-    for risk in (0.2, 0.5, 1)
+    for risk_aversion in (0.2, 0.5, 1)
 ]
 _LONGEST_HORIZON = 1_000  # The best candidate hardly changes beyond this horizon.
 
@@ -42,7 +42,7 @@ _ALLOWED_SHARE_LOST = 0.001
 
 
 def stable(objective: Objective) -> BeliefPolicy:
-    """Our policy: calibrates itself to the problem, and falls back on KLZ unless it beats it."""
+    """The optimum on small problems; otherwise tempered, tuned to the problem, or KLZ if better."""
     if _optimum_is_known(objective):
         return optimal_verification(objective)
     horizon = min(objective.horizon, _LONGEST_HORIZON)

@@ -73,7 +73,7 @@ class Network(BeliefPolicy):
 
     def sampling(self) -> Self:
         if self.agent.training.get("algo") == "dqn":
-            raise InputError("a DQN agent has no chances to sample from")
+            raise InputError("a DQN agent has no action probabilities to sample from")
         return super().sampling()
 
     def _scores(self, observations: NDArray[Any]) -> Float64Array:

@@ -16,7 +16,7 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.kernels.state import AgentState
 from hv_gym.policies.user.model_checks import check_model
 from hv_gym.policies.user.model_info import declared_observation, normaliser_of
-from hv_gym.policies.user.sampling import drew_few_numbers, seeded_sampling
+from hv_gym.policies.user.sampling import batch_seems_to_share_draws, seeded_sampling
 from hv_gym.simulation.actions import write_checked_actions
 from hv_gym.simulation.actors import Actor, UniformDraws
 from hv_gym.tasks.observations import make_observer
@@ -128,7 +128,7 @@ class UserPolicyAdapter(Actor):
             answer = self._predict_function()(observations, **keywords)
             # Later on, a policy may rightly draw for a few rows alone, such as those with ties.
             is_first_of_many = step == 0 and len(observations) >= _MANY_ROWS
-            shares_draws = is_first_of_many and drew_few_numbers(seed)
+            shares_draws = is_first_of_many and batch_seems_to_share_draws(seed)
         if shares_draws and not self._warned_of_shared_draws:
             self._warned_of_shared_draws = True
             notify(

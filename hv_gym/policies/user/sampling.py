@@ -36,7 +36,7 @@ def seeded_sampling(seed: int) -> Iterator[None]:
         yield
 
 
-def drew_few_numbers(seed: int) -> bool:
+def batch_seems_to_share_draws(seed: int) -> bool:
     """Return whether the global generators gave a few numbers, and no more, since `seed`.
 
     That is the sign of one coin for a whole batch. Call this last within `seeded_sampling`.
