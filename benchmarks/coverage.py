@@ -1,6 +1,6 @@
 """Measure how often each 95% interval covers the truth, in settings where that is hard.
 
-It writes the table "coverage" in docs/evaluation.md, and takes four minutes. Each cell is the least
+It writes the table "coverage" in docs/evaluation.md, and takes six minutes. Each cell is the least
 coverage in any setting.
 """
 
@@ -33,7 +33,8 @@ ROUNDING_ERROR = 1e-12
 METHODS = {
     "Rate": "Extreme: 1 + 15 / n times as far as the worst episode seen, or one surprising outcome",
     "Rate's band": "The same at each N",
-    "Steps": "Extreme: 1 + 15 / n times as far as the longest episode, or twice the mean",
+    "Steps": "Extreme: 1 + 15 / n times as far as the longest episode, twice the mean, or "
+    "what a hypothesis that is too rare to be seen would take",
     "Cost": "The same, or one more of the dearest query",
     "Loss": "Extreme: the largest loss",
     "Risk": "Extreme: that of the cost plus that of the loss",
@@ -148,6 +149,13 @@ def sensors(noise: float) -> hv_gym.Problem:
     return hv_gym.Problem([[yes, no], [no, no], [yes, yes]])
 
 
+def rare_and_hard(cost: float) -> hv_gym.Problem:
+    """Return a common hypothesis, and two rare ones that only a weak query of `cost` separates."""
+    yes = np.array([[0.01, 0.5], [0.99, 0.4], [0.99, 0.6]])
+    likelihoods = np.stack([1 - yes, yes], axis=2)
+    return hv_gym.Problem(likelihoods, prior=[0.99, 0.005, 0.005], costs=[1, cost])
+
+
 def settings() -> Iterator[Setting]:
     """Yield the settings, most of which were chosen because Student's interval fails on them."""
     skewed = sensors(0.1).replace(prior=[0.97, 0.02, 0.01], costs=[1, 5])
@@ -160,6 +168,9 @@ def settings() -> Iterator[Setting]:
     yield on_table("rate of a pool", pool, "klz", horizon=8)
     yield on_table("rare surprises", sensors(0.003), "klz", stop_at=5)
     yield on_table("skewed times", skewed, "ejs", task="testing", stop_at=100)
+    stopping: dict[str, Any] = {"task": "testing", "stop_at": 100, "horizon": 200}
+    yield on_table("slow rare truths", rare_and_hard(1), "mutual-information", **stopping)
+    yield on_table("dear rare truths", rare_and_hard(100), "mutual-information", **stopping)
     yield on_table("weak evidence, stopping", sensors(0.35), "klz", stop_at=5)
     yield on_table("stopping in a pool", pool, "klz", stop_at=10)
     yield on_table("high stakes", sensors(0.1), "ejs", loss=10_000, **decision)

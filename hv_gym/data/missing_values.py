@@ -41,6 +41,10 @@ def fill_blanks(column: Column, answer: str, is_measurement: bool) -> Column:
         return column
     if is_measurement and math.isnan(_read_number(answer)):
         return column
+    # The answer False must join the column's own FALSE, and not become a third outcome.
+    same_words = [text for text in column.texts if text and folded(text) == folded(answer)]
+    if same_words and answer not in same_words:
+        answer = same_words[0]
     return column.replace_texts({"": answer or _MISSING_MARK})
 
 

@@ -49,8 +49,7 @@ def evaluate(
         loss: In a decision, the loss of any wrong verdict, 100 by default, or ``loss[h, d]``.
         world: Another problem, or `Cases`, from which the truth and the outcomes then come.
         deterministic: With False a network samples its actions, as it did in training. While a
-            policy of your own is called, the global random generators are then seeded, and DQN
-            explores in each row separately. That holds for the whole process, other threads too.
+            policy of your own is called, the process's global random generators are then seeded.
         exact: Whether to carry the distribution of beliefs forward, in place of simulating.
         threads: How many threads to use. The default is one for each core.
 

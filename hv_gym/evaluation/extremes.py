@@ -7,19 +7,28 @@ metrics share. `benchmarks.coverage` measures how often the resulting intervals 
 
 import numpy as np
 
+from hv_gym.base.arrays import Int64Array
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.intervals import Sample
+from hv_gym.tasks.task import Task
+from hv_gym.theory.game import payoff_of
 
 _SMALL_SAMPLE = 15  # See `tail_inflation`.
 _UNUSUAL_LENGTH = 10  # An episode with an unseen truth lasts this many times the longest seen.
 _RARE_TRUTH_COUNT = 4  # A truth that is expected this often is missing from 2% of samples.
+_COST_MARGIN = 2  # A policy may spend this many times the cost that the divergences suggest.
+_DIVERGENCE_BUDGET = 2_000_000  # The cells of the table that are read to judge the rare truths.
 
 
 def extreme_steps(config: EvalConfig, steps: Sample) -> float:
     """Return the number of queries in an unseen long episode."""
     extrapolated = steps.mean + tail_inflation(steps.count) * (steps.highest - steps.mean)
     usual = max(extrapolated, 2 * steps.mean, 1.0)
-    with_unseen_truth = _UNUSUAL_LENGTH * max(steps.highest, 1.0)
+    cheapest_query = min(float(task.problem.costs.min()) for task in config.scenario.tasks)
+    with_unseen_truth = max(
+        _UNUSUAL_LENGTH * max(steps.highest, 1.0),
+        _cost_under_a_rare_truth(config, steps.count) / cheapest_query,
+    )
     extreme = usual + unseen_truth_weight(config, steps.count) * (with_unseen_truth - usual)
     longest_possible = max(most_queries(config), steps.highest)
     return min(extreme, longest_possible)
@@ -33,6 +42,7 @@ def extreme_cost(config: EvalConfig, steps: Sample, cost: Sample) -> float:
         cost_per_query * extreme_steps(config, steps),
         cost.mean + tail_inflation(cost.count) * (cost.highest - cost.mean),
         cost.mean + dearest_query,
+        unseen_truth_weight(config, cost.count) * _cost_under_a_rare_truth(config, cost.count),
     )
     longest_possible = max(most_queries(config), steps.highest)
     return min(extreme, dearest_query * longest_possible)
@@ -62,17 +72,47 @@ def unseen_truth_weight(config: EvalConfig, sample_size: int | None) -> float:
 
     It is the expected number of episodes whose truth is rare enough to be missed, capped at 1.
     """
-    world = config.scenario.world
     if sample_size is None:
         return 0.0
-    if not world.has_table:  # Any individual may be unlike all those that were seen.
+    if not config.scenario.world.has_table:  # Any individual may be unlike all those seen.
         return 1.0
-    if not config.task.hides_truth:
+    pool = config.scenario.task_with_pool.pool
+    episodes = sample_size / len(pool)  # Each entry of a pool gets so many.
+    rare_mass = sum(task.problem.prior[_rare_truths(task, episodes)].sum() for task in pool)
+    return min(float(rare_mass) * episodes, 1.0)
+
+
+def _rare_truths(task: Task, episodes: float) -> Int64Array:
+    """Return the hypotheses that may be true in none of so many `episodes`, the rarest first."""
+    if not task.hides_truth:
+        return np.empty(0, np.int64)
+    prior = task.problem.prior
+    rarest_first = np.argsort(prior, kind="stable")
+    return rarest_first[prior[rarest_first] * episodes < _RARE_TRUTH_COUNT]
+
+
+def _cost_under_a_rare_truth(config: EvalConfig, sample_size: int | None) -> float:
+    """Return about what an episode costs if its truth is the hardest of the rare hypotheses.
+
+    The sample cannot show that, but the table does. Such a truth must make up for its low prior and
+    then reach the threshold, at the rate of the best query against its nearest alternate.
+    """
+    scenario = config.scenario
+    if sample_size is None or not scenario.world.has_table:
         return 0.0
-    if world.other_problem is None:
-        priors = [task.problem.prior for task in config.scenario.tasks]
-    else:
-        priors = [world.other_problem.prior]
-    expected_counts = np.concatenate(priors) * sample_size / len(priors)
-    is_rare = expected_counts < _RARE_TRUTH_COUNT
-    return min(float(expected_counts[is_rare].sum()), 1.0)
+    hardest = 0.0
+    for task in scenario.task_with_pool.pool:
+        problem = task.problem
+        if task.verdicts:  # A decision stops at odds of about loss to cost, and never spends more.
+            most_cost = float(task.regrets.max())
+            odds = max(most_cost / problem.costs.min(), 1.0)
+        else:
+            most_cost = config.horizon * float(problem.costs.max())
+            odds = task.stop_at or 1.0
+        affordable = max(_DIVERGENCE_BUDGET // (problem.likelihoods.size * len(scenario.tasks)), 1)
+        for truth in _rare_truths(task, sample_size / len(scenario.tasks))[:affordable]:
+            best_rates = (payoff_of(problem, truth) / problem.costs).max(axis=1)
+            rate = max(np.delete(best_rates, truth).min(), 1e-100)
+            nats = np.log(odds) - np.log(problem.prior[truth])
+            hardest = max(hardest, min(_COST_MARGIN * nats / rate, most_cost))
+    return float(hardest)

@@ -47,7 +47,7 @@ class Sampling:
 
     def shuffled(self, count: int) -> Int64Array:
         """Return the numbers below `count`, in an order that tells a policy nothing."""
-        return generator(self.seed, self.stream).permutation(count)
+        return generator(self.seed, self.stream, *self.path).permutation(count)
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ def key_in(yes, no):
         "false alarm,miss rate",
         "Type I error,Type II error",
         "PPV,NPV",
+        "PPA,NPA",
     ],
 )
 def test_measures_of_accuracy_are_refused_in_any_spelling(load, names):

@@ -159,3 +159,11 @@ def test_numeric_codes_are_kept_apart_as_a_category_and_draw_a_notice_as_numbers
     with pytest.warns(Notice, match="'code' was cut into 4 bins.*--bins 12"):
         Problem.fit(frame, "fault")
     assert Problem.fit(frame, "fault", bins=12) == problem
+
+
+def test_a_blank_joins_the_columns_own_spelling_of_its_answer(saved):
+    path = saved("fault,squeal\n" + "belt,TRUE\nbelt,TRUE\npump,FALSE\npump,\n" * 3)
+    problem = Problem.fit(path, "fault", blank=False, once=True)
+    assert problem.outcomes == (("FALSE", "TRUE"),)
+    assert problem.likelihoods[1, 0] == pytest.approx([7 / 8, 1 / 8])
+    assert Cases(problem, path, "fault").answers[:4, 0].tolist() == [1, 1, 0, 0]

@@ -112,3 +112,4 @@ def test_a_rows_place_in_a_backtest_does_not_tell_its_class():
     assert len(classes) == 2
     for seen in classes:
         assert seen[:100].mean() == pytest.approx(0.5, abs=0.15)
+    assert np.mean(classes[0] == classes[1]) == pytest.approx(0.5, abs=0.15)

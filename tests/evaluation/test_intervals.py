@@ -34,6 +34,9 @@ SETTINGS = {
     "rare setbacks": lambda: coverage.on_table("", coverage.sensors(0.003), "klz", horizon=8),
     "rare stops": lambda: coverage.on_table("", coverage.sensors(0.02), "klz", stop_at=5),
     "a pool": lambda: coverage.on_table("", [SENSORS, coverage.sensors(0.01)], "klz", stop_at=5),
+    "dear rare truths": lambda: coverage.on_table(
+        "", coverage.rare_and_hard(100), "ejs", task="testing", stop_at=1000, horizon=60
+    ),
     "rare overruns": lambda: coverage.on_table(
         "", SENSORS, "ejs", task="decision", loss=1000, horizon=16
     ),

@@ -84,6 +84,33 @@ def test_an_epsilon_greedy_model_explores_in_each_row_separately(algorithm, form
     assert model.exploration_rate == 0.4
 
 
+def test_a_function_that_lets_dqn_explore_by_default_gets_independent_rows_and_a_fixed_result():
+    env = make_sb3_env(problem=PROBLEM, observation="features")
+    model = DQN("MlpPolicy", env, buffer_size=10, seed=0)
+    model.exploration_rate = 1.0
+
+    def run(seed):
+        options = {"observation": "features", "horizon": 1, "episodes": EPISODES, "seed": seed}
+        return evaluate(PROBLEM, lambda obs: model.predict(obs)[0], **options)
+
+    assert run(0).rate == run(0).rate != run(1).rate
+    model.exploration_rate = 0.5
+    # A quarter of the rows make the query that the network does not choose.
+    assert run(0).stderr == pytest.approx(np.ptp(DIVERGENCES) * (3 / 16 / EPISODES) ** 0.5, rel=0.1)
+
+
+def test_a_space_on_another_thread_keeps_its_own_generator():
+    samples = []
+
+    def policy(obs):
+        with ThreadPoolExecutor(1) as pool:
+            samples.append(pool.submit(lambda: Discrete(1000, seed=0).sample()).result())
+        return np.zeros(len(obs), int)
+
+    sampled(policy)
+    assert set(samples) == {Discrete(1000, seed=0).sample()}
+
+
 def test_the_libraries_are_put_back_when_a_policy_fails():
     before = [Space.np_random, DQN.predict, QRDQN.predict]
     with pytest.raises(ZeroDivisionError):
@@ -92,9 +119,13 @@ def test_the_libraries_are_put_back_when_a_policy_fails():
 
 
 @pytest.mark.parametrize("name", ["python", "numpy", "torch"])
-def test_one_draw_for_a_whole_batch_gets_a_notice(name):
+@pytest.mark.parametrize("deterministic", [True, False])
+def test_one_draw_for_a_whole_batch_gets_a_notice(name, deterministic):
+    def policy(obs):
+        return np.repeat(SAMPLERS[name](obs[:1]), len(obs))
+
     with pytest.warns(Notice, match="intervals are too narrow"):
-        sampled(lambda obs: np.repeat(SAMPLERS[name](obs[:1]), len(obs)))
+        evaluate(PROBLEM, policy, horizon=1, observation="features", deterministic=deterministic)
 
 
 def test_evaluations_on_several_threads_do_not_disturb_each_other():

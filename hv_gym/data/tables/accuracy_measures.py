@@ -10,8 +10,14 @@ from hv_gym.base.text import listing
 # Each measure has two patterns. The first finds its stem anywhere in a name, in English and in
 # related languages. The second lists its abbreviations, which must be the whole name.
 _PATTERNS_OF_MEASURE = {
-    "sensitivity": (r"sensitivit|sensibili[td]|true ?pos", r"se|sn|sens?|tpr?|recall|hit|pd"),
-    "specificity": (r"spe[cz]ifi(ci)?[td](y|ies|e|a|ad)|true ?neg", r"spe?c?|spez|tnr?"),
+    "sensitivity": (
+        r"sensitivit|sensibili[td]|true ?pos|positive (percent )?agreement",
+        r"se|sn|sens?|tpr?|recall|hit|pd|ppa",
+    ),
+    "specificity": (
+        r"spe[cz]ifi(ci)?[td](y|ies|e|a|ad)|true ?neg|negative (percent )?agreement",
+        r"spe?c?|spez|tnr?|npa",
+    ),
     "false positives": (r"false ?(pos|alarm|accept)|type (i|1) error", r"fpr?|p?fa|far|fall ?out"),
     "false negatives": (r"false ?(neg|reject)|type (ii|2) error", r"fnr?|frr|miss(es)?|pm"),
     "positive predictions": (r"positive predictive", r"ppv|precision"),

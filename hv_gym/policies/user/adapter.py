@@ -5,6 +5,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, Protocol
 
@@ -16,7 +17,12 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.kernels.state import AgentState
 from hv_gym.policies.user.model_checks import check_model
 from hv_gym.policies.user.model_info import declared_observation, normaliser_of
-from hv_gym.policies.user.sampling import batch_seems_to_share_draws, seeded_sampling
+from hv_gym.policies.user.sampling import (
+    drew_only_a_few_numbers,
+    exploration_by_row,
+    seeded_sampling,
+    upcoming_words,
+)
 from hv_gym.simulation.actions import write_checked_actions
 from hv_gym.simulation.actors import Actor, UniformDraws
 from hv_gym.tasks.observations import make_observer
@@ -86,10 +92,13 @@ class UserPolicyAdapter(Actor):
             observations = self._normaliser.normalize_obs(observations)
 
         keywords = self._keywords(seen, step)
-        if self.deterministic:
+        # Later on, a policy may rightly draw for a few rows alone, such as those with ties.
+        watches_draws = step == 0 and batch_size >= _MANY_ROWS
+        with self._random_context(draw):
+            words_before = upcoming_words() if watches_draws else None
             answer = self._predict_function()(observations, **keywords)
-        else:
-            answer = self._sample(observations, keywords, step, draw)
+            if words_before is not None and drew_only_a_few_numbers(words_before):
+                self._notify_of_shared_draws(batch_size)
 
         if _is_actions_and_state(answer, batch_size):
             answer, self._recurrent_state = answer
@@ -99,7 +108,7 @@ class UserPolicyAdapter(Actor):
         return actions
 
     def _predict_function(self) -> Callable[..., Any]:
-        """Look up what to call. It is not kept, since `seeded_sampling` replaces that of DQN."""
+        """Look up what to call. It is not kept, since `exploration_by_row` replaces that of DQN."""
         policy = self._policy
         if isinstance(policy, partial) and policy is not self.model:
             return partial(self.model.predict, *policy.args, **policy.keywords)
@@ -119,24 +128,24 @@ class UserPolicyAdapter(Actor):
             keywords["action_masks"] = masks | has_no_action
         return {name: keywords[name] for name in self._keyword_names}
 
-    def _sample(
-        self, observations: NDArray[Any], keywords: dict[str, Any], step: int, draw: UniformDraws
-    ) -> Any:
-        """Call the policy with its random generators seeded, and return its answer."""
-        seed = int(draw()[0] * _SEED_COUNT)
-        with seeded_sampling(seed):
-            answer = self._predict_function()(observations, **keywords)
-            # Later on, a policy may rightly draw for a few rows alone, such as those with ties.
-            is_first_of_many = step == 0 and len(observations) >= _MANY_ROWS
-            shares_draws = is_first_of_many and batch_seems_to_share_draws(seed)
-        if shares_draws and not self._warned_of_shared_draws:
+    def _random_context(self, draw: UniformDraws) -> AbstractContextManager[None]:
+        """Return the context in which the policy's random draws follow the evaluation's seed."""
+
+        def new_seed() -> int:
+            return int(draw()[0] * _SEED_COUNT)
+
+        if self.deterministic:  # A function may still call a DQN, which explores by default.
+            return exploration_by_row(lambda: np.random.default_rng(new_seed()))
+        return seeded_sampling(new_seed())
+
+    def _notify_of_shared_draws(self, batch_size: int) -> None:
+        if not self._warned_of_shared_draws:
             self._warned_of_shared_draws = True
             notify(
-                f"{self.name} drew only a few random numbers for a batch of {len(observations):,} "
+                f"{self.name} drew only a few random numbers for a batch of {batch_size:,} "
                 "episodes; if the episodes share a draw, the intervals are too narrow, so draw "
                 "for each row separately"
             )
-        return answer
 
     def _notify_of_underflow(self, observations: NDArray[Any]) -> None:
         if self.observation != "belief" or self._warned_of_underflow:
