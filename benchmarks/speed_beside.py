@@ -1,7 +1,7 @@
 """Measure this checkout's speed beside another's, to see what a change costs. About five minutes.
 
 Make the other with ``git worktree add ../before COMMIT``. The two take turns, so that both meet the
-same load on the machine. This script prints its table and writes no file.
+same load on the machine. This script prints its table and writes no file. It needs Linux.
 """
 
 import argparse

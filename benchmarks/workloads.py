@@ -4,6 +4,7 @@ This file uses public names alone, so it also runs on an earlier release. Run as
 the name of a workload from each line of its input, and prints the steps a second of one run.
 """
 
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -122,7 +123,7 @@ def our_workloads() -> dict[str, Callable[[], Workload]]:
     """Return the maker of each of hv-gym's workloads, by name."""
     makers = {name: ours for name, (ours, _) in AGAINST_CARTPOLE.items()}
     for policy in ("klz", "mutual-information", "ejs"):
-        makers[f"`{policy}` on a 19 × 35 × 7 table"] = partial(
+        makers[f"`evaluate` of `{policy}`, on a 19 × 35 × 7 table"] = partial(
             evaluation, LARGE_PROBLEM, policy, episodes=2000
         )
     for name, maker in GROWTH_WORKLOADS.items():
@@ -133,10 +134,13 @@ def our_workloads() -> dict[str, Callable[[], Workload]]:
 
 def serve() -> None:
     """Time the workload that each line of the input names."""
+    all_cores = os.sched_getaffinity(0)
     makers = our_workloads()
     workloads: dict[str, Workload] = {}
     for line in sys.stdin:
         name = line.strip()
+        # The cores of a shared machine differ in speed, so all serial work is done on the same one.
+        os.sched_setaffinity(0, all_cores if "evaluate" in name else {min(all_cores)})
         if name not in workloads:
             workloads[name] = makers[name]()
             workloads[name]()  # The first run compiles, and warms the caches.

@@ -36,6 +36,7 @@ class Beliefs(Struct):
         follows_leader: Whether the most probable hypothesis serves as each belief's target.
         answers: The outcome of each query that cannot be made again, and `UNASKED` for the other
             queries, ``[U, n]``. It has no rows if every query can always be made.
+        scratch: Working space for any kernel, ``[2, n]``. It spares a step several allocations.
     """
 
     log_weights: Float64Array
@@ -45,6 +46,7 @@ class Beliefs(Struct):
     confidence: Float64Array
     follows_leader: bool
     answers: Int32Array
+    scratch: Float64Array
 
     @classmethod
     def from_log_weights(
@@ -66,6 +68,7 @@ class Beliefs(Struct):
             confidence=np.empty(batch_size),
             follows_leader=target is None,
             answers=np.empty((0, batch_size), np.int32) if answers is None else answers,
+            scratch=np.empty((2, batch_size)),
         )
         _normalise(beliefs)
         return beliefs
@@ -149,6 +152,7 @@ class Beliefs(Struct):
             confidence=self.confidence[rows],
             follows_leader=self.follows_leader,
             answers=self.answers.take(rows, axis=1),
+            scratch=np.zeros((2, len(rows))),
         )
 
 
@@ -186,8 +190,8 @@ def _normalise(beliefs: Beliefs) -> None:
     log_normaliser = beliefs.log_normaliser
     confidence = beliefs.confidence
     hypothesis_count, batch_size = log_weights.shape
-    strongest = log_normaliser  # That array is free until the end, and saves an allocation.
-    total = np.zeros(batch_size)
+    strongest = beliefs.scratch[0]
+    total = beliefs.scratch[1]
 
     if beliefs.follows_leader:
         _find_leaders(log_weights, strongest, targets)
@@ -195,6 +199,7 @@ def _normalise(beliefs: Beliefs) -> None:
     # Find the log weight of the strongest alternate.
     for i in range(batch_size):
         strongest[i] = _ZERO_WEIGHT
+        total[i] = 0.0
     for h in range(hypothesis_count):
         for i in range(batch_size):
             log_weight = log_weights[h, i]
@@ -216,7 +221,7 @@ def _normalise(beliefs: Beliefs) -> None:
             total[i] += weight
 
     # Divide by that sum. The confidence is the target's log weight minus the log of the sum.
-    inverse_total = total  # This array is reused too.
+    inverse_total = total
     for i in range(batch_size):
         log_total = log(total[i])
         log_normaliser[i] = log_total
@@ -259,8 +264,8 @@ def probabilities(beliefs: Beliefs) -> Float64Array:
     alternates = beliefs.alternates
     confidence = beliefs.confidence
     hypothesis_count, batch_size = alternates.shape
-    of_target = np.empty(batch_size)
-    of_others = np.empty(batch_size)
+    of_target = beliefs.scratch[0]
+    of_others = beliefs.scratch[1]
     for i in range(batch_size):
         of_target[i], of_others[i] = split_odds(confidence[i])
     result = np.empty((hypothesis_count, batch_size))
@@ -279,8 +284,8 @@ def write_belief_rows(beliefs: Beliefs, rows: Float64Array) -> None:
     alternates = beliefs.alternates
     confidence = beliefs.confidence
     hypothesis_count, batch_size = alternates.shape
-    of_target = np.empty(batch_size)
-    of_others = np.empty(batch_size)
+    of_target = beliefs.scratch[0]
+    of_others = beliefs.scratch[1]
     for i in range(batch_size):
         of_target[i], of_others[i] = split_odds(confidence[i])
     for h in range(hypothesis_count):

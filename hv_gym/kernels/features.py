@@ -53,7 +53,7 @@ def _belief_features(beliefs: Beliefs) -> Float32Array:
     last = first_alternate + 3 * shown_count
     features = new_columns(last + 1, batch_size)
 
-    decays = np.empty(batch_size)
+    decays = beliefs.scratch[0]
     for i in range(batch_size):
         decay = exp(abs(confidence[i]) * (-2 / CONFIDENCE_SCALE))
         decays[i] = decay

@@ -15,14 +15,14 @@ from hv_gym.kernels.state import EnvState
 @jit_for_one_signature
 def write_expected_reward(state: EnvState) -> None:
     """Set each reward to the paper's r(ρ, u) = KL(p[target, u] ‖ Σ_j ρ̃_j p[j, u])."""
-    targets = state.world_beliefs.targets
-    alternates = state.world_beliefs.alternates
+    beliefs = state.world_beliefs
+    targets = beliefs.targets
+    alternates = beliefs.alternates
     columns = state.columns
     rewards = state.rewards
     hypothesis_count, batch_size = alternates.shape
-    scratch = np.empty((2, batch_size))
-    under_target = scratch[0]
-    under_alternates = scratch[1]
+    under_target = beliefs.scratch[0]
+    under_alternates = beliefs.scratch[1]
 
     for i in range(batch_size):
         rewards[i] = 0.0
