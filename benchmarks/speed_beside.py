@@ -1,4 +1,4 @@
-"""Measure this checkout's speed beside another's, to see what a change costs. About five minutes.
+"""Measure this checkout's speed beside another's, to see what a change costs. About six minutes.
 
 Make the other with ``git worktree add ../before COMMIT``. The two take turns, so that both meet the
 same load on the machine. This script prints its table and writes no file. It needs Linux.
@@ -8,6 +8,7 @@ import argparse
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 from statistics import median
 
@@ -18,7 +19,9 @@ from benchmarks import workloads
 from benchmarks.pages import ROOT, table
 from benchmarks.speed import without_avx512
 
-ROUNDS = 21
+# A workload is run until both are reached. Short runs are the noisiest, and so get the most rounds.
+FEWEST_ROUNDS = 21
+FEWEST_SECONDS = 6
 
 
 def start_worker(checkout: Path, environment: dict[str, str]) -> subprocess.Popen[str]:
@@ -45,7 +48,10 @@ def speed_ratios(other: Path, environment: dict[str, str]) -> dict[str, float]:
     ratios = {}
     with start_worker(ROOT, environment) as ours, start_worker(other, environment) as theirs:
         for name in workloads.our_workloads():
-            rounds = [speed_of(ours, name) / speed_of(theirs, name) for _ in range(ROUNDS)]
+            rounds: list[float] = []
+            end = time.monotonic() + FEWEST_SECONDS
+            while len(rounds) < FEWEST_ROUNDS or time.monotonic() < end:
+                rounds.append(speed_of(ours, name) / speed_of(theirs, name))
             ratios[name] = median(rounds)
     return ratios
 
