@@ -5,13 +5,15 @@ costs have none, so their extremes are extrapolated from the sample. This file h
 metrics share. `benchmarks.coverage` measures how often the resulting intervals cover the truth.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from hv_gym.base.arrays import Int64Array
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.intervals import Sample
+from hv_gym.problems.problem import Problem
 from hv_gym.tasks.task import Task
-from hv_gym.theory.game import payoff_of
 
 _SMALL_SAMPLE = 15  # See `tail_inflation`.
 _UNUSUAL_LENGTH = 10  # An episode with an unseen truth lasts this many times the longest seen.
@@ -110,9 +112,27 @@ def _cost_under_a_rare_truth(config: EvalConfig, sample_size: int | None) -> flo
             most_cost = config.horizon * float(problem.costs.max())
             odds = task.stop_at or 1.0
         affordable = max(_DIVERGENCE_BUDGET // (problem.likelihoods.size * len(scenario.tasks)), 1)
-        for truth in _rare_truths(task, sample_size / len(scenario.tasks))[:affordable]:
-            best_rates = (payoff_of(problem, truth) / problem.costs).max(axis=1)
-            rate = max(np.delete(best_rates, truth).min(), 1e-100)
+        truths = _rare_truths(task, sample_size / len(scenario.tasks))[:affordable].tolist()
+        for truth, rate in zip(truths, _slowest_rates(problem, tuple(truths)), strict=True):
             nats = np.log(odds) - np.log(problem.prior[truth])
             hardest = max(hardest, min(_COST_MARGIN * nats / rate, most_cost))
     return float(hardest)
+
+
+@lru_cache(maxsize=8)
+def _slowest_rates(problem: Problem, truths: tuple[int, ...]) -> tuple[float, ...]:
+    """Return each truth's divergence per cost from its nearest alternate, under the best query.
+
+    The plain formula for a divergence is many times quicker than `theory.divergence`. It loses the
+    digits of a tiny one, but the cost that follows from such a divergence is capped anyway.
+    """
+    if not truths:
+        return ()
+    table = problem.likelihoods
+    logs = np.log(np.where(table > 0, table, 1.0)).transpose(1, 2, 0).copy()  # [U, Y, H]
+    rates = []
+    for truth in truths:
+        mean_logs = np.einsum("uy,uyh->uh", table[truth] / problem.costs[:, None], logs)
+        best_rates = (mean_logs[:, [truth]] - mean_logs).max(axis=0)
+        rates.append(max(np.delete(best_rates, truth).min(), 1e-100))
+    return tuple(rates)
