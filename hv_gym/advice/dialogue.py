@@ -10,7 +10,6 @@ from hv_gym.advice.verifier import Verifier
 from hv_gym.base.cells import folded
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import counted, printable, quote
-from hv_gym.tasks.registry import task_class
 from hv_gym.theory.game import has_costs
 
 _LEADERS_SHOWN = 3
@@ -29,8 +28,8 @@ class Dialogue:
         self._problem = verifier.problem
         self._log = None if log_path is None else AnswerLog(log_path, verifier)
         self._target_name: str | None = None
-        if not task_class(verifier.task).hides_truth:
-            self._target_name = self._problem.hypotheses[verifier.target]
+        if verifier.target is not None:
+            self._target_name = self._problem.partition.names[verifier.target]
         self._is_terminal = sys.stdin.isatty()
         self._warned_of_repeat = False
 
@@ -127,7 +126,8 @@ class Dialogue:
         activity = "Asking"
         if self._target_name is not None:
             activity = f"Verifying {quote(self._target_name)}"
-        _show(f"{activity} until some hypothesis has odds above {self._verifier.stop_at:g} to 1.")
+        winner = "hypothesis" if self._problem.classes is None else "class"
+        _show(f"{activity} until some {winner} has odds above {self._verifier.stop_at:g} to 1.")
         _show("Type ? if an answer cannot be had, and undo to take one back.")
         if self._log is not None and self._verifier.events:
             _show(f"Going on after {self._answers_so_far()} in {self._log.path}.")
@@ -157,7 +157,7 @@ class Dialogue:
         if self._target_name is None:
             _show(f"{confidence}. Leading: {self._leaders()}")
         else:
-            probability = verifier.belief[verifier.target]
+            probability = verifier.class_belief[self._target_name]
             alternates = self._leaders(without=self._target_name)
             _show(f"{confidence} (probability {probability:.6g}). Leading rivals: {alternates}")
 
@@ -191,8 +191,8 @@ class Dialogue:
         return answers
 
     def _leaders(self, without: str | None = None) -> str:
-        """Return the names and the probabilities of the most probable hypotheses."""
-        belief = dict(zip(self._problem.hypotheses, self._verifier.belief.tolist(), strict=True))
+        """Return the names and the probabilities of the most probable hypotheses or classes."""
+        belief = self._verifier.class_belief
         names = [name for name in belief if name != without]
         names.sort(key=lambda name: (-belief[name], name))
         return ", ".join(f"{name} {belief[name]:.3g}" for name in names[:_LEADERS_SHOWN])

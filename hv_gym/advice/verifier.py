@@ -14,7 +14,7 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.read_only import ReadOnly
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.text import quote
-from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED
+from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, Beliefs
 from hv_gym.policies.formulas.baselines import EJS
 from hv_gym.policies.making import PolicyLike, make_actor, notify_of_unused
 from hv_gym.problems.bins import bin_edges
@@ -30,13 +30,15 @@ class Verifier:
     """Guides a real experiment: it proposes queries with `ask`, and learns outcomes from `tell`.
 
     It weighs queries by their costs. It never proposes a query that was skipped, or a once-only
-    query that was made. The arguments are also attributes, which cannot be assigned.
+    query that was made. The arguments are also attributes, which cannot be assigned. If the problem
+    has classes, then `target`, `stop_at`, `confidence`, `rivals` and `verdict` concern the classes.
 
     Args:
         problem: A `Problem`, the name of a built-in problem, or the path of a problem's file.
-        target: The hypothesis to verify, by index or name. It need not be true.
+        target: The hypothesis or class to verify, by index or name. It need not be true.
         policy: What chooses the queries, as for `evaluate`. The default is ``"klz"`` in
-            verification, and ``"mutual-information"`` in testing.
+            verification, ``"mutual-information"`` in testing, and ``"class-information"`` for a
+            problem with classes.
         task: ``"verification"``, or ``"testing"`` to find whichever hypothesis is true.
         stop_at: The odds L above which a hypothesis is the `verdict`. With None there is never a
             verdict. While the target's odds are below 1 / L, `ask` uses EJS, since a verification
@@ -88,20 +90,21 @@ class Verifier:
         self._task = replace(checked_task, stop_at=odds)
         self._confidence_threshold = stopping_threshold(odds)
         self.problem = checked_task.problem
-        self.target = checked_task.target
+        self.target = checked_task.target_class
         self.task = task
         self.stop_at = stop_at
         self.seed = whole_number("seed", seed, 0)
-        notify_if_inseparable(self.problem, self.target)
+        notify_if_inseparable(self.problem, checked_task.target)
+        self._notify_if_target_is_a_member()
 
         if policy is None:
-            policy = "mutual-information" if checked_task.hides_truth else "klz"
+            policy = _default_policy(checked_task)
         self.policy = policy
         self._actor = make_actor(policy, self._task, observation)
         self.observation = self._actor.observation
         notify_of_unused([policy], [self._actor], observation)
 
-        self._record = Record(self.problem, self.target)
+        self._record = Record(self.problem, checked_task.target)
         self._proposal: int | None = None
         self._shown_state_count = 0  # How many of the record's states the actor has gone past.
         self._has_undone = False
@@ -191,7 +194,7 @@ class Verifier:
     @property
     def confidence(self) -> float:
         """The log-odds of the target, or in testing of the most probable hypothesis, in nats."""
-        return float(self._record.beliefs.confidence[0])
+        return float(self._class_beliefs().confidence[0])
 
     @property
     def belief(self) -> Float64Array:
@@ -199,24 +202,30 @@ class Verifier:
         return self._record.beliefs.probabilities()[:, 0]
 
     @property
+    def class_belief(self) -> dict[str, float]:
+        """The probability of each class, by name. Without classes, that of each hypothesis."""
+        probabilities = self._class_beliefs().probabilities()[:, 0]
+        return dict(zip(self.problem.partition.names, probabilities.tolist(), strict=True))
+
+    @property
     def rivals(self) -> dict[str, float]:
         """The belief ρ̃ over the alternates, by name and with the strongest first.
 
         In testing they are the alternates of the most probable hypothesis.
         """
-        beliefs = self._record.beliefs
+        beliefs = self._class_beliefs()
         strongest_first = np.argsort(-beliefs.log_weights[:, 0], kind="stable").tolist()
         return {
-            self.problem.hypotheses[hypothesis]: float(beliefs.alternates[hypothesis, 0])
-            for hypothesis in strongest_first
-            if hypothesis != beliefs.targets[0]
+            self.problem.partition.names[rival]: float(beliefs.alternates[rival, 0])
+            for rival in strongest_first
+            if rival != beliefs.targets[0]
         }
 
     @property
     def verdict(self) -> str | None:
         """The name of the hypothesis whose odds are above `stop_at`, or None if there is none."""
-        winner = self._record.beliefs.verdicts(self._confidence_threshold)[0]
-        return None if winner < 0 else self.problem.hypotheses[winner]
+        winner = self._class_beliefs().verdicts(self._confidence_threshold)[0]
+        return None if winner < 0 else self.problem.partition.names[winner]
 
     @property
     def history(self) -> tuple[tuple[int, int], ...]:
@@ -235,6 +244,20 @@ class Verifier:
     def cost(self) -> float:
         """The total cost of the queries in `history`."""
         return float(sum(self.problem.costs[query] for query, _ in self.history))
+
+    def _class_beliefs(self) -> Beliefs:
+        return self._task.class_beliefs(self._record.beliefs)
+
+    def _notify_if_target_is_a_member(self) -> None:
+        """Give a notice if the user named one hypothesis of a larger class as the target."""
+        if self.target is None:
+            return
+        class_name = self.problem.partition.names[self.target]
+        if self._task.target_name != class_name:
+            notify(
+                f"verdicts are classes, so the target is {quote(class_name)}, which is the class "
+                f"of {quote(self._task.target_name)}"
+            )
 
     def _choose_query(self) -> int:
         """Return the policy's query, or that of EJS where the policy cannot help."""
@@ -286,6 +309,12 @@ class Verifier:
         if topic not in self._notices_given:
             self._notices_given.add(topic)
             notify(message)
+
+
+def _default_policy(task: ConfidenceTask) -> str:
+    if task.has_classes:
+        return "class-information"
+    return "mutual-information" if task.hides_truth else "klz"
 
 
 def _is_ambiguous(index: int, names: Names) -> bool:

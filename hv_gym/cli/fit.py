@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from hv_gym.problems.problem import Problem
 
 OutOption = Annotated[str, Option(metavar="FILE", help="The .json file to write.")]
+ClassesOption = Annotated[
+    str | None, Option(metavar="A,A,B", help="The class of each hypothesis, in their order.")
+]
 
 _MAX_HYPOTHESES_SHOWN = 30
 
@@ -47,6 +50,7 @@ def convert(
     cost: problem_options.CostOption = None,
     prior: problem_options.PriorOption = None,
     once: problem_options.OnceOption = False,
+    classes: ClassesOption = None,
     encoding: options.EncodingOption = None,
     sheet: options.SheetOption = None,
 ) -> None:
@@ -56,6 +60,8 @@ def convert(
         problem, smoothing=smoothing, blank=blank, encoding=encoding, sheet=sheet
     )
     loaded_problem = problem_options.apply_changes(loaded_problem, cost, prior, once)
+    if classes is not None:
+        loaded_problem = loaded_problem.replace(classes=options.parse_list("--classes", classes))
     loaded_problem.save(path)
     _print_summary(loaded_problem, path)
 
@@ -77,7 +83,12 @@ def _print_summary(problem: "Problem", path: Path) -> None:
     for note in problem.notes:
         print(printable(note))
     print(f"Hypotheses: {listing(problem.hypotheses, _MAX_HYPOTHESES_SHOWN)}.")
-    solve_command = f"hv-gym solve {shlex.quote(str(path))} --target NAME"
+    next_command = f"hv-gym solve {shlex.quote(str(path))} --target NAME"
+    sought = "hypothesis"
+    if problem.classes is not None:
+        print(f"Classes: {listing(problem.partition.names, _MAX_HYPOTHESES_SHOWN)}.")
+        next_command = f"hv-gym compare {shlex.quote(str(path))} --task decision"
+        sought = "class"
     advise_command = f"hv-gym advise {shlex.quote(str(path))} --task testing"
-    print(printable(f"Wrote {path}. Next: {solve_command}"))
-    print(printable(f"To find which hypothesis is true of a case: {advise_command}"))
+    print(printable(f"Wrote {path}. Next: {next_command}"))
+    print(printable(f"To find which {sought} is true of a case: {advise_command}"))

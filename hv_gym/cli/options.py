@@ -18,7 +18,8 @@ ProblemArgument = Annotated[
     Argument(metavar="PROBLEM", help="A built-in name, or a JSON, .npy, CSV, TSV or xlsx file."),
 ]
 TargetOption = Annotated[
-    str | None, Option(help="The hypothesis to verify, by name or index.", show_default="the first")
+    str | None,
+    Option(help="The hypothesis or class to verify, by name or index.", show_default="the first"),
 ]
 # The library refuses an unknown task, with one message like that for any other bad input.
 TaskOption = Annotated[str, Option(help=f"The task, which is one of {', '.join(TASKS)}.")]
@@ -26,7 +27,7 @@ LossOption = Annotated[
     str | None,
     Option(
         metavar="NUMBER|FILE",
-        help="Of a decision: for every wrong hypothesis, or a matrix with a row for each.",
+        help="Of a decision: for every wrong hypothesis or class, or a matrix with a row for each.",
         show_default="100",
     ),
 ]
@@ -60,13 +61,16 @@ SheetOption = Annotated[str | None, Option(help="The sheet of a workbook.")]
 
 
 def parse_target(text: str | None, problem: "Problem") -> int | str:
-    """Return the name of the hypothesis that ``--target`` names or numbers, or else 0."""
-    from hv_gym.problems.names import index_of, typed_key
+    """Return the name of the hypothesis or class that ``--target`` names or numbers, or else 0."""
+    from hv_gym.problems.names import index_of
 
     if text is None:
         return 0
-    names = problem.hypotheses
-    return names[index_of("target", typed_key(text, names), names)]
+    target = problem.partition.typed_target(text)
+    if target in problem.hypotheses:
+        return target
+    names = problem.partition.names
+    return names[index_of("target", target, names)]
 
 
 def parse_loss(text: str | None) -> float | str | None:

@@ -23,17 +23,17 @@ _MAX_EXAMPLES = 5  # A note shows so many of the values that the problem does no
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Cases:
-    """Real individuals, each with its true hypothesis and its answer to every query.
+    """Real individuals, each with its true class and its answer to every query.
 
     A query is read from the column of its name, into the problem's own outcomes or bins. A value
-    that the problem does not know counts as missing, and a row whose label is no hypothesis is
-    left out. Both give a `Notice`. ``len(cases)`` is the number of individuals.
+    that the problem does not know counts as missing, and a row whose label is no class or
+    hypothesis is left out. Both give a `Notice`. ``len(cases)`` is the number of individuals.
 
     Args:
         problem: The problem that supplies the hypotheses, queries and outcomes, or anything that
             `Problem.load` takes.
         data: A CSV, TSV, ARFF or xlsx file, or a pandas DataFrame.
-        label: The column that holds each row's hypothesis.
+        label: The column that holds each row's hypothesis, or its class if the problem has classes.
         weight: A column of whole numbers that tells how many individuals each row stands for.
         header: False if the first row is data. The columns are then named 1, 2, 3.
         encoding: A text file's encoding, where it is neither UTF-8 nor UTF-16.
@@ -43,7 +43,7 @@ class Cases:
 
     Attributes:
         problem: The problem in whose terms the rows were read.
-        truth: The index of each case's hypothesis, ``[cases]``.
+        truth: The index of each case's hypothesis, or else of its class, ``[cases]``.
         answers: Each case's outcome for each query, or -1 if it is missing, ``[cases, U]``.
         notes: Sentences on how the rows were read.
 
@@ -143,14 +143,20 @@ class Cases:
 def _select_known_labels(
     problem: Problem, rows: LabelledRows, notes: Notes
 ) -> tuple[LabelledRows, Int64Array]:
-    """Return the rows whose label is a hypothesis, and the index of each one's hypothesis."""
+    """Return the rows whose label is a class or a hypothesis, and the index of each one's class."""
     labels = rows.label_column
-    hypothesis_of_text = match_texts(rows.sheet, labels, problem.hypotheses)
-    truth = hypothesis_of_text[labels.codes]
+    partition = problem.partition
+    class_of_text = match_texts(rows.sheet, labels, partition.names)
+    if problem.classes is not None:
+        hypothesis_of_text = match_texts(rows.sheet, labels, problem.hypotheses)
+        names_a_hypothesis = (class_of_text < 0) & (hypothesis_of_text >= 0)
+        class_of_hypothesis = partition.class_of[hypothesis_of_text]
+        class_of_text = np.where(names_a_hypothesis, class_of_hypothesis, class_of_text)
+    truth = class_of_text[labels.codes]
     is_known = truth >= 0
-    unknown_labels = [labels.texts[code] for code in np.flatnonzero(hypothesis_of_text < 0)]
+    unknown_labels = [labels.texts[code] for code in np.flatnonzero(class_of_text < 0)]
     if unknown_labels:
-        reason = f"the labels {listing(unknown_labels)} are not among {listing(problem.hypotheses)}"
+        reason = f"the labels {listing(unknown_labels)} are not among {listing(partition.names)}"
         if not is_known.any():
             raise InputError(reason)
         notes.warn(f"Left out {counted(int((~is_known).sum()), 'row')}, since {reason}.")

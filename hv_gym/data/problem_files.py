@@ -75,6 +75,8 @@ def _notify_of_lost_fields(problem: Problem, path: Path) -> None:
         lost.append("costs")
     if problem.once.any():
         lost.append("once-only queries")
+    if problem.classes is not None:
+        lost.append("classes")
     if problem.blank is not None:
         lost.append("meaning of a blank")
     if problem.missing:

@@ -71,17 +71,18 @@ class TaskEnvBase:
             world=world,
         )
         self._scenario = scenario
+        self._has_classes = scenario.task_with_pool.has_classes
         self._observer = make_observer(observation, scenario)
 
         self.task = self._task_name
         if scenario.is_pool:
             self.problem = tuple(task.problem for task in scenario.tasks)
-            self.target = tuple(task.target for task in scenario.tasks)
+            self.target = tuple(task.target_class for task in scenario.tasks)
         else:
             self.problem = scenario.task.problem
-            self.target = scenario.task.target
+            self.target = scenario.task.target_class
         self.observation = observation
-        self.reward = scenario.task.choose_reward(reward, scenario.world)
+        self.reward = scenario.task_with_pool.choose_reward(reward, scenario.world)
         self.stop_at = scenario.task.stop_at
         self.shaping_discount = real_number("shaping_discount", shaping_discount, 0, 1, closed=True)
         self.loss = loss

@@ -30,14 +30,14 @@ class _Frame:
         alternates: The names of the strongest alternates.
         log10_beliefs: log10 ρ̃ of each of those.
         confidences: The confidence at each step so far.
-        optimal_line: The line of slope R* from the first confidence.
+        optimal_line: The line of slope R* from the first confidence. Classes have no such line.
     """
 
     title: str
     alternates: list[str]
     log10_beliefs: Float64Array
     confidences: Float64Array
-    optimal_line: Float64Array
+    optimal_line: Float64Array | None
 
     @property
     def decades(self) -> int:
@@ -49,47 +49,52 @@ class _Frame:
 class Renderer:
     """Remembers the confidence after each step of the running episodes, and draws their frames.
 
-    With a hidden truth, the leader is shown in place of the target.
+    With a hidden truth, the leader is shown in place of the target. If the problem has classes, they
+    are shown in place of the hypotheses.
     """
 
     def __init__(self, mode: str) -> None:
         self._mode = mode
         self._confidences: list[Float64Array] = []
 
-    def record(self, state: EnvState) -> None:
+    def record(self, simulator: Simulator) -> None:
         """Remember the step that was just made, and forget those before the oldest episode."""
-        self._confidences.append(state.beliefs.confidence.copy())
-        del self._confidences[: -state.steps.max()]
+        self._confidences.append(simulator.class_beliefs().confidence.copy())
+        del self._confidences[: -simulator.state.steps.max()]
 
     def render(self, simulator: Simulator, row: int) -> str | NDArray[np.uint8]:
         """Return the frame of the episode in `row`, as text or as an RGB array."""
         state = simulator.state
         task = simulator.scenario.tasks[state.entries[row]]
-        names = task.problem.hypotheses
-        target = int(state.beliefs.targets[row])
+        names = task.problem.partition.names
+        beliefs = simulator.class_beliefs()
+        target = int(beliefs.targets[row])
         steps = state.steps[row]
 
-        ranked = np.argsort(-state.beliefs.log_weights[: len(names), row], kind="stable")
+        ranked = np.argsort(-beliefs.log_weights[: len(names), row], kind="stable")
         shown = np.sort(ranked[ranked != target][:_SHOWN_ALTERNATES])
-        log_beliefs = state.beliefs.log_weights[shown, row] - state.beliefs.log_normaliser[row]
-        first_confidence = Beliefs.at_prior(task.problem, task.target).confidence[0]
+        log_beliefs = beliefs.log_weights[shown, row] - beliefs.log_normaliser[row]
+        prior_beliefs = Beliefs.at_prior(task.problem, task.target)
+        first_confidence = task.class_beliefs(prior_beliefs).confidence[0]
         own_steps = self._confidences[len(self._confidences) - steps :]
-        optimal_rate = game_of(task.problem, target).optimal_rate
+        optimal_line = None
+        if not task.has_classes:
+            optimal_rate = game_of(task.problem, target).optimal_rate
+            optimal_line = first_confidence + optimal_rate * np.arange(steps + 1)
         frame = _Frame(
-            title=_title(task, state, row),
+            title=_title(task, state, row, names[target]),
             alternates=[shorten(names[h], 20) for h in shown],
             log10_beliefs=log_beliefs / np.log(10),
             confidences=np.array([first_confidence, *(step[row] for step in own_steps)]),
-            optimal_line=first_confidence + optimal_rate * np.arange(steps + 1),
+            optimal_line=optimal_line,
         )
         return _as_text(frame) if self._mode == "ansi" else _as_picture(frame)
 
 
-def _title(task: Task, state: EnvState, row: int) -> str:
+def _title(task: Task, state: EnvState, row: int, target_name: str) -> str:
     problem = task.problem
-    role = "leader" if state.beliefs.follows_leader else "target"
-    name = shorten(problem.hypotheses[state.beliefs.targets[row]], 24)
-    title = f"step {state.steps[row]}, {role} {name}"
+    role = "leader" if task.target_class is None else "target"
+    title = f"step {state.steps[row]}, {role} {shorten(target_name, 24)}"
     if state.steps[row] == 0:
         return title
 
@@ -99,16 +104,19 @@ def _title(task: Task, state: EnvState, row: int) -> str:
         outcome = state.outcomes[row]
         answer = "no answer" if outcome < 0 else shorten(problem.outcomes[action][outcome], 16)
         events.append(f"{shorten(problem.queries[action], 24)} gave {answer}")
-    verdict_names = task.verdicts or problem.hypotheses
+    verdict_names = task.verdicts or problem.partition.names
     if 0 <= state.verdicts[row] < len(verdict_names):
         events.append(f"the verdict is {shorten(verdict_names[state.verdicts[row]], 24)}")
     return f"{title}: {', and '.join(events)}" if events else title
 
 
 def _as_text(frame: _Frame) -> str:
+    confidence = f"confidence {frame.confidences[-1]:.3f}"
+    if frame.optimal_line is not None:
+        confidence += f", R* line {frame.optimal_line[-1]:.3f}"
     lines = [
         frame.title,
-        f"confidence {frame.confidences[-1]:.3f}, R* line {frame.optimal_line[-1]:.3f}",
+        confidence,
         f"belief over the alternates, on a log scale from 1e-{frame.decades}:",
     ]
     name_width = max(map(len, frame.alternates))
@@ -133,7 +141,8 @@ def _as_picture(frame: _Frame) -> NDArray[np.uint8]:
     bars.invert_yaxis()
 
     curves = figure.add_axes((0.57, 0.16, 0.4, 0.64))
-    curves.plot(frame.optimal_line, "k--", label="R* line")
+    if frame.optimal_line is not None:
+        curves.plot(frame.optimal_line, "k--", label="R* line")
     curves.plot(frame.confidences, marker="o", markevery=[-1], label="confidence")
     curves.set(xlim=(0, max(10, 1.05 * len(frame.confidences))), xlabel="step", ylabel="nats")
     curves.locator_params("x", integer=True)

@@ -64,7 +64,9 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
         self._recent_lengths: list[int] = []
         # Making an Index at each step would be slow. The last one is found by the outcome -1.
         self._outcome_indices = [*map(Index, range(scenario.shape[2])), Index(-1)]
-        self._has_optional_info = scenario.needs_mask or scenario.is_pool or self.full_info
+        self._has_optional_info = (
+            scenario.needs_mask or scenario.is_pool or self.full_info or self._has_classes
+        )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -117,7 +119,7 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
         terminated = state.terminated.item()
         self._is_running = not terminated
         if self._renderer is not None:
-            self._renderer.record(state)
+            self._renderer.record(self._simulator)
         if self._counts_down and state.steps[0] == self.horizon + 1:
             self._check_episode_length(self.horizon + 1)
         observation = self._observer.observe(self._simulator.agent_state)[0]
@@ -131,8 +133,16 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
 
     @property
     def true_hypothesis(self) -> int:
-        """The index of the hypothesis that generates the outcomes. It is not for the agent."""
-        return int(self._simulator.state.true_hypotheses[0])
+        """The index of the hypothesis that generates the outcomes. It is not for the agent.
+
+        It is -1 for a recorded case of a problem with classes, since such a case has only a class.
+        """
+        return self._scenario.revealed_truths(self._simulator.state)["true_hypothesis"].item()
+
+    @property
+    def true_class(self) -> int:
+        """The index of the true class, or without classes of the true hypothesis."""
+        return self._simulator.true_classes().item()
 
     def action_masks(self) -> BoolArray:
         """Return True for each action that is available, as sb3-contrib asks for it."""
@@ -146,6 +156,8 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
         }
         if not (self._has_optional_info or terminated):
             return info
+        if self._has_classes:
+            info["confidence"] = self._simulator.class_beliefs().confidence[0]
         if self._scenario.needs_mask:
             info["action_mask"] = self.action_masks().astype(np.int8)
         if self._scenario.is_pool:
@@ -153,7 +165,8 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
         if self._full_info or state.verdicts.item() >= 0:
             info["verdict"] = Index(state.verdicts.item())
         if self._scenario.task.hides_truth and (self._full_info or terminated):
-            info["true_hypothesis"] = Index(self.true_hypothesis if terminated else -1)
+            for key, truths in self._scenario.revealed_truths(state).items():
+                info[key] = Index(truths.item() if terminated else -1)
         return info
 
     def _check_time_limit(self) -> None:
@@ -204,10 +217,15 @@ class HypothesisVerificationEnv(TaskEnv):
     ``confidence`` is C, and ``outcome`` is the index of the last outcome or -1. ``verdict`` appears
     when a hypothesis wins, ``action_mask`` where queries can run out, and ``problem`` in a pool.
 
+    ## Classes
+    If the problem has `classes`, the target, the confidence and the verdicts are those of classes.
+    The truth is drawn from the target class, and the last info reveals it as ``true_hypothesis``
+    and ``true_class``. Such a problem needs `stop_at`, and has the reward ``"time"`` alone.
+
     Args:
         problem: A `Problem`, a built-in name or a path. A list of them, or of pairs of a problem
             and its target, is a pool, from which each episode draws one.
-        target: The index or the name of the hypothesis to verify.
+        target: The index or the name of the hypothesis, or of the class, to verify.
         observation: One of the observations above.
         reward: One of the rewards above. The default is ``"expected"``, or with `stop_at` it is
             ``"time"``.
@@ -250,8 +268,9 @@ class HypothesisTestingEnv(TaskEnv):
     EJS(ρ, u), and ``"realized"`` is the gain in Σ_h ρ_h C_h(ρ). There is no ``"regret"``.
 
     ## Information
-    ``confidence`` is the leader's. On termination, ``true_hypothesis`` reveals the truth.
-    Gymnasium truncates outside the environment, so then read ``env.unwrapped.true_hypothesis``.
+    ``confidence`` is the leader's. On termination, ``true_hypothesis`` reveals the truth, and so
+    does ``true_class`` if the problem has classes. Gymnasium truncates outside the environment, so
+    then read the attributes of those names on ``env.unwrapped``.
 
     Args:
         problem, observation, reward, stop_at, shaping_discount, render_mode, world, full_info: As
@@ -298,6 +317,10 @@ class HypothesisDecisionEnv(TaskEnv):
 
     ## Information
     The last info has ``verdict``, an index from 0 to D − 1, and ``true_hypothesis``.
+
+    ## Classes
+    If the problem has `classes`, they are the verdicts, and a number as `loss` is the price of a
+    wrong class. A matrix has a row for each class or for each hypothesis.
 
     Args:
         problem, observation, reward, render_mode, world, full_info: As for

@@ -133,7 +133,7 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         self._simulator.step()
 
         if self._renderer is not None:
-            self._renderer.record(state)
+            self._renderer.record(self._simulator)
         if len(awaiting_reset):  # These rows were stepped too, since that keeps the kernels simple.
             self._simulator.reset(awaiting_reset, self.np_random)
             self._awaiting_reset = awaiting_reset[:0]
@@ -148,7 +148,8 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         ended = terminated | truncated
         _add_to_info(info, "verdict", np.maximum(state.verdicts, 0), state.verdicts >= 0)
         if self._scenario.task.hides_truth:
-            _add_to_info(info, "true_hypothesis", state.true_hypotheses * ended, ended)
+            for key, truths in self._scenario.revealed_truths(state).items():
+                _add_to_info(info, key, truths * ended, ended)
         if self._autoreset_mode is AutoresetMode.SAME_STEP:
             observations, info = self._reset_on_same_step(ended, observations, info)
         else:
@@ -164,7 +165,12 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
     @property
     def true_hypothesis(self) -> Int64Array:
         """The index of the hypothesis that is true in each row. It is not for the agent."""
-        return self._simulator.state.true_hypotheses.copy()
+        return self._scenario.revealed_truths(self._simulator.state)["true_hypothesis"].copy()
+
+    @property
+    def true_class(self) -> Int64Array:
+        """The index of the true class in each row, or without classes of the true hypothesis."""
+        return self._simulator.true_classes()
 
     def action_masks(self) -> BoolArray:
         """Return True for each action that is available in each row, as sb3-contrib asks for it."""
@@ -177,8 +183,9 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         """Return what every row is told. Gymnasium wants a mask ``_key`` beside each ``key``."""
         state = self._simulator.state
         all_rows = self._all_rows
+        beliefs = self._simulator.class_beliefs() if self._has_classes else state.beliefs
         info: dict[str, Any] = {
-            "confidence": state.beliefs.confidence.copy(),
+            "confidence": beliefs.confidence.copy(),
             "_confidence": all_rows.copy(),
             "outcome": state.outcomes.copy(),
             "_outcome": all_rows.copy(),
@@ -193,8 +200,9 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
             info["verdict"] = np.full(self.num_envs, -1)
             info["_verdict"] = all_rows.copy()
             if self._scenario.task.hides_truth:
-                info["true_hypothesis"] = np.full(self.num_envs, -1)
-                info["_true_hypothesis"] = all_rows.copy()
+                for key in self._scenario.revealed_truths(state):
+                    info[key] = np.full(self.num_envs, -1)
+                    info[f"_{key}"] = all_rows.copy()
         return info
 
     def _reset_on_same_step(

@@ -39,7 +39,8 @@ def compare(
     Args:
         policies: A list of policies, or a dict whose keys name them. The default is the task's
             baselines: KLZ, EJS and OPE for verification; two-phase, Chernoff and EJS for testing;
-            and mutual information, EJS and Chernoff for a decision.
+            and mutual information, EJS and Chernoff for a decision. For a problem with classes they
+            are class information, EC² and mutual information.
         problem, target, horizon, episodes, seed, observation, task, stop_at, loss, world,
             deterministic, exact, threads: As for `evaluate`.
 
@@ -84,7 +85,7 @@ class Comparison(ResultTable):
 
     def __init__(self, config: EvalConfig, policies: Policies | None) -> None:
         self._metric = metric_of(config)
-        by_label = labelled(config.task.baselines if policies is None else policies)
+        by_label = labelled(config.task.default_policies if policies is None else policies)
         prepared_policies = [config.prepare(policy) for policy in by_label.values()]
         actors = [prepared.actor for prepared in prepared_policies]
         notify_of_unused(list(by_label.values()), actors, config.observation)
@@ -99,7 +100,7 @@ class Comparison(ResultTable):
 
     @property
     def optimal_rate(self) -> float | None:
-        """R*, or Σ_h ρ_h R*(h) in the testing task. It is None for a decision.
+        """R*, or Σ_h ρ_h R*(h) in the testing task. It is None for a decision or for classes.
 
         Under `stop_at` it is per unit of cost.
         """

@@ -80,7 +80,7 @@ def unseen_truth_weight(config: EvalConfig, sample_size: int | None) -> float:
         return 1.0
     pool = config.scenario.task_with_pool.pool
     episodes = sample_size / len(pool)  # Each entry of a pool gets so many.
-    rare_mass = sum(task.problem.prior[_rare_truths(task, episodes)].sum() for task in pool)
+    rare_mass = sum(task.truth_prior[_rare_truths(task, episodes)].sum() for task in pool)
     return min(float(rare_mass) * episodes, 1.0)
 
 
@@ -88,9 +88,10 @@ def _rare_truths(task: Task, episodes: float) -> Int64Array:
     """Return the hypotheses that may be true in none of so many `episodes`, the rarest first."""
     if not task.hides_truth:
         return np.empty(0, np.int64)
-    prior = task.problem.prior
+    prior = task.truth_prior
     rarest_first = np.argsort(prior, kind="stable")
-    return rarest_first[prior[rarest_first] * episodes < _RARE_TRUTH_COUNT]
+    expected_counts = prior[rarest_first] * episodes
+    return rarest_first[(expected_counts > 0) & (expected_counts < _RARE_TRUTH_COUNT)]
 
 
 def _cost_under_a_rare_truth(config: EvalConfig, sample_size: int | None) -> float:
@@ -121,7 +122,7 @@ def _cost_under_a_rare_truth(config: EvalConfig, sample_size: int | None) -> flo
 
 @lru_cache(maxsize=8)
 def _slowest_rates(problem: Problem, truths: tuple[int, ...]) -> tuple[float, ...]:
-    """Return each truth's divergence per cost from its nearest alternate, under the best query.
+    """Return each truth's divergence per cost from the nearest other class, under the best query.
 
     The plain formula for a divergence is many times quicker than `theory.divergence`. It loses the
     digits of a tiny one, but the cost that follows from such a divergence is capped anyway.
@@ -130,9 +131,10 @@ def _slowest_rates(problem: Problem, truths: tuple[int, ...]) -> tuple[float, ..
         return ()
     table = problem.likelihoods
     logs = np.log(np.where(table > 0, table, 1.0)).transpose(1, 2, 0).copy()  # [U, Y, H]
+    class_of = problem.partition.class_of
     rates = []
     for truth in truths:
         mean_logs = np.einsum("uy,uyh->uh", table[truth] / problem.costs[:, None], logs)
         best_rates = (mean_logs[:, [truth]] - mean_logs).max(axis=0)
-        rates.append(max(np.delete(best_rates, truth).min(), 1e-100))
+        rates.append(max(best_rates[class_of != class_of[truth]].min(), 1e-100))
     return tuple(rates)

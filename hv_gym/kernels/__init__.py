@@ -13,5 +13,5 @@ Only this package indexes the packed tables of likelihoods. Other packages read 
 A "row" of a batch is one episode, as in Gymnasium, although it is a position on the last axis. A
 "column" is always a query's place in a `Table`.
 
-Shapes use H for hypotheses, U for queries, Y for outcomes and D for verdicts.
+Shapes use H for hypotheses, U for queries, Y for outcomes, C for classes and D for verdicts.
 """

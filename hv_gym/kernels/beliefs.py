@@ -15,8 +15,8 @@ from hv_gym.problems.problem import Problem
 
 NO_OUTCOME = -1  # A query was made or skipped, and gave no answer.
 UNASKED = -2  # A query can still be made.
+PADDING = -1e30  # The log weight of a hypothesis that a pool's smaller problem does not have.
 
-_PADDING = -1e30  # The log weight of a hypothesis that a pool's smaller problem does not have.
 _ZERO_WEIGHT = -1e300  # The log weight that leaves the target out of a sum over its alternates.
 
 
@@ -85,7 +85,7 @@ class Beliefs(Struct):
         """Make a batch with the prior of each of `problems`, padded to the largest of them."""
         most_hypotheses = max(len(problem.hypotheses) for problem in problems)
         most_queries = max(len(problem.queries) for problem in problems)
-        log_weights = np.full((most_hypotheses, len(problems)), _PADDING)
+        log_weights = np.full((most_hypotheses, len(problems)), PADDING)
         answers = np.full((most_queries, len(problems)), NO_OUTCOME, np.int32)
         for entry, problem in enumerate(problems):
             log_weights[: len(problem.hypotheses), entry] = np.log(problem.prior)
@@ -105,7 +105,7 @@ class Beliefs(Struct):
     @property
     def is_padding(self) -> BoolArray:
         """Which hypotheses only pad a pool's smaller problem, ``[H, n]``."""
-        return self.log_weights < _PADDING / 2
+        return self.log_weights < PADDING / 2
 
     def probabilities(self) -> Float64Array:
         """Return ρ, ``[H, n]``."""

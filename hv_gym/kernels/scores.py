@@ -18,7 +18,7 @@ _GROUP_SIZE = 128
 
 
 @dataclass(frozen=True)
-class _Pairs:
+class Pairs:
     """A problem's table, with a row for each pair of a query and one of its possible outcomes.
 
     Attributes:
@@ -37,7 +37,8 @@ class _Pairs:
 
 
 @lru_cache(maxsize=4)
-def _pairs_of(problem: Problem) -> _Pairs:
+def pairs_of(problem: Problem) -> Pairs:
+    """Return the problem's table as `Pairs`."""
     queries, outcomes = np.nonzero(problem.likelihoods[0])
     likelihoods = np.ascontiguousarray(problem.likelihoods[:, queries, outcomes].T)
     ratios = likelihoods.mean(axis=1, keepdims=True) / likelihoods
@@ -45,18 +46,18 @@ def _pairs_of(problem: Problem) -> _Pairs:
     first_pairs = np.flatnonzero(np.diff(queries, prepend=-1))
     divergences = np.add.reduceat(likelihoods * (ratios - 1 - log_ratios), first_pairs)
     largest = float(np.ptp(log_ratios, axis=1).max())
-    return _Pairs(queries.copy(), likelihoods, log_ratios, divergences.T.copy(), largest)
+    return Pairs(queries.copy(), likelihoods, log_ratios, divergences.T.copy(), largest)
 
 
 def expected_rewards(problem: Problem, beliefs: Beliefs) -> Float64Array:
     """Return r(ρ, u), as `model.reward` does."""
-    pairs = _pairs_of(problem)
+    pairs = pairs_of(problem)
     return _expected_rewards(pairs.queries, pairs.likelihoods, beliefs.targets, beliefs.alternates)
 
 
 def ejs_scores(problem: Problem, beliefs: Beliefs) -> Float64Array:
     """Return EJS(ρ, u), as `model.ejs` does, to 13 digits of each belief's best score."""
-    pairs = _pairs_of(problem)
+    pairs = pairs_of(problem)
     beliefs = beliefs.with_target(None)
     leaders = beliefs.targets
     belief = beliefs.probabilities()
@@ -86,7 +87,7 @@ def scaled_information(problem: Problem, beliefs: Beliefs) -> Float64Array:
 
     The division changes no ranking, and keeps the scores apart when the information vanishes.
     """
-    pairs = _pairs_of(problem)
+    pairs = pairs_of(problem)
     return _scaled_information(
         pairs.queries,
         pairs.likelihoods,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array
-from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, bayes_update, find_verdicts
+from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, Beliefs, bayes_update, find_verdicts
 from hv_gym.kernels.compilation import jit, jit_for_one_signature
 from hv_gym.kernels.state import EnvState
 from hv_gym.kernels.tables import NO_NEWS
@@ -56,13 +56,13 @@ def update_beliefs(state: EnvState) -> None:
 
 
 @jit_for_one_signature
-def stop_at_threshold(state: EnvState, threshold: float) -> None:
-    """End each episode in which a hypothesis is past `threshold`, or no query is left."""
+def stop_at_threshold(state: EnvState, beliefs: Beliefs, threshold: float) -> None:
+    """End each episode whose `beliefs` are past `threshold`, or in which no query is left."""
     verdicts = state.verdicts
     terminated = state.terminated
     queries_left = state.queries_left
     if threshold < np.inf:
-        find_verdicts(state.beliefs, threshold, verdicts)
+        find_verdicts(beliefs, threshold, verdicts)
     for i in range(len(verdicts)):
         terminated[i] = (verdicts[i] >= 0) | (queries_left[i] == 0)
 

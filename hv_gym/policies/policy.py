@@ -113,7 +113,7 @@ class BuiltPolicy(Policy):
         self.task = task
         self.belief_policy = spec(task)
         self.problem = task.problem
-        self.target = task.target
+        self.target = task.target_class
         self.horizon = task.horizon
         self._random = random
         self._warned_of_lost_state = False

@@ -13,6 +13,7 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.text import quote
 from hv_gym.policies.formulas.baselines import EJS, KLZ, OPE, Greedy, MutualInformation, Uniform
 from hv_gym.policies.formulas.chernoff import Chernoff
+from hv_gym.policies.formulas.class_formulas import EC2, class_information
 from hv_gym.policies.formulas.registered import RegisteredFormula
 from hv_gym.policies.formulas.tempered import Tempered
 from hv_gym.policies.planners.optimal import optimal_decision, optimal_verification
@@ -98,6 +99,8 @@ POLICIES = {
     "uniform": PolicySpec(Uniform, needs_target=False),
     "greedy": PolicySpec(Greedy, needs_target=True),
     "mutual-information": PolicySpec(MutualInformation, needs_target=False),
+    "class-information": PolicySpec(class_information, needs_target=False),
+    "ec2": PolicySpec(EC2, needs_target=False),
     "chernoff": PolicySpec(Chernoff, needs_target=False),
     "two-phase": PolicySpec(_two_phase, needs_target=False),
     "tempered": PolicySpec(Tempered, needs_target=True),

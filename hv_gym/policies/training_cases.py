@@ -41,10 +41,11 @@ def summary_of_model(model: object, task: Task) -> dict[str, Any] | None:
     cases = attached_cases(model)
     if cases is None:
         return None
-    is_played = np.isin(cases.truth, task.possible_truths)
+    truth = cases.problem.partition.first_members[cases.truth]  # A `World` holds it so.
+    is_played = np.isin(truth, task.possible_truths)
     if not is_played.any():
         return None
-    return summarise_cases(cases.truth[is_played], cases.answers[is_played])
+    return summarise_cases(truth[is_played], cases.answers[is_played])
 
 
 def notify_if_trained_on(

@@ -22,12 +22,13 @@ VERSION_OF_KEY = {
     "once": 2,
     "blank": 3,
     "missing": 3,
+    "classes": 3,
 }
 
 
 def to_document(fields: Mapping[str, Any]) -> dict[str, Any]:
     """Return the document for a problem's fields, in the oldest version that can hold them."""
-    if fields["blank"] is not None or fields["missing"]:
+    if fields["blank"] is not None or fields["missing"] or fields["classes"] is not None:
         version = 3
     elif (fields["costs"] != 1).any() or fields["once"].any():
         version = 2

@@ -28,8 +28,8 @@ def check_prior(prior: Any, hypotheses: Names) -> Float64Array:
     """Return the argument `prior` as a positive probability for each hypothesis, ``[H]``."""
     if prior is None:
         return np.full(len(hypotheses), 1 / len(hypotheses))
-    if _has_labels(prior):
-        prior = _values_in_order("prior", prior, hypotheses, default=None)
+    if has_labels(prior):
+        prior = values_in_order("prior", prior, hypotheses, default=None)
         lacking = [name for name, value in zip(hypotheses, prior, strict=True) if value is None]
         if lacking:
             raise InputError(f"prior has no probability for {listing(lacking)}")
@@ -53,8 +53,8 @@ def check_costs(costs: Any, queries: Names) -> Float64Array:
     """Return the argument `costs` as a positive, finite cost for each query, ``[U]``."""
     if costs is None:
         return np.ones(len(queries))
-    if _has_labels(costs):
-        costs = _values_in_order("costs", costs, queries, default=1.0)
+    if has_labels(costs):
+        costs = values_in_order("costs", costs, queries, default=1.0)
     elif getattr(costs, "ndim", 0) > 0:
         # An array's entries keep their NumPy type, which `_check_cost` needs to see.
         costs = list(costs) if isinstance(costs, np.ndarray) else costs.tolist()
@@ -73,7 +73,7 @@ def check_once(once: Any, queries: Names) -> BoolArray:
     if once is None or _is_bool(once):
         return np.full(len(queries), bool(once))
     if isinstance(once, Mapping):
-        flags = _values_in_order("once", once, queries, default=False)
+        flags = values_in_order("once", once, queries, default=False)
         for flag in flags:
             if not _is_bool(flag):
                 raise InputError(f"once must map queries to True or False, not to {quote(flag)}")
@@ -88,8 +88,8 @@ def check_once(once: Any, queries: Names) -> BoolArray:
         is_once = np.zeros(len(queries), bool)
         is_once[label_positions("once", entries, queries)] = True
         return is_once
-    if _has_labels(once):
-        entries = _values_in_order("once", once, queries, default=False)
+    if has_labels(once):
+        entries = values_in_order("once", once, queries, default=False)
     if len(entries) != len(queries):
         raise InputError(f"once has {len(entries)} flags for {len(queries)} queries")
     return np.array(entries)
@@ -157,7 +157,7 @@ def _check_cost(argument: str, cost: Any) -> float:
     return real_number(argument, cost, 0)
 
 
-def _values_in_order(argument: str, labelled: Any, names: Names, default: Any) -> list[Any]:
+def values_in_order(argument: str, labelled: Any, names: Names, default: Any) -> list[Any]:
     """Return the values of a dict or a Series in the order of `names`, with `default` in gaps."""
     values = labelled.values() if isinstance(labelled, Mapping) else labelled.to_numpy()
     positions = label_positions(argument, labelled.keys(), names)
@@ -167,7 +167,7 @@ def _values_in_order(argument: str, labelled: Any, names: Names, default: Any) -
     return ordered
 
 
-def _has_labels(values: Any) -> bool:
+def has_labels(values: Any) -> bool:
     """Return whether `values` is a dict or a pandas Series."""
     if isinstance(values, Mapping):
         return True

@@ -23,7 +23,9 @@ from hv_gym.base.storage import PathLike, as_path, errors_naming
 from hv_gym.base.text import listing, quote
 from hv_gym.problems import fit_notes
 from hv_gym.problems.binning_loss import notify_of_binning_loss
-from hv_gym.problems.catalogue import CATALOGUE, ProblemArguments, call_factory
+from hv_gym.problems.built_ins.parts import ProblemArguments
+from hv_gym.problems.catalogue import CATALOGUE, call_factory
+from hv_gym.problems.classes import Partition, check_classes
 from hv_gym.problems.documents import VERSION_OF_KEY, from_document, to_document
 from hv_gym.problems.labelled import check_costs, check_once, check_prior
 from hv_gym.problems.missing import check_blank_and_missing
@@ -51,7 +53,7 @@ class Problem:
     """A validated, immutable table ``p[h, u, y]`` with a prior, costs and names.
 
     There are H hypotheses, U queries, and at most Y outcomes of a query. Two problems are equal
-    if their tables, priors, costs, once-only queries and names are.
+    if their tables, priors, costs, once-only queries, classes and names are.
 
     Args:
         likelihoods: The probability of outcome y for query u under hypothesis h. Queries with
@@ -68,6 +70,9 @@ class Problem:
             name. The default is 1, also for a query that is not named.
         once: Whether asking a query again gives no news, as with one individual. It is True for
             all queries, or holds the names, indices or flags of the once-only queries.
+        classes: The name of each hypothesis's class, in order or by hypothesis, if you care which
+            class is true and not which member. Verdicts, `stop_at` and `target` then concern the
+            classes, which are numbered in order of first appearance.
         blank: The answer that a blank cell stands for when `Cases` reads rows for this problem.
         missing: The codes that `Cases` reads as missing values. `fit` sets this and `blank`.
         _fitted: Only `fit` and `replace` pass this. Otherwise the notes are taken for stored
@@ -82,6 +87,7 @@ class Problem:
         notes: The sentences on how the table was made.
         costs: The cost of each query, ``[U]``.
         once: Whether each query is once-only, ``[U]``.
+        classes: The name of each hypothesis's class, or None.
         blank: The answer that a blank cell stands for, or None if a blank is missing.
         missing: The codes for a missing value, as texts.
         fitted: Whether `fit` estimated the table from labelled rows.
@@ -112,6 +118,7 @@ class Problem:
     notes: tuple[str, ...]
     costs: Float64Array
     once: BoolArray
+    classes: Names | None = None
     blank: str | None = None
     missing: tuple[str, ...] = ()
     fitted: bool = False
@@ -128,6 +135,7 @@ class Problem:
         notes: Sequence[str] = (),
         costs: Any = None,
         once: Any = False,
+        classes: Any = None,
         blank: Any = None,
         missing: Any = (),
         _fitted: bool | None = None,
@@ -152,8 +160,10 @@ class Problem:
             costs=frozen(check_costs(costs, queries)),
             once=frozen(check_once(once, queries)),
         )
+        # A problem without the next three keeps their defaults, and the digest of release 1.1.0.
+        if classes is not None:
+            vars(self).update(classes=check_classes(classes, hypotheses))
         blank, missing = check_blank_and_missing(blank, missing)
-        # A problem without these two keeps the class's defaults, and the digest of release 1.1.0.
         if blank is not None or missing:
             vars(self).update(blank=blank, missing=missing)
         if _fitted is None:
@@ -161,9 +171,14 @@ class Problem:
         vars(self).update(fitted=_fitted)
 
     def replace(
-        self, *, prior: Any = _UNCHANGED, costs: Any = _UNCHANGED, once: Any = _UNCHANGED
+        self,
+        *,
+        prior: Any = _UNCHANGED,
+        costs: Any = _UNCHANGED,
+        once: Any = _UNCHANGED,
+        classes: Any = _UNCHANGED,
     ) -> Problem:
-        """Return a copy with another prior, other costs or other once-only queries.
+        """Return a copy with another prior, or other costs, once-only queries or classes.
 
         An argument replaces the old value whole, and None restores the default.
 
@@ -171,6 +186,7 @@ class Problem:
             prior: The new prior, as for `Problem`.
             costs: The new costs, as for `Problem`.
             once: The new once-only queries, as for `Problem`.
+            classes: The new classes, as for `Problem`.
 
         Returns:
             The new problem. If it was fitted, its notes describe the new values.
@@ -189,6 +205,8 @@ class Problem:
             arguments["costs"] = costs
         if once is not _UNCHANGED:
             arguments["once"] = check_once(once, self.queries)
+        if classes is not _UNCHANGED:
+            arguments["classes"] = classes
         if self.fitted:
             notes = fit_notes.with_note_on_repeats(self.notes, arguments["once"])
             if prior is None:
@@ -435,9 +453,10 @@ class Problem:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Return a digest of the table, the prior, `costs` and `once`, as 32 hexadecimal digits.
+        """Return a digest of the table, the prior, `costs`, `once` and how `classes` group.
 
-        The numbers count to about 12 significant digits, and the names do not count.
+        It has 32 hexadecimal digits. The numbers count to about 12 significant digits, and the
+        names do not count.
         """
         arrays = [self.likelihoods, self.prior]
         if (self.costs != 1).any() or self.once.any():
@@ -447,7 +466,14 @@ class Problem:
             bits = array.view(np.int64)
             rounded_bits = (bits + 2 ** (_BITS_ROUNDED_OFF - 1)) >> _BITS_ROUNDED_OFF
             digest.update(rounded_bits.astype("<i8").tobytes())
+        if self.partition.is_composite:
+            digest.update(b"classes" + self.partition.class_of.astype("<i8").tobytes())
         return digest.hexdigest()[:_FINGERPRINT_LENGTH]
+
+    @cached_property
+    def partition(self) -> Partition:
+        """Return the classes in the form that the package works with. It is not public."""
+        return Partition.from_names(self.hypotheses, self.classes)
 
     def _stored_fields(self) -> dict[str, Any]:
         """Return the fields that a file can hold. Each is also an argument of `Problem`."""
@@ -461,6 +487,7 @@ class Problem:
             and self.hypotheses == other.hypotheses
             and self.queries == other.queries
             and self.outcomes == other.outcomes
+            and self.classes == other.classes
             and np.array_equal(self.likelihoods, other.likelihoods)
             and np.array_equal(self.prior, other.prior)
             and np.array_equal(self.costs, other.costs)
@@ -472,10 +499,17 @@ class Problem:
 
     def __repr__(self) -> str:
         hypotheses, queries, outcomes = self.likelihoods.shape
-        return f"<Problem: {hypotheses} hypotheses, {queries} queries, up to {outcomes} outcomes>"
+        subject = f"{hypotheses} hypotheses"
+        if self.classes is not None:
+            subject += f" in {len(self.partition.names)} classes"
+        return f"<Problem: {subject}, {queries} queries, up to {outcomes} outcomes>"
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # It is immutable, so copies can share it.
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The partition is private and quick to make again, so no stored pickle should name it.
+        return {name: value for name, value in vars(self).items() if name != "partition"}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         """Restore a pickle of any release, and make its arrays read-only again."""

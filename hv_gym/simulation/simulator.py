@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from hv_gym.base.arrays import Int64Array
+from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.episodes import rewind_episodes
 from hv_gym.kernels.state import EnvState
 from hv_gym.kernels.step import make_queries, update_beliefs
@@ -94,6 +95,14 @@ class Simulator:
         `rows` must be a contiguous int64 array, as ``np.flatnonzero`` returns.
         """
         rewind_episodes(self.state, rows)
+
+    def class_beliefs(self) -> Beliefs:
+        """Return the agent's beliefs over the classes."""
+        return self.task.class_beliefs(self.state.beliefs, self.state.entries)
+
+    def true_classes(self) -> Int64Array:
+        """Return the true class of each episode."""
+        return self.task.classes_of(self.state.true_hypotheses, self.state.entries)
 
     def copy_rows(self, rows: Int64Array) -> "Simulator":
         """Return a simulator with a copy of some of the episodes."""

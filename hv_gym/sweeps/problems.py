@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import as_path
-from hv_gym.problems.names import typed_key
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.scenario import problem_and_target
 
@@ -43,7 +42,7 @@ def _load_problem(entry: Any, default_target: Any) -> SweepProblem:
         problem = Problem.load(name)
         if target_text is None:
             return SweepProblem(name, problem, default_target)
-        return SweepProblem(name, problem, typed_key(target_text, problem.hypotheses))
+        return SweepProblem(name, problem, problem.partition.typed_target(target_text))
 
     source, target = problem_and_target(entry, default_target)
     problem = Problem.load(source)

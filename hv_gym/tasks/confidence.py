@@ -18,11 +18,14 @@ from hv_gym.problems.problem import Problem
 from hv_gym.tasks.shaping import ShapingPotential
 from hv_gym.tasks.task import Task
 from hv_gym.tasks.world import World
+from hv_gym.theory.game import refuse_classes
 
 
 @dataclass(frozen=True, eq=False)
 class ConfidenceTask(Task):
     """A task whose rewards are gains in confidence, as the world's own table measures them."""
+
+    takes_classes = True
 
     @classmethod
     def from_checked_target(
@@ -32,11 +35,12 @@ class ConfidenceTask(Task):
         cls.refuse("loss", loss, 'charges for no verdict, unlike task="decision"')
         if stop_at is not None:
             stop_at = real_number("stop_at", stop_at, 1)
-        leader = int(np.argmax(problem.prior))
-        prior_odds = problem.prior[leader] / np.delete(problem.prior, leader).sum()
+        prior = problem.partition.probabilities(problem.prior)
+        leader = int(np.argmax(prior))
+        prior_odds = prior[leader] / np.delete(prior, leader).sum()
         if math.log(prior_odds) > stopping_threshold(stop_at):
             raise InputError(
-                f"the prior odds of {quote(problem.hypotheses[leader])} are already past "
+                f"the prior odds of {quote(problem.partition.names[leader])} are already past "
                 f"stop_at={stop_at:g}, so no query would be made"
             )
         return cls(problem, target, horizon, stop_at)
@@ -46,11 +50,16 @@ class ConfidenceTask(Task):
         return {"target": self.target or 0, "stop_at": self.stop_at}
 
     def reward_names(self, world: World) -> tuple[str, ...]:
+        if self.has_classes:
+            return ("time",)
         if self.stop_at is None:
             return ("expected", "realized", "shaped", "time")
         return ("time", "expected", "realized", "shaped")
 
     def choose_reward(self, reward: str | None, world: World) -> str:
+        if self.stop_at is None or reward not in (None, "time"):
+            for task in self.pool:
+                refuse_classes(task.problem, "a reward that is a gain in confidence")
         reward = super().choose_reward(reward, world)
         if not world.has_table and reward != "time":
             notify(
@@ -66,17 +75,18 @@ class ConfidenceTask(Task):
 
     @cached_property
     def threshold(self) -> float:
-        """The confidence past which a hypothesis wins."""
+        """The confidence past which a class wins."""
         return stopping_threshold(self.stop_at)
 
     def forced_verdicts(self, beliefs: Beliefs, steps: Int64Array) -> Float64Array:
-        hypotheses = np.arange(len(beliefs.log_weights))
-        return 1.0 * (hypotheses[:, None] == beliefs.verdicts(self.threshold))
+        verdicts = self.class_beliefs(beliefs).verdicts(self.threshold)
+        return 1.0 * (np.arange(self.class_count)[:, None] == verdicts)
 
     def end_episodes(self, state: EnvState) -> None:
         queries_can_run_out = len(state.beliefs.answers) > 0
         if self.stop_at is not None or queries_can_run_out:
-            stop_at_threshold(state, self.threshold)
+            beliefs = self.class_beliefs(state.beliefs, state.entries)
+            stop_at_threshold(state, beliefs, self.threshold)
 
     @property
     def metric(self) -> str:

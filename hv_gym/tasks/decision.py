@@ -8,13 +8,14 @@ from typing import Any, Self
 import numpy as np
 
 from hv_gym.base.arrays import Float32Array, Float64Array, Int64Array
+from hv_gym.base.errors import InputError
 from hv_gym.kernels import decisions
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import keep_best
 from hv_gym.kernels.products import weighted_sums
 from hv_gym.kernels.state import AgentState, EnvState
 from hv_gym.problems.problem import Problem
-from hv_gym.tasks.losses import loss_matrix, stacked_losses
+from hv_gym.tasks.losses import loss_matrix, stacked_losses, wrong_class_loss
 from hv_gym.tasks.task import Task
 from hv_gym.tasks.world import World
 
@@ -31,6 +32,7 @@ class Decision(Task):
 
     name = "decision"
     ends_at_horizon = True
+    takes_classes = True
 
     @classmethod
     def from_arguments(
@@ -38,13 +40,14 @@ class Decision(Task):
     ) -> Self:
         cls.refuse_target(problem, target)
         cls.refuse("stop_at", stop_at, "ends when the agent declares a verdict")
-        matrix, verdicts = loss_matrix(DEFAULT_LOSS if loss is None else loss, problem.hypotheses)
+        matrix, verdicts = loss_matrix(DEFAULT_LOSS if loss is None else loss, problem.partition)
         return cls(problem, horizon=horizon, verdicts=verdicts, loss=matrix)
 
     @property
     def arguments(self) -> dict[str, Any]:
         largest = float(self.loss.max())
-        if largest > 0 and np.array_equal(self.loss, largest * (1 - np.eye(len(self.loss)))):
+        partition = self.problem.partition
+        if largest > 0 and np.array_equal(self.loss, wrong_class_loss(largest, partition)):
             return {"loss": largest, "horizon": self.horizon}
         return {"loss": self.loss.tolist(), "horizon": self.horizon}
 
@@ -53,6 +56,15 @@ class Decision(Task):
         loss_bytes = (self.loss + 0.0).astype("<f8").tobytes()  # Adding 0 turns -0.0 into 0.0.
         digest = hashlib.sha256(loss_bytes).hexdigest()[:32]
         return super().identity | {"loss": digest, "horizon": self.horizon}
+
+    def check_world(self, world: World) -> None:
+        partition = self.problem.partition
+        loss_of_first_members = self.loss[partition.first_members[partition.class_of]]
+        if not world.has_table and not np.array_equal(self.loss, loss_of_first_members):
+            raise InputError(
+                "a recorded case has a class and no hypothesis, so the loss must be the same for "
+                "all the members of a class"
+            )
 
     def reward_names(self, world: World) -> tuple[str, ...]:
         if world.is_agent_model:

@@ -16,19 +16,20 @@ from hv_gym.base.cells import cell_text, folded
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import as_path, check_cells, errors_naming
 from hv_gym.base.text import listing, quote
+from hv_gym.problems.classes import Partition
 from hv_gym.problems.labelled import label_positions
 from hv_gym.problems.names import Names, name_positions
 
 _LARGEST_LOSS = 1e100  # It leaves room for the squares in a standard error.
 
 
-def loss_matrix(loss: Any, hypotheses: Names) -> tuple[Float64Array, Names]:
+def loss_matrix(loss: Any, partition: Partition) -> tuple[Float64Array, Names]:
     """Return the user's loss as a matrix, with the names of its verdicts.
 
     Args:
-        loss: The price of any wrong verdict, or a matrix with a row for each hypothesis and a
-            column for each verdict. The matrix may be lists, an array, a DataFrame or a file.
-        hypotheses: The names of the problem's hypotheses.
+        loss: The price of any wrong class, or a matrix with a column for each verdict and a row
+            for each hypothesis or each class. It may be lists, an array, a DataFrame or a file.
+        partition: The problem's hypotheses and classes.
 
     Returns:
         The matrix ``[H, verdicts]`` with its rows in the problem's order, and the verdicts' names.
@@ -38,7 +39,8 @@ def loss_matrix(loss: Any, hypotheses: Names) -> tuple[Float64Array, Names]:
             or leaves the order of its rows in doubt.
 
     Example:
-        >>> matrix, verdicts = loss_matrix([[0, 10, 1], [50, 0, 1]], ("well", "ill"))
+        >>> partition = Partition.from_names(("well", "ill"), None)
+        >>> matrix, verdicts = loss_matrix([[0, 10, 1], [50, 0, 1]], partition)
         >>> verdicts
         ('well', 'ill', 'verdict 2')
     """
@@ -48,18 +50,23 @@ def loss_matrix(loss: Any, hypotheses: Names) -> tuple[Float64Array, Names]:
         path = as_path("loss", loss)
         row_labels, column_labels, values = read_matrix(path)
         with errors_naming(path):
-            return _from_rows(values.tolist(), row_labels, column_labels, hypotheses)
+            return _from_rows(values.tolist(), row_labels, column_labels, partition)
     if hasattr(loss, "columns"):  # It is a DataFrame.
         column_labels = None if _is_default_index(loss.columns) else loss.columns
-        return _from_rows(loss.to_numpy().tolist(), loss.index, column_labels, hypotheses)
+        return _from_rows(loss.to_numpy().tolist(), loss.index, column_labels, partition)
     if _is_sequence(loss):
-        return _from_rows(loss, None, None, hypotheses)
+        return _from_rows(loss, None, None, partition)
 
-    check_cells(len(hypotheses) ** 2, "the loss")
+    check_cells(len(partition.hypotheses) * len(partition.names), "the loss")
     if hasattr(loss, "item"):  # It is a NumPy scalar, or an array without axes.
         loss = loss.item()
     price = real_number("loss", loss, 0, _LARGEST_LOSS)
-    return price * (1 - np.eye(len(hypotheses))), hypotheses
+    return wrong_class_loss(price, partition), partition.names
+
+
+def wrong_class_loss(price: float, partition: Partition) -> Float64Array:
+    """Return the loss ``[H, C]`` whose verdicts are the classes, with one `price` for an error."""
+    return price * (partition.class_of[:, None] != np.arange(len(partition.names)))
 
 
 def stacked_losses(losses: Sequence[Float64Array]) -> Float64Array:
@@ -78,39 +85,72 @@ def stacked_losses(losses: Sequence[Float64Array]) -> Float64Array:
 
 
 def _from_rows(
-    rows: Any, row_labels: Any, column_labels: Any, hypotheses: Names
+    rows: Any, row_labels: Any, column_labels: Any, partition: Partition
 ) -> tuple[Float64Array, Names]:
     """Return the matrix and the verdicts' names. Either kind of label may be None."""
-    matrix = _check_rows(rows, row_labels, hypotheses)
-    if column_labels is None:
-        return matrix, _default_verdict_names(matrix, hypotheses)
-
-    verdicts = [str(label) for label in column_labels]
-    if len(set(verdicts)) < len(verdicts):
+    _check_row_count(rows, partition)
+    verdicts = None if column_labels is None else [str(label) for label in column_labels]
+    if verdicts is not None and len(set(verdicts)) < len(verdicts):
         raise InputError(f"the verdicts of loss need distinct names, not {listing(verdicts)}")
-    if not _labels_name_hypotheses(row_labels, hypotheses):
-        matrix = _order_unnamed_rows(matrix, verdicts, hypotheses)
-    if not set(hypotheses) <= set(verdicts):
-        return matrix, tuple(verdicts)
-    # Verdict h becomes hypothesis h, as it is when the loss is a number. Other verdicts follow.
-    order = [verdicts.index(hypothesis) for hypothesis in hypotheses]
-    order += [d for d in range(len(verdicts)) if d not in order]
-    return np.ascontiguousarray(matrix[:, order]), tuple(verdicts[d] for d in order)
 
-
-def _check_rows(rows: Any, row_labels: Any, hypotheses: Names) -> Float64Array:
-    """Return the rows as a matrix of finite numbers, each row where its label puts it."""
-    if len(rows) != len(hypotheses) or not all(_is_sequence(row) and len(row) for row in rows):
-        raise InputError(
-            f"loss needs a row for each of the {len(hypotheses)} hypotheses, with a number for "
-            "each verdict"
-        )
-    if row_labels is None:
-        positions = list(range(len(hypotheses)))
+    rows_are_classes = _rows_are_classes(rows, row_labels, verdicts, partition)
+    if rows_are_classes:
+        row_names = partition.names
+        matrix = _check_rows(rows, row_labels, row_names, "class")
     else:
-        positions = label_positions("loss", row_labels, hypotheses)
+        row_names = partition.hypotheses
+        matrix = _check_rows(rows, row_labels, row_names, "hypothesis")
+    if verdicts is not None and not _labels_are_names(row_labels, row_names):
+        matrix = _order_unnamed_rows(matrix, verdicts, row_names)
+    if rows_are_classes:
+        matrix = matrix[partition.class_of]
+
+    if verdicts is None:
+        return matrix, _default_verdict_names(matrix, partition)
+    # Verdict c becomes class c, as it is when the loss is a number. Other verdicts follow.
+    for names in (partition.names, partition.hypotheses):
+        if set(names) <= set(verdicts):
+            order = [verdicts.index(name) for name in names]
+            order += [d for d in range(len(verdicts)) if d not in order]
+            return np.ascontiguousarray(matrix[:, order]), tuple(verdicts[d] for d in order)
+    return matrix, tuple(verdicts)
+
+
+def _check_row_count(rows: Any, partition: Partition) -> None:
+    """Refuse anything but a row of numbers for each hypothesis, or for each class."""
+    has_right_count = len(rows) in (len(partition.hypotheses), len(partition.names))
+    if has_right_count and all(_is_sequence(row) and len(row) for row in rows):
+        return
+    subject = f"each of the {len(partition.hypotheses)} hypotheses"
+    if partition.is_composite:
+        subject += f" or each of the {len(partition.names)} classes"
+    raise InputError(f"loss needs a row for {subject}, with a number for each verdict")
+
+
+def _rows_are_classes(
+    rows: Any, row_labels: Any, verdicts: list[str] | None, partition: Partition
+) -> bool:
+    """Return whether the rows stand for the classes, and not for the hypotheses."""
+    if partition.is_composite:
+        return len(rows) == len(partition.names)
+    if partition.names == partition.hypotheses:
+        return False
+    # Each class is one hypothesis under another name, so only the labels can tell.
+    if _labels_are_names(row_labels, partition.names):
+        return True
+    if _labels_are_names(row_labels, partition.hypotheses) or verdicts is None:
+        return False
+    return _columns_named_after(partition.names, verdicts) is not None
+
+
+def _check_rows(rows: Any, row_labels: Any, row_names: Names, noun: str) -> Float64Array:
+    """Return the rows as a matrix of finite numbers, each row where its label puts it."""
+    if row_labels is None:
+        positions = list(range(len(row_names)))
+    else:
+        positions = label_positions("loss", row_labels, row_names)
     verdict_count = len(rows[0])
-    matrix = np.empty((len(hypotheses), verdict_count))
+    matrix = np.empty((len(row_names), verdict_count))
     for h, row in zip(positions, rows, strict=True):
         if hasattr(row, "keys"):
             raise InputError(f"loss[{h}] has labels of its own; give a DataFrame or plain lists")
@@ -119,61 +159,63 @@ def _check_rows(rows: Any, row_labels: Any, hypotheses: Names) -> Float64Array:
         for d, value in enumerate(row):
             if not _is_valid_loss(value):
                 raise InputError(
-                    f"loss[{h}, {d}] (hypothesis {quote(hypotheses[h])}) is {quote(value)}, not a "
+                    f"loss[{h}, {d}] ({noun} {quote(row_names[h])}) is {quote(value)}, not a "
                     f"finite number of at most {_LARGEST_LOSS:g}"
                 )
             matrix[h, d] = value
     return matrix
 
 
-def _default_verdict_names(matrix: Float64Array, hypotheses: Names) -> Names:
+def _default_verdict_names(matrix: Float64Array, partition: Partition) -> Names:
     """Return names for columns that have none.
 
-    The first columns are named after the hypotheses if verdict h is the best one under every
-    hypothesis h. All other columns are numbered.
+    The first columns are named after the classes if verdict c is the best one in every class c, or
+    likewise after the hypotheses. All other columns are numbered.
     """
     names = [f"verdict {d}" for d in range(matrix.shape[1])]
     best_verdicts = matrix.argmin(axis=1)
-    if np.array_equal(best_verdicts, np.arange(len(hypotheses))):
-        names[: len(hypotheses)] = hypotheses
+    if np.array_equal(best_verdicts, partition.class_of):
+        names[: len(partition.names)] = partition.names
+    elif np.array_equal(best_verdicts, np.arange(len(matrix))):
+        names[: len(matrix)] = partition.hypotheses
     return tuple(names)
 
 
-def _labels_name_hypotheses(row_labels: Any, hypotheses: Names) -> bool:
-    """Return whether the rows' labels are names. A DataFrame's default index holds none."""
+def _labels_are_names(row_labels: Any, names: Names) -> bool:
+    """Return whether the rows' labels are among `names`. A DataFrame's default index holds none."""
     if row_labels is None or _is_default_index(row_labels):
         return False
-    return -1 not in name_positions([cell_text(label) for label in row_labels], hypotheses)
+    return -1 not in name_positions([cell_text(label) for label in row_labels], names)
 
 
 def _order_unnamed_rows(
-    matrix: Float64Array, verdicts: list[str], hypotheses: Names
+    matrix: Float64Array, verdicts: list[str], row_names: Names
 ) -> Float64Array:
     """Return a loss whose rows have no names, with its rows in the problem's order.
 
-    If the columns name the hypotheses, the rows may follow the columns' order instead. The order
+    If the columns have the `row_names`, the rows may follow the columns' order instead. The order
     that was meant is the one in which each right verdict loses the least.
     """
-    right_verdicts = _columns_of_hypotheses(verdicts, hypotheses)
+    right_verdicts = _columns_named_after(row_names, verdicts)
     if right_verdicts is None:
         return matrix
-    hypotheses_by_column = np.argsort(right_verdicts)
-    reordered = matrix[np.argsort(hypotheses_by_column)]
+    rows_by_column = np.argsort(right_verdicts)
+    reordered = matrix[np.argsort(rows_by_column)]
     fits_problem_order = _diagonal_is_best(matrix[:, right_verdicts])
     if np.array_equal(matrix, reordered):
         if not fits_problem_order:
             notify(
-                f"the rows of loss have no names and were read as {listing(hypotheses)}, although "
+                f"the rows of loss have no names and were read as {listing(row_names)}, although "
                 "a right verdict then loses more than a wrong one; name the rows to confirm it"
             )
         return matrix
 
     fits_column_order = _diagonal_is_best(reordered[:, right_verdicts])
-    column_order = [hypotheses[h] for h in hypotheses_by_column]
+    column_order = [row_names[row] for row in rows_by_column]
     if fits_problem_order == fits_column_order:
         raise InputError(
             "the rows of loss have no names, so their order is ambiguous: it could be the "
-            f"problem's, {listing(hypotheses)}, or the columns', {listing(column_order)}; name the "
+            f"problem's, {listing(row_names)}, or the columns', {listing(column_order)}; name the "
             "rows"
         )
     if fits_problem_order:
@@ -186,13 +228,13 @@ def _order_unnamed_rows(
     return reordered
 
 
-def _columns_of_hypotheses(verdicts: list[str], hypotheses: Names) -> list[int] | None:
-    """Return the column that is named after each hypothesis, or None unless each has its own."""
-    columns = name_positions(hypotheses, tuple(verdicts))
+def _columns_named_after(row_names: Names, verdicts: list[str]) -> list[int] | None:
+    """Return the column that is named after each row, or None unless each has its own."""
+    columns = name_positions(row_names, tuple(verdicts))
     if -1 in columns:
-        folded_hypotheses = [folded(hypothesis) for hypothesis in hypotheses]
+        folded_names = [folded(name) for name in row_names]
         folded_verdicts = tuple(folded(verdict) for verdict in verdicts)
-        columns = name_positions(folded_hypotheses, folded_verdicts)
+        columns = name_positions(folded_names, folded_verdicts)
     if -1 in columns or len(set(columns)) < len(columns):
         return None
     return columns

@@ -10,11 +10,11 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from hv_gym.base.arguments import whole_number
-from hv_gym.base.arrays import BoolArray
+from hv_gym.base.arrays import BoolArray, Int64Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
 from hv_gym.kernels.beliefs import Beliefs
-from hv_gym.kernels.state import AgentState, EnvParams
+from hv_gym.kernels.state import AgentState, EnvParams, EnvState
 from hv_gym.kernels.tables import stack_problems
 from hv_gym.problems.names import Names
 from hv_gym.problems.problem import Problem, ProblemLike
@@ -67,6 +67,7 @@ class Scenario:
             raise InputError("a world belongs to one problem, so a pool takes none")
         only_task = scenario.task
         checked_world = make_world(world, only_task.problem, only_task.possible_truths)
+        only_task.check_world(checked_world)
         return replace(scenario, world=checked_world)
 
     def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
@@ -118,6 +119,20 @@ class Scenario:
     def needs_mask(self) -> bool:
         """Whether some action can be unavailable, also because a recorded case lacks a cell."""
         return self.observations_show_mask or bool((self.world.case_answers < 0).any())
+
+    def revealed_truths(self, state: EnvState) -> dict[str, Int64Array]:
+        """Return each episode's ``true_hypothesis``, and its ``true_class`` if there are classes.
+
+        A recorded case has a class alone, so its hypothesis is then -1.
+        """
+        task = self.task_with_pool
+        hypotheses = state.true_hypotheses
+        if not task.has_classes:
+            return {"true_hypothesis": hypotheses}
+        classes = task.classes_of(hypotheses, state.entries)
+        if not self.world.has_table:
+            hypotheses = np.full(len(state), -1)
+        return {"true_hypothesis": hypotheses, "true_class": classes}
 
     def action_masks(self, seen: AgentState) -> BoolArray:
         """Return the actions that each episode can take, ``[n, actions]``."""
@@ -177,7 +192,11 @@ def make_task(
 ) -> Task:
     """Return the task that a user's arguments describe, on one problem."""
     horizon = DEFAULT_HORIZON if horizon is None else whole_number("horizon", horizon, 1, NO_LIMIT)
-    return task_class(task).from_arguments(Problem.load(problem), target, horizon, stop_at, loss)
+    task_type = task_class(task)
+    problem = Problem.load(problem)
+    if problem.partition.is_composite and not task_type.takes_classes:
+        raise InputError(f"the {task} task takes no classes; use problem.replace(classes=None)")
+    return task_type.from_arguments(problem, target, horizon, stop_at, loss)
 
 
 def problem_and_target(entry: Any, default_target: int | str) -> tuple[Any, int | str]:
@@ -200,4 +219,9 @@ def _pool_tasks(
             tasks.append(make_task(problem, target, task, **options))
         except InputError as error:
             raise InputError(f"problem[{index}]: {error}") from None
+    if len({entry_task.hides_truth for entry_task in tasks}) > 1:
+        raise InputError(
+            f"a pool for {task} cannot mix problems with and without classes, since their "
+            "observations differ"
+        )
     return tuple(tasks)

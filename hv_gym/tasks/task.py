@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,14 +14,16 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import draw_actions, tie_break_draws
+from hv_gym.kernels.classes import class_log_weights
 from hv_gym.kernels.episodes import draw_from_priors
 from hv_gym.kernels.state import AgentState, EnvState
-from hv_gym.problems.names import Names, index_of
+from hv_gym.problems.names import Names
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.world import World
 
 DEFAULT_HORIZON = 100
+CLASS_BASELINES = ("class-information", "ec2", "mutual-information")
 NO_LIMIT = int(np.iinfo(np.int64).max)
 
 
@@ -37,11 +39,13 @@ class Task(ABC):
 
     Attributes:
         name: What users pass as ``task=``.
-        baselines: The policies that `compare` and `sweep` run by default.
+        baselines: The policies that `compare` and `sweep` run on a problem without classes.
         hides_truth: Whether the agent must find the true hypothesis. If so, the last info of an
             episode reveals it.
         ends_at_horizon: Set it if `forced_verdicts` gives a verdict whenever ``steps >= horizon``.
             Episodes then need no time limit. It does not end an episode by itself.
+        takes_classes: Set it if the verdicts are the classes of a problem that has classes, which
+            `class_beliefs` helps with. Otherwise such a problem is refused.
         problem: What the agent believes.
         target: The hypothesis whose confidence is tracked. With None it is the leader.
         horizon: The steps that a policy plans for.
@@ -60,6 +64,7 @@ class Task(ABC):
     baselines: ClassVar[tuple[str, ...]] = ("mutual-information", "ejs", "chernoff")
     hides_truth: ClassVar[bool] = True
     ends_at_horizon: ClassVar[bool] = False
+    takes_classes: ClassVar[bool] = False
 
     problem: Problem
     target: int | None = None
@@ -76,7 +81,7 @@ class Task(ABC):
     @classmethod
     def from_arguments(
         cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any
-    ) -> Self:
+    ) -> "Task":
         """Make the task from a user's arguments, and refuse those that it has no use for.
 
         Every task is offered these same arguments, and cannot add others.
@@ -101,10 +106,66 @@ class Task(ABC):
     def refuse_target(cls, problem: Problem, target: int | str) -> None:
         """Raise an error if a user gave a target. The default, 0, stands for none."""
         reason = "draws the true hypothesis"
-        if index_of("target", target, problem.hypotheses) != 0:
+        if 0 not in problem.partition.hypotheses_of_target(target):
             cls.refuse("target", target, reason)
         if isinstance(target, str):
             notify(f"the {cls.name} task {reason}, so the target {quote(target)} was not used")
+
+    def check_world(self, world: World) -> None:  # noqa: B027
+        """Raise an error if the task cannot be scored in `world`."""
+
+    # The classes.
+
+    @cached_property
+    def has_classes(self) -> bool:
+        """Whether several hypotheses share a class, in the problem or in any entry of the pool."""
+        return any(task.problem.partition.is_composite for task in self._entries)
+
+    @property
+    def target_class(self) -> int | None:
+        """The class whose confidence is tracked, or None if that is the leading class."""
+        return self.target
+
+    def class_beliefs(self, beliefs: Beliefs, entries: Int64Array | None = None) -> Beliefs:
+        """Return the beliefs over the classes, which are `beliefs` if there are no classes.
+
+        In a pool, `entries` says which problem each belief is about.
+        """
+        if not self.has_classes:
+            return beliefs
+        if entries is None:
+            entries = np.zeros(len(beliefs), np.int64)
+        log_weights = class_log_weights(
+            beliefs.log_weights, self._class_of, entries, self.class_count
+        )
+        targets = None if self.target_class is None else self._target_classes[entries]
+        return Beliefs.from_log_weights(log_weights, targets)
+
+    def classes_of(self, hypotheses: Int64Array, entries: Int64Array) -> Int64Array:
+        """Return the class of each of `hypotheses`, in its entry of the pool."""
+        return self._class_of[hypotheses, entries]
+
+    @cached_property
+    def class_count(self) -> int:
+        """The number of classes. In a pool it is the largest number."""
+        return max(len(task.problem.partition.names) for task in self._entries)
+
+    @cached_property
+    def _class_of(self) -> Int64Array:
+        """The class of each hypothesis in each entry, ``[H, entries]``. Padding is in class 0."""
+        columns = [task.problem.partition.class_of for task in self._entries]
+        class_of = np.zeros((max(map(len, columns)), len(columns)), np.int64)
+        for entry, column in enumerate(columns):
+            class_of[: len(column), entry] = column
+        return class_of
+
+    @cached_property
+    def _target_classes(self) -> Int64Array:
+        return np.array([task.target_class for task in self._entries])
+
+    @property
+    def _entries(self) -> tuple["Task", ...]:
+        return self.pool or (self,)
 
     # The truth.
 
@@ -112,6 +173,15 @@ class Task(ABC):
     def possible_truths(self) -> tuple[int, ...]:
         """The hypotheses that can be true in an episode."""
         return tuple(range(len(self.problem.hypotheses)))
+
+    @property
+    def truth_prior(self) -> Float64Array:
+        """The probability that each hypothesis is true: the prior, within `possible_truths`."""
+        prior = self.problem.prior
+        if len(self.possible_truths) == len(prior):
+            return prior
+        weights = prior * np.isin(np.arange(len(prior)), self.possible_truths)
+        return weights / weights.sum()
 
     def draw_true_hypotheses(self, entries: Int64Array, random: np.random.Generator) -> Int64Array:
         """Return the truth of new episodes that play the given `entries` of the pool."""
@@ -123,10 +193,11 @@ class Task(ABC):
 
     @cached_property
     def _cumulative_priors(self) -> Float64Array:
-        priors = [task.problem.prior for task in self.pool]
+        priors = [task.truth_prior for task in self.pool]
         cumulative = np.full((max(map(len, priors)) - 1, len(priors)), np.inf)
         for entry, prior in enumerate(priors):
-            cumulative[: len(prior) - 1, entry] = np.cumsum(prior[:-1])
+            last_possible = np.flatnonzero(prior)[-1]
+            cumulative[:last_possible, entry] = np.cumsum(prior[:last_possible])
         return cumulative
 
     # The rewards.
@@ -159,14 +230,15 @@ class Task(ABC):
     def forced_verdicts(self, beliefs: Beliefs, steps: Int64Array) -> Float64Array:
         """Return 1 for each verdict that ends an episode with this belief after so many steps.
 
-        The result is ``[verdicts, n]``, and the verdicts are the hypotheses unless the task names
-        others. An episode with only zeros goes on. Among several ones, a verdict is drawn evenly.
+        The result is ``[verdicts, n]``, and the verdicts are the classes unless the task names
+        others. A problem without classes has a class for each hypothesis. An episode with only
+        zeros goes on. Among several ones, a verdict is drawn evenly.
         """
 
     def checked_forced_verdicts(self, beliefs: Beliefs, steps: Int64Array) -> Float64Array:
         """Return `forced_verdicts`, after checking for the slips that a new task is prone to."""
         forced = np.ascontiguousarray(self.forced_verdicts(beliefs, steps), np.float64)
-        shape = (len(self.verdicts) or len(beliefs.log_weights), len(beliefs))
+        shape = (len(self.verdicts) or self.class_count, len(beliefs))
         if forced.shape != shape:
             raise ValueError(
                 f"forced_verdicts must return [verdicts, episodes] = {shape}, not {forced.shape}"
@@ -176,7 +248,7 @@ class Task(ABC):
                 f"the {self.name} task sets ends_at_horizon, but forced_verdicts gave no verdict "
                 "at the horizon"
             )
-        if not self.verdicts and forced[beliefs.is_padding].any():
+        if not (self.verdicts or self.has_classes) and forced[beliefs.is_padding].any():
             raise ValueError("forced_verdicts chose a hypothesis that is only a pool's padding")
         return forced
 
@@ -213,10 +285,9 @@ class Task(ABC):
     def judge_verdicts(self, verdicts: Int64Array) -> tuple[Float64Array, Float64Array]:
         """Return the loss of each verdict under each truth, and 1 for each error, both ``[H, n]``.
 
-        By default a verdict loses nothing, and is an error unless it names the true hypothesis.
+        By default a verdict loses nothing, and is an error unless it names the true class.
         """
-        hypotheses = np.arange(len(self.problem.hypotheses))
-        errors = 1.0 * (hypotheses[:, None] != verdicts)
+        errors = 1.0 * (self.problem.partition.class_of[:, None] != verdicts)
         return np.zeros_like(errors), errors
 
     # What policies and observations need to know.
@@ -225,6 +296,11 @@ class Task(ABC):
     def objective(self) -> Objective:
         """What a policy that chooses queries is built for."""
         return Objective(self.problem, self.target, self.counts_costs, self.horizon)
+
+    @property
+    def default_policies(self) -> tuple[str, ...]:
+        """The `baselines`, or for a problem with classes the formulas that suit it."""
+        return CLASS_BASELINES if self.has_classes else self.baselines
 
     @property
     def actions(self) -> Names:
@@ -255,13 +331,16 @@ class Task(ABC):
     @property
     def identity(self) -> dict[str, Any]:
         """What a trained agent is tied to, as JSON values."""
-        return {"problem": self.problem.fingerprint, "task": self.name, "target": self.target}
+        return {"problem": self.problem.fingerprint, "task": self.name, "target": self.target_class}
 
     def mismatch(self, identity: Mapping[str, Any]) -> str | None:
         """Describe what an agent with `identity` was made for, or return None if it fits."""
         if identity.get("problem") != self.problem.fingerprint:
-            return "another problem: the likelihoods, prior, costs or once-only queries differ"
-        if identity.get("task") != self.name or identity.get("target") != self.target:
+            return (
+                "another problem: the likelihoods, prior, costs, once-only queries or classes "
+                "differ"
+            )
+        if identity.get("task") != self.name or identity.get("target") != self.target_class:
             return f"{self._describe(identity.get('task'), identity.get('target'))}, not for {self}"
         for key, value in self.identity.items():
             if identity.get(key) != value:
@@ -269,10 +348,10 @@ class Task(ABC):
         return None
 
     def __str__(self) -> str:
-        return self._describe(self.name, self.target)
+        return self._describe(self.name, self.target_class)
 
     def _describe(self, name: object, target: Any) -> str:
         if target is None:
             return f"the {name} task"
-        hypotheses = self.problem.hypotheses
-        return f"target {quote(hypotheses[target] if target in range(len(hypotheses)) else target)}"
+        names = self.problem.partition.names
+        return f"target {quote(names[target] if target in range(len(names)) else target)}"

@@ -1,8 +1,8 @@
 """The paper's task: raise the confidence in a target hypothesis, which is true."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.rewards import write_expected_reward
 from hv_gym.kernels.state import EnvState
-from hv_gym.problems.names import index_of
 from hv_gym.problems.problem import Problem
+from hv_gym.tasks.class_verification import ClassVerification
 from hv_gym.tasks.confidence import ConfidenceTask
 from hv_gym.tasks.shaping import shaped_reward
 from hv_gym.tasks.world import World
@@ -30,13 +30,16 @@ class Verification(ConfidenceTask):
     @classmethod
     def from_arguments(
         cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any
-    ) -> Self:
-        index = index_of("target", target, problem.hypotheses)
-        return cls.from_checked_target(problem, index, horizon, stop_at, loss)
+    ) -> ConfidenceTask:
+        truths = problem.partition.hypotheses_of_target(target)
+        if problem.partition.is_composite:
+            task = ClassVerification.from_checked_target(problem, None, horizon, stop_at, loss)
+            return replace(task, truths=truths)
+        return cls.from_checked_target(problem, truths[0], horizon, stop_at, loss)
 
     @property
     def target_name(self) -> str:
-        return self.problem.hypotheses[self.target]
+        return self.problem.partition.names[self.target]
 
     @property
     def possible_truths(self) -> tuple[int, ...]:

@@ -24,7 +24,8 @@ class World:
 
     Attributes:
         other_problem: The problem whose table and prior are true, if it is not the agent's.
-        case_truths: The true hypothesis of each recorded case, if outcomes come from cases.
+        case_truths: The true hypothesis of each recorded case, if outcomes come from cases. Where
+            the problem has classes, the first member of the case's class stands for that class.
         case_answers: Each case's outcome for each query, ``[cases, U]``, or -1 if it is missing.
     """
 
@@ -69,7 +70,7 @@ def make_world(given: Any, problem: Problem, possible_truths: Sequence[int]) -> 
 
 
 def _world_of_cases(cases: "Cases", problem: Problem, possible_truths: Sequence[int]) -> World:
-    for names in ("hypotheses", "queries", "outcomes"):
+    for names in ("hypotheses", "classes", "queries", "outcomes"):
         if getattr(cases.problem, names) != getattr(problem, names):
             raise InputError(
                 f"the cases were read for a problem with other {names}; make them anew with "
@@ -82,15 +83,17 @@ def _world_of_cases(cases: "Cases", problem: Problem, possible_truths: Sequence[
             "a case gives the same answer to a repeated query, which this problem counts as news; "
             "for individuals, use problem.replace(once=True)"
         )
-    playable = np.isin(cases.truth, possible_truths)
+    partition = problem.partition
+    possible_classes = np.unique(partition.class_of[list(possible_truths)])
+    playable = np.isin(cases.truth, possible_classes)
     if not playable.any():
-        names = listing([problem.hypotheses[h] for h in possible_truths])
+        names = listing([partition.names[c] for c in possible_classes])
         raise InputError(f"none of the cases has the target {names}")
-    return World.of_cases(cases.truth[playable], cases.answers[playable])
+    return World.of_cases(partition.first_members[cases.truth[playable]], cases.answers[playable])
 
 
 def _aligned(world: Problem, problem: Problem) -> Problem:
-    """Return the table and prior of `world`, with the order, names and costs of `problem`."""
+    """Return the table and prior of `world`, with the order, names, costs and classes of `problem`."""
     if world.likelihoods.shape[:2] != problem.likelihoods.shape[:2]:
         raise InputError(f"the world, {world}, must have the size of the problem, {problem}")
     hypotheses = _positions("hypotheses", world.hypotheses, problem.hypotheses, "h", 0)
@@ -112,6 +115,10 @@ def _aligned(world: Problem, problem: Problem) -> Problem:
     has_more_once_only = (world.once[queries] & ~problem.once).any()
     if has_other_costs or has_more_once_only:
         raise InputError("costs and once-only queries belong to the problem, not to the world")
+    if world.classes is not None and problem.classes != tuple(world.classes[h] for h in hypotheses):
+        raise InputError(
+            "classes belong to the problem, so the world must have the same classes or none"
+        )
     return Problem(
         table,
         world.prior[hypotheses],
@@ -120,6 +127,7 @@ def _aligned(world: Problem, problem: Problem) -> Problem:
         outcomes=problem.outcomes,
         costs=problem.costs,
         once=problem.once,
+        classes=problem.classes,
     )
 
 

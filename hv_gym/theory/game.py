@@ -19,10 +19,10 @@ import numpy as np
 
 from hv_gym.base.arguments import whole_number
 from hv_gym.base.arrays import Float64Array, frozen
-from hv_gym.base.errors import notify
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.reports import Report
 from hv_gym.base.text import listing, quote
-from hv_gym.problems.names import Names, index_of
+from hv_gym.problems.names import Names
 from hv_gym.problems.problem import Problem, ProblemLike
 from hv_gym.theory.ceiling import rate_ceiling
 from hv_gym.theory.divergence import divergence
@@ -112,7 +112,8 @@ def solve(problem: ProblemLike = "setup1", target: int | str = 0) -> Game:
         The solved `Game`. Where the problem's queries have costs, it is per unit of cost.
 
     Raises:
-        InputError: If the problem cannot be loaded, or `target` is not one of its hypotheses.
+        InputError: If the problem cannot be loaded or has classes, or if `target` is not one of its
+            hypotheses.
 
     Example:
         >>> import hv_gym
@@ -125,7 +126,8 @@ def solve(problem: ProblemLike = "setup1", target: int | str = 0) -> Game:
         1.3616
     """
     problem = Problem.load(problem)
-    target_index = index_of("target", target, problem.hypotheses)
+    refuse_classes(problem, "R*")
+    (target_index,) = problem.partition.hypotheses_of_target(target)
     notify_if_inseparable(problem, target_index)
     return game_of(problem, target_index, counts_costs=True)
 
@@ -179,20 +181,37 @@ def has_costs(problem: Problem) -> bool:
     return bool((problem.costs != 1).any())
 
 
+def refuse_classes(problem: Problem, quantity: str) -> None:
+    """Raise an error if `problem` has classes, for which `quantity` is not defined."""
+    if problem.partition.is_composite:
+        raise InputError(
+            f"{quantity} is defined for single hypotheses, and this problem has classes. Measure "
+            'the cost until a class wins, with stop_at, or the risk, with task="decision" '
+            "(HypothesisDecision-v0). To ignore the classes, use problem.replace(classes=None)"
+        )
+
+
 def notify_if_inseparable(problem: Problem, target: int | None) -> None:
     """Issue a `Notice` that names the alternates which no query separates from `target`.
 
-    With None as the target, every group of hypotheses with equal likelihoods gets a notice.
+    With None as the target, every group of hypotheses with equal likelihoods gets a notice,
+    unless they are all of one class.
     """
     groups = defaultdict(list)
     for hypothesis, likelihoods in enumerate(problem.likelihoods):
         groups[likelihoods.tobytes()].append(hypothesis)
 
+    class_of = problem.partition.class_of
     for group in groups.values():
         subject = group[0] if target is None else target
-        if len(group) > 1 and subject in group:
-            name = quote(problem.hypotheses[subject])
-            other_names = listing([problem.hypotheses[h] for h in group if h != subject])
+        others = [h for h in group if class_of[h] != class_of[subject]]
+        if subject not in group or not others:
+            continue
+        name = quote(problem.hypotheses[subject])
+        other_names = listing([problem.hypotheses[h] for h in others])
+        if problem.partition.is_composite:
+            notify(f"no query separates {name} from {other_names}, although their classes differ")
+        else:
             notify(f"R* is 0: no query separates the target {name} from {other_names}")
 
 

@@ -112,8 +112,8 @@ class BatchedVecEnv(VecEnv):
         rows = list(self._get_indices(indices))
         if attr_name in _ROW_METHODS:
             return [partial(self._call_for_row, attr_name, row) for row in rows]
-        if attr_name == "true_hypothesis":
-            return self.envs.true_hypothesis[rows].tolist()
+        if attr_name in ("true_hypothesis", "true_class"):
+            return getattr(self.envs, attr_name)[rows].tolist()
         if attr_name in ("observation_space", "action_space"):
             return [getattr(self.envs, f"single_{attr_name}")] * len(rows)
         if self._is_read_only(attr_name) or attr_name in ("metadata", "spec"):

@@ -19,13 +19,13 @@ from hv_gym.simulation.estimates import RateEstimate
 from hv_gym.simulation.exact import exact_rate
 from hv_gym.simulation.sampled import simulate_rate
 from hv_gym.tasks.confidence import ConfidenceTask
+from hv_gym.theory.game import refuse_classes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COMMON_OUTCOME_COUNT = (
-    10  # An outcome that is expected this often is all but sure to be in the sample.
-)
+# An outcome that is expected this often is all but sure to be in the sample.
+_COMMON_OUTCOME_COUNT = 10
 
 
 class Rate(Metric):
@@ -42,6 +42,8 @@ class Rate(Metric):
                 "a rate is measured over all the steps of the horizon, so it cannot score the "
                 f"{config.task.name} task, whose episodes may end sooner"
             )
+        for task in config.scenario.tasks:
+            refuse_classes(task.problem, "a rate of confidence, like its limit R*,")
         if not config.scenario.world.has_table:
             raise InputError(
                 "a rate is the confidence that the world's table gives, and recorded cases have no "

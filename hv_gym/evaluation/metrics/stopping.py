@@ -1,4 +1,4 @@
-"""The steps and the cost until some hypothesis has odds above `stop_at`."""
+"""The steps and the cost until some hypothesis, or some class, has odds above `stop_at`."""
 
 import math
 from collections.abc import Sequence
@@ -77,6 +77,8 @@ class Stopping(Metric):
         )
 
     def bounds(self) -> dict[str, float]:
+        if self.config.scenario.task_with_pool.has_classes:
+            return {}
         bounds = {"optimal_rate": self.config.optimal_rate()}
         # The ceiling counts steps, so it says nothing beside an R* per unit of cost.
         if not self._has_costs:
@@ -105,13 +107,14 @@ class Stopping(Metric):
     def _least_cost_per_nat(self) -> float | None:
         """Return the mean of 1 / R*, to which a good policy's E[cost] / log L tends as L grows.
 
-        There is no such limit if some R* is 0, or if the agent's table is not the world's.
+        There is none if some R* is 0, for classes, or if the agent's table is not the world's.
         """
-        if not self.config.scenario.world.is_agent_model:
+        scenario = self.config.scenario
+        if scenario.task_with_pool.has_classes or not scenario.world.is_agent_model:
             return None
         limits = []
-        for scenario in self.config.entry_scenarios:
-            decomposition = scenario.regret_decomposition(counts_costs=True)
+        for entry_scenario in self.config.entry_scenarios:
+            decomposition = entry_scenario.regret_decomposition(counts_costs=True)
             if not decomposition.optimal_rates.all():
                 return None
             limits.append(decomposition.truth_probabilities @ (1 / decomposition.optimal_rates))

@@ -26,38 +26,40 @@ _DEEPEST = 16 * 87.0
 class FeaturesObserver(Observer):
     """Shows the belief over the alternates with two of its roots, which keep weak ones visible.
 
-    An observation has up to four parts:
+    An observation has up to five parts:
 
     1. The belief. With a target it is ρ̃, ρ̃^¼ and ρ̃^1/16 over the alternates, and tanh(C / 16).
        With a hidden truth it is ρ, the same three over all hypotheses with 0 at the leader, and
        tanh(C / 16) of the leader.
-    2. The task's extra features.
-    3. Where queries can run out, 1 for each query that is available.
-    4. The answer to each once-only query, one-hot.
+    2. If the problem has classes, the same for the belief over the classes.
+    3. The task's extra features.
+    4. Where queries can run out, 1 for each query that is available.
+    5. The answer to each once-only query, one-hot.
     """
 
     name = "features"
-    content = "numbers from 0 to 1, and one from -1 to 1"
+    content = "numbers from 0 to 1, or from -1 to 1 for a confidence"
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         hypothesis_count, query_count, _ = scenario.shape
         self._task = scenario.task_with_pool
-        if self._task.hides_truth:
-            self._belief_size = 4 * hypothesis_count + 1
-        else:
-            self._belief_size = 3 * (hypothesis_count - 1) + 1
+        self._belief_size = _belief_feature_count(hypothesis_count, self._task.hides_truth)
+        self._extra_start = self._belief_size
+        if self._task.has_classes:
+            follows_leader = self._task.target_class is None
+            self._extra_start += _belief_feature_count(self._task.class_count, follows_leader)
         self._has_extra_features = self._task.extra_feature_count > 0
         self.shows_steps = self._has_extra_features
 
-        mask_start = self._belief_size + self._task.extra_feature_count
+        mask_start = self._extra_start + self._task.extra_feature_count
         mask_size = query_count if scenario.observations_show_mask else 0
         self._mask_part = slice(mask_start, mask_start + mask_size)
         self._answered_queries, self._answer_outcomes = _possible_answers(scenario)
         self._size = self._mask_part.stop + len(self._answered_queries)
 
         low = np.zeros(self._size, np.float32)
-        low[self._belief_size - 1] = -1
+        low[[self._belief_size - 1, self._extra_start - 1]] = -1
         self.space = Box(low, np.ones_like(low), dtype=np.float32)
 
     def observe(self, seen: AgentState) -> Float32Array:
@@ -67,6 +69,8 @@ class FeaturesObserver(Observer):
             return observations
 
         parts = [belief_features(seen.beliefs)]
+        if self._task.has_classes:
+            parts.append(belief_features(self._task.class_beliefs(seen.beliefs, seen.entries)))
         if self._has_extra_features:
             parts.append(self._task.extra_features(parts[0], seen))
         if self.scenario.observations_show_mask:
@@ -85,8 +89,8 @@ class FeaturesObserver(Observer):
         return observations[:, self._mask_part].T > 0
 
     def best_verdicts(self, observations: NDArray[Any]) -> tuple[Int64Array, BoolArray]:
-        regrets_end = self._belief_size + len(self._task.verdicts)
-        regrets = observations[:, self._belief_size : regrets_end]
+        regrets_end = self._extra_start + len(self._task.verdicts)
+        regrets = observations[:, self._extra_start : regrets_end]
         least_regret = observations[:, regrets_end]
         return regrets.argmin(axis=1), least_regret == 0
 
@@ -109,6 +113,13 @@ class FeaturesObserver(Observer):
         log_weights[targets, rows] = CONFIDENCE_SCALE * np.arctanh(squashed_confidence)
         # A hypothesis that is too deep to show is lost to a network too, so it is no underflow.
         return log_weights, -np.inf
+
+
+def _belief_feature_count(hypothesis_count: int, follows_leader: bool) -> int:
+    """Return how many numbers `belief_features` gives for a belief over so many hypotheses."""
+    if follows_leader:
+        return 4 * hypothesis_count + 1
+    return 3 * (hypothesis_count - 1) + 1
 
 
 def _possible_answers(scenario: Scenario) -> tuple[Int64Array, Int64Array]:

@@ -23,7 +23,7 @@ from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.observations.observer import Observer
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.theory.barrier_method import smooth_equilibrium
-from hv_gym.theory.game import payoff_of
+from hv_gym.theory.game import payoff_of, refuse_classes
 
 _BOUND = 10.0
 
@@ -38,6 +38,8 @@ class QueriesObserver(Observer):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
+        for task in scenario.tasks:
+            refuse_classes(task.problem, "the 'queries' observation, which is in units of R*,")
         if scenario.task.hides_truth:
             raise InputError(
                 f"the 'queries' observation is relative to a target, which {scenario.task} lacks; "

@@ -1,0 +1,47 @@
+"""From beliefs over hypotheses to beliefs over their C classes."""
+
+import numpy as np
+
+from hv_gym.base.arrays import Float64Array, Int64Array
+from hv_gym.kernels.beliefs import PADDING
+from hv_gym.kernels.compilation import jit
+from hv_gym.kernels.fast_math import exp, log
+
+
+@jit
+def class_log_weights(
+    log_weights: Float64Array, class_of: Int64Array, entries: Int64Array, class_count: int
+) -> Float64Array:
+    """Return the log of the summed weights of each class's members, ``[C, n]``.
+
+    Each sum is relative to the strongest member of its own class, so a class that is far behind
+    keeps its digits.
+
+    Args:
+        log_weights: log ρ, which need not be normalised, ``[H, n]``.
+        class_of: The class of each hypothesis in each entry of the pool, ``[H, entries]``.
+        entries: The entry that each belief is about, ``[n]``.
+        class_count: C. A class that an entry does not have is padding.
+    """
+    hypothesis_count, batch_size = log_weights.shape
+    strongest = np.full((class_count, batch_size), PADDING)
+    for h in range(hypothesis_count):
+        for i in range(batch_size):
+            c = np.uint64(class_of[h, np.uint64(entries[i])])
+            strongest[c, i] = max(strongest[c, i], log_weights[h, i])
+
+    totals = np.zeros((class_count, batch_size))
+    weights = np.empty(batch_size)
+    for h in range(hypothesis_count):
+        for i in range(batch_size):
+            c = np.uint64(class_of[h, np.uint64(entries[i])])
+            weights[i] = log_weights[h, i] - strongest[c, i]
+        for i in range(batch_size):  # This loop stands apart so that it vectorises.
+            weights[i] = exp(weights[i])
+        for i in range(batch_size):
+            totals[np.uint64(class_of[h, np.uint64(entries[i])]), i] += weights[i]
+
+    for k in range(class_count):
+        for i in range(batch_size):
+            totals[k, i] = strongest[k, i] + log(max(totals[k, i], 1.0))
+    return totals

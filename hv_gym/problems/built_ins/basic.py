@@ -1,0 +1,118 @@
+"""The paper's setups, and other problems in which one hypothesis of a few is to be found."""
+
+import numpy as np
+
+from hv_gym.base.arguments import real_number, whole_number
+from hv_gym.base.errors import require_extra
+from hv_gym.base.seeds import Stream, generator
+from hv_gym.base.storage import check_cells
+from hv_gym.problems.built_ins.parts import ProblemArguments, binary_table
+
+_FRACTION_BITS = 52  # A float64 holds so many of a random integer's 64 bits.
+
+
+def setup1() -> ProblemArguments:
+    """The paper's first setup: each of two queries exposes one alternate."""
+    low = [0.8, 0.2]
+    high = [0.2, 0.8]
+    return ProblemArguments(likelihoods=[[low, low], [high, low], [low, high]])
+
+
+def setup2() -> ProblemArguments:
+    """The paper's second setup: two more queries that pay rarely but hugely."""
+    low = [0.8, 0.2]
+    high = [0.2, 0.8]
+    rare = [1 - 1e-7, 1e-7]
+    return ProblemArguments(
+        likelihoods=[
+            [low, low, low, low],
+            [high, low, rare, low],
+            [low, high, low, rare],
+        ]
+    )
+
+
+def near_tie() -> ProblemArguments:
+    """Non-critical queries that look best to KLZ, which stays below R*."""
+    probability_of_one = [
+        [0.4, 0.4, 0.402, 0.402],
+        [0.6, 0.4, 0.598, 0.28],
+        [0.4, 0.6, 0.28, 0.598],
+    ]
+    return ProblemArguments(likelihoods=binary_table(probability_of_one))
+
+
+def anomaly_search(*, cells: int = 5, odd: float = 0.999, normal: float = 0.7) -> ProblemArguments:
+    """One odd cell among several; a probe gives 1 with probability odd or normal."""
+    cells = whole_number("cells", cells, 2)
+    check_cells(2 * cells * cells, "anomaly-search")
+    odd = real_number("odd", odd, 0, 1)
+    normal = real_number("normal", normal, 0, 1)
+    probes_the_odd_cell = np.eye(cells, dtype=bool)
+    return ProblemArguments(
+        likelihoods=binary_table(np.where(probes_the_odd_cell, odd, normal)),
+        queries=[f"cell {cell}" for cell in range(cells)],
+    )
+
+
+def noisy_search(
+    *, locations: int = 8, noise: float = 0.1, growth: float = 0.3
+) -> ProblemArguments:
+    """Is it in this interval? The answer is wrong with probability noise + growth × its share."""
+    locations = whole_number("locations", locations, 2)
+    check_cells(locations * locations * (locations + 1), "noisy-search")
+    noise = real_number("noise", noise, 0, 0.5)
+    growth = real_number("growth", growth, 0, 0.5 - noise, closed=True)
+
+    # There is a query for every interval first..last, except the one that holds all locations.
+    first, last = np.triu_indices(locations)
+    is_partial = last - first + 1 < locations
+    first = first[is_partial]
+    last = last[is_partial]
+    error_probability = noise + growth * (last - first + 1) / locations
+    location = np.arange(locations)[:, None]
+    is_inside = (first <= location) & (location <= last)
+    return ProblemArguments(
+        likelihoods=binary_table(np.where(is_inside, 1 - error_probability, error_probability)),
+        queries=[f"in {low}..{high}" for low, high in zip(first, last, strict=True)],
+        outcomes=["no", "yes"],
+    )
+
+
+def random(
+    *, hypotheses: int = 8, queries: int = 12, outcomes: int = 3, seed: int = 0
+) -> ProblemArguments:
+    """Every row drawn uniformly from the simplex, from a seed of its own."""
+    hypotheses = whole_number("hypotheses", hypotheses, 2)
+    queries = whole_number("queries", queries, 1)
+    outcomes = whole_number("outcomes", outcomes, 2)
+    check_cells(hypotheses * queries * outcomes, "random")
+    seed = whole_number("seed", seed, 0)
+
+    # The gaps between sorted uniform points are uniform on the simplex. Points made from raw bits
+    # are the same on every machine and NumPy release, which NumPy's Dirichlet sampler is not.
+    bit_generator = generator(seed, Stream.PROBLEM).bit_generator
+    bits = bit_generator.random_raw((hypotheses, queries, outcomes - 1))
+    points = ((bits >> (64 - _FRACTION_BITS)) + 0.5) / 2**_FRACTION_BITS
+    gaps = np.diff(np.sort(points, axis=2), axis=2, prepend=0.0, append=1.0)
+    return ProblemArguments(likelihoods=gaps)
+
+
+def digits(*, threshold: int = 8, smoothing: float = 1.0) -> ProblemArguments:
+    """scikit-learn's 8 × 8 digits; a query asks whether a pixel is at least the threshold."""
+    threshold = whole_number("threshold", threshold, 1)
+    smoothing = real_number("smoothing", smoothing, 0)
+    require_extra("data", "sklearn", "the digits problem")
+    from sklearn.datasets import load_digits
+
+    images, labels = load_digits(return_X_y=True)
+    probability_of_ink = []
+    for digit in range(10):
+        has_ink = images[labels == digit] >= threshold
+        ink_counts = has_ink.sum(axis=0)
+        probability_of_ink.append((ink_counts + smoothing) / (len(has_ink) + 2 * smoothing))
+    return ProblemArguments(
+        likelihoods=binary_table(probability_of_ink),
+        queries=[f"pixel {row},{column}" for row in range(8) for column in range(8)],
+        outcomes=["blank", "ink"],
+    )

@@ -1,0 +1,106 @@
+"""The argument `classes` of a problem, and the partition of the hypotheses that it defines."""
+
+from collections.abc import Iterable, Set
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from hv_gym.base.arrays import Float64Array, Int64Array
+from hv_gym.base.errors import InputError
+from hv_gym.base.text import listing, quote
+from hv_gym.problems.labelled import has_labels, values_in_order
+from hv_gym.problems.names import Names, index_of, typed_key
+
+
+def check_classes(classes: Any, hypotheses: Names) -> Names | None:
+    """Return the argument `classes` as the name of each hypothesis's class, or as None."""
+    if classes is None:
+        return None
+    if has_labels(classes):
+        classes = values_in_order("classes", classes, hypotheses, default=None)
+        lacking = [name for name, value in zip(hypotheses, classes, strict=True) if value is None]
+        if lacking:
+            raise InputError(f"classes has no class for {listing(lacking)}")
+    is_list = isinstance(classes, Iterable) and getattr(classes, "ndim", 1) == 1
+    if not is_list or isinstance(classes, str | bytes | Set):
+        raise InputError(
+            f"classes must be a list with the class of each hypothesis, not {quote(classes)}"
+        )
+
+    names = list(classes)
+    if len(names) != len(hypotheses):
+        raise InputError(
+            f"classes has the wrong length: it needs a class for each of the {len(hypotheses)} "
+            f"hypotheses, and has {len(names)}"
+        )
+    for hypothesis, name in zip(hypotheses, names, strict=True):
+        # A number is refused, since it would be mistaken for the index of a verdict or a target.
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(
+                f"classes must be named by non-empty strings, but the class of {quote(hypothesis)} "
+                f"is {quote(name)}"
+            )
+    if len(set(names)) == 1:
+        raise InputError(
+            f"classes has only one class, {quote(str(names[0]))}, so there is nothing to decide; "
+            "it needs at least two"
+        )
+    return tuple(str(name) for name in names)
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """The C classes of a problem. Without `Problem.classes`, each hypothesis is its own class.
+
+    Attributes:
+        hypotheses: The names of the hypotheses.
+        names: The names of the classes, in order of first appearance.
+        class_of: The index of each hypothesis's class, ``[H]``.
+    """
+
+    hypotheses: Names
+    names: Names
+    class_of: Int64Array
+
+    @classmethod
+    def from_names(cls, hypotheses: Names, classes: Names | None) -> Self:
+        """Make the partition of a problem with these `hypotheses` and these checked `classes`."""
+        if classes is None:
+            return cls(hypotheses, hypotheses, np.arange(len(hypotheses)))
+        names = tuple(dict.fromkeys(classes))
+        index_of_name = {name: index for index, name in enumerate(names)}
+        return cls(hypotheses, names, np.array([index_of_name[name] for name in classes]))
+
+    @property
+    def is_composite(self) -> bool:
+        """Whether some class has several hypotheses. Otherwise the classes are only new names."""
+        return len(self.names) < len(self.hypotheses)
+
+    @property
+    def first_members(self) -> Int64Array:
+        """The first hypothesis of each class, ``[C]``."""
+        return np.unique(self.class_of, return_index=True)[1]
+
+    def members(self, class_index: int) -> tuple[int, ...]:
+        """Return the hypotheses of one class."""
+        return tuple(np.flatnonzero(self.class_of == class_index).tolist())
+
+    def probabilities(self, belief: Float64Array) -> Float64Array:
+        """Return the probability of each class, ``[C]``, from that of each hypothesis, ``[H]``."""
+        return np.bincount(self.class_of, weights=belief)
+
+    def hypotheses_of_target(self, target: Any) -> tuple[int, ...]:
+        """Return the hypotheses that a user's `target` stands for.
+
+        An index counts the classes. A name is that of a class, or else of one hypothesis.
+        """
+        if isinstance(target, str) and target not in self.names and target in self.hypotheses:
+            return (self.hypotheses.index(target),)
+        return self.members(index_of("target", target, self.names))
+
+    def typed_target(self, text: str) -> int | str:
+        """Return the target that a user means by typing `text`."""
+        if text in self.hypotheses:
+            return text
+        return typed_key(text, self.names)
