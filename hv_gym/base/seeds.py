@@ -24,6 +24,7 @@ class Stream(IntEnum):
     TUNING = 7
     BACKTEST = 8
     SUITE = 9
+    PLANNING = 10
 
 
 def generator(seed: int | None, stream: Stream, *path: int) -> np.random.Generator:

@@ -14,7 +14,7 @@ def list_built_ins(as_json: JsonOption = False) -> None:
     from hv_gym.policies.registry import POLICIES
     from hv_gym.problems.catalogue import CATALOGUE
 
-    policy_factories = {name: entry.factory for name, entry in POLICIES.items()}
+    policy_factories = {name: entry.main_factory for name, entry in POLICIES.items()}
     if as_json:
         problems = {name: options_of(factory) for name, factory in CATALOGUE.items()}
         policies = {name: options_of(factory) for name, factory in policy_factories.items()}

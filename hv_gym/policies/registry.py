@@ -17,6 +17,7 @@ from hv_gym.policies.formulas.class_formulas import EC2, class_information
 from hv_gym.policies.formulas.registered import RegisteredFormula
 from hv_gym.policies.formulas.tempered import Tempered
 from hv_gym.policies.planners.optimal import optimal_decision, optimal_verification
+from hv_gym.policies.planners.point_based import point_based
 from hv_gym.policies.planners.stable import stable
 from hv_gym.policies.saved_agents.agent import Agent, load_agent
 from hv_gym.policies.saved_agents.network import Network, network_for_any_problem
@@ -37,8 +38,8 @@ class PolicySpec:
     """How to make one named policy for any task. Calling it with a task makes the policy.
 
     Attributes:
-        factory: Makes a policy that chooses queries for an `Objective`. Its keyword-only
-            parameters are the options, and ``hv-gym list`` prints its docstring's first line.
+        factory: Makes a policy that chooses queries for an `Objective`. It is None for a policy
+            that serves decisions alone.
         needs_target: Whether that policy verifies a target. Where there is none, it is given the
             leading hypothesis.
         error_without_target: The message with which it is refused there instead, if it is.
@@ -47,21 +48,34 @@ class PolicySpec:
         options: The user's values for the options.
     """
 
-    factory: Callable[..., BeliefPolicy]
+    factory: Callable[..., BeliefPolicy] | None
     needs_target: bool
     error_without_target: str | None = None
-    decision_factory: Callable[[Task], BeliefPolicy] | None = None
+    decision_factory: Callable[..., BeliefPolicy] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def main_factory(self) -> Callable[..., BeliefPolicy]:
+        """The factory that ``hv-gym list`` describes. Its keyword-only parameters are options."""
+        factory = self.factory or self.decision_factory
+        assert factory is not None
+        return factory
 
     def __call__(self, task: Task) -> BeliefPolicy:
         if not task.verdicts:
             return self.make_query_policy(task.objective)
         if self.decision_factory is not None:
-            return self.decision_factory(task)
+            return self.decision_factory(task, **self.options)
         return Declaring(task, self.make_query_policy(task.objective))
 
     def make_query_policy(self, objective: Objective) -> BeliefPolicy:
         """Return the policy that chooses queries for `objective`."""
+        if self.factory is None:
+            name = self.main_factory.__name__.replace("_", "-")
+            raise InputError(
+                f'{name} plans when to stop and what to declare, so it needs task="decision", and '
+                "cannot be a part of another policy"
+            )
         factory = partial(self.factory, **self.options)
         if self.needs_target and objective.target is None:
             if self.error_without_target is not None:
@@ -115,6 +129,7 @@ POLICIES = {
         ),
         decision_factory=optimal_decision,
     ),
+    "point-based": PolicySpec(None, needs_target=False, decision_factory=point_based),
 }
 
 
@@ -127,7 +142,7 @@ def named_spec(text: str, options: Mapping[str, Any]) -> PolicySpec | None:
     if name not in POLICIES:
         return None
     spec = POLICIES[name]
-    return replace(spec, options=parse_options(text, spec.factory, options))
+    return replace(spec, options=parse_options(text, spec.main_factory, options))
 
 
 def agent_spec(agent: Agent) -> Callable[[Task], BeliefPolicy]:

@@ -11,6 +11,7 @@ from hv_gym.base.seeds import Stream
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import keep_best
 from hv_gym.kernels.products import weighted_sums
+from hv_gym.problems.problem import Problem
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.simulation.chunks import Chunk, Sampling
 from hv_gym.simulation.rollouts import play_to_the_end, run_chunks, start_episodes
@@ -31,12 +32,13 @@ class Declaring(BeliefPolicy):
 
     Attributes:
         threshold: The expected regret at or below which it declares. It is tuned by simulation.
+        tuned_risk: Its mean risk in that simulation, with regrets in place of the loss.
     """
 
     def __init__(self, task: Task, query_policy: BeliefPolicy) -> None:
         super().__init__(task.objective)
         self.parts = (query_policy,)
-        self.threshold = _tune_threshold(task, query_policy)
+        self.threshold, self.tuned_risk = _tune_threshold(task, query_policy)
         self.depends_on_step = query_policy.depends_on_step
         self.relevant_depth = query_policy.relevant_depth
         self._regrets = task.regrets
@@ -67,19 +69,24 @@ class Declaring(BeliefPolicy):
         return shifted
 
 
-def _tune_threshold(task: Task, query_policy: BeliefPolicy) -> float:
-    """Return the threshold with the least risk. One set of episodes tries all the candidates."""
+def tuning_sampling(problem: Problem) -> Sampling:
+    """Return the episodes on which a policy is tuned, which no evaluation plays."""
+    affordable_episodes = _TUNING_BUDGET // problem.likelihoods.size
+    episodes = int(np.clip(affordable_episodes, _FEWEST_EPISODES, _MOST_EPISODES))
+    return Sampling(episodes, 0, Stream.TUNING)
+
+
+def _tune_threshold(task: Task, query_policy: BeliefPolicy) -> tuple[float, float]:
+    """Return the best threshold and its risk. One set of episodes tries all the candidates."""
     problem = task.problem
     # No threshold is below the least cost of a query, where even the truth would not repay it.
     least_cost = problem.costs.min()
     prior_regret = _prior_regret(task)
     if prior_regret <= least_cost:
-        return np.inf
+        return np.inf, prior_regret
     thresholds = np.geomspace(prior_regret, least_cost, _THRESHOLD_COUNT) * (1 + _ROUNDING)
 
-    affordable_episodes = _TUNING_BUDGET // problem.likelihoods.size
-    episodes = int(np.clip(affordable_episodes, _FEWEST_EPISODES, _MOST_EPISODES))
-    sampling = Sampling(episodes, 0, Stream.TUNING)
+    sampling = tuning_sampling(problem)
     scenario = Scenario((task,))
     play_chunk = partial(_risk_differences, scenario, query_policy, thresholds)
     differences = np.sum(list(run_chunks(scenario, query_policy, sampling, play_chunk)), axis=0)
@@ -87,7 +94,7 @@ def _tune_threshold(task: Task, query_policy: BeliefPolicy) -> float:
 
     # Neighbouring thresholds often act alike, and the one in their middle is the safest.
     best = np.flatnonzero(risks <= risks.min() * (1 + _ROUNDING))
-    return float(thresholds[best[len(best) // 2]])
+    return float(thresholds[best[len(best) // 2]]), float(risks.min()) / sampling.episodes
 
 
 def _risk_differences(
