@@ -49,8 +49,8 @@ class _Frame:
 class Renderer:
     """Remembers the confidence after each step of the running episodes, and draws their frames.
 
-    With a hidden truth, the leader is shown in place of the target. If the problem has classes, they
-    are shown in place of the hypotheses.
+    With a hidden truth, the leader is shown in place of the target. If the problem has classes,
+    they are shown in place of the hypotheses.
     """
 
     def __init__(self, mode: str) -> None:

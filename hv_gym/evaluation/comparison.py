@@ -85,7 +85,9 @@ class Comparison(ResultTable):
 
     def __init__(self, config: EvalConfig, policies: Policies | None) -> None:
         self._metric = metric_of(config)
-        by_label = labelled(config.task.default_policies if policies is None else policies)
+        if policies is None:
+            policies = config.task.default_policies(config.scenario.task_with_pool.has_classes)
+        by_label = labelled(policies)
         prepared_policies = [config.prepare(policy) for policy in by_label.values()]
         actors = [prepared.actor for prepared in prepared_policies]
         notify_of_unused(list(by_label.values()), actors, config.observation)

@@ -27,6 +27,8 @@ CATALOGUE: dict[str, Callable[..., object]] = {
     "parity": with_classes.parity,
     "context": with_classes.context,
     "best-arm": with_classes.best_arm,
+    "circuit": with_classes.circuit,
+    "crowd": with_classes.crowd,
 }
 
 

@@ -14,11 +14,12 @@ from hv_gym.sweeps.policies import PolicyFromFile, is_algorithm, pack_policy
 from hv_gym.sweeps.problems import load_problems
 from hv_gym.sweeps.settings import make_settings
 from hv_gym.tasks.observations import OBSERVATIONS
+from hv_gym.tasks.registry import task_class
 
 
 def plan_sweep(
     problems: Any,
-    policies: Policies,
+    policies: Policies | None,
     seeds: int,
     target: int | str,
     steps: int | None,
@@ -29,13 +30,17 @@ def plan_sweep(
     `options` are the keyword arguments of `evaluate` that all runs share. The other arguments are
     those of `sweep`.
     """
+    loaded_problems = list(load_problems(problems, target))
+    if policies is None:
+        has_classes = any(loaded.problem.partition.is_composite for loaded in loaded_problems)
+        policies = task_class(options["task"]).default_policies(has_classes)
     policies_by_name = _name_policies(policies, options["deterministic"])
     jobs = []
     configs: dict[str, EvalConfig] = {}
     policy_identities: dict[str, Any] = {}
     observations_shown = set()
 
-    for problem_name, problem, problem_target in load_problems(problems, target):
+    for problem_name, problem, problem_target in loaded_problems:
         config = EvalConfig.from_arguments(problem, problem_target, **options)
         metric_of(config)  # This raises if the task's metric cannot measure the config.
         problem_key = name_with_target(problem_name, config.task)

@@ -18,7 +18,6 @@ from hv_gym.sweeps.executors import JobResults, connect_to_cluster, run_locally,
 from hv_gym.sweeps.folder import SweepFolder
 from hv_gym.sweeps.held_out import jobs_to_run
 from hv_gym.sweeps.plan import plan_sweep
-from hv_gym.tasks.registry import task_class
 from hv_gym.training.api import require_train_extra
 
 # A large table is slow to write. It is rewritten only after this multiple of the time that it took.
@@ -98,8 +97,6 @@ def sweep(
         steps = whole_number("steps", steps, 1)
     path = as_path("out", out)
     extend = flag("extend", extend)
-    if policies is None:
-        policies = task_class(task).baselines
     if report is None:
         report = _report_nothing
     options = {

@@ -23,7 +23,7 @@ from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.world import World
 
 DEFAULT_HORIZON = 100
-CLASS_BASELINES = ("class-information", "ec2", "mutual-information")
+_CLASS_BASELINES = ("class-information", "ec2", "mutual-information")
 NO_LIMIT = int(np.iinfo(np.int64).max)
 
 
@@ -297,10 +297,10 @@ class Task(ABC):
         """What a policy that chooses queries is built for."""
         return Objective(self.problem, self.target, self.counts_costs, self.horizon)
 
-    @property
-    def default_policies(self) -> tuple[str, ...]:
-        """The `baselines`, or for a problem with classes the formulas that suit it."""
-        return CLASS_BASELINES if self.has_classes else self.baselines
+    @classmethod
+    def default_policies(cls, has_classes: bool) -> tuple[str, ...]:
+        """Return the `baselines`, or if some problem has classes the formulas that suit those."""
+        return _CLASS_BASELINES if has_classes else cls.baselines
 
     @property
     def actions(self) -> Names:

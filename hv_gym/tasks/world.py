@@ -93,7 +93,7 @@ def _world_of_cases(cases: "Cases", problem: Problem, possible_truths: Sequence[
 
 
 def _aligned(world: Problem, problem: Problem) -> Problem:
-    """Return the table and prior of `world`, with the order, names, costs and classes of `problem`."""
+    """Return `problem` with the table and the prior of `world`, matched to it by their names."""
     if world.likelihoods.shape[:2] != problem.likelihoods.shape[:2]:
         raise InputError(f"the world, {world}, must have the size of the problem, {problem}")
     hypotheses = _positions("hypotheses", world.hypotheses, problem.hypotheses, "h", 0)

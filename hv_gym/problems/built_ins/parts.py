@@ -42,3 +42,12 @@ def noisy_readings(bits: BoolArray, option: str, noise: Any) -> Float64Array:
     """
     noise = real_number(option, noise, 0, 0.5)
     return np.where(bits, 1 - noise, noise)
+
+
+def independent_prior(bits: BoolArray, option: str, rate: Any) -> Float64Array:
+    """Return the probability of each row of `bits`, if each bit is set with this `rate`.
+
+    `rate` is the user's value for the `option` of that name, and is checked here.
+    """
+    rate = real_number(option, rate, 0, 1)
+    return np.where(bits, rate, 1 - rate).prod(axis=1)

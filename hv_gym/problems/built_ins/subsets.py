@@ -6,13 +6,14 @@ from itertools import combinations
 import numpy as np
 
 from hv_gym.base.arguments import real_number, whole_number
-from hv_gym.base.arrays import BoolArray, Float64Array
+from hv_gym.base.arrays import BoolArray
 from hv_gym.base.storage import check_cells
 from hv_gym.problems.built_ins.parts import (
     MOST_BITS,
     ProblemArguments,
     binary_table,
     bit_patterns,
+    independent_prior,
     noisy_readings,
 )
 
@@ -27,7 +28,7 @@ def anomalies(
     names = [f"p{process + 1}" for process in range(processes)]
     return ProblemArguments(
         likelihoods=binary_table(noisy_readings(is_anomalous, "noise", noise)),
-        prior=_independent_prior(is_anomalous, prevalence),
+        prior=independent_prior(is_anomalous, "prevalence", prevalence),
         hypotheses=_subset_names(is_anomalous, names),
         queries=[f"probe {name}" for name in names],
         outcomes=["normal", "anomalous"],
@@ -58,17 +59,11 @@ def group_testing(
     names = [f"i{individual + 1}" for individual in range(individuals)]
     return ProblemArguments(
         likelihoods=binary_table(np.where(holds_infection, 1 - false_negative, false_positive)),
-        prior=_independent_prior(is_infected, prevalence),
+        prior=independent_prior(is_infected, "prevalence", prevalence),
         hypotheses=_subset_names(is_infected, names),
         queries=[f"test {pool}" for pool in _subset_names(is_in_pool, names)],
         outcomes=["negative", "positive"],
     )
-
-
-def _independent_prior(is_affected: BoolArray, prevalence: float) -> Float64Array:
-    """Return the probability of each subset, if each item is affected with this `prevalence`."""
-    prevalence = real_number("prevalence", prevalence, 0, 1)
-    return np.where(is_affected, prevalence, 1 - prevalence).prod(axis=1)
 
 
 def _subset_names(subsets: BoolArray, item_names: list[str]) -> list[str]:

@@ -18,6 +18,7 @@ from hv_gym.problems.built_ins.parts import (
     binary_table,
     bit_patterns,
     bit_string,
+    independent_prior,
     noisy_readings,
 )
 
@@ -113,4 +114,77 @@ def best_arm(*, arms: int = 4, noise: float = 0.1, gap: float = 0.3) -> ProblemA
         hypotheses=["ranks " + "-".join(map(str, order + 1)) for order in ranks],
         queries=[f"pull {arm + 1}" for arm in range(arms)],
         classes=[f"arm {arm + 1}" for arm in ranks.argmin(axis=1)],
+    )
+
+
+def circuit(
+    *,
+    boards: int = 2,
+    gates: int = 2,
+    fault_rate: float = 0.2,
+    noise: float = 0.05,
+    self_test_noise: float = 0.3,
+) -> ProblemArguments:
+    """Which board is the first to corrupt a signal? Any wire can be probed, or a board self-tested.
+
+    An unknown bit passes through a row of `boards`, each a row of `gates`. A faulty gate inverts
+    the bit, so two faults on one board cancel. One wire alone says nothing of any fault.
+    """
+    boards = whole_number("boards", boards, 1, MOST_BITS)
+    gates = whole_number("gates", gates, 1, MOST_BITS)
+    wire_count = boards * gates + 1
+    check_cells(2**wire_count * (wire_count + boards) * 2, "circuit")
+
+    patterns = bit_patterns(wire_count)  # The input, and then whether each gate is faulty.
+    is_faulty = patterns[:, 1:]
+    wires = np.logical_xor.accumulate(patterns, axis=1)
+    connectors = wires[:, ::gates]
+    corrupts = connectors[:, 1:] != connectors[:, :-1]
+    readings = [
+        noisy_readings(wires, "noise", noise),
+        noisy_readings(corrupts, "self_test_noise", self_test_noise),
+    ]
+    return ProblemArguments(
+        likelihoods=binary_table(np.column_stack(readings)),
+        prior=independent_prior(is_faulty, "fault_rate", fault_rate) / 2,
+        hypotheses=[f"input {bits[0]:d} faults {bit_string(bits[1:])}" for bits in patterns],
+        queries=[
+            *(f"wire {wire}" for wire in range(wire_count)),
+            *(f"self-test {board + 1}" for board in range(boards)),
+        ],
+        classes=[f"board {row.argmax() + 1}" if row.any() else "works" for row in corrupts],
+    )
+
+
+def crowd(
+    *, workers: int = 4, reversed_rate: float = 0.4, noise: float = 0.15, expert_noise: float = 0.25
+) -> ProblemArguments:
+    """Label an item by asking workers, some of whom have the two labels reversed.
+
+    A check is a question with a known answer. It says nothing of the item, but shows how to read
+    that worker's votes. An expert never reverses the labels, and costs more.
+    """
+    workers = whole_number("workers", workers, 1, MOST_BITS)
+    check_cells(2 ** (workers + 1) * (2 * workers + 1) * 2, "crowd")
+
+    patterns = bit_patterns(1 + workers)
+    is_positive = patterns[:, 0]
+    is_reversed = patterns[:, 1:]
+    readings = [
+        noisy_readings(is_positive[:, None] != is_reversed, "noise", noise),
+        noisy_readings(~is_reversed, "noise", noise),  # The known answer of a check is yes.
+        noisy_readings(is_positive, "expert_noise", expert_noise),
+    ]
+    return ProblemArguments(
+        likelihoods=binary_table(np.column_stack(readings)),
+        prior=independent_prior(is_reversed, "reversed_rate", reversed_rate) / 2,
+        hypotheses=[f"label {bits[0]:d} reversed {bit_string(bits[1:])}" for bits in patterns],
+        queries=[
+            *(f"vote {worker + 1}" for worker in range(workers)),
+            *(f"check {worker + 1}" for worker in range(workers)),
+            "expert",
+        ],
+        outcomes=["no", "yes"],
+        costs=[1] * workers + [2] * workers + [4],
+        classes=np.where(is_positive, "positive", "negative"),
     )
