@@ -26,7 +26,6 @@ from benchmarks.agent_cache import train_once
 from benchmarks.pages import ROOT
 from benchmarks.processes import worker_pool
 from hv_gym.base.storage import write_bytes, write_document
-from hv_gym.policies.registry import POLICIES
 from hv_gym.suite.scoring import PUBLISHED, measure
 from hv_gym.suite.tracks import SUITE, TRACKS, Item
 from hv_gym.theory.optimal_verification import MAX_HYPOTHESES
@@ -34,16 +33,28 @@ from hv_gym.theory.optimal_verification import MAX_HYPOTHESES
 # The data sets are measured like a track. They do not come with hv-gym, so the suite lacks them.
 DATA_SETS = "data sets"
 
-BUILT_IN_POLICIES = [name for name in POLICIES if name != "optimal"]
+VERIFICATION_POLICIES = [
+    "klz",
+    "ejs",
+    "ope",
+    "uniform",
+    "greedy",
+    "mutual-information",
+    "chernoff",
+    "two-phase",
+    "tempered",
+    "stable",
+    "general",
+]
 DECISION_POLICIES = ["uniform", "mutual-information", "ejs", "chernoff", "klz"]
 POLICIES_BY_TRACK = {
-    "verification": [*BUILT_IN_POLICIES, "ppo"],
+    "verification": [*VERIFICATION_POLICIES, "ppo"],
     "testing": [*DECISION_POLICIES, "two-phase", "tempered"],
     "decision": [*DECISION_POLICIES, "ppo"],
     "cases": [*DECISION_POLICIES, "ppo"],
     "unseen": ["uniform", "klz", "ejs", "ope", "tempered", "stable", "general"],
     "memory": ["uniform", "recurrent-ppo", "mean-table", "told-the-table"],
-    DATA_SETS: [*BUILT_IN_POLICIES, "ppo"],
+    DATA_SETS: [*VERIFICATION_POLICIES, "ppo"],
 }
 # The built-in policy that stands behind "mean-table" and "told-the-table", for each task.
 TABLE_POLICY_BY_TASK = {"verification": "stable", "testing": "two-phase"}

@@ -21,14 +21,36 @@ def posterior(problem, log_belief, query, outcome):
     return joint - logsumexp(joint)
 
 
+def target_or_leader(log_belief, target):
+    return int(log_belief.argmax()) if target is None else target
+
+
+def belief_features(log_belief, target, padded_size):
+    padding = (0, padded_size - len(log_belief))
+    focus = target_or_leader(log_belief, target)
+    alternates = np.pad(np.exp(log_alternates(log_belief, focus)), padding)
+    features = list(np.pad(np.exp(log_belief), padding)) if target is None else []
+    if target is not None:
+        alternates = np.delete(alternates, target)
+    features += [*alternates, *alternates ** (1 / 4), *alternates ** (1 / 16)]
+    return [*features, np.tanh(confidence(log_belief, focus) / 16)]
+
+
 class PlainEpisode:
     """Follows the outcomes that an environment reports, and works out all the rest.
 
-    `problem` is what the agent believes, and `world` is the table that scores it. `shape` and
-    `verdict_count` are those of the pool, to which this problem is padded.
+    `problem` is what the agent believes, and `world` is the table that scores it. `target` is a
+    class, which without classes is a hypothesis. `shape`, `verdict_count` and `class_count` are
+    those of the pool, to which this problem is padded. A pool without classes has no `class_count`.
     """
 
-    def __init__(self, problem, world, target, shape, verdict_count, shows_mask, options):
+    def __init__(
+        self, problem, world, target, shape, verdict_count, class_count, shows_mask, options
+    ):
+        labels = problem.classes or problem.hypotheses
+        self.class_names = sorted(set(labels), key=labels.index)
+        self.class_of = np.array([self.class_names.index(label) for label in labels])
+        self.class_count = class_count
         self.problem = problem
         self.world = world
         self.target = target
@@ -49,18 +71,25 @@ class PlainEpisode:
 
     @property
     def action_mask(self):
-        return [*self.available, *(np.arange(self.verdict_count) < len(self.problem.prior))]
+        return [*self.available, *(np.arange(self.verdict_count) < len(self.class_names))]
 
     @property
-    def focus(self):
-        return int(self.log_belief.argmax()) if self.target is None else self.target
+    def log_class_belief(self):
+        classes = range(len(self.class_names))
+        return np.array([logsumexp(self.log_belief[self.class_of == c]) for c in classes])
+
+    @property
+    def confidence(self):
+        return confidence(
+            self.log_class_belief, target_or_leader(self.log_class_belief, self.target)
+        )
 
     @property
     def losses(self):
         """loss[h, d]. A padded verdict is wrong under every hypothesis."""
-        return self.options["loss"] * (1 - np.eye(len(self.problem.prior), self.verdict_count))
+        return self.options["loss"] * (self.class_of[:, None] != np.arange(self.verdict_count))
 
-    def step(self, action, outcome, truth, forced_verdict):
+    def step(self, action, outcome, true_class, forced_verdict):
         """Return the reward, whether the episode terminates, and its verdict or -1."""
         before = self.world_log_belief
         is_query = action < self.shape[1]
@@ -79,10 +108,10 @@ class PlainEpisode:
         self.steps += 1
         self.last = (action, outcome)
         if self.verdict_count:
-            return self._decide(action, cost, truth, forced_verdict)
+            return self._decide(action, cost, true_class, forced_verdict)
         return self._gain_confidence(before, action if telling else None, cost)
 
-    def _decide(self, action, cost, truth, forced_verdict):
+    def _decide(self, action, cost, true_class, forced_verdict):
         verdict = action - self.shape[1]
         if verdict < 0 and self.steps < self.options["horizon"]:
             return -cost, False, -1
@@ -91,13 +120,13 @@ class PlainEpisode:
             expected = np.exp(self.log_belief) @ self.losses
             assert expected[verdict] <= expected.min() + 1e-9
         if self.options["reward"] == "realized":
-            return -cost - self.losses[truth, verdict], True, verdict
+            return -cost - self.options["loss"] * (verdict != true_class), True, verdict
         return -cost - np.exp(self.world_log_belief) @ self.losses[:, verdict], True, verdict
 
     def _gain_confidence(self, before, query, cost):
         stop_at = self.options.get("stop_at") or np.inf
-        leader = int(self.log_belief.argmax())
-        verdict = leader if confidence(self.log_belief, leader) > np.log(stop_at) else -1
+        leader = int(self.log_class_belief.argmax())
+        verdict = leader if confidence(self.log_class_belief, leader) > np.log(stop_at) else -1
         terminated = verdict >= 0 or not self.available.any()
         kind = self.options["reward"]
         if kind == "time":
@@ -167,12 +196,11 @@ class PlainEpisode:
             action, outcome = self.last or (-1, -1)
             queries = np.arange(self.shape[1]) == action
             return [*queries, *(np.arange(self.shape[2]) == outcome), *mask]
-        alternates = np.pad(np.exp(log_alternates(self.log_belief, self.focus)), padding)
-        features = list(belief) if self.target is None else []
-        if self.target is not None:
-            alternates = np.delete(alternates, self.target)
-        features += [*alternates, *alternates ** (1 / 4), *alternates ** (1 / 16)]
-        features.append(np.tanh(confidence(self.log_belief, self.focus) / 16))
+        if self.class_count is None:
+            features = belief_features(self.log_belief, self.target, self.shape[0])
+        else:
+            features = belief_features(self.log_belief, None, self.shape[0])
+            features += belief_features(self.log_class_belief, self.target, self.class_count)
         if self.verdict_count:
             losses = self.losses / self.problem.costs.min()
             regrets = np.exp(self.log_belief) @ losses

@@ -10,11 +10,16 @@ import numpy as np
 from hypothesis import strategies as st
 
 from hv_gym import Problem
+from hv_gym.policies.registry import POLICIES
+from hv_gym.problems.catalogue import CATALOGUE
 
 ROOT = Path(__file__).parents[1]
 VERIFICATION, TESTING = "HypothesisVerification-v0", "HypothesisTesting-v0"
 DECISION = "HypothesisDecision-v0"
 OBSERVATIONS = ["belief", "log_belief", "features"]
+QUERY_POLICIES = [name for name in POLICIES if name != "point-based"]  # It serves decisions alone.
+WITH_CLASSES = ["parity", "context", "best-arm", "circuit", "crowd"]
+WITHOUT_CLASSES = [name for name in CATALOGUE if name not in WITH_CLASSES]
 WALD = Problem([[[0.8, 0.2]], [[0.2, 0.8]]])
 HOSTILE = ["[bold]x[/]", "\x1b[31mred", r"$\nope{$", "=1+1", "_hidden"]
 
@@ -58,8 +63,19 @@ def random_problem(seed, hypotheses=None, queries=None, most_outcomes=4, sharpne
     return Problem(table, random.dirichlet(np.full(hypotheses, 3.0)))
 
 
+def with_random_classes(problem, seed):
+    """The problem with at least two classes, of which one has several hypotheses."""
+    random = np.random.default_rng(seed)
+    count = len(problem.hypotheses)
+    labels = [0, 1, *random.integers(random.integers(2, count), size=count - 2)]
+    return problem.replace(classes=[f"class {label}" for label in random.permutation(labels)])
+
+
 seeds = st.integers(0, 2**32)
 problems = seeds.map(random_problem)
+problems_with_classes = seeds.map(
+    lambda seed: with_random_classes(random_problem(seed, hypotheses=3 + seed % 5), seed)
+)
 
 
 class SlowBelief:

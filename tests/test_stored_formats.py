@@ -38,6 +38,11 @@ def test_a_stored_problem_keeps_how_its_blanks_and_codes_are_read():
     assert Cases(problem, rows, "fault").answers.tolist() == [[1, -1], [0, 1]]
 
 
+def test_a_stored_problem_keeps_its_classes():
+    problem = Problem.load(ROOT / "tests" / "fixtures" / "v3" / "classes.json")
+    assert problem == Problem.load("setup1").replace(classes=["ok", "faulty", "faulty"])
+
+
 def test_a_stored_agent_keeps_its_rate():
     assert evaluate("setup2", "agent", exact=True).rate == pytest.approx(1.3293561, abs=1e-6)
 

@@ -41,8 +41,9 @@ def _split_by_class(problem: Problem, beliefs: Beliefs) -> tuple[Beliefs, Float6
     """Return the beliefs over the classes, and each hypothesis's share of its class, ``[H, n]``."""
     class_of = problem.partition.class_of
     class_count = len(problem.partition.names)
+    as_pool = class_of[:, None].copy()  # Numba would compile again for an array that is read-only.
     entries = np.zeros(len(beliefs), np.int64)
-    log_weights = class_log_weights(beliefs.log_weights, class_of[:, None], entries, class_count)
+    log_weights = class_log_weights(beliefs.log_weights, as_pool, entries, class_count)
     shares = np.exp(beliefs.log_weights - log_weights[class_of])
     return Beliefs.from_log_weights(log_weights, None), shares
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hv_gym.base.arrays import Float64Array, Int64Array
+from hv_gym.base.arrays import Float64Array, Int64Array, frozen
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.labelled import has_labels, values_in_order
@@ -67,10 +67,11 @@ class Partition:
     def from_names(cls, hypotheses: Names, classes: Names | None) -> Self:
         """Make the partition of a problem with these `hypotheses` and these checked `classes`."""
         if classes is None:
-            return cls(hypotheses, hypotheses, np.arange(len(hypotheses)))
+            return cls(hypotheses, hypotheses, frozen(np.arange(len(hypotheses))))
         names = tuple(dict.fromkeys(classes))
         index_of_name = {name: index for index, name in enumerate(names)}
-        return cls(hypotheses, names, np.array([index_of_name[name] for name in classes]))
+        class_of = np.array([index_of_name[name] for name in classes])
+        return cls(hypotheses, names, frozen(class_of))
 
     @property
     def is_composite(self) -> bool:
@@ -88,7 +89,7 @@ class Partition:
 
     def probabilities(self, belief: Float64Array) -> Float64Array:
         """Return the probability of each class, ``[C]``, from that of each hypothesis, ``[H]``."""
-        return np.bincount(self.class_of, weights=belief)
+        return np.bincount(self.class_of, weights=belief).astype(np.float64)
 
     def hypotheses_of_target(self, target: Any) -> tuple[int, ...]:
         """Return the hypotheses that a user's `target` stands for.

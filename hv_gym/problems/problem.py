@@ -472,7 +472,15 @@ class Problem:
 
     @cached_property
     def partition(self) -> Partition:
-        """Return the classes in the form that the package works with. It is not public."""
+        """Return the classes' `names` in their order, and `class_of` each hypothesis as an index.
+
+        Without `classes`, each hypothesis is a class of its own.
+
+        Example:
+            >>> partition = Problem.load("setup1").replace(classes=["ok", "bad", "bad"]).partition
+            >>> partition.names, partition.class_of.tolist()
+            (('ok', 'bad'), [0, 1, 1])
+        """
         return Partition.from_names(self.hypotheses, self.classes)
 
     def _stored_fields(self) -> dict[str, Any]:
@@ -508,7 +516,7 @@ class Problem:
         return self  # It is immutable, so copies can share it.
 
     def __getstate__(self) -> dict[str, Any]:
-        # The partition is private and quick to make again, so no stored pickle should name it.
+        # The partition is quick to make again, and no stored pickle should name its module.
         return {name: value for name, value in vars(self).items() if name != "partition"}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:

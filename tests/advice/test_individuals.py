@@ -7,14 +7,13 @@ import pytest
 from hypothesis import given
 
 from hv_gym import InputError, Notice, Problem, Verifier
-from hv_gym.policies.registry import POLICIES
 from tests.reference import ONCE_ONES
-from tests.support import binary, seeds
+from tests.support import QUERY_POLICIES, binary, seeds
 
 ONCE = binary(ONCE_ONES, once=True, costs=[1, 2, 1, 0.5, 3])
 
 
-@pytest.mark.parametrize("name", [name for name in POLICIES if name != "optimal"])
+@pytest.mark.parametrize("name", [name for name in QUERY_POLICIES if name != "optimal"])
 @pytest.mark.parametrize("task", ["verification", "testing"])
 def test_each_query_is_proposed_once_and_then_none(name, task):
     verifier = Verifier(ONCE, policy=name, task=task, stop_at=1e6)

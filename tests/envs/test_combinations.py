@@ -9,26 +9,34 @@ import pandas as pd
 import pytest
 
 from hv_gym import Cases, Problem, evaluate
-from tests.plain import PlainEpisode, confidence
-from tests.support import DECISION, TESTING, VERIFICATION, random_problem
+from tests.plain import PlainEpisode
+from tests.support import DECISION, TESTING, VERIFICATION, random_problem, with_random_classes
 
 TASKS = {VERIFICATION: "verification", TESTING: "testing", DECISION: "decision"}
 
 ROWS, STEPS = 4, 9
 
 
+def count_classes(problem):
+    return len(set(problem.classes or problem.hypotheses))
+
+
 class Combination:
-    """A task, world, observation, reward, costs, once-only queries and pool, drawn at random."""
+    """A random task, world, observation, reward, costs, once-only queries, classes and pool."""
 
     def __init__(self, seed):
         self.random = np.random.default_rng(seed)
         self.env_id = self.pick([VERIFICATION, VERIFICATION, TESTING, DECISION])
         world = self.pick(["own", "pool", "table", "cases"])
-        self.problems = [self.draw_problem() for _ in range(3 if world == "pool" else 1)]
+        self.has_classes = self.pick([False, False, True])
+        self.problems = [self.draw_problem(self.has_classes)]
+        while world == "pool" and len(self.problems) < 3:
+            may_mix = self.env_id != VERIFICATION and self.pick([False, True])
+            self.problems.append(self.draw_problem(self.has_classes and not may_mix))
         self.targets = [None] * len(self.problems)
         self.options = {"problem": self.problems if world == "pool" else self.problems[0]}
         if self.env_id == VERIFICATION:
-            self.targets = [self.pick(range(len(each.prior))) for each in self.problems]
+            self.targets = [self.pick(range(count_classes(each))) for each in self.problems]
             if world == "pool":
                 self.options["problem"] = list(zip(self.problems, self.targets, strict=True))
             else:
@@ -46,8 +54,12 @@ class Combination:
     def pick(self, choices):
         return choices[self.random.integers(len(choices))]
 
-    def draw_problem(self):
-        problem = random_problem(self.random.integers(2**32), sharpness=self.pick([1, 4]))
+    def draw_problem(self, has_classes):
+        seed = self.random.integers(2**32)
+        hypotheses = self.pick(range(3 if has_classes else 2, 7))
+        problem = random_problem(seed, hypotheses, sharpness=self.pick([1, 4]))
+        if has_classes:
+            problem = with_random_classes(problem, seed)
         count = len(problem.queries)
         costs = self.pick([None, self.random.uniform(0.5, 3, count)])
         once = self.pick([False, True, self.random.random(count) < 0.5])
@@ -60,7 +72,7 @@ class Combination:
         return Problem(weights / weights.sum(axis=2, keepdims=True), prior)
 
     def draw_cases(self, problem):
-        names = problem.hypotheses * 2
+        names = problem.hypotheses + (problem.classes or problem.hypotheses)
         rows = {
             query: [self.pick([*outcomes, *outcomes, "?"]) for _ in names]
             for query, outcomes in zip(problem.queries, problem.outcomes, strict=True)
@@ -74,10 +86,13 @@ class Combination:
             rewards = ["realized"] if self.cases else ["realized", "expected"]
             options["loss"] = self.random.uniform(2, 200)
             options["horizon"] = self.pick([1, 3, 6])
+        elif self.has_classes:
+            rewards = ["time"]
+            options["stop_at"] = 60.0
         else:
             rewards = ["expected", "realized", "shaped", "time"]
             options["stop_at"] = self.pick([None, None, 60.0])
-        if self.env_id == VERIFICATION:
+        if self.env_id == VERIFICATION and not self.has_classes:
             observations.append("queries")
             if options["stop_at"] is None:
                 rewards += ["regret", "regret"]
@@ -91,13 +106,17 @@ class Combination:
     def plain_episode(self, entry):
         shapes = [problem.likelihoods.shape for problem in self.problems]
         shape = np.max(shapes, axis=0)
-        verdict_count = shape[0] if self.env_id == DECISION else 0
+        class_counts = [count_classes(problem) for problem in self.problems]
+        class_count = max(class_counts) if self.has_classes else None
+        verdict_count = max(class_counts) if self.env_id == DECISION else 0
         padded_queries = any(own[1] < shape[1] for own in shapes)
-        padded_verdicts = any(own[0] < verdict_count for own in shapes)
+        padded_verdicts = min(class_counts) < verdict_count
         once = any(problem.once.any() for problem in self.problems)
         shows_mask = padded_queries or padded_verdicts or once
         problem, world, target = self.problems[entry], self.worlds[entry], self.targets[entry]
-        return PlainEpisode(problem, world, target, shape, verdict_count, shows_mask, self.options)
+        return PlainEpisode(
+            problem, world, target, shape, verdict_count, class_count, shows_mask, self.options
+        )
 
     def answer_widths(self):
         widths = np.zeros(max(len(problem.queries) for problem in self.problems), int)
@@ -114,14 +133,20 @@ class Checker:
         self.combination = combination
         self.running = False
 
-    def check_reset(self, obs, info, mask, truth):
+    def check_reset(self, obs, info, mask, truth, true_class):
         self.plain = self.combination.plain_episode(info.get("problem", 0))
         self.truth = truth
+        self.true_class = true_class
         self.running = True
-        assert self.plain.target in (None, truth)
+        assert self.plain.target in (None, true_class)
+        if self.combination.cases and self.combination.has_classes:
+            assert truth == -1
+        else:
+            assert self.plain.class_of[truth] == true_class
         assert info["outcome"] == -1
         if self.combination.cases:
-            self.candidates = self.combination.cases.answers[self.combination.cases.truth == truth]
+            cases = self.combination.cases
+            self.candidates = cases.answers[cases.truth == true_class]
         self.check_state(obs, info, mask)
 
     def check_step(self, action, obs, reward, terminated, info, mask):
@@ -130,16 +155,18 @@ class Checker:
             self.candidates = self.candidates[self.candidates[:, action] == outcome]
             assert len(self.candidates), "no recorded case gives these answers"
         verdict = info.get("verdict", -1)
-        expected = self.plain.step(action, outcome, self.truth, verdict)
+        expected = self.plain.step(action, outcome, self.true_class, verdict)
         assert (reward, terminated, verdict) == pytest.approx(expected, abs=1e-7)
-        revealed = terminated and self.plain.target is None
+        has_classes = self.combination.has_classes
+        revealed = terminated and (self.plain.target is None or has_classes)
+        assert info.get("true_class", -1) == (self.true_class if revealed and has_classes else -1)
         assert info.get("true_hypothesis", -1) == (self.truth if revealed else -1)
         self.check_state(obs, info, mask)
         self.running = not terminated
 
     def check_state(self, obs, info, mask):
         plain = self.plain
-        assert info["confidence"] == pytest.approx(confidence(plain.log_belief, plain.focus))
+        assert info["confidence"] == pytest.approx(plain.confidence)
         assert mask.tolist() == plain.action_mask
         assert info.get("action_mask", np.ones(len(mask))).tolist() == plain.action_mask
         kind = self.combination.options["observation"]
@@ -160,7 +187,7 @@ def check_single(combination):
     for step in range(STEPS):
         if not checker.running:
             obs, info = env.reset(seed=step)
-            checker.check_reset(obs, info, env.action_masks(), env.true_hypothesis)
+            checker.check_reset(obs, info, env.action_masks(), env.true_hypothesis, env.true_class)
         action = combination.random.integers(env.action_space.n)
         obs, reward, terminated, _, info = env.step(action)
         checker.check_step(action, obs, reward, terminated, info, env.action_masks())
@@ -180,7 +207,8 @@ def check_vector(combination):
                 checker.check_step(actions[row], *step, masks[row])
             else:
                 assert (rewards[row], terminated[row]) == (0, False)
-                checker.check_reset(obs[row], own, masks[row], envs.true_hypothesis[row])
+                truths = (envs.true_hypothesis[row], envs.true_class[row])
+                checker.check_reset(obs[row], own, masks[row], *truths)
         actions = combination.random.integers(envs.single_action_space.n, size=ROWS)
         obs, rewards, terminated, _, info = envs.step(actions)
 

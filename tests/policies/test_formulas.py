@@ -8,8 +8,7 @@ from hypothesis import given
 from scipy.stats import entropy
 
 from hv_gym import Problem, compare, evaluate, make_policy, model
-from hv_gym.policies.registry import POLICIES
-from tests.support import SlowBelief, problems, seeds
+from tests.support import QUERY_POLICIES, SlowBelief, problems, seeds
 
 
 @given(problems, seeds)
@@ -40,7 +39,7 @@ def test_policies_still_tell_the_alternates_apart_at_a_confidence_of_10_000(name
     assert queries.tolist() == [0, 1] * 20
 
 
-@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize("name", QUERY_POLICIES)
 def test_ties_are_broken_evenly(name):
     doubled = Problem(Problem.load("setup1").likelihoods[:, [0, 1, 1, 0]])
     policy = make_policy(name, doubled, seed=0)

@@ -5,11 +5,10 @@ import pytest
 
 from hv_gym import compare, evaluate, make_policy
 from hv_gym.policies.registry import GENERAL_AGENT_FOLDER
-from hv_gym.problems.catalogue import CATALOGUE
-from tests.support import VERIFICATION, python
+from tests.support import VERIFICATION, WITHOUT_CLASSES, python
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("name", WITHOUT_CLASSES)
 def test_general_is_never_far_below_klz(name):
     general, klz = compare(name, ["general", "klz"], episodes=1000).results
     assert general.rate > klz.rate - 0.003 * klz.optimal_rate - 3 * general.stderr

@@ -7,11 +7,10 @@ from hypothesis import given, settings
 from stable_baselines3.common.evaluation import evaluate_policy
 
 from hv_gym import InputError, evaluate, make_policy, make_sb3_env
-from hv_gym.policies.registry import POLICIES
-from tests.support import OBSERVATIONS, TESTING, VERIFICATION, problems
+from tests.support import OBSERVATIONS, QUERY_POLICIES, TESTING, VERIFICATION, problems
 
 
-@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize("name", QUERY_POLICIES)
 @pytest.mark.parametrize("observation", OBSERVATIONS)
 def test_predict_in_the_environment_earns_what_evaluate_reports(name, observation):
     options = {"problem": "near-tie", "observation": observation}

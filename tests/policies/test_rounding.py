@@ -5,8 +5,15 @@ import numpy as np
 import pytest
 
 from hv_gym import Problem, evaluate, make_policy
-from hv_gym.policies.registry import POLICIES
-from tests.support import DECISION, OBSERVATIONS, TESTING, VERIFICATION, binary, returns
+from tests.support import (
+    DECISION,
+    OBSERVATIONS,
+    QUERY_POLICIES,
+    TESTING,
+    VERIFICATION,
+    binary,
+    returns,
+)
 
 ENV_IDS = {"verification": VERIFICATION, "testing": TESTING, "decision": DECISION}
 # Round numbers make hypotheses and queries tie, and put beliefs exactly at thresholds.
@@ -46,7 +53,7 @@ def check_all_observations_agree(name, problem, task):
         assert np.array_equal(taken, exact), (observation, dtype)
 
 
-@pytest.mark.parametrize("name", [name for name in POLICIES if name not in SLOW_TO_MAKE])
+@pytest.mark.parametrize("name", [name for name in QUERY_POLICIES if name not in SLOW_TO_MAKE])
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_a_formula_takes_the_same_actions_from_every_observation(name, problem):
     for task in ("verification", "testing"):

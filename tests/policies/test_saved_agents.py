@@ -6,13 +6,12 @@ import shutil
 import pytest
 
 from hv_gym import InputError, Problem, evaluate, make_policy
-from hv_gym.problems.catalogue import CATALOGUE
-from tests.support import ROOT, python
+from tests.support import ROOT, WITHOUT_CLASSES, python
 
 AGENT = ROOT / "agents" / "trained" / "setup2"
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("name", WITHOUT_CLASSES)
 def test_the_trained_agents_are_within_one_percent_of_klz_or_better(name):
     assert evaluate(name, AGENT.with_name(name)).rate > 0.99 * evaluate(name, "klz").rate
 

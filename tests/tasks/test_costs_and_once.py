@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from scipy.stats import entropy
 
 from hv_gym import InputError, Notice, Problem, compare, evaluate, make_policy, solve
-from hv_gym.policies.registry import POLICIES
 from tests.reference import ONCE_ONES
 from tests.support import (
     DECISION,
+    QUERY_POLICIES,
     TESTING,
     VERIFICATION,
     WALD,
@@ -23,7 +23,7 @@ from tests.support import (
 ONCE = binary(ONCE_ONES, once=True)
 # The second query tells twice as much as the first, at ten times the cost.
 DEAR = binary([[0.8, 0.9], [0.2, 0.1]], costs=[1, 10])
-SHARP = [name for name in POLICIES if name not in ("uniform", "chernoff", "optimal")]
+SHARP = [name for name in QUERY_POLICIES if name not in ("uniform", "chernoff", "optimal")]
 
 
 def test_the_game_is_played_per_unit_of_cost():
@@ -104,7 +104,7 @@ def test_the_observations_for_networks_show_the_available_queries(observation):
     assert left[observation]().tolist() == [[0, 0, 1], [1, 1, 0]]
 
 
-@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize("name", QUERY_POLICIES)
 @pytest.mark.parametrize("how", ["features", "state", "masks"])
 def test_no_built_in_policy_repeats_a_query(name, how):
     observation = "features" if how == "features" else "log_belief"
@@ -126,7 +126,7 @@ def test_a_policy_that_cannot_know_the_available_queries_gives_a_notice():
         make_policy("klz", ONCE).predict([0.7, 0.1, 0.1, 0.1])
 
 
-@pytest.mark.parametrize("name", [name for name in POLICIES if name != "optimal"])
+@pytest.mark.parametrize("name", [name for name in QUERY_POLICIES if name != "optimal"])
 def test_every_order_of_all_queries_gains_the_same(name):
     joint = np.array(
         [

@@ -5,10 +5,15 @@ import pandas as pd
 import pytest
 
 from hv_gym import InputError, Notice, Problem, evaluate
+from hv_gym.problems.classes import Partition
 from hv_gym.tasks.losses import loss_matrix
 
 NAMES = ("a", "b", "c")
 LOSS = pd.DataFrame([[0, 1, 2, 9], [3, 0, 4, 9], [5, 6, 0, 9]], NAMES, [*NAMES, "pass"])
+
+
+def read_loss(loss, hypotheses):
+    return loss_matrix(loss, Partition.from_names(hypotheses, None))
 
 
 def test_unnamed_rows_follow_the_columns_where_only_that_makes_sense(tmp_path):
@@ -22,26 +27,26 @@ def test_unnamed_rows_follow_the_columns_where_only_that_makes_sense(tmp_path):
 
 def test_either_order_of_the_rows_gives_the_same_loss():
     shuffled = LOSS[["b", "pass", "c", "a"]]
-    matrix, verdicts = loss_matrix(shuffled.reset_index(drop=True), NAMES)
+    matrix, verdicts = read_loss(shuffled.reset_index(drop=True), NAMES)
     assert np.array_equal(matrix, LOSS)
     assert verdicts == (*NAMES, "pass")
     with pytest.warns(Notice, match="order of its columns, 'b', 'c', 'a'"):
-        matrix, _ = loss_matrix(shuffled.loc[["b", "c", "a"]].reset_index(drop=True), NAMES)
+        matrix, _ = read_loss(shuffled.loc[["b", "c", "a"]].reset_index(drop=True), NAMES)
     assert np.array_equal(matrix, LOSS)
 
 
 def test_rows_that_fit_neither_order_are_refused():
     with pytest.raises(InputError, match="ambiguous.*name the rows"):
-        loss_matrix(pd.DataFrame([[0, 5], [1, 7]], columns=["b", "a"]), ("a", "b"))
+        read_loss(pd.DataFrame([[0, 5], [1, 7]], columns=["b", "a"]), ("a", "b"))
 
 
 @pytest.mark.parametrize(("columns", "names"), [([3.0, 2.0], ("2", "3")), (["B", "A"], ("a", "b"))])
 def test_columns_name_the_hypotheses_in_any_spelling(columns, names):
     with pytest.warns(Notice, match="order of its columns"):
-        matrix, _ = loss_matrix(pd.DataFrame([[0, 100], [10, 0]], columns=columns), names)
+        matrix, _ = read_loss(pd.DataFrame([[0, 100], [10, 0]], columns=columns), names)
     assert matrix.tolist() == [[10, 0], [0, 100]]
 
 
 def test_unnamed_rows_that_punish_right_verdicts_draw_a_notice():
     with pytest.warns(Notice, match="a right verdict then loses more"):
-        loss_matrix(pd.DataFrame([[100, 0], [0, 10]], columns=["a", "b"]), ("a", "b"))
+        read_loss(pd.DataFrame([[100, 0], [0, 10]], columns=["a", "b"]), ("a", "b"))

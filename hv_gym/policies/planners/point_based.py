@@ -65,8 +65,11 @@ class _Planner(BeliefPolicy):
 
 def _best_formula(task: Task) -> tuple[str, Declaring]:
     """Return the best of the formulas that need no target, and its name."""
-    factories = {"mutual-information": MutualInformation, "ejs": EJS, "ec2": EC2}
-    query_policies = {name: factory(task.objective) for name, factory in factories.items()}
+    query_policies = {
+        "mutual-information": MutualInformation(task.objective),
+        "ejs": EJS(task.objective),
+        "ec2": EC2(task.objective),
+    }
     if task.has_classes:
         query_policies["class-information"] = class_information(task.objective)
     formulas = {
