@@ -61,15 +61,12 @@ def _class_information(
     class_count, batch_size = alternates.shape
     of_leader, doubt = _leader_and_doubt(class_beliefs)
     scores = np.zeros((queries[-1] + 1, batch_size))
-    under_class = np.empty((class_count, batch_size))
-    under_leader = np.empty(batch_size)
-    under_alternates = np.empty(batch_size)
     under_all = np.empty(batch_size)
 
     for pair in range(len(queries)):
         score = scores[queries[pair]]
-        _write_under_class(likelihoods[pair], class_of, shares, under_class)
-        _write_under_leader_and_others(class_beliefs, under_class, under_leader, under_alternates)
+        under_class = _under_each_class(likelihoods[pair], class_of, shares, class_count)
+        under_leader, under_alternates = _under_leader_and_others(class_beliefs, under_class)
         for i in range(batch_size):
             under_all[i] = of_leader[i] * under_leader[i] + doubt[i] * under_alternates[i]
         for c in range(class_count):
@@ -98,15 +95,12 @@ def _cut_weight(
     class_count, batch_size = alternates.shape
     of_leader, doubt = _leader_and_doubt(class_beliefs)
     scores = np.zeros((queries[-1] + 1, batch_size))
-    under_class = np.empty((class_count, batch_size))
-    under_leader = np.empty(batch_size)
-    under_alternates = np.empty(batch_size)
     among_alternates = _sum_over_pairs(alternates, np.ones((class_count, batch_size)))
 
     for pair in range(len(queries)):
         score = scores[queries[pair]]
-        _write_under_class(likelihoods[pair], class_of, shares, under_class)
-        _write_under_leader_and_others(class_beliefs, under_class, under_leader, under_alternates)
+        under_class = _under_each_class(likelihoods[pair], class_of, shares, class_count)
+        under_leader, under_alternates = _under_leader_and_others(class_beliefs, under_class)
         left_among_alternates = _sum_over_pairs(alternates, under_class)
         for i in range(batch_size):
             cut_at_leader = of_leader[i] * (1 - under_leader[i] * under_alternates[i])
@@ -128,35 +122,37 @@ def _leader_and_doubt(class_beliefs: Beliefs) -> tuple[Float64Array, Float64Arra
 
 
 @jit
-def _write_under_class(
-    likelihoods: Float64Array, class_of: Int64Array, shares: Float64Array, under_class: Float64Array
-) -> None:
-    """Write q_c(y), ``[C, n]``, from the `likelihoods` of one outcome y, ``[H]``."""
-    under_class[:] = 0.0
-    for h in range(len(shares)):
+def _under_each_class(
+    likelihoods: Float64Array, class_of: Int64Array, shares: Float64Array, class_count: int
+) -> Float64Array:
+    """Return q_c(y), ``[C, n]``, from the `likelihoods` of one outcome y, ``[H]``."""
+    hypothesis_count, batch_size = shares.shape
+    under_class = np.zeros((class_count, batch_size))
+    for h in range(hypothesis_count):
         likelihood = likelihoods[h]
         total = under_class[class_of[h]]
         share = shares[h]
-        for i in range(len(share)):
+        for i in range(batch_size):
             total[i] += likelihood * share[i]
+    return under_class
 
 
 @jit
-def _write_under_leader_and_others(
-    class_beliefs: Beliefs,
-    under_class: Float64Array,
-    under_leader: Float64Array,
-    under_alternates: Float64Array,
-) -> None:
-    """Write an outcome's probability given the leading class, and given any other class."""
+def _under_leader_and_others(
+    class_beliefs: Beliefs, under_class: Float64Array
+) -> tuple[Float64Array, Float64Array]:
+    """Return an outcome's probability given the leading class, and given any other class."""
     leaders = class_beliefs.targets
     alternates = class_beliefs.alternates
-    for i in range(len(leaders)):
+    class_count, batch_size = alternates.shape
+    under_leader = np.empty(batch_size)
+    for i in range(batch_size):
         under_leader[i] = under_class[np.uint64(leaders[i]), i]
-        under_alternates[i] = 0.0
-    for c in range(len(alternates)):
-        for i in range(len(leaders)):
+    under_alternates = np.zeros(batch_size)
+    for c in range(class_count):
+        for i in range(batch_size):
             under_alternates[i] += alternates[c, i] * under_class[c, i]
+    return under_leader, under_alternates
 
 
 @jit

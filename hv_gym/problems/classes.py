@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array, frozen
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.labelled import has_labels, values_in_order
-from hv_gym.problems.names import Names, index_of, typed_key
+from hv_gym.problems.names import Names, describe_near_duplicates, index_of, typed_key
 
 
 def check_classes(classes: Any, hypotheses: Names) -> Names | None:
@@ -46,7 +46,11 @@ def check_classes(classes: Any, hypotheses: Names) -> Names | None:
             f"classes has only one class, {quote(str(names[0]))}, so there is nothing to decide; "
             "it needs at least two"
         )
-    return tuple(str(name) for name in names)
+    checked = tuple(str(name) for name in names)
+    near_duplicates = describe_near_duplicates(list(dict.fromkeys(checked)))
+    if near_duplicates is not None:
+        notify(f"{near_duplicates} are two classes; if they are meant as one, spell them alike")
+    return checked
 
 
 @dataclass(frozen=True, eq=False)

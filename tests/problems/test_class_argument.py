@@ -54,6 +54,12 @@ def test_bad_classes_are_refused_with_the_cause(classes, message):
         PLAIN.replace(classes=classes)
 
 
+@pytest.mark.parametrize("slip", ["Café", "café ", "café.", "cafe\u0301"])
+def test_two_spellings_of_one_class_draw_a_notice(slip):
+    with pytest.warns(Notice, match="are two classes; if they are meant as one"):
+        PLAIN.replace(classes=["tea", "café", slip])
+
+
 def test_replace_keeps_and_removes_classes():
     problem = PLAIN.replace(classes=CLASSES)
     assert problem.replace(costs=2).classes == CLASSES
