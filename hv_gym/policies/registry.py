@@ -124,8 +124,9 @@ POLICIES = {
         optimal_verification,
         needs_target=True,
         error_without_target=(
-            "optimal is the optimum of verification, not of testing or another task with a hidden "
-            "truth; to use it on the leading hypothesis, ask for two-phase:verify=optimal"
+            "optimal is the optimum of verification of one hypothesis, not of testing, of a class "
+            "or of another task with a hidden truth; to use it on the leading hypothesis, ask for "
+            "two-phase:verify=optimal"
         ),
         decision_factory=optimal_decision,
     ),

@@ -159,6 +159,14 @@ def test_arguments_that_the_task_has_no_use_for_are_refused(argument):
         evaluate(PROBLEM, "uniform", **TOY, **argument)
 
 
+def test_a_task_that_knows_nothing_of_classes_refuses_them():
+    problem = PROBLEM.replace(classes=["ok", "faulty", "faulty"])
+    with pytest.raises(InputError, match="the elimination task takes no classes"):
+        gym.make(ENV_ID, problem=problem)
+    with pytest.raises(InputError, match="the elimination task takes no classes"):
+        evaluate([PROBLEM, problem], "uniform", **TOY)
+
+
 # Evaluation.
 
 
