@@ -1,6 +1,6 @@
 """Measure ``point-based`` beside the formulas, PPO and the optimum.
 
-It writes the tables in docs/planning.md, and takes half an hour. The agents are kept under --out.
+It writes the tables in docs/planning.md, and takes 40 minutes. The agents are kept under --out.
 The rows for the data sets need --data.
 """
 

@@ -6,9 +6,10 @@ every belief that they visit, last step first, and drops the plans that those be
 
 The horizon is ignored at first, since one set of plans then serves every step and learns from all
 of them. If episodes turn out to run into the horizon, planning starts again with a set of plans for
-each number of steps left.
+each number of steps left. Those sets take over unless they are clearly worse.
 """
 
+import math
 from collections.abc import Iterator
 from typing import TypeAlias
 
@@ -35,10 +36,13 @@ _BACKUPS = 5_000
 _BACKED_UP_OUTCOMES = 15_000
 _FEWEST_EPISODES = 20
 _MOST_EPISODES = 5_000
+_MOST_IDLE_ROUNDS = 3  # Planning ends after so many rounds in a row that add no plan.
 
-# With plans for each step, a round also backs up so many beliefs at steps other than their own.
-_SHARED_BACKUPS = 20_000
-_MOST_SHARED_PER_STEP = 300
+# With plans for each step, a round also backs up beliefs at steps other than their own. These are
+# their numbers, as multiples of the round's other backups.
+_SHARED_IN_ALL = 16
+_FEWEST_SHARED_PER_STEP = 0.04
+_MOST_SHARED_PER_STEP = 0.2
 
 # The queries that are tried at a belief. One that many episodes visit is worth trying them all.
 _MOST_INFORMATIVE_TRIED = 3
@@ -52,14 +56,17 @@ _RANDOM_STEP_SHARE = 0.1
 _PUT_OFF_SHARE = 0.5
 _MOST_VERDICTS_PUT_OFF = 1_000
 
-# A set keeps at most so many plans, and so many numbers in their vectors.
+# A set keeps at most so many plans. Looking ahead takes time for each plan, each hypothesis and
+# each outcome, so with many hypotheses or outcomes it keeps fewer.
 _MOST_PLANS = 4_000
-_MOST_NUMBERS = 64_000
+_MOST_PLANS_TIMES_HYPOTHESES = 64_000
+_MOST_PLANS_TIMES_OUTCOMES = 32_000
 _VISIT_WEIGHT = 5  # A use at a visited belief counts as so many uses after an outcome.
 _USE_DECAY = 0.5  # At each round.
-_FEWEST_USES = 0.3
+_FEWEST_USES = 0.02
 
 _HORIZON_TOLERANCE = 2e-4  # The horizon is ignored if it adds less than this share to the risk.
+_HORIZON_MARGIN = 10  # It may add up to so many times what a sample shows.
 _BELIEF_DIGITS = 9  # Log beliefs that agree to this many decimals are the same belief.
 _TINY = 1e-300  # It stands for a probability of zero, so that its log is finite.
 
@@ -71,7 +78,7 @@ class PointBasedPlan:
         problem: A problem without once-only queries.
         regrets: The regret of each of the D verdicts under each hypothesis, ``[H, D]``.
         horizon: The most queries in an episode.
-        rounds: The most rounds to make. Planning ends sooner once a round improves nothing.
+        rounds: The most rounds to make. Planning ends sooner once rounds improve nothing.
         random: The generator of the simulated episodes.
 
     Attributes:
@@ -95,13 +102,22 @@ class PointBasedPlan:
         self._horizon = horizon
         self._random = random
 
+        outcomes_per_query = np.count_nonzero(problem.likelihoods[0], axis=1).mean()
+        self._backups_per_round = min(_BACKUPS, _BACKED_UP_OUTCOMES / outcomes_per_query)
+        self._most_plans = min(
+            _MOST_PLANS,
+            _MOST_PLANS_TIMES_HYPOTHESES // len(problem.hypotheses),
+            math.ceil(_MOST_PLANS_TIMES_OUTCOMES / outcomes_per_query),
+        )
+
         self.depends_on_step = False
         self._plans_by_steps_left = [Plans(problem, regrets)]
         self._improve(rounds, "Planning rounds")
-        if self._risk_added_by_horizon() > _HORIZON_TOLERANCE * self.risk:
-            self.depends_on_step = True
-            self._plans_by_steps_left = [Plans(problem, regrets) for _ in range(horizon + 1)]
-            self._improve(rounds, "Planning rounds for the horizon")
+        added_risk = self._risk_added_by_horizon()
+        if added_risk > _HORIZON_TOLERANCE * self.risk:
+            # The estimate is from a sample, which can lack the rare verdicts that lose the most.
+            most_added = _HORIZON_MARGIN * (added_risk + regrets.max() / _MOST_EPISODES)
+            self._plan_for_each_step(rounds, risk_to_beat=self.risk + most_added)
 
     @property
     def risk(self) -> float:
@@ -135,10 +151,24 @@ class PointBasedPlan:
 
     # The rounds.
 
+    def _plan_for_each_step(self, rounds: int, risk_to_beat: float) -> None:
+        """Start again with a set of plans for each step, and keep them if they beat that risk.
+
+        Each set learns from fewer beliefs, which can cost more than ignoring the horizon does.
+        """
+        plans_for_all_steps = self._plans_by_steps_left
+        self.depends_on_step = True
+        self._plans_by_steps_left = [
+            Plans(self._problem, self._regrets) for _ in range(self._horizon + 1)
+        ]
+        self._improve(rounds, "Planning rounds for the horizon")
+        if self.risk > risk_to_beat:
+            self.depends_on_step = False
+            self._plans_by_steps_left = plans_for_all_steps
+
     def _improve(self, rounds: int, label: str) -> None:
-        outcomes_per_query = np.count_nonzero(self._problem.likelihoods[0], axis=1).mean()
-        wanted_backups = min(_BACKUPS, _BACKED_UP_OUTCOMES / outcomes_per_query)
         episodes = _FEWEST_EPISODES
+        idle_rounds = 0
         for round_number in with_progress(range(rounds), rounds, label):
             guided_share = 1.0 if round_number == 0 else _GUIDED_SHARE
             steps = list(self._explore(episodes, guided_share))
@@ -149,19 +179,23 @@ class PointBasedPlan:
                 steps = self._shared_among_steps(steps)
             added_count = self._back_up(steps)
             self._drop_unused_plans(steps)
-            if added_count == 0 and episodes == _MOST_EPISODES:
+            idle_rounds = 0 if added_count else idle_rounds + 1
+            if idle_rounds == _MOST_IDLE_ROUNDS:
                 return
-            episodes = round(episodes * wanted_backups / backup_count)
+            episodes = round(episodes * self._backups_per_round / backup_count)
             episodes = min(max(episodes, _FEWEST_EPISODES), _MOST_EPISODES)
 
     def _shared_among_steps(self, steps: list[_Visits]) -> list[_Visits]:
         """Add a sample of all the visited beliefs to every step up to the horizon.
 
         Few episodes reach the last steps, but with a large loss those few make much of the risk.
+        Where the beliefs are few, as on a random walk, every step gets them all, and is exact.
         """
         pool = np.hstack([beliefs for beliefs, _ in steps])
-        count = min(_SHARED_BACKUPS // self._horizon, _MOST_SHARED_PER_STEP, pool.shape[1])
-        count = max(count, 1)
+        pool = pool.take(_distinct_beliefs(pool, None)[0], axis=1)
+        share = _SHARED_IN_ALL / self._horizon
+        share = min(max(share, _FEWEST_SHARED_PER_STEP), _MOST_SHARED_PER_STEP)
+        count = min(math.ceil(share * self._backups_per_round), pool.shape[1])
         nothing = (pool[:, :0], np.empty(0, np.int64))
         shared = []
         for beliefs, visits in steps + [nothing] * (self._horizon - len(steps)):
@@ -192,9 +226,8 @@ class PointBasedPlan:
         for step, (beliefs, visits) in enumerate(steps):
             plans = self._plans(self._horizon - step)
             plans.count_uses(plans.best(beliefs)[0], _VISIT_WEIGHT * visits)
-        most = min(_MOST_PLANS, _MOST_NUMBERS // len(self._problem.hypotheses))
         for plans in self._plans_by_steps_left:
-            plans.keep_most_used(most, _FEWEST_USES)
+            plans.keep_most_used(self._most_plans, _FEWEST_USES)
             plans.uses *= _USE_DECAY
 
     def _risk_added_by_horizon(self) -> float:

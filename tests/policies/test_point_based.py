@@ -50,6 +50,36 @@ def test_it_reaches_the_optimum_where_the_horizon_binds(problem, loss):
     assert exact_risk(problem, "point-based", **options) == pytest.approx(optimum, rel=2e-3)
 
 
+def test_it_reaches_the_optimum_of_a_long_random_walk(monkeypatch):
+    monkeypatch.setattr(point_based, "_BACKUPS", 5000)
+    problem = binary([[0.46], [0.54]])
+    options = {"loss": 10_000, "horizon": 500}
+    optimum = exact_risk(problem, "optimal", **options)
+    policy = make_policy("point-based:rounds=2", problem, task="decision", **options)
+    assert policy.belief_policy.plan.risk == pytest.approx(optimum, rel=2e-3)
+
+
+def test_plans_for_each_step_are_dropped_if_they_are_clearly_worse(monkeypatch):
+    def plan():
+        regrets = 100 * (1 - np.eye(3))
+        return point_based.PointBasedPlan(SETUP1, regrets, 100, 3, np.random.default_rng(0))
+
+    risk_without_horizon = plan().risk
+    monkeypatch.setattr(point_based, "_HORIZON_TOLERANCE", -1.0)
+    # Backups at the first step alone make poor plans.
+    monkeypatch.setattr(
+        point_based.PointBasedPlan, "_shared_among_steps", lambda self, steps: steps[:1]
+    )
+    assert plan().risk == risk_without_horizon
+
+
+def test_rare_verdicts_at_the_horizon_count_where_the_loss_is_huge(monkeypatch):
+    monkeypatch.setattr(point_based, "_BACKUPS", 5000)
+    options = {"loss": 1e9, "horizon": 60}
+    optimum = exact_risk(SETUP1, "optimal", **options)
+    assert exact_risk(SETUP1, "point-based:rounds=5", **options) == pytest.approx(optimum, rel=2e-3)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_it_matches_a_plain_recursion_among_many_hypotheses(seed):
     random = np.random.default_rng(seed)

@@ -39,7 +39,7 @@ def point_based(task: Task, *, rounds: int = 20, seed: int = 0) -> BeliefPolicy:
         return planner
     notify(
         f"point-based found no plan as good as {name} on this problem, so it plays {name}, and its "
-        "risk may be well above the least possible; more rounds, or fewer hypotheses, may help"
+        "risk may be well above the least possible; more rounds may help"
     )
     # What `predict` takes and returns must not depend on which of the two plays.
     formula.depends_on_step = True
