@@ -19,9 +19,6 @@ if TYPE_CHECKING:
     from hv_gym.problems.problem import Problem
 
 OutOption = Annotated[str, Option(metavar="FILE", help="The .json file to write.")]
-ClassesOption = Annotated[
-    str | None, Option(metavar="A,A,B", help="The class of each hypothesis, in their order.")
-]
 
 _MAX_HYPOTHESES_SHOWN = 30
 
@@ -50,7 +47,7 @@ def convert(
     cost: problem_options.CostOption = None,
     prior: problem_options.PriorOption = None,
     once: problem_options.OnceOption = False,
-    classes: ClassesOption = None,
+    classes: problem_options.ClassesOption = None,
     encoding: options.EncodingOption = None,
     sheet: options.SheetOption = None,
 ) -> None:
@@ -61,7 +58,7 @@ def convert(
     )
     loaded_problem = problem_options.apply_changes(loaded_problem, cost, prior, once)
     if classes is not None:
-        loaded_problem = loaded_problem.replace(classes=options.parse_list("--classes", classes))
+        loaded_problem = problem_options.apply_classes(loaded_problem, classes)
     loaded_problem.save(path)
     _print_summary(loaded_problem, path)
 

@@ -1,4 +1,4 @@
-"""The flags that say how a problem is read, and that change its costs, prior and queries."""
+"""The flags that say how a problem is read, or change its costs, prior, queries and classes."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +9,7 @@ from hv_gym.base.cells import trimmed
 from hv_gym.base.errors import InputError
 from hv_gym.base.numerals import read_numbers
 from hv_gym.base.text import quote
+from hv_gym.cli.options import parse_list
 
 if TYPE_CHECKING:
     from hv_gym.problems.problem import Problem
@@ -22,6 +23,13 @@ PriorOption = Annotated[
 ]
 OnceOption = Annotated[
     bool, Option("--once", help="A repeated query gives no news, as with one individual.")
+]
+ClassesOption = Annotated[
+    str | None,
+    Option(
+        metavar="A,A,B",
+        help="The class of each hypothesis, in their order or as HYPOTHESIS=CLASS, or else none.",
+    ),
 ]
 SmoothingOption = Annotated[
     float | None, Option(help="Added to every probability or count, to remove zeros.")
@@ -67,6 +75,31 @@ def apply_changes(
     if not changes:
         return problem
     return problem.replace(**changes)
+
+
+def apply_classes(problem: "Problem", text: str) -> "Problem":
+    """Return `problem` with the classes that the `text` of ``--classes`` gives it."""
+    from hv_gym.problems.names import typed_key
+
+    entries = parse_list("--classes", text)
+    if entries == ["none"]:
+        return problem.replace(classes=None)
+    if not any("=" in entry for entry in entries):
+        return problem.replace(classes=entries)
+
+    class_by_hypothesis: dict[Any, str] = {}
+    for entry in entries:
+        name, _, class_name = entry.rpartition("=")  # The name may contain an = too.
+        if not name:
+            raise InputError(
+                f"--classes has entries of the form HYPOTHESIS=CLASS, but {quote(entry)} names no "
+                "hypothesis"
+            )
+        hypothesis = typed_key(trimmed(name), problem.hypotheses)
+        if hypothesis in class_by_hypothesis:
+            raise InputError(f"--classes names {quote(hypothesis)} twice")
+        class_by_hypothesis[hypothesis] = trimmed(class_name)
+    return problem.replace(classes=class_by_hypothesis)
 
 
 def parse_named_numbers(flag: str, entries: list[str]) -> dict[str, float]:

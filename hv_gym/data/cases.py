@@ -43,7 +43,7 @@ class Cases:
 
     Attributes:
         problem: The problem in whose terms the rows were read.
-        truth: The index of each case's hypothesis, or else of its class, ``[cases]``.
+        truth: The index of each case's class, or without classes of its hypothesis, ``[cases]``.
         answers: Each case's outcome for each query, or -1 if it is missing, ``[cases, U]``.
         notes: Sentences on how the rows were read.
 

@@ -27,6 +27,7 @@ from hv_gym.policies.wrappers.two_phase import TwoPhase
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.task import Task
+from hv_gym.theory.game import refuse_classes
 
 GENERAL_AGENT_FOLDER = Path(__file__).parent / "saved_agents" / "general"
 
@@ -98,6 +99,7 @@ def _two_phase(
 
 def _general(objective: Objective) -> BeliefPolicy:
     """A network that scores each query, trained once on generated problems and tied to none."""
+    refuse_classes(objective.problem, "the policy general, which sees queries in units of R*,")
     return network_for_any_problem(_general_agent(), objective)
 
 

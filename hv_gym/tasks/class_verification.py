@@ -18,7 +18,9 @@ from hv_gym.tasks.world import World
 class ClassVerification(ConfidenceTask):
     """The task of ``HypothesisVerification-v0`` on a problem with classes.
 
-    No single hypothesis is the agent's target, so its beliefs follow the leader, as in testing.
+    No single hypothesis is the agent's target, so `target` is None, and the beliefs follow the
+    leader as in testing. `target_class` is what the agent verifies, and `target_name` is what the
+    user named.
 
     Attributes:
         truths: The hypotheses from which the truth is drawn, in proportion to the prior. They are
@@ -57,6 +59,12 @@ class ClassVerification(ConfidenceTask):
         probabilities = np.zeros_like(beliefs.log_weights)
         probabilities[truths] = softmax(beliefs.log_weights[truths], axis=0)
         return probabilities
+
+    def __str__(self) -> str:
+        if self._is_whole_class:
+            return f"target {quote(self.target_name)}"
+        class_name = self.problem.partition.names[self.target_class]
+        return f"target {quote(self.target_name)} of the class {quote(class_name)}"
 
     def check_world(self, world: World) -> None:
         if not world.has_table and not self._is_whole_class:

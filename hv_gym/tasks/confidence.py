@@ -57,8 +57,10 @@ class ConfidenceTask(Task):
         return ("time", "expected", "realized", "shaped")
 
     def choose_reward(self, reward: str | None, world: World) -> str:
-        if self.stop_at is None or reward not in (None, "time"):
-            for task in self.pool:
+        for task in self.pool:
+            if self.stop_at is None:
+                refuse_classes(task.problem, f"{self.name} without stop_at")
+            if reward not in (None, "time"):
                 refuse_classes(task.problem, "a reward that is a gain in confidence")
         reward = super().choose_reward(reward, world)
         if not world.has_table and reward != "time":

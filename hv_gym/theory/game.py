@@ -187,7 +187,8 @@ def refuse_classes(problem: Problem, quantity: str) -> None:
         raise InputError(
             f"{quantity} is defined for single hypotheses, and this problem has classes. Measure "
             'the cost until a class wins, with stop_at, or the risk, with task="decision" '
-            "(HypothesisDecision-v0). To ignore the classes, use problem.replace(classes=None)"
+            "(HypothesisDecision-v0). To ignore the classes, use problem.replace(classes=None) or "
+            "hv-gym convert --classes none"
         )
 
 

@@ -93,3 +93,25 @@ def test_the_fingerprint_counts_the_grouping_and_not_the_names():
     assert fingerprint("aba") == fingerprint("xyx")
     assert fingerprint("abc") == fingerprint(None)
     assert len({fingerprint(classes) for classes in ("aba", "abb", "aab", None)}) == 4
+
+
+@pytest.mark.parametrize("text", ["ok,faulty,faulty", "h2=faulty, h0 = ok, h1=faulty"])
+def test_convert_takes_classes_in_order_or_by_hypothesis_and_can_drop_them(command, text):
+    command("convert", "setup1", "--classes", text, "--out", "with.json")
+    assert Problem.load("with.json").classes == ("ok", "faulty", "faulty")
+    command("convert", "with.json", "--classes", "none", "--out", "without.json")
+    assert Problem.load("without.json") == Problem.load("setup1")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("h0=ok,faulty,faulty", "'faulty' names no hypothesis"),
+        ("h0=ok,h0=faulty,h2=faulty", "names 'h0' twice"),
+        ("h0=ok,h1=faulty", "no class for 'h2'"),
+        ("h0=ok,h1=faulty,h3=faulty", "'h3'"),
+        ("h0=ok,h1=faulty,h2=", "non-empty"),
+    ],
+)
+def test_convert_refuses_classes_that_leave_a_hypothesis_in_doubt(command, text, message):
+    assert message in command("convert", "setup1", "--classes", text, "--out", "m.json").stderr

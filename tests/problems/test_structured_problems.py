@@ -98,3 +98,11 @@ def test_every_option_takes_effect_and_a_bad_value_is_named(name):
 def test_a_size_past_the_limit_is_refused_before_any_table_is_made(spec):
     with pytest.raises(InputError, match=r"limit|at most"):
         Problem.load(spec)
+
+
+@pytest.mark.parametrize("arms", [2, 3, 5])
+@pytest.mark.parametrize("noise", [0.01, 0.3, 0.45])
+def test_the_means_of_the_arms_follow_their_ranks(arms, noise):
+    means = Problem.load("best-arm", arms=arms, noise=noise).likelihoods[0, :, 1]
+    assert (means[:-1] > means[1:]).all()
+    assert [means[0], means[-1]] == pytest.approx([1 - noise, noise])

@@ -136,6 +136,14 @@ def test_verifying_a_class_is_the_mean_of_verifying_its_members():
     assert steps["faulty"] == pytest.approx(0.2 * steps["h1"] + 0.8 * steps["h2"])
 
 
+def test_a_comparison_says_whether_its_target_is_a_class_or_a_member():
+    def heading(target):
+        return str(compare(MACHINE, ["ejs"], target, stop_at=20, episodes=50)).splitlines()[0]
+
+    assert "target 'faulty', " in heading("faulty")
+    assert "target 'h2' of the class 'faulty', " in heading("h2")
+
+
 def test_a_class_that_is_far_behind_keeps_its_confidence_and_comes_back():
     problem = DOUBLED_WALD
     verifier = hv_gym.Verifier(problem, "h1")
@@ -153,6 +161,7 @@ def test_a_class_that_is_far_behind_keeps_its_confidence_and_comes_back():
         lambda: hv_gym.solve(MACHINE),
         lambda: evaluate(MACHINE, "klz"),
         lambda: evaluate([PLAIN, MACHINE], "ejs", task="testing"),
+        lambda: evaluate(MACHINE, "general", task="decision"),
         lambda: hv_gym.train(MACHINE),
         lambda: gym.make(VERIFICATION, problem=MACHINE),
         lambda: gym.make(TESTING, problem=[PLAIN, MACHINE], reward="time"),

@@ -37,7 +37,8 @@ class EC2(BestGain):
 
         Σ_y P(y) Σ_edges ρ_g ρ_h (1 − p[g, u, y] p[h, u, y]).
 
-    Even a fair coin cuts three quarters of every edge, so the rule can waste queries on noise.
+    Even a fair coin cuts three quarters of every edge, so the rule can waste queries on noise, and
+    all the more where a noisy query is cheap.
     """
 
     def __init__(self, objective: Objective) -> None:

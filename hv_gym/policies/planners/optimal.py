@@ -38,7 +38,8 @@ def optimal_decision(task: Task) -> BeliefPolicy:
     if len(problem.hypotheses) > MAX_HYPOTHESES:
         raise InputError(
             f"the optimal decision is computed for up to {MAX_HYPOTHESES} hypotheses, or for "
-            f"once-only queries, and this problem has {len(problem.hypotheses)}; try a baseline"
+            f"once-only queries, and this problem has {len(problem.hypotheses)}; try point-based "
+            "or a formula"
         )
     return _GridDecision(task)
 

@@ -96,17 +96,17 @@ def context(
     )
 
 
-def best_arm(*, arms: int = 4, noise: float = 0.1, gap: float = 0.3) -> ProblemArguments:
+def best_arm(*, arms: int = 4, noise: float = 0.1) -> ProblemArguments:
     """Which Bernoulli arm has the largest mean? The means are known, and their order is not.
 
-    The best mean is 1 − noise, and the worst is noise. The others are evenly spaced from `gap`
-    below the best to `gap` above the worst.
+    The best mean is 1 − noise, and the worst is noise. The others are evenly spaced over the middle
+    quarter of that range, from the top down.
     """
     arms = whole_number("arms", arms, 2, _MOST_ARMS)
     check_cells(math.factorial(arms) * arms * 2, "best-arm")
     noise = real_number("noise", noise, 0, 0.5)
-    gap = real_number("gap", gap, 0, 1 - 2 * noise)
-    means = np.array([1 - noise, *np.linspace(1 - noise - gap, noise + gap, arms - 2), noise])
+    places_in_range = np.array([1, *np.linspace(5 / 8, 3 / 8, arms - 2), 0])
+    means = noise + (1 - 2 * noise) * places_in_range
 
     ranks = np.array(list(permutations(range(arms))))  # Rank 0 is the best.
     return ProblemArguments(
