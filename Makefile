@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
-PIP = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
+PIP_FLAGS ?=
+PIP = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt $(PIP_FLAGS)
 
 .PHONY: demo test lint test-wheel test-oldest test-rllib examples
 
@@ -10,7 +11,7 @@ demo: $(VENV)/.train
 	$(VENV)/bin/hv-gym compare setup2 --policies runs/ppo,klz,ejs,ope --plot runs/demo.png
 
 test: $(VENV)/.dev
-	$(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet
+	OMP_NUM_THREADS=1 $(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check
