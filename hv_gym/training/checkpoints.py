@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 from rich.progress import Progress
 from stable_baselines3.common.callbacks import BaseCallback
 
-from hv_gym.base.figures import new_figure, plain_text, save_figure
+from hv_gym.base.figures import new_figure, save_figure
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.storage import write_csv
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.metrics.rate_report import limit_name
+from hv_gym.evaluation.plots import finish
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import agent_spec
 from hv_gym.policies.saved_agents.agent import Agent
@@ -121,14 +122,12 @@ class CheckpointCallback(BaseCallback):
             return
         steps = [point["steps"] for point in self._learning_curve]
         scores = [point[self._metric.key] for point in self._learning_curve]
-        figure = new_figure(6.4, 3.6)
+        figure = new_figure(7.4, 3.6)
         axes = figure.add_subplot()
         axes.plot(steps, scores, marker=".", label=self._run.algo)
         self._draw_yardsticks(axes)
         axes.set(xlabel="training steps", ylabel=self._metric.label, xlim=(0, None))
-        axes.set_title(plain_text(self._config.heading), wrap=True)
-        axes.grid(alpha=0.3)
-        axes.legend(loc="lower right" if self._metric.sign > 0 else "upper right")
+        finish(axes, self._config.heading)
         save_figure(figure, self._folder / "learning_curve.png")
 
     def _draw_yardsticks(self, axes: "Axes") -> None:
