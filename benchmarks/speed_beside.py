@@ -1,7 +1,8 @@
-"""Measure this checkout's speed beside another's, to see what a change costs. About six minutes.
+"""Measure this checkout's speed beside another's, to see what a change costs.
 
 Make the other with ``git worktree add ../before COMMIT``. The two take turns, so that both meet the
-same load on the machine. This script prints its table and writes no file. It needs Linux.
+same load on the machine. This script prints its table and writes no file. It needs Linux, and
+takes 6 to 13 minutes.
 """
 
 import argparse
