@@ -81,9 +81,6 @@ class PointBasedPlan:
         rounds: The most rounds to make. Planning ends sooner once rounds improve nothing.
         random: The generator of the simulated episodes.
 
-    Attributes:
-        depends_on_step: Whether the plans allow for the horizon.
-
     Raises:
         InputError: If the problem has once-only queries, or is larger than `MAX_SIZE`.
     """
@@ -110,7 +107,6 @@ class PointBasedPlan:
             math.ceil(_MOST_PLANS_TIMES_OUTCOMES / outcomes_per_query),
         )
 
-        self.depends_on_step = False
         self._plans_by_steps_left = [Plans(problem, regrets)]
         self._improve(rounds, "Planning rounds")
         added_risk = self._risk_added_by_horizon()
@@ -118,6 +114,11 @@ class PointBasedPlan:
             # The estimate is from a sample, which can lack the rare verdicts that lose the most.
             most_added = _HORIZON_MARGIN * (added_risk + regrets.max() / _MOST_EPISODES)
             self._plan_for_each_step(rounds, risk_to_beat=self.risk + most_added)
+
+    @property
+    def depends_on_step(self) -> bool:
+        """Whether the plans allow for the horizon, with a set for each number of steps left."""
+        return len(self._plans_by_steps_left) > 1
 
     @property
     def risk(self) -> float:
@@ -157,13 +158,11 @@ class PointBasedPlan:
         Each set learns from fewer beliefs, which can cost more than ignoring the horizon does.
         """
         plans_for_all_steps = self._plans_by_steps_left
-        self.depends_on_step = True
         self._plans_by_steps_left = [
             Plans(self._problem, self._regrets) for _ in range(self._horizon + 1)
         ]
         self._improve(rounds, "Planning rounds for the horizon")
         if self.risk > risk_to_beat:
-            self.depends_on_step = False
             self._plans_by_steps_left = plans_for_all_steps
 
     def _improve(self, rounds: int, label: str) -> None:
