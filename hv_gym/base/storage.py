@@ -27,6 +27,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 MAX_FILE_BYTES = 2**30
 MAX_CELLS = 25_000_000
 _MAX_JSON_VALUES = 2 * MAX_CELLS  # Names and nested lists come on top of a table's cells.
+_LARGEST_COUNT_SHOWN = 10**18  # A larger count of cells could fill the screen with digits.
 
 # The newest version of each format. A file is written in the oldest version that can hold it.
 FORMAT_VERSIONS = {
@@ -35,7 +36,7 @@ FORMAT_VERSIONS = {
     "sweep": 3,
     "sweep-run": 3,
     "advice-log": 3,
-    "suite": 1,
+    "suite": 2,
 }
 
 
@@ -61,10 +62,17 @@ def errors_naming(path: Path) -> Iterator[None]:
         raise type(error)(f"{path}: {error}") from None
 
 
-def check_cells(count: int, what: str) -> None:
-    """Refuse a table of `count` cells before it is allocated, if that is past the limit."""
+def check_cells(count: int, what: str, advice: str) -> None:
+    """Refuse a table before it is allocated, if it would be past the limit.
+
+    Args:
+        count: How many cells the table would have.
+        what: What the message calls the table.
+        advice: How the user can make this table smaller, as in "lower bins".
+    """
     if count > MAX_CELLS:
-        raise InputError(f"{what} has {count:,} cells, over the limit of {MAX_CELLS:,}")
+        size = f"{count:,}" if count <= _LARGEST_COUNT_SHOWN else "more than 10^18"
+        raise InputError(f"{what} has {size} cells, over the limit of {MAX_CELLS:,}; {advice}")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -79,8 +87,11 @@ def read_bytes(path: Path) -> bytes:
     return path.read_bytes()
 
 
-def parse_array(content: bytes) -> NDArray[Any]:
-    """Return the numeric array in a ``.npy`` file, after checking its header against the limits."""
+def parse_array(content: bytes, advice_if_large: str) -> NDArray[Any]:
+    """Return the numeric array in a ``.npy`` file, after checking its header against the limits.
+
+    `advice_if_large` ends the message for an array that has too many cells.
+    """
     stream = io.BytesIO(content)
     try:
         if np.lib.format.read_magic(stream) == (1, 0):
@@ -93,7 +104,7 @@ def parse_array(content: bytes) -> NDArray[Any]:
     if dtype.kind not in "fiu":  # Floats, signed integers and unsigned integers.
         raise InputError(f"the array must hold numbers, not {dtype}; nothing is ever unpickled")
     cell_count = math.prod(shape)
-    check_cells(cell_count, "the array")
+    check_cells(cell_count, "the array", advice_if_large)
     if min(shape, default=1) < 1 or len(shape) > MAX_NESTING:
         raise InputError(f"the array has the unusable shape {quote(shape)}")
     header_size = stream.tell()

@@ -110,7 +110,12 @@ class LabelledRows:
                 "whole, but here a weight is the number of individuals that a row stands for"
             )
         if self.weight is not None:
-            check_cells(int(self.weights.sum()) * query_count, "the data, repeated by its weights,")
+            check_cells(
+                int(self.weights.sum()) * query_count,
+                "the data, repeated by its weights,",
+                "a weight counts individuals, so scale the weights down to smaller whole numbers, "
+                "or use fewer rows or columns",
+            )
         return np.repeat(np.arange(len(self.weights)), self.weights.astype(np.int64))
 
 

@@ -13,6 +13,7 @@ from hv_gym.data.readers.sources import notify_of_unused_options
 from hv_gym.data.tables.likelihoods import read_table
 from hv_gym.problems.documents import from_document
 from hv_gym.problems.problem import Problem
+from hv_gym.problems.validation import SMALLER_TABLE_ADVICE
 
 # Each of our JSON files names its kind within its first bytes. This finds any kind but a problem.
 _OTHER_FORMAT = re.compile(rb'"format": "hv-gym-(?!problem")(?P<kind>[a-z-]+)"')
@@ -36,7 +37,8 @@ def read_problem_file(
     notify_of_unused_options(f"a {path.suffix} file", encoding=encoding, sheet=sheet)
     if suffix == ".json":
         return from_document(storage.read_document(path, "problem"), smoothing=smoothing)
-    return {"likelihoods": storage.parse_array(storage.read_bytes(path)), "smoothing": smoothing}
+    table = storage.parse_array(storage.read_bytes(path), SMALLER_TABLE_ADVICE)
+    return {"likelihoods": table, "smoothing": smoothing}
 
 
 def write_problem_file(problem: Problem, path: Path) -> None:

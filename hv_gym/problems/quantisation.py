@@ -47,7 +47,11 @@ def quantise(
     bins = whole_number("bins", bins, 2)
     by_hypothesis = _check_distributions(distributions)
     by_query = list(zip(*by_hypothesis, strict=True))
-    check_cells(len(by_hypothesis) * len(by_query) * bins, "the table")
+    check_cells(
+        len(by_hypothesis) * len(by_query) * bins,
+        "the table",
+        "that is hypotheses × queries × bins, so lower bins, or give fewer distributions",
+    )
     table = np.zeros((len(by_hypothesis), len(by_query), bins))
     outcome_names = []
     fine_tables = []

@@ -16,13 +16,18 @@ SMALLEST_PROBABILITY = 1e-300  # It keeps every likelihood ratio within float64.
 LARGEST_COUNT = 1e15  # Up to here, float64 holds every whole number exactly.
 _FLOAT64_ROUNDING = 1e-14  # The sum of a normalised row misses 1 by less than this.
 
+SMALLER_TABLE_ADVICE = (
+    "a table has hypotheses × queries × the most outcomes of any query, so leave out some "
+    "hypotheses or queries, or merge the outcomes of the queries that have the most"
+)
+
 
 def as_table(likelihoods: Any) -> Float64Array:
     """Return ``p[h, u, y]`` as a new array of a valid shape, with short rows padded by zeros."""
     if isinstance(likelihoods, list | tuple):
         likelihoods = _pad_rows(likelihoods)
     if isinstance(likelihoods, np.ndarray):
-        check_cells(likelihoods.size, "the table")
+        check_cells(likelihoods.size, "the table", SMALLER_TABLE_ADVICE)
     table = as_float_array("likelihoods", likelihoods)
     if table.ndim != 3:
         raise InputError(
@@ -139,7 +144,7 @@ def _pad_rows(nested: Any) -> Any:
 
     outcome_counts = lengths[0]
     width = max(outcome_counts)
-    check_cells(len(lengths) * len(outcome_counts) * width, "the table")
+    check_cells(len(lengths) * len(outcome_counts) * width, "the table", SMALLER_TABLE_ADVICE)
     if min(outcome_counts) == width:
         return nested
     table = np.zeros((len(lengths), len(outcome_counts), width))

@@ -60,7 +60,12 @@ class Scenario:
         if isinstance(problem, list | tuple):
             scenario = cls(_pool_tasks(problem, target, task, options), is_pool=True)
             cell_count = len(scenario.tasks) * math.prod(scenario.shape)
-            check_cells(cell_count, "the pool, padded to one size,")
+            check_cells(
+                cell_count,
+                "the pool, padded to one size,",
+                "every problem counts as much as the largest, so use fewer problems, or put the "
+                "large ones in a pool of their own",
+            )
         else:
             scenario = cls((make_task(problem, target, task, **options),))  # type: ignore[arg-type]
         if world is None:

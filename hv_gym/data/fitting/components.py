@@ -8,7 +8,6 @@ import numpy as np
 
 from hv_gym.base import storage
 from hv_gym.base.arrays import Float64Array, Int64Array
-from hv_gym.base.errors import InputError
 from hv_gym.base.progress import with_progress
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.data.fitting.class_rows import ClassRows, split_by_class
@@ -84,10 +83,11 @@ def _cell_count(classes: Sequence[ClassRows], components: int) -> int:
 
 def _check_size(classes: Sequence[ClassRows], components: int) -> None:
     """Refuse so many `components` that the problem would be too large."""
-    try:
-        storage.check_cells(_cell_count(classes, components), f"with {components=}, the table")
-    except InputError as error:
-        raise InputError(f'{error}; ask for fewer components, or for "auto"') from None
+    storage.check_cells(
+        _cell_count(classes, components),
+        f"with {components=}, the table",
+        'ask for fewer components, or for "auto"',
+    )
 
 
 def _as_hypotheses(

@@ -208,6 +208,8 @@ def _count_outcomes(
     check_cells(
         class_count * len(queries) * width,
         f"the table, where column {quote(widest.column.name)} has {width:,} values,",
+        "that is classes × columns × the most values of any column, so drop columns, merge rare "
+        "values or classes, or lower bins",
     )
     counts = np.zeros((class_count, len(queries), width))
     for u, query in enumerate(queries):

@@ -23,6 +23,9 @@ from hv_gym.problems.names import Names
 # two words with a slash between them, as in "truth \ verdict".
 _CORNER_CELL = re.compile(r"|hypothes[ie]s|truth|true|actual|class|label|loss|.*[/\\].*")
 _LARGEST_FLOAT = 1e308
+_SMALLER_LOSS_ADVICE = (
+    "give the loss as one number, or group the hypotheses into classes and give a row for each"
+)
 
 
 def read_matrix(path: storage.PathLike) -> tuple[Names | None, Names | None, Float64Array]:
@@ -38,7 +41,8 @@ def read_matrix(path: storage.PathLike) -> tuple[Names | None, Names | None, Flo
     with storage.errors_naming(path):
         suffix = path.suffix.lower()
         if suffix == ".npy":
-            return None, None, _check_values(storage.parse_array(storage.read_bytes(path)))
+            array = storage.parse_array(storage.read_bytes(path), _SMALLER_LOSS_ADVICE)
+            return None, None, _check_values(array)
         if suffix == ".json":
             return None, None, _check_values(_parse_json(storage.read_bytes(path)))
         return _from_sheet(read_sheet(path, HeaderRule(has_names=False), allow_short_rows=True))
@@ -48,7 +52,7 @@ def _parse_json(content: bytes) -> Any:
     """Return a JSON list of rows as an array of Python objects."""
     # Counting the punctuation bounds the size before anything is allocated.
     most_entries = max(content.count(b","), content.count(b"["), content.count(b"{"))
-    storage.check_cells(most_entries, "the matrix")
+    storage.check_cells(most_entries, "the matrix", _SMALLER_LOSS_ADVICE)
     try:
         return np.array(json.loads(content), object)
     except (ValueError, RecursionError) as error:
@@ -69,7 +73,7 @@ def _check_values(values: Any) -> Float64Array:
 
 
 def _from_sheet(sheet: Sheet) -> tuple[Names | None, Names | None, Float64Array]:
-    storage.check_cells(sheet.row_count * len(sheet.columns), "the matrix")
+    storage.check_cells(sheet.row_count * len(sheet.columns), "the matrix", _SMALLER_LOSS_ADVICE)
     first_row = [column.text_in_row(0) for column in sheet.columns]
     first_column = [sheet.columns[0].text_in_row(row) for row in range(sheet.row_count)]
     has_row_names, has_column_names = _detect_names(first_row, first_column)

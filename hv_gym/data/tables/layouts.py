@@ -68,7 +68,13 @@ def _long_layout(sheet: Sheet) -> Layout:
     outcomes, outcome_of_row = _number_outcomes(query_of_row, name_of_row, outcome_names)
 
     shape = (len(hypotheses), len(queries), int(outcome_of_row.max()) + 1)
-    check_cells(math.prod(shape), "the table")
+    check_cells(
+        math.prod(shape),
+        f"the table, with {shape[0]:,} hypotheses, {shape[1]:,} queries and up to {shape[2]:,} "
+        "outcomes,",
+        "check that those columns hold names, and leave out some hypotheses or queries, or merge "
+        "outcomes",
+    )
     positions = (hypothesis_of_row, query_of_row, outcome_of_row)
     rows = _row_at_each_position(sheet, positions, shape, "hypothesis, query and outcome")
     _check_complete(rows.max(axis=2), hypotheses, queries)
@@ -122,7 +128,12 @@ def _wide_layout(sheet: Sheet) -> Layout:
     hypotheses, hypothesis_of_row = _read_names(sheet, "hypothesis")
     queries, query_of_row = _read_names(sheet, "query")
     shape = (len(hypotheses), len(queries))
-    check_cells(math.prod(shape) * len(columns), "the table")
+    check_cells(
+        math.prod(shape) * len(columns),
+        f"the table, with {shape[0]:,} hypotheses, {shape[1]:,} queries and {len(columns):,} "
+        "columns of outcomes,",
+        "leave out some hypotheses or queries, or let the queries share fewer columns of outcomes",
+    )
     positions = (hypothesis_of_row, query_of_row)
     rows = _row_at_each_position(sheet, positions, shape, "hypothesis and query")
     _check_complete(rows, hypotheses, queries)

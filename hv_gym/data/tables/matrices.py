@@ -169,7 +169,11 @@ def _read_matrix(
     headings = column_names(columns)
     if not headings or not row_names:
         raise InputError("there are no probabilities")
-    check_cells(2 * len(all_row_names) * len(headings), "the table")
+    check_cells(
+        2 * len(all_row_names) * len(headings),
+        "the table",
+        "each entry of a matrix makes two cells, for yes and no, so leave out some rows or columns",
+    )
     notify_of_doubtful_names("the first column", row_names)
     notify_of_doubtful_names("the header", headings)
     _notify_of_names_like_extras([*headings, *row_names])

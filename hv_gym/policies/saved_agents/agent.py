@@ -163,4 +163,5 @@ def _unpack_layers(weights: bytes, layer_count: int) -> list[Layer]:
 
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> Float32Array:
-    return storage.parse_array(archive.read(name)).astype(np.float32, order="C")
+    array = storage.parse_array(archive.read(name), "train a network with smaller layers")
+    return array.astype(np.float32, order="C")

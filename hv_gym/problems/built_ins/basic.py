@@ -7,7 +7,7 @@ import numpy as np
 from hv_gym.base.arguments import real_number, whole_number
 from hv_gym.base.errors import InputError, require_extra
 from hv_gym.base.seeds import Stream, generator
-from hv_gym.base.storage import MAX_CELLS, check_cells
+from hv_gym.base.storage import check_cells
 from hv_gym.problems.built_ins.parts import ProblemArguments, binary_table
 
 _FRACTION_BITS = 52  # A float64 holds so many of a random integer's 64 bits.
@@ -48,7 +48,7 @@ def near_tie() -> ProblemArguments:
 def anomaly_search(*, cells: int = 5, odd: float = 0.999, normal: float = 0.7) -> ProblemArguments:
     """One odd cell among several; a probe gives 1 with probability odd or normal."""
     cells = whole_number("cells", cells, 2)
-    check_cells(2 * cells * cells, "anomaly-search")
+    check_cells(2 * cells * cells, "anomaly-search", "lower the option cells")
     odd = real_number("odd", odd, 0, 1)
     normal = real_number("normal", normal, 0, 1)
     probes_the_odd_cell = np.eye(cells, dtype=bool)
@@ -62,7 +62,13 @@ def noisy_search(
     *, locations: int = 8, noise: float = 0.1, growth: float = 0.3, largest_share: float = 1.0
 ) -> ProblemArguments:
     """Is it in this interval? The answer is wrong with probability noise + growth × its share."""
-    locations = whole_number("locations", locations, 2, MAX_CELLS)
+    locations = whole_number("locations", locations, 2)
+    # With so many locations, no `largest_share` would help.
+    check_cells(
+        locations * locations * 2,
+        "noisy-search, even with only its narrowest intervals,",
+        "lower locations",
+    )
     noise = real_number("noise", noise, 0, 0.5)
     growth = real_number("growth", growth, 0, closed=True)
     largest_share = real_number("largest_share", largest_share, 1 / locations, 1, closed=True)
@@ -70,7 +76,7 @@ def noisy_search(
     # An interval that held all the locations would tell nothing.
     widest = min(math.floor(largest_share * locations + _ROUNDING), locations - 1)
     interval_count = widest * locations - widest * (widest - 1) // 2
-    check_cells(locations * interval_count * 2, "noisy-search")
+    check_cells(locations * interval_count * 2, "noisy-search", "lower locations or largest_share")
     largest_error = noise + growth * widest / locations
     if largest_error >= 0.5:
         raise InputError(
@@ -100,7 +106,7 @@ def random(
     hypotheses = whole_number("hypotheses", hypotheses, 2)
     queries = whole_number("queries", queries, 1)
     outcomes = whole_number("outcomes", outcomes, 2)
-    check_cells(hypotheses * queries * outcomes, "random")
+    check_cells(hypotheses * queries * outcomes, "random", "lower hypotheses, queries or outcomes")
     seed = whole_number("seed", seed, 0)
 
     # The gaps between sorted uniform points are uniform on the simplex. Points made from raw bits

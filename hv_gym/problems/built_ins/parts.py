@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hv_gym.base.arguments import real_number
+from hv_gym.base.arguments import real_number, whole_number
 from hv_gym.base.arrays import BoolArray, Float64Array
+from hv_gym.base.errors import InputError
+from hv_gym.base.storage import MAX_CELLS
 
-MOST_BITS = 24  # With more, the hypotheses alone would outnumber the cells that a table may have.
+_MOST_BITS = 24  # With more, the hypotheses alone would outnumber the cells that a table may have.
 
 
 class ProblemArguments(dict[str, Any]):
@@ -16,6 +18,20 @@ class ProblemArguments(dict[str, Any]):
 
     A built-in factory cannot return a `Problem`, because `problem.py` imports the catalogue.
     """
+
+
+def doubling_option(option: str, value: Any, least: int) -> int:
+    """Return a whole-number option, each unit of which at least doubles the hypotheses.
+
+    A huge value is refused here, since even counting the cells of its table would take long.
+    """
+    number = whole_number(option, value, least)
+    if number > _MOST_BITS:
+        raise InputError(
+            f"{option} is so large that the hypotheses alone are over the limit of {MAX_CELLS:,} "
+            f"cells; lower {option}"
+        )
+    return number
 
 
 def binary_table(probability_of_one: ArrayLike) -> Float64Array:

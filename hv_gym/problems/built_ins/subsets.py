@@ -9,10 +9,10 @@ from hv_gym.base.arguments import real_number, whole_number
 from hv_gym.base.arrays import BoolArray
 from hv_gym.base.storage import check_cells
 from hv_gym.problems.built_ins.parts import (
-    MOST_BITS,
     ProblemArguments,
     binary_table,
     bit_patterns,
+    doubling_option,
     independent_prior,
     noisy_readings,
 )
@@ -22,8 +22,8 @@ def anomalies(
     *, processes: int = 4, noise: float = 0.2, prevalence: float = 0.2
 ) -> ProblemArguments:
     """Independent processes, any of which may be anomalous; a probe reads one, with noise."""
-    processes = whole_number("processes", processes, 1, MOST_BITS)
-    check_cells(2**processes * processes * 2, "anomalies")
+    processes = doubling_option("processes", processes, 1)
+    check_cells(2**processes * processes * 2, "anomalies", "lower processes")
     is_anomalous = bit_patterns(processes)
     names = [f"p{process + 1}" for process in range(processes)]
     return ProblemArguments(
@@ -44,13 +44,15 @@ def group_testing(
     prevalence: float = 0.15,
 ) -> ProblemArguments:
     """Who is infected? A test of a pool of samples tells, with noise, whether anyone in it is."""
-    individuals = whole_number("individuals", individuals, 1, MOST_BITS)
+    individuals = doubling_option("individuals", individuals, 1)
     largest_pool = whole_number("largest_pool", largest_pool, 1)
     false_negative = real_number("false_negative", false_negative, 0, 0.5)
     false_positive = real_number("false_positive", false_positive, 0, 0.5)
     pool_sizes = range(1, min(largest_pool, individuals) + 1)
     pool_count = sum(math.comb(individuals, size) for size in pool_sizes)
-    check_cells(2**individuals * pool_count * 2, "group-testing")
+    check_cells(
+        2**individuals * pool_count * 2, "group-testing", "lower individuals or largest_pool"
+    )
 
     pools = [pool for size in pool_sizes for pool in combinations(range(individuals), size)]
     is_in_pool = np.array([np.isin(range(individuals), pool) for pool in pools])

@@ -10,19 +10,17 @@ from itertools import permutations
 
 import numpy as np
 
-from hv_gym.base.arguments import real_number, whole_number
+from hv_gym.base.arguments import real_number
 from hv_gym.base.storage import check_cells
 from hv_gym.problems.built_ins.parts import (
-    MOST_BITS,
     ProblemArguments,
     binary_table,
     bit_patterns,
     bit_string,
+    doubling_option,
     independent_prior,
     noisy_readings,
 )
-
-_MOST_ARMS = 12  # With more, counting the orders alone would take long.
 
 
 def parity(
@@ -34,10 +32,10 @@ def parity(
     class_noise: float = 0.35,
 ) -> ProblemArguments:
     """The class is the XOR of some bits, each of which alone says nothing of it."""
-    bits = whole_number("bits", bits, 1, MOST_BITS)
-    irrelevant_bits = whole_number("irrelevant_bits", irrelevant_bits, 0, MOST_BITS)
+    bits = doubling_option("bits", bits, 1)
+    irrelevant_bits = doubling_option("irrelevant_bits", irrelevant_bits, 0)
     bit_count = bits + irrelevant_bits
-    check_cells(2**bit_count * (bit_count + 1) * 2, "parity")
+    check_cells(2**bit_count * (bit_count + 1) * 2, "parity", "lower bits or irrelevant_bits")
 
     patterns = bit_patterns(bit_count)
     is_odd = patterns[:, :bits].sum(axis=1) % 2 == 1
@@ -64,11 +62,15 @@ def context(
     class_noise: float = 0.3,
 ) -> ProblemArguments:
     """Each costly probe shows the class in one context; cheap queries tell which context holds."""
-    context_bits = whole_number("context_bits", context_bits, 1, MOST_BITS)
-    irrelevant_bits = whole_number("irrelevant_bits", irrelevant_bits, 0, MOST_BITS)
+    context_bits = doubling_option("context_bits", context_bits, 1)
+    irrelevant_bits = doubling_option("irrelevant_bits", irrelevant_bits, 0)
     context_count = 2**context_bits
     cheap_count = context_bits + irrelevant_bits
-    check_cells(2 ** (1 + cheap_count) * (context_count + cheap_count + 1) * 2, "context")
+    check_cells(
+        2 ** (1 + cheap_count) * (context_count + cheap_count + 1) * 2,
+        "context",
+        "lower context_bits or irrelevant_bits",
+    )
 
     patterns = bit_patterns(1 + cheap_count)
     is_positive = patterns[:, 0]
@@ -102,8 +104,8 @@ def best_arm(*, arms: int = 4, noise: float = 0.1) -> ProblemArguments:
     The best mean is 1 − noise, and the worst is noise. The others are evenly spaced over the middle
     quarter of that range, from the top down.
     """
-    arms = whole_number("arms", arms, 2, _MOST_ARMS)
-    check_cells(math.factorial(arms) * arms * 2, "best-arm")
+    arms = doubling_option("arms", arms, 2)
+    check_cells(math.factorial(arms) * arms * 2, "best-arm", "lower arms")
     noise = real_number("noise", noise, 0, 0.5)
     places_in_range = np.array([1, *np.linspace(5 / 8, 3 / 8, arms - 2), 0])
     means = noise + (1 - 2 * noise) * places_in_range
@@ -130,10 +132,10 @@ def circuit(
     An unknown bit passes through a row of `boards`, each a row of `gates`. A faulty gate inverts
     the bit, so two faults on one board cancel. One wire alone says nothing of any fault.
     """
-    boards = whole_number("boards", boards, 1, MOST_BITS)
-    gates = whole_number("gates", gates, 1, MOST_BITS)
+    boards = doubling_option("boards", boards, 1)
+    gates = doubling_option("gates", gates, 1)
     wire_count = boards * gates + 1
-    check_cells(2**wire_count * (wire_count + boards) * 2, "circuit")
+    check_cells(2**wire_count * (wire_count + boards) * 2, "circuit", "lower boards or gates")
 
     patterns = bit_patterns(wire_count)  # The input, and then whether each gate is faulty.
     is_faulty = patterns[:, 1:]
@@ -164,8 +166,8 @@ def crowd(
     A check is a question with a known answer. It says nothing of the item, but shows how to read
     that worker's votes. An expert never reverses the labels, and costs more.
     """
-    workers = whole_number("workers", workers, 1, MOST_BITS)
-    check_cells(2 ** (workers + 1) * (2 * workers + 1) * 2, "crowd")
+    workers = doubling_option("workers", workers, 1)
+    check_cells(2 ** (workers + 1) * (2 * workers + 1) * 2, "crowd", "lower workers")
 
     patterns = bit_patterns(1 + workers)
     is_positive = patterns[:, 0]
