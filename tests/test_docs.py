@@ -5,6 +5,7 @@ import inspect
 import re
 import shlex
 import shutil
+from operator import attrgetter
 
 import gymnasium as gym
 import pytest
@@ -14,7 +15,14 @@ from hv_gym.policies.registry import POLICIES
 from hv_gym.problems.catalogue import CATALOGUE
 from tests.support import ROOT, python
 
-PAGES = [ROOT / "README.md", ROOT / "agents" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "agents" / "README.md",
+    ROOT / "examples" / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 PUBLIC_CLASSES = [name for name in hv_gym.__all__ if isinstance(getattr(hv_gym, name), type)]
 
 
@@ -35,8 +43,10 @@ def for_each_page(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-# The studies take minutes, so test_studies.py runs them with fewer episodes.
-@for_each_page([page for page in PAGES if code_blocks(page, "python") and page.stem != "studies"])
+# test_studies.py runs the studies with fewer episodes, and test_tutorial.py runs the tutorial.
+@for_each_page(
+    [p for p in PAGES if code_blocks(p, "python") and p.stem not in ("studies", "tutorial")]
+)
 def test_the_python_examples_run(page, tmp_path):
     assert python("\n".join(code_blocks(page, "python")), cwd=tmp_path)
 
@@ -64,6 +74,7 @@ def test_the_example_files_open(tmp_path):
         assert hv_gym.Problem.load(tmp_path / "p.csv").likelihoods[1, 0].tolist() == [0.3, 0.7]
 
 
+# `make docs` checks the #anchors of the links too.
 @for_each_page(PAGES)
 def test_links_lead_somewhere_and_measured_sections_are_filled(page):
     text = page.read_text()
@@ -74,6 +85,16 @@ def test_links_lead_somewhere_and_measured_sections_are_filled(page):
 
 def test_every_public_name_is_documented():
     assert {*hv_gym.__all__, "QueryPolicy"} <= set(interface_rows())
+
+
+def test_the_reference_links_every_public_name_to_the_file_that_defines_it():
+    text = (ROOT / "docs/reference.md").read_text()
+    links = dict(re.findall(r"(?m)^\| \[`([\w.]+)`\]\(\.\./([^)]+)\)", text))
+    names = {*hv_gym.__all__, "QueryPolicy", "model"} - {"__version__"}
+    names |= {f"model.{name}" for name in hv_gym.model.__all__}
+    assert set(links) == names
+    for name, file in links.items():
+        assert (ROOT / file).samefile(inspect.getfile(attrgetter(name)(hv_gym))), name
 
 
 @pytest.mark.parametrize("name", PUBLIC_CLASSES)
