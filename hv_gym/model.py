@@ -10,7 +10,7 @@ shape ``[..., H]`` and need not be normalised. A hypothesis, query or outcome is
 where there is a problem, or an array of indices with one for each belief. No argument is changed,
 and one that does not fit the problem raises `InputError`.
 
-The environments run compiled versions of these equations, which are tested against this page.
+The environments run compiled versions of these equations, which are tested against this module.
 
 Example:
     >>> import numpy as np
@@ -44,9 +44,15 @@ def update(
 ) -> Float64Array:
     """Apply Bayes' rule: F(ρ, u, y)_h = ρ_h p[h, u, y] / Σ_j ρ_j p[j, u, y].
 
+    Args:
+        problem: The `Problem`, whose likelihoods are p[h, u, y].
+        log_belief: The logarithm of the belief ρ, ``[..., H]``. It need not be normalised.
+        query: The query u that was made, by index or name, or an index for each belief.
+        outcome: The outcome y that it gave, by index or name, or an index for each belief.
+
     Returns:
-        The normalised log belief after `query` has given `outcome`, ``[..., H]``. Every outcome
-        counts as news, so a planner must itself avoid repeating a once-only query.
+        The normalised log belief after `query` has given `outcome`, ``[..., H]``. Every call
+        updates the belief, so a planner must itself avoid repeating a once-only query.
     """
     log_belief = checks.log_belief(log_belief, problem)
     query, outcome = checks.query_and_outcome(problem, query, outcome, log_belief)
@@ -56,6 +62,10 @@ def update(
 
 def confidence(log_belief: ArrayLike, hypothesis: ArrayLike) -> Float64Array:
     """Compute the Bayesian log-likelihood ratio (BLLR): C_h(ρ) = log(ρ_h / (1 − ρ_h)).
+
+    Args:
+        log_belief: The logarithm of the belief ρ, ``[..., H]``. It need not be normalised.
+        hypothesis: The index of the hypothesis h, or an index for each belief.
 
     Returns:
         The confidence in `hypothesis`, in nats, ``[...]``.
@@ -71,6 +81,12 @@ def confidence(log_belief: ArrayLike, hypothesis: ArrayLike) -> Float64Array:
 def reward(problem: Problem, log_belief: ArrayLike, target: ArrayLike) -> Float64Array:
     """Compute the reward: r(ρ, u) = KL(p[t, u] ‖ Σ_j ρ̃_j p[j, u]), where t is `target`.
 
+    Args:
+        problem: The `Problem`, whose likelihoods are p[h, u, y].
+        log_belief: The logarithm of the belief ρ, ``[..., H]``. It need not be normalised.
+        target: The hypothesis t that is being verified, by index or name, or an index for each
+            belief.
+
     Returns:
         The expected gain in the target's confidence for every query u at once, ``[..., U]``.
     """
@@ -83,6 +99,12 @@ def reward(problem: Problem, log_belief: ArrayLike, target: ArrayLike) -> Float6
 def klz(problem: Problem, log_belief: ArrayLike, target: ArrayLike) -> Float64Array:
     """Compute the score of the KLZ heuristic: Σ_j ρ̃_j KL(p[t, u] ‖ p[j, u]).
 
+    Args:
+        problem: The `Problem`, whose likelihoods are p[h, u, y].
+        log_belief: The logarithm of the belief ρ, ``[..., H]``. It need not be normalised.
+        target: The hypothesis t that is being verified, by index or name, or an index for each
+            belief.
+
     Returns:
         The score of each query for `target`, ``[..., U]``. KLZ makes the query with the largest.
     """
@@ -94,6 +116,10 @@ def klz(problem: Problem, log_belief: ArrayLike, target: ArrayLike) -> Float64Ar
 
 def ejs(problem: Problem, log_belief: ArrayLike) -> Float64Array:
     """Compute the extrinsic Jensen–Shannon divergence: EJS(ρ, u) = Σ_h ρ_h r_h(ρ, u).
+
+    Args:
+        problem: The `Problem`, whose likelihoods are p[h, u, y].
+        log_belief: The logarithm of the belief ρ, ``[..., H]``. It need not be normalised.
 
     Returns:
         The mean of the rewards r_h, which have h as the target, for each query, ``[..., U]``.

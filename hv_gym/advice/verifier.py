@@ -40,9 +40,10 @@ class Verifier:
     Args:
         problem: A `Problem`, the name of a built-in problem, or the path of a problem's file.
         target: The hypothesis or class to verify, by index or name. It need not be true.
-        policy: What chooses the queries, as for `evaluate`. The default is ``"klz"`` in
-            verification, ``"mutual-information"`` in testing, and ``"class-information"`` for a
-            problem with classes.
+        policy: What chooses the queries: a built-in name, a saved agent's folder or a policy of
+            your own, as for `evaluate`. The default is ``"klz"`` in verification,
+            ``"mutual-information"`` in testing, and ``"class-information"`` for a problem with
+            classes.
         task: ``"verification"``, or ``"testing"`` to find whichever hypothesis is true.
         stop_at: The odds L above which a hypothesis is the `verdict`, or a dict with the odds of
             each one, by name. With None there is never a verdict. While the target `is_rejected`,
@@ -234,8 +235,9 @@ class Verifier:
 
     @property
     def is_rejected(self) -> bool:
-        """Whether the target's odds are below 1 / L, for the L of its strongest rival.
+        """Whether the evidence has rejected the target.
 
+        That is so when its odds are below 1 / L, where L is the `stop_at` of its strongest rival.
         In testing there is no target, so this is False.
         """
         if self.target is None:

@@ -25,6 +25,9 @@ _MAX_EXAMPLES = 5  # A note shows so many of the values that the problem does no
 class Cases:
     """Real individuals, each with its true class and its answer to every query.
 
+    Pass them as ``world=`` to an environment or to `evaluate`. Each episode then replays the
+    answers of one individual, in place of drawing outcomes from the problem's table.
+
     A query is read from the column of its name, into the problem's own outcomes or bins. A value
     that the problem does not know counts as missing, and a row whose label is no class or
     hypothesis is left out. Both give a `Notice`. ``len(cases)`` is the number of individuals.

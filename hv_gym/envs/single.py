@@ -186,27 +186,35 @@ class HypothesisVerificationEnv(TaskEnv):
     """Choose queries to confirm a target hypothesis, which is true, as fast as possible.
 
     This is the task of Kartik, Nayyar and Mitra (arXiv:1812.01137), and `hv_gym.model` has its
-    equations. The belief ρ is the posterior over the hypotheses. The confidence is
-    C = log(ρ_t / (1 − ρ_t)) of the target t, and ρ̃ is the belief over its alternates.
+    equations. At each step the agent makes one of U queries, and sees its random outcome. The
+    belief ρ is the posterior over the hypotheses. The confidence C = log(ρ_t / (1 − ρ_t)) is the
+    log-odds of the target t. The other hypotheses are its alternates, and ρ̃ is the belief over
+    them alone.
+
+    The arguments are also attributes, which cannot be assigned. Unlike `gym.make`, the class itself
+    sets no time limit.
 
     ## Action Space
     ``Discrete(U)``: the index of a query. Its name is accepted too.
 
     ## Observation Space
-    - ``"belief"``: ρ, as float64. It rounds to a corner of the simplex within a few dozen steps.
+    - ``"belief"``: ρ, as float64. Once the target is nearly certain, it rounds to (1, 0, ..., 0).
     - ``"log_belief"``: log ρ, as float64, which loses nothing.
-    - ``"features"``: ρ̃, ρ̃^¼, ρ̃^1/16 and tanh(C / 16), as float32. **Use it for networks.**
+    - ``"features"``: ρ̃, its 4th and 16th roots, and tanh(C / 16), as float32. The roots keep weak
+      alternates visible. **Use it for networks.**
     - ``"queries"``: the same few numbers for each query, for networks that serve any problem.
     - ``"outcome"``: the last query and its outcome, one-hot, for agents with memory.
 
     ## Rewards
     - ``"expected"``: r(ρ, u), the expected gain in C. `hv_gym.model.reward` gives the equation, and
-      `hv_gym.tasks.verification` computes it.
+      ``hv_gym/tasks/verification.py`` computes it.
     - ``"realized"``: the gain in C that happened.
-    - ``"shaped"``: r + γ E[w(ρ')] − w(ρ), with the paper's potential w and γ = `shaping_discount`.
-    - ``"regret"``: a reward whose return averages to minus the two losses in `RateResult`, times N.
-      A query loses its gap, R* − Σ_j β*_j KL(p[t, u] ‖ p[j, u]), and the last belief loses its
-      instability, KL(β* ‖ ρ̃). `Game` describes the optimal rate R* and the mixture β*.
+    - ``"shaped"``: r + γ E[w(ρ')] − w(ρ), where ρ' is the next belief and γ is `shaping_discount`.
+      The potential w comes from the paper's fixed-point lemma, and docs/model.md defines it.
+    - ``"regret"``: minus the confidence that is lost against the optimal rate R*. A query loses its
+      gap, R* − Σ_j β*_j KL(p[t, u] ‖ p[j, u]), and the last belief loses its instability,
+      KL(β* ‖ ρ̃). `Game` describes R* and the mixture β*. Over N steps, the mean return is −N times
+      the sum of `RateResult.query_loss` and `RateResult.instability_loss`.
     - ``"time"``: minus the query's cost.
 
     ## Episode End
@@ -224,21 +232,30 @@ class HypothesisVerificationEnv(TaskEnv):
     and ``true_class``. Such a problem needs `stop_at`, and has the reward ``"time"`` alone.
 
     Args:
-        problem: A `Problem`, a built-in name or a path. A list of them, or of pairs of a problem
-            and its target, is a pool, from which each episode draws one.
+        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A
+            list of them, or of pairs of a problem and its target, is a pool, from which each
+            episode draws one.
         target: The index or the name of the hypothesis, or of the class, to verify.
         observation: One of the observations above.
         reward: One of the rewards above. The default is ``"expected"``, or with `stop_at` it is
             ``"time"``.
-        stop_at: The odds L > 1 at which an episode terminates. A dict such as
-            ``{"h0": 5, "h1": 20}`` gives the odds at which each hypothesis, or each class, wins.
+        stop_at: Terminate an episode once some hypothesis has odds above this number, L > 1. A dict
+            such as ``{"h0": 5, "h1": 20}`` gives the odds at which each hypothesis, or each class,
+            wins.
         shaping_discount: The γ of the shaped reward. If it equals the learner's discount, shaping
             does not change the best policy.
-        render_mode: ``"ansi"``, ``"rgb_array"`` or None.
-        loss: It is for decisions alone, and is refused here.
-        horizon: The steps that ``"queries"`` and ``"regret"`` count down from, 100 by default.
-        world: Another problem, or `Cases`, from which the outcomes then come.
+        render_mode: ``"ansi"`` for frames of text, ``"rgb_array"`` for pictures, or None.
+        loss: Leave it None. Only `HypothesisDecisionEnv` takes a loss.
+        horizon: The length of an episode that the observation ``"queries"`` and the reward
+            ``"regret"`` assume, 100 by default. Give `max_episode_steps` the same value.
+        world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
+            is still updated with the table of `problem`.
         full_info: Whether every info has the same keys, with -1 for what is not yet known.
+
+    Attributes:
+        task: The name of the task, such as ``"verification"``.
+        training_label: A dict that identifies the problem, the task and the observation.
+            Stable-Baselines3 saves it with a model, so `evaluate` knows what the model expects.
 
     Raises:
         InputError: If an argument is invalid, or does not go with the others.
@@ -258,12 +275,14 @@ class HypothesisVerificationEnv(TaskEnv):
 class HypothesisTestingEnv(TaskEnv):
     """Find a true hypothesis that is drawn from the prior and hidden.
 
-    It differs from `HypothesisVerificationEnv` as follows. Until the episode ends, everything that
-    the agent receives is a function of its queries and their outcomes.
+    It differs from `HypothesisVerificationEnv` as follows. There is no target, so the leader, which
+    is the most probable hypothesis, takes its place. Until the episode ends, everything that the
+    agent receives is a function of its queries and their outcomes.
 
     ## Observation Space
-    ``"features"`` is ρ, then the three powers of ρ̃ over all hypotheses with 0 at the leader, then
-    tanh(C / 16) of the leader. There is no ``"queries"``.
+    ``"features"`` is the belief ρ, followed by the features of verification with the leader as the
+    target. There ρ̃ and its roots have an entry for every hypothesis, which is 0 at the leader.
+    There is no ``"queries"``.
 
     ## Rewards
     Each is the verification reward, averaged over the belief about the target. So ``"expected"`` is
@@ -275,9 +294,23 @@ class HypothesisTestingEnv(TaskEnv):
     then read the attributes of those names on ``env.unwrapped``.
 
     Args:
-        problem, observation, reward, stop_at, shaping_discount, render_mode, world, full_info: As
-            for `HypothesisVerificationEnv`.
-        target, loss, horizon: This task has no use for them, and refuses them.
+        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A
+            list of them is a pool, from which each episode draws one.
+        target: Leave it at 0. The truth is hidden, so this task has no target.
+        observation: ``"belief"``, ``"log_belief"``, ``"features"`` or ``"outcome"``.
+        reward: ``"expected"``, ``"realized"``, ``"shaped"`` or ``"time"``. The default is
+            ``"expected"``, or with `stop_at` it is ``"time"``.
+        stop_at: Terminate an episode once some hypothesis has odds above this number, L > 1. A dict
+            such as ``{"h0": 5, "h1": 20}`` gives the odds at which each hypothesis, or each class,
+            wins.
+        shaping_discount: The γ of the shaped reward. If it equals the learner's discount, shaping
+            does not change the best policy.
+        render_mode: ``"ansi"`` for frames of text, ``"rgb_array"`` for pictures, or None.
+        loss: Leave it None. Only `HypothesisDecisionEnv` takes a loss.
+        horizon: Leave it None. `max_episode_steps` sets the length of an episode.
+        world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
+            is still updated with the table of `problem`.
+        full_info: Whether every info has the same keys, with -1 for what is not yet known.
 
     Raises:
         InputError: If an argument is invalid, or does not go with the others.
@@ -305,8 +338,9 @@ class HypothesisDecisionEnv(TaskEnv):
     ``Discrete(U + D)``: the U queries, and then the D verdicts. Names are accepted too.
 
     ## Observation Space
-    ``"features"`` goes on with each verdict's regret on a log scale, and the share of the horizon
-    that is spent.
+    ``"features"`` has two more parts. One is each verdict's regret on a log scale: how far its
+    expected loss is above that of the best verdict. The other is the share of `horizon` that is
+    spent.
 
     ## Rewards
     The reward of a query is minus its cost. The reward of a verdict d is minus its loss:
@@ -325,11 +359,20 @@ class HypothesisDecisionEnv(TaskEnv):
     wrong class. A matrix has a row for each class or for each hypothesis.
 
     Args:
-        problem, observation, reward, render_mode, world, full_info: As for
-            `HypothesisVerificationEnv`.
-        loss: The loss of any wrong verdict, 100 by default, or ``loss[h, d]`` as a matrix or file.
+        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A
+            list of them is a pool, from which each episode draws one.
+        target: Leave it at 0. The truth is hidden, so this task has no target.
+        observation: ``"belief"``, ``"log_belief"``, ``"features"`` or ``"outcome"``.
+        reward: ``"expected"`` or ``"realized"``, as above.
+        stop_at: Leave it None. The agent itself decides when to stop.
+        shaping_discount: Leave it at 1. This task has no shaped reward.
+        render_mode: ``"ansi"`` for frames of text, ``"rgb_array"`` for pictures, or None.
+        loss: The loss of any wrong verdict, 100 by default. It may be a matrix or its file, in
+            which ``loss[h, d]`` is the loss of verdict d when hypothesis h is true.
         horizon: The most queries in an episode, 100 by default.
-        target, stop_at, shaping_discount: This task has no use for them.
+        world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
+            is still updated with the table of `problem`.
+        full_info: Whether every info has the same keys, with -1 for what is not yet known.
 
     Raises:
         InputError: If an argument is invalid, or does not go with the others.
@@ -351,7 +394,7 @@ class HypothesisFixedBudgetEnv(TaskEnv):
     It differs from `HypothesisTestingEnv` as follows. Steps count, and the costs of queries do not.
 
     ## Observation Space
-    ``"features"`` goes on with the share of the budget that is spent.
+    ``"features"`` has one more number: the share of the budget that is spent.
 
     ## Rewards
     - ``"expected"``: the fall in the probability that the most probable hypothesis is wrong. The
@@ -372,10 +415,19 @@ class HypothesisFixedBudgetEnv(TaskEnv):
     If the problem has `classes`, the verdicts, the errors and the entropy are those of classes.
 
     Args:
-        problem, observation, reward, render_mode, world, full_info: As for
-            `HypothesisVerificationEnv`.
+        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A
+            list of them is a pool, from which each episode draws one.
+        target: Leave it at 0. The truth is hidden, so this task has no target.
+        observation: ``"belief"``, ``"log_belief"``, ``"features"`` or ``"outcome"``.
+        reward: ``"expected"``, ``"realized"`` or ``"information"``, as above.
+        stop_at: Leave it None. The budget decides when an episode ends.
+        shaping_discount: Leave it at 1. This task has no shaped reward.
+        render_mode: ``"ansi"`` for frames of text, ``"rgb_array"`` for pictures, or None.
+        loss: Leave it None. Only `HypothesisDecisionEnv` takes a loss.
         horizon: The number of queries in an episode, 100 by default.
-        target, stop_at, loss, shaping_discount: This task has no use for them.
+        world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
+            is still updated with the table of `problem`.
+        full_info: Whether every info has the same keys, with -1 for what is not yet known.
 
     Raises:
         InputError: If an argument is invalid, or does not go with the others.

@@ -105,7 +105,12 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
-        """Begin new episodes in all rows, or in those of ``options["reset_mask"]``."""
+        """Begin new episodes in all rows, or in those of ``options["reset_mask"]``.
+
+        Args:
+            seed: Seeds these and the following episodes. A list of seeds is mixed into one.
+            options: None, or a dict whose ``"reset_mask"`` is True for each row to reset.
+        """
         mask = self._reset_mask(options or {})
         super().reset(seed=_one_seed(seed, self.num_envs))
         self._simulator.reset(np.flatnonzero(mask), self.np_random)
@@ -116,7 +121,11 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
     def step(
         self, actions: Any
     ) -> tuple[NDArray[Any], Float64Array, BoolArray, BoolArray, dict[str, Any]]:
-        """Take one action in each row, and restart ended episodes as `autoreset_mode` says."""
+        """Take one action in each row, and restart ended episodes as `autoreset_mode` says.
+
+        Args:
+            actions: The index of a query or a verdict for each row.
+        """
         awaiting_reset = self._awaiting_reset
         if not self._has_started:
             raise EpisodeOverError("no episode is running; call reset before step")

@@ -38,13 +38,33 @@ def compare(
     """Measure several policies, each as `evaluate` does.
 
     Args:
-        policies: A list of policies, or a dict whose keys name them. The default is the task's
-            baselines: KLZ, EJS and OPE for verification; two-phase, Chernoff and EJS for testing;
-            mutual information, EJS and Chernoff for a decision; and mutual information, EJS and
-            uniform for a fixed budget. For a problem with classes they are class information, EC²
-            and mutual information.
-        problem, target, horizon, episodes, seed, observation, task, stop_at, loss, world,
-            deterministic, exact, threads: As for `evaluate`.
+        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A
+            list of them is a pool, and a result is then the mean over the pool's problems.
+        policies: A list of policies, each of a kind that `evaluate` takes, or a dict whose keys
+            name them. The default is the task's baselines. They are ``klz``, ``ejs`` and ``ope``
+            for verification; ``two-phase``, ``chernoff`` and ``ejs`` for testing;
+            ``mutual-information``, ``ejs`` and ``chernoff`` for a decision; and
+            ``mutual-information``, ``ejs`` and ``uniform`` for a fixed budget. For a problem with
+            classes they are ``class-information``, ``ec2`` and ``mutual-information``.
+        target: The hypothesis to verify, by index or name. Only verification has one.
+        horizon: The number of steps N in an episode, 100 by default. With `stop_at` it is a cap on
+            the steps, 10,000 by default.
+        episodes: How many episodes to simulate for each policy.
+        seed: Fixes the results, whatever the number of threads.
+        observation: The kind of observation, such as ``"features"``, that a policy of your own is
+            shown. `evaluate` describes the default.
+        task: ``"verification"``, ``"testing"``, ``"decision"`` or ``"fixed-budget"``.
+        stop_at: Stop an episode once some hypothesis has odds above this number, L > 1. A dict such
+            as ``{"h0": 5, "h1": 20}`` gives the odds at which each hypothesis, or each class, wins.
+        loss: In a decision, the loss of any wrong verdict, 100 by default. It may be a matrix, in
+            which ``loss[h, d]`` is the loss of verdict d when hypothesis h is true.
+        world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
+            is still updated with the table of `problem`.
+        deterministic: With True a network takes its most probable action. With False it samples its
+            actions, as it did in training.
+        exact: Whether to compute the results exactly, from the distribution of beliefs after each
+            step, in place of simulating. Only small problems allow it.
+        threads: How many threads to use. The default is one for each core.
 
     Returns:
         A `Comparison`, which prints as a table and has each policy's result.
@@ -86,6 +106,12 @@ class Comparison(ResultTable):
     """
 
     def __init__(self, config: EvalConfig, policies: Policies | None) -> None:
+        """Measure the policies. Call `compare`, since this constructor is not public.
+
+        Args:
+            config: The checked arguments of `compare`.
+            policies: The policies as `compare` was given them.
+        """
         self._metric = metric_of(config)
         prepared_by_label = prepare_all(config, policies)
         self.results = tuple(
@@ -95,15 +121,19 @@ class Comparison(ResultTable):
 
     @property
     def optimal_rate(self) -> float | None:
-        """R*, or Σ_h ρ_h R*(h) in the testing task. It is None for a decision or for classes.
+        """R*, the fastest rate at which any policy can gain confidence in the long run.
 
-        Under `stop_at` it is per unit of cost.
+        In testing it is the mean of each hypothesis's R* under the prior. With `stop_at` it is per
+        unit of cost. It is None for a decision, for a fixed budget and for a problem with classes.
         """
         return self._metric.bounds().get("optimal_rate")
 
     @property
     def ceiling(self) -> float | None:
-        """The bound on the rate at the horizon, or None where costs count."""
+        """The rate that no policy can pass within the horizon.
+
+        It is None where `optimal_rate` is None, or is per unit of cost.
+        """
         return self._metric.bounds().get("ceiling")
 
     def to_dict(self) -> dict[str, Any]:

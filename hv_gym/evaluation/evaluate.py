@@ -33,26 +33,33 @@ def evaluate(
     """Measure a policy by the metric of its task.
 
     Args:
-        problem: A `Problem`, a built-in name or a path. A list of them is a pool, and the result is
-            then the mean over its entries.
-        policy: A name, a saved agent's folder, a function from a batch of observations to actions,
-            or an object with such a `predict` method, as a Stable-Baselines3 model is.
-        target: The index or the name of the hypothesis to verify.
-        horizon: The number of steps N, 100 by default. With `stop_at` it is a cap on the steps,
-            10,000 by default.
+        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A
+            list of them is a pool, and the result is then the mean over the pool's problems.
+        policy: The name of a built-in policy, a saved agent's folder, or a policy of your own. Your
+            own is a function from a batch of observations to actions, or an object with such a
+            `predict` method, such as a Stable-Baselines3 model.
+        target: The hypothesis to verify, by index or name. Only verification has one.
+        horizon: The number of steps N in an episode, 100 by default. With `stop_at` it is a cap on
+            the steps, 10,000 by default.
         episodes: How many episodes to simulate. A policy of your own plays each recorded case at
             most once.
         seed: Fixes the result, whatever the number of threads.
-        observation: What a policy of your own is shown, unless its ``observation`` attribute says.
-            A Stable-Baselines3 model is shown what it was trained on.
+        observation: The kind of observation, such as ``"features"``, that a policy of your own is
+            shown. By default the policy's ``observation`` attribute decides, and a
+            Stable-Baselines3 model is shown what it was trained on. Any other policy is shown
+            ``"belief"``.
         task: ``"verification"``, ``"testing"``, ``"decision"`` or ``"fixed-budget"``.
-        stop_at: The odds L > 1 at which an episode stops. A dict such as ``{"h0": 5, "h1": 20}``
-            gives the odds at which each hypothesis, or each class, wins.
-        loss: In a decision, the loss of any wrong verdict, 100 by default, or ``loss[h, d]``.
-        world: Another problem, or `Cases`, from which the truth and the outcomes then come.
-        deterministic: With False a network samples its actions, as it did in training. While a
-            policy of your own is called, the process's global random generators are then seeded.
-        exact: Whether to carry the distribution of beliefs forward, in place of simulating.
+        stop_at: Stop an episode once some hypothesis has odds above this number, L > 1. A dict such
+            as ``{"h0": 5, "h1": 20}`` gives the odds at which each hypothesis, or each class, wins.
+        loss: In a decision, the loss of any wrong verdict, 100 by default. It may be a matrix, in
+            which ``loss[h, d]`` is the loss of verdict d when hypothesis h is true.
+        world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
+            is still updated with the table of `problem`.
+        deterministic: With True a network takes its most probable action. With False it samples its
+            actions, as it did in training. The process's global random generators are then seeded
+            while a policy of your own is called.
+        exact: Whether to compute the result exactly, from the distribution of beliefs after each
+            step, in place of simulating. Only small problems allow it.
         threads: How many threads to use. The default is one for each core.
 
     Returns:

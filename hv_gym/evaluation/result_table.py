@@ -33,7 +33,11 @@ class ResultTable(ABC):
         """Draw the plot on an empty figure."""
 
     def __getitem__(self, policy: str | int) -> Any:
-        """Return the result of a policy, which is given by its name or its position."""
+        """Return the result of one policy.
+
+        Args:
+            policy: The policy's name, or its position in `results`.
+        """
         if not isinstance(policy, str):
             return self.results[policy]
         names = [result.policy for result in self.results]

@@ -50,12 +50,31 @@ def tradeoff(
     points of a curve share their random numbers, and each interval holds for its own point.
 
     Args:
-        policies: As for `compare`. In a decision, a built-in policy is tuned again for each loss.
-        stop_at: For verification and testing, a list of thresholds. Each is a number, or a dict
-            with the odds at which each hypothesis wins.
-        loss: For ``task="decision"``, a list of losses. Each is a number, a matrix or a file.
-        problem, target, horizon, episodes, seed, observation, task, world, deterministic, exact,
-            threads: As for `evaluate`.
+        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A
+            list of them is a pool, and a result is then the mean over the pool's problems.
+        policies: A list of policies, or a dict whose keys name them. The default is the task's
+            baselines, as for `compare`. In a decision, a built-in policy is tuned again for each
+            loss.
+        target: The hypothesis to verify, by index or name. Only verification has one.
+        horizon: The most queries in an episode. The default is 10,000 with `stop_at`, and 100 in a
+            decision.
+        episodes: How many episodes to simulate for each policy at each point.
+        seed: Fixes the results, whatever the number of threads.
+        observation: The kind of observation, such as ``"features"``, that a policy of your own is
+            shown. `evaluate` describes the default.
+        task: ``"verification"`` or ``"testing"`` with `stop_at`, or ``"decision"`` with `loss`.
+        stop_at: For verification and testing, a list with the odds at which episodes stop, such as
+            ``[10, 100, 1000]``. Each item is a number, or a dict with the odds at which each
+            hypothesis wins.
+        loss: For a decision, a list of losses of a wrong verdict. Each is a number, a matrix or a
+            file.
+        world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
+            is still updated with the table of `problem`.
+        deterministic: With True a network takes its most probable action. With False it samples its
+            actions, as it did in training.
+        exact: Whether to compute the results exactly, from the distribution of beliefs after each
+            step, in place of simulating. Only small problems allow it.
+        threads: How many threads to use. The default is one for each core.
 
     Returns:
         A `Tradeoff`, which prints as a table, plots the curves, and has every point.
@@ -150,6 +169,12 @@ class Tradeoff(ResultTable):
     def __init__(
         self, configs: Sequence[EvalConfig], policies_for: Callable[[Task], Policies | None]
     ) -> None:
+        """Measure every point. Call `tradeoff`, since this constructor is not public.
+
+        Args:
+            configs: The checked arguments of each point.
+            policies_for: A function that gives the policies for a point's task.
+        """
         self._configs = configs
         metrics = [metric_of(config) for config in configs]
         prepared_points = [

@@ -55,7 +55,8 @@ def make_policy(
             ``"belief"``, or for a saved agent the kind that it was trained on.
         task: ``"verification"``, ``"testing"``, ``"decision"`` or ``"fixed-budget"``.
         horizon: The number of steps that the policy plans for.
-        stop_at: The odds at which the environment stops. With it, gains count per unit of cost.
+        stop_at: The odds at which the environment stops. With it, the policy weighs what a query
+            gains against what it costs.
         loss: The loss of wrong verdicts in a decision, as the environment is given it.
         seed: Seeds the random choices of `predict`. With None they differ from run to run.
         **options: The policy's options, which ``hv-gym list`` shows.

@@ -67,10 +67,24 @@ def sweep(
         seeds: How many seeds to run. They are counted from 0.
         out: The folder for ``results.csv``, the runs and the trained agents.
         target: The hypothesis to verify in the problems that have no target of their own.
-        horizon: As for `evaluate`. An agent is trained with the default horizon of `train`, unless
-            the task ends at its horizon, as a decision does.
-        episodes, observation, task, stop_at, loss, world, deterministic, exact, threads: As for
-            `evaluate`. They apply to each run.
+        horizon: The number of steps N in an episode, 100 by default. With `stop_at` it is a cap on
+            the steps, 10,000 by default. An agent is trained with the default horizon of `train`,
+            unless the task ends at its horizon, as a decision does.
+        episodes: How many episodes each run simulates.
+        observation: The kind of observation, such as ``"features"``, that a policy of your own is
+            shown. `evaluate` describes the default.
+        task: ``"verification"``, ``"testing"``, ``"decision"`` or ``"fixed-budget"``.
+        stop_at: Stop an episode once some hypothesis has odds above this number, L > 1. A dict such
+            as ``{"h0": 5, "h1": 20}`` gives the odds at which each hypothesis, or each class, wins.
+        loss: In a decision, the loss of any wrong verdict, 100 by default. It may be a matrix, in
+            which ``loss[h, d]`` is the loss of verdict d when hypothesis h is true.
+        world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
+            is still updated with the table of the run's problem.
+        deterministic: With True a network takes its most probable action. With False it samples its
+            actions, as it did in training.
+        exact: Whether to compute the results exactly, from the distribution of beliefs after each
+            step, in place of simulating. Only small problems allow it.
+        threads: How many threads each run's evaluation uses.
         steps: How many steps each agent is trained for. The default is that of `train`.
         workers: How many local processes to use. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use in place of local processes.

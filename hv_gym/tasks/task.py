@@ -1,4 +1,4 @@
-"""The base class of tasks. docs/architecture.md shows how to write a new one."""
+"""The base class of tasks. CONTRIBUTING.md shows how to write a new one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

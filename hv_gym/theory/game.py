@@ -38,6 +38,10 @@ _BYTES_PER_CELL = 16  # Half of the memory is left for everything else.
 class Game:
     """The solved game between a problem's queries and a target's alternates. `solve` returns it.
 
+    The agent chooses a mixture α of queries, and an opponent chooses a mixture β of the target's
+    alternates, which are the other hypotheses. The agent's payoff D[j, u] is the evidence that
+    query u gives against alternate j on average. The value of this zero-sum game is R*.
+
     Where queries have costs, the game is played on D[j, u] / cost[u]. Its rate, payoffs and gaps
     are then per unit of cost, and α*_u is the share of the total cost that is spent on query u.
 
@@ -71,7 +75,7 @@ class Game:
 
     @property
     def gaps(self) -> Float64Array:
-        """R* − (β*D)_u, which is what one use of each query u loses in the long run, ``[U]``."""
+        """What one use of each query u loses in the long run, R* − (β*D)_u, ``[U]``."""
         return np.maximum(self.optimal_rate - self.beta @ self.payoff, 0.0)
 
     def ceiling(self, horizon: int) -> float:
@@ -105,6 +109,9 @@ class Game:
 
 def solve(problem: ProblemLike = "setup1", target: int | str = 0) -> Game:
     """Compute the optimal rate R* of verifying `target`, and the mixtures α* and β* that attain it.
+
+    R* is the fastest that any policy can gain confidence in the target in the long run. α* is the
+    best mixture of queries, and β* is the mixture of alternates that is hardest to rule out.
 
     If no query separates the target from some alternate, R* is 0 and a `Notice` names that
     alternate.

@@ -65,7 +65,7 @@ def make_sb3_env(
             a seed replaces this one.
         **arguments: The arguments of the environment. `problem`, `target`, `observation`, `reward`,
             `stop_at`, `shaping_discount`, `render_mode`, `loss`, `horizon`, `world` and `full_info`
-            are as for `HypothesisVerificationEnv`. Networks need ``observation="features"``, or
+            are as for `HypothesisVerificationEnv`. Give a network ``observation="features"``, or
             ``"queries"`` with `QueryPolicy`. `max_episode_steps` is the time limit, as for
             `gym.make`.
 
@@ -113,7 +113,7 @@ def train(
     """Train an agent on the ``features`` observation, and return its best checkpoint.
 
     Args:
-        problem: A `Problem`, a built-in name or a path.
+        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file.
         out: A folder for the agent and its learning curve. From the first checkpoint on, it holds
             the best agent so far, so an interrupted run loses little. With None nothing is written.
         target: The hypothesis to verify, by index or name.
@@ -121,12 +121,15 @@ def train(
         steps: How many environment steps to train for. PPO rounds them up to whole rollouts. The
             default grows with the problem's size.
         seed: Fixes the result on one kind of machine.
-        task: The name of the task, as for `evaluate`.
+        task: ``"verification"``, ``"testing"``, ``"decision"`` or ``"fixed-budget"``.
         horizon: The steps in an episode, 100 by default. With `stop_at` it is a cap on the steps,
             1,000 by default.
-        stop_at: The odds at which an episode stops, as for `evaluate`.
-        loss: The loss of a wrong verdict in a decision, as for `evaluate`.
-        world: Another problem or `Cases`, from which the truth and the outcomes then come.
+        stop_at: Stop an episode once some hypothesis has odds above this number, L > 1. A dict such
+            as ``{"h0": 5, "h1": 20}`` gives the odds at which each hypothesis, or each class, wins.
+        loss: In a decision, the loss of any wrong verdict, 100 by default. It may be a matrix, in
+            which ``loss[h, d]`` is the loss of verdict d when hypothesis h is true.
+        world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
+            is still updated with the table of `problem`.
         overwrite: Whether to replace an agent that is already in `out`.
         progress: Whether to show a progress bar on standard error.
 
@@ -189,10 +192,12 @@ def save_agent(
         target: The hypothesis that it was trained to verify, by index or name.
         observation: What the model sees. By default it is what the model's environment showed it,
             or ``"features"`` if that is unknown.
-        task: The name of the task that it was trained for, as for `evaluate`.
+        task: The task that it was trained for: ``"verification"``, ``"testing"``, ``"decision"`` or
+            ``"fixed-budget"``.
         horizon: The most queries in a decision, or the fixed budget. Agents for the other tasks
             serve any horizon.
-        loss: The loss of a wrong verdict in a decision, as for `evaluate`.
+        loss: In a decision, the loss of a wrong verdict that it was trained with, as a number or a
+            matrix.
         overwrite: Whether to replace an agent that is already in `folder`.
 
     Raises:

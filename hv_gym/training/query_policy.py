@@ -33,12 +33,25 @@ class QueryPolicy(ActorCriticPolicy):
     Stable-Baselines3's ``ActorCriticPolicy``.
 
     Args:
-        observation_space: That of an environment with ``observation="queries"``.
-        action_space: That of the same environment.
+        observation_space: The observation space of an environment with ``observation="queries"``.
+        action_space: The action space of the same environment.
         lr_schedule: The learning rate, as a function of the share of training that remains.
         net_arch: The widths of the hidden layers. In a dict, ``"pi"`` is for the network that
             scores one query, and ``"vf"`` is for the critic.
         activation_fn: The activation between layers. `save_agent` takes Tanh or ReLU.
+        ortho_init: Whether the weights start as orthogonal matrices.
+        use_sde: State-dependent exploration, which is for continuous actions. Leave it False.
+        log_std_init: It is for continuous actions, and has no effect here.
+        full_std: It is for continuous actions, and has no effect here.
+        use_expln: It is for continuous actions, and has no effect here.
+        squash_output: It is for continuous actions. Leave it False.
+        features_extractor_class: What prepares an observation for the networks. Keep the default,
+            which flattens it.
+        features_extractor_kwargs: The keyword arguments of that class.
+        share_features_extractor: Whether the actor and the critic share one extractor.
+        normalize_images: It is for images, and has no effect here.
+        optimizer_class: The torch optimizer.
+        optimizer_kwargs: The optimizer's keyword arguments, other than the learning rate.
 
     Raises:
         InputError: If the environment shows another observation.

@@ -48,21 +48,25 @@ def backtest(
     played as one individual, who answers each query once.
 
     Args:
-        data, label: As for `Problem.fit`.
-        policies: As for `compare`. A class or function with a parameter `problem` makes a policy
-            for each fold. The default is that of `Verifier` in testing: ``"mutual-information"``,
-            or with `components` ``"class-information"``.
-        stop_at: The odds L > 1 that give a verdict.
-        error: The share of individuals that may get a wrong verdict at `safe_stop_at`.
+        data: A CSV, TSV, ARFF or xlsx file, or a pandas DataFrame, with a row for each individual.
+        label: The column that holds each row's true class. Every other column becomes a query.
+        policies: A list of policies, or a dict whose keys name them, as for `compare`. A class or
+            function with a parameter ``problem`` is called to make a policy for each fold. The
+            default is ``"mutual-information"``, or with `components` it is ``"class-information"``.
+        stop_at: The odds L > 1 that a class must pass to become the verdict.
+        error: The largest share of individuals that may get a wrong verdict. Each result's
+            ``safe_stop_at`` is the lowest L that keeps within it.
         folds: The number of folds. Every class is spread evenly over them, and the rows of a
             `group` stay together.
         seed: Fixes the folds, the fits of mixtures and the policies' draws.
         target: A class to confirm at odds of L, or to reject at 1 / L. With None, the verdict is
             any class whose odds pass L.
-        confidence: The probability with which `safe_stop_at` must keep `error`, for all the
-            policies at once. The policies then also play the fit to all rows, after the folds,
-            and its errors count too. With None, `error` is kept on average over data sets.
-        observation: As for `evaluate`.
+        confidence: The probability with which ``safe_stop_at`` must keep within `error`, for all
+            the policies at once. The policies then also play the problem that is fitted to all
+            rows, after the folds, and the errors there count too. With None, ``safe_stop_at`` keeps
+            within `error` on average over data sets.
+        observation: The kind of observation, such as ``"features"``, that a policy of your own is
+            shown. `evaluate` describes the default.
         progress: Whether to show progress on standard error from the start.
         **fit_options: The other arguments of `Problem.fit`, such as `components` and `group`.
 

@@ -32,22 +32,29 @@ class BacktestResult:
 
     Attributes:
         policy: The policy's name.
-        decided: The share that get a verdict at `stop_at` before their queries run out.
-        wrong: The share that get a wrong verdict.
+        decided: The share of rows that get a verdict at the odds `stop_at` before their queries run
+            out.
+        wrong: The share of rows that get a wrong verdict.
         mean_steps: The mean number of queries until the verdict, or until they run out.
         mean_cost: The mean cost of those queries.
-        safe_stop_at: The least L from which on the wrong verdicts are few enough for `error` and
-            `confidence`. It is above the prior's odds. If the rows are too few to tell, it is
-            None, and so is every attribute that begins with ``safe``.
-        safe_decided: The share that get a verdict at that L.
-        false_confirmations: With a target, the part of `wrong` that confirms it.
-        false_rejections: With a target, the part of `wrong` that rejects it.
-        accuracy: ``accuracy[n - 1]`` is the share whose leader is right after n queries.
-        safe_wrong: The share that get a wrong verdict at `safe_stop_at`.
-        safe_mean_steps: The mean number of queries at that L.
+        safe_stop_at: The lowest odds L such that, at L and above, the wrong verdicts are few enough
+            for the backtest's ``error`` and ``confidence``. It is above the prior's odds. If the
+            rows are too few to tell, it is None, and so is every attribute that begins with
+            ``safe``.
+        safe_decided: The share of rows that get a verdict at `safe_stop_at`.
+        false_confirmations: With a target, the share of rows that wrongly confirm it. It is part of
+            `wrong`.
+        false_rejections: With a target, the share of rows that wrongly reject it. It is the rest of
+            `wrong`.
+        accuracy: ``accuracy[n - 1]`` is the share of rows whose most probable class is the true one
+            after n queries.
+        safe_wrong: The share of rows that get a wrong verdict at `safe_stop_at`.
+        safe_mean_steps: The mean number of queries at `safe_stop_at`.
         safe_mean_cost: The mean cost of those queries.
-        safe_class_decided: For each class by name, the share of its rows with a verdict at that L.
-        safe_class_wrong: For each class by name, the share of its rows with a wrong one.
+        safe_class_decided: For each class by name, the share of its rows that get a verdict at
+            `safe_stop_at`.
+        safe_class_wrong: For each class by name, the share of its rows that get a wrong verdict
+            there.
     """
 
     policy: str
@@ -81,9 +88,15 @@ class Backtest(ResultTable):
     Attributes:
         results: A `BacktestResult` for each policy in order.
         rows: How many individuals were played.
-        unseen: How many of their cells counted as missing, since the other folds lack the value.
+        unseen: How many of their cells counted as missing, because the value occurs in no other
+            fold.
         target: The name of the target, if one was given.
-        stop_at, error, folds, confidence, components: The arguments of `backtest`.
+        stop_at: The odds L that a class had to pass to become the verdict.
+        error: The share of wrong verdicts that each result's ``safe_stop_at`` keeps within.
+        folds: The number of folds.
+        confidence: The probability with which ``safe_stop_at`` keeps within `error`, or None if it
+            does so on average.
+        components: The most components that a class was allowed, as `backtest` was given it.
         fold_components: For each fold, the most components that any class was fitted with.
         group: The name of the column that kept rows together, if one was given.
         groups: How many groups that column has.
