@@ -3,7 +3,7 @@ VENV ?= .venv
 PIP_FLAGS ?=
 PIP = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt $(PIP_FLAGS)
 
-.PHONY: demo test lint test-wheel test-oldest test-rllib examples
+.PHONY: demo test lint docs test-wheel test-oldest test-rllib examples
 
 # Train PPO on setup 2, set it beside the baselines, and draw the plot.
 demo: $(VENV)/.train
@@ -18,6 +18,12 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+
+# Build the manual as a site in build/site. Any warning, such as a broken link, is an error.
+docs: $(VENV)/.docs
+	rm -rf build/site build/doctrees
+	$(VENV)/bin/python -m sphinx --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html in a browser."
 
 # Install the wheel with no extra in a new venv, and use it from outside the checkout.
 test-wheel:
@@ -41,8 +47,8 @@ examples:
 	$(MAKE) .venv-examples/.examples VENV=.venv-examples
 	set -e; for example in examples/with_*.py; do .venv-examples/bin/python $$example; done
 
-# An empty file marks each extra as installed.
-$(VENV)/.train $(VENV)/.dev $(VENV)/.examples: $(VENV)/.%: pyproject.toml constraints.txt
+# An empty file marks each extra as installed. Two of these must not run at once in one venv.
+$(VENV)/.train $(VENV)/.dev $(VENV)/.docs $(VENV)/.examples: $(VENV)/.%: pyproject.toml constraints.txt
 	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
 	$(PIP) --editable ".[$*]"
 	touch $@
