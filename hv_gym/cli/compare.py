@@ -1,7 +1,5 @@
 """The compare command."""
 
-from dataclasses import replace
-
 from hv_gym.cli import options, output, problem_options
 from hv_gym.cli.user_policies import find_policies, policies_for_task
 
@@ -38,7 +36,7 @@ def compare(
     parsed_target = options.parse_target(target, loaded_problem)
 
     # `hv_gym.compare` makes this config and then the `Comparison`. Between the two, the command
-    # gives the problem the name that the user typed, and builds users' policies for the task.
+    # builds users' policies for the task.
     config = EvalConfig.from_arguments(
         loaded_problem,
         target=parsed_target,
@@ -53,7 +51,6 @@ def compare(
         deterministic=not sample,
         exact=exact,
     )
-    config = replace(config, problem_name=problem)
     with output.prints_sent_to_stderr():
         comparison = Comparison(config, policies_for_task(find_policies(policies), config.task))
     output.print_results(comparison, as_json, plot_path)

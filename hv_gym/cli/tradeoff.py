@@ -1,6 +1,5 @@
 """The tradeoff command."""
 
-from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
@@ -65,7 +64,7 @@ def tradeoff(
             exact=exact,
             **stakes,
         )
-        configs.append(replace(config, problem_name=problem))
+        configs.append(config)
     with output.prints_sent_to_stderr():
         found_policies = find_policies(policies)
         curves = Tradeoff(configs, lambda point_task: policies_for_task(found_policies, point_task))

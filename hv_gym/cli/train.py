@@ -1,6 +1,5 @@
 """The train command."""
 
-from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -35,9 +34,6 @@ def train(
     ] = False,
 ) -> None:
     """Train an agent with Stable-Baselines3."""
-    from hv_gym.evaluation.comparison import Comparison
-    from hv_gym.evaluation.config import EvalConfig
-
     folder = as_path("--out", out)
     loaded_problem = problem_options.load_problem(problem, blank=blank, smoothing=smoothing)
     loaded_problem = problem_options.apply_changes(loaded_problem, cost, prior, once)
@@ -69,7 +65,5 @@ def train(
         output.print_to_stderr(printable(message))
         raise Exit(output.EXIT_INTERRUPTED) from None
 
-    # This is `hv_gym.compare`, with the name that the user typed as the problem's.
-    config = replace(EvalConfig.from_arguments(loaded_problem, **arguments), problem_name=problem)
-    print(Comparison(config, [agent]))
+    print(hv_gym.compare(loaded_problem, [agent], **arguments))
     print(printable(f"Wrote the agent and its learning curve to {folder}."))

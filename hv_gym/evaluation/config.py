@@ -1,11 +1,9 @@
 """The checked arguments of an evaluation, and a policy that is prepared for them."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -13,11 +11,12 @@ import numpy as np
 from hv_gym.base.arguments import flag, whole_number
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.seeds import Stream
-from hv_gym.base.text import counted, shorten
+from hv_gym.base.text import counted
 from hv_gym.policies.making import PolicyLike, actor_of, as_built_policy
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.training_cases import notify_if_trained_on
 from hv_gym.policies.user.adapter import UserPolicyAdapter
+from hv_gym.problems.problem import name_in_headings
 from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.simulation.exact import TooManyStatesError
@@ -34,7 +33,6 @@ MAX_HORIZON = 10_000_000
 
 _FEWEST_EPISODES = 2  # One episode has no standard error.
 _FEW_TRUTHS = 64  # So many games are solved in a fraction of a second.
-_LONGEST_PROBLEM_NAME = 50  # In a heading.
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,6 @@ class EvalConfig:
         sampling: The number of episodes and their random numbers, or None for an exact answer.
         observation: What the user asked that a policy be shown.
         deterministic: False if networks are to sample their actions.
-        problem_name: The name or path that the user gave for the problem, for headings.
     """
 
     scenario: Scenario
@@ -78,7 +75,6 @@ class EvalConfig:
     sampling: Sampling | None
     observation: str | None = None
     deterministic: bool = True
-    problem_name: str | None = None
 
     @classmethod
     def from_arguments(
@@ -128,7 +124,6 @@ class EvalConfig:
             sampling=None if exact else sampling,
             observation=observation,
             deterministic=flag("deterministic", deterministic),
-            problem_name=os.fspath(problem) if isinstance(problem, str | os.PathLike) else None,
         )
 
     @property
@@ -295,12 +290,7 @@ class EvalConfig:
         entry_count = len(self.scenario.tasks)
         if entry_count > 1:
             return f"A pool of {entry_count:,} problems, the {self.task.name} task"
-        if self.problem_name:
-            name = Path(self.problem_name).name
-        else:
-            hypothesis_count, query_count, outcome_count = self.scenario.shape
-            name = f"A {hypothesis_count} × {query_count} × {outcome_count} problem"
-        return f"{shorten(name, _LONGEST_PROBLEM_NAME)}, {self.task}"
+        return f"{name_in_headings(self.task.problem)}, {self.task}"
 
 
 def _check_cases(scenario: Scenario, exact: bool) -> None:

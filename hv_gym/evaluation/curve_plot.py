@@ -35,7 +35,7 @@ class Curves(Protocol):
 def draw_curves(figure: "Figure", heading: str, results: Sequence[Curves]) -> None:
     """Draw each policy's error, and beside that its information, with their 95% bands."""
     figure.set_size_inches(*plots.TWO_PANELS)
-    figure.suptitle(plain_text(heading))
+    figure.suptitle(plain_text(heading), wrap=True)
     error_axes, information_axes = figure.subplots(1, 2)
     for index, result in enumerate(results):
         style = plots.line_style(index, result.policy)

@@ -76,7 +76,7 @@ def draw(
     """Draw the error against the cost, and beside that the cost against the stakes."""
     config = configs[0]
     figure.set_size_inches(*plots.TWO_PANELS)
-    figure.suptitle(plain_text(config.heading))
+    figure.suptitle(plain_text(config.heading), wrap=True)
     error_axes, cost_axes = figure.subplots(1, 2)
     stakes = np.array([_stakes(each.task) for each in configs])
     order = np.argsort(stakes, kind="stable")

@@ -36,7 +36,8 @@ def register_problem(name: str, factory: Callable[..., object]) -> None:
     """Make `name` stand for a problem of your own, wherever this process takes a problem.
 
     Args:
-        name: Two or more letters, digits, hyphens and underscores, starting with a letter.
+        name: The problem's name. It has two or more letters, digits, hyphens and underscores, and
+            starts with a letter.
         factory: A function that returns a `Problem`. Its keyword-only parameters are the options,
             as in ``name:size=3``, and all its parameters need defaults. The first line of its
             docstring describes the problem in ``hv-gym list``.

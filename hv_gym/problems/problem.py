@@ -32,11 +32,13 @@ from hv_gym.problems.labelled import check_costs, check_once, check_prior
 from hv_gym.problems.missing import check_blank_and_missing
 from hv_gym.problems.names import Names, axis_names, outcome_names
 from hv_gym.problems.quantisation import quantise
+from hv_gym.problems.titles import Title, size_in_words, title_of_spec
 from hv_gym.problems.validation import as_table, check_and_smooth, check_smoothing
 
 # The last bits of a computed table differ between machines, so a fingerprint rounds them off.
 _BITS_ROUNDED_OFF = 12
 _FINGERPRINT_LENGTH = 32
+_TITLE = "_title"  # The key of the title in a problem's __dict__. It is no field, and never stored.
 
 
 class _Unchanged:
@@ -53,28 +55,36 @@ _UNCHANGED: Any = _Unchanged()
 class Problem:
     """A validated, immutable table ``p[h, u, y]`` with a prior, costs and names.
 
-    There are H hypotheses, U queries, and at most Y outcomes of a query. Two problems are equal
-    if their tables, priors, costs, once-only queries, classes and names are.
+    A hypothesis h is one possible truth, a query u is a test that the agent can make, and an
+    outcome y is what a query returns. There are H hypotheses, U queries, and at most Y outcomes of
+    a query. Two problems are equal if their tables, priors, costs, once-only queries, classes and
+    names are.
 
     Args:
-        likelihoods: The probability of outcome y for query u under hypothesis h. Queries with
-            fewer outcomes may be shorter lists, or padded with zeros.
-        prior: One positive probability for each hypothesis, in order or by name. The default is
-            uniform.
+        likelihoods: Nested lists or an array, in which ``likelihoods[h][u][y]`` is the probability
+            that query u gives outcome y if hypothesis h is true. Queries with fewer outcomes may
+            be shorter lists, or padded with zeros. H × U × Y may be at most 25 million.
+        prior: How probable each hypothesis is before any query. It is a list in the order of the
+            hypotheses, or a dict or pandas Series by name, and its numbers are positive and sum
+            to 1. By default all hypotheses are equally probable.
         hypotheses: The names of the hypotheses. The default is h0, h1, ...
         queries: The names of the queries. The default is u1, u2, ..., as in the paper.
-        outcomes: One list of names for all queries, or a list for each. The default is 0, 1, ...
+        outcomes: The names of the outcomes, as one list for all queries or a list for each query.
+            The default is 0, 1, ...
         smoothing: A number that is added to the probability of every possible outcome, before
-            the rows are normalised again.
+            the rows are normalised again. A small one, such as 1e-6, removes the zeros of an
+            outcome that is impossible under only some hypotheses.
         notes: Sentences on how the table was made. They are saved with it.
-        costs: What each query costs: a positive number for all, or one for each, in order or by
-            name. The default is 1, also for a query that is not named.
-        once: Whether asking a query again gives no news, as with one individual. It is True for
-            all queries, or holds the names, indices or flags of the once-only queries.
-        classes: The name of each hypothesis's class, in order or by hypothesis, if you care which
-            class is true and not which member. Verdicts, `stop_at` and `target` then concern the
-            classes, which are numbered in order of first appearance.
+        costs: What the queries cost. Give one positive number for all, a list with a number for
+            each, or a dict or Series by name. A query that is not named costs 1.
+        once: Which queries are once-only, which means that a repeat gives the same outcome again,
+            as when one patient is asked twice. Give True for all queries, a list of names or
+            indices, or a bool for each query. By default every repeat is an independent draw.
+        classes: The name of each hypothesis's class, as a list or as a dict by hypothesis. Give it
+            if you care which class is true and not which member. Verdicts, `stop_at` and `target`
+            then concern the classes, which are numbered in order of first appearance.
         blank: The answer that a blank cell stands for when `Cases` reads rows for this problem.
+            By default a blank cell is a missing value.
         missing: The codes that `Cases` reads as missing values. `fit` sets this and `blank`.
         _fitted: Only `fit` and `replace` pass this. Otherwise the notes are taken for stored
             ones, which say whether the problem was fitted.
@@ -94,8 +104,9 @@ class Problem:
         fitted: Whether `fit` estimated the table from labelled rows.
 
     Raises:
-        InputError: If a row is no distribution, if an outcome is impossible under only some
-            hypotheses, or if another argument does not fit the table. The message names the cell.
+        InputError: If the probabilities of a query's outcomes are invalid or do not sum to 1, or if
+            an outcome is impossible under only some hypotheses. The message then names the cell.
+            Also if the table is too large, or another argument does not fit it.
 
     Example:
         >>> problem = Problem(
@@ -184,12 +195,15 @@ class Problem:
         An argument replaces the old value whole, and None restores the default.
 
         Args:
-            prior: The new prior, as for `Problem`. It may instead have a probability for each
-                class, whose members then keep their shares of it. For a fitted problem, None
-                makes the classes equally likely, as `fit` does.
-            costs: The new costs, as for `Problem`.
-            once: The new once-only queries, as for `Problem`.
-            classes: The new classes, as for `Problem`.
+            prior: The new probability of each hypothesis, as a list or a dict by name. It may
+                instead have a probability for each class, whose members then keep their shares of
+                it. For a fitted problem, None makes the classes equally likely, as `fit` does.
+            costs: The new costs, as one number, a list, or a dict by name. A query that is not
+                named costs 1, whatever it cost before.
+            once: The new once-only queries, as True for all, a list of names or indices, or a
+                bool for each query.
+            classes: The new class of each hypothesis, as a list or a dict by hypothesis. None
+                removes the classes.
 
         Returns:
             The new problem. If it was fitted, its notes describe the new values.
@@ -220,7 +234,11 @@ class Problem:
             elif prior is not _UNCHANGED:
                 notes = fit_notes.with_prior_reworded(notes, fit_notes.USERS_PRIOR)
             arguments["notes"] = notes
-        return Problem(**arguments, _fitted=self.fitted)
+        changed = Problem(**arguments, _fitted=self.fitted)
+        title = _title_of(self)
+        if title is not None and changed != self:
+            title = Title(title.name, is_modified=True)
+        return _with_title(changed, title)
 
     @classmethod
     def load(cls, source: ProblemLike, **options: Any) -> Problem:
@@ -268,9 +286,9 @@ class Problem:
     def _from_catalogue(cls, spec: str, options: Mapping[str, Any]) -> Problem:
         result = call_factory(spec, options)
         if isinstance(result, ProblemArguments):
-            return cls(**result)
+            result = cls(**result)
         if isinstance(result, Problem):
-            return result
+            return _with_title(result, title_of_spec(spec, options))
         raise InputError(f"the factory of {spec} must return a Problem: {quote(result)}")
 
     @classmethod
@@ -284,7 +302,7 @@ class Problem:
                     f"the built-in ones are {listing(list(CATALOGUE))}"
                 )
             options = parse_options("a file", read_problem_file, options)
-            return cls(**read_problem_file(path, **options))
+            return _with_title(cls(**read_problem_file(path, **options)), Title(path.name))
 
     @classmethod
     def fit(
@@ -312,30 +330,38 @@ class Problem:
         """Estimate a problem from labelled rows, by counting each column's values in each class.
 
         Args:
-            data: A CSV, TSV, ARFF or xlsx file, or a pandas DataFrame.
-            label: The column that holds each row's hypothesis. Every other one becomes a query.
-            drop: Columns to leave out.
-            smoothing: The count added to every value that a column takes anywhere.
-            bins: How many quantile bins replace a numeric column with many values.
-            keep: Columns to use although they look like identifiers, counts or probabilities.
-            encoding: A text file's encoding, where it is neither UTF-8 nor UTF-16.
-            sheet: The name of a workbook's sheet, where several hold a table.
-            once: The once-only queries, as for `Problem`. Pass True if all queries will go to
-                one individual.
-            costs: The queries' costs, as for `Problem`.
-            prior: The prior, as for `Problem`, or "frequencies" for the classes' shares of the
-                rows.
-            weight: A column that tells how many individuals each row stands for.
-            header: False if the first row is data. The columns are then named 1, 2, 3.
+            data: The rows, as the path of a CSV, TSV, ARFF or xlsx file, or a pandas DataFrame.
+            label: The name of the column that holds each row's true class. Its values become the
+                hypotheses, and every other column becomes a query.
+            drop: The names of the columns to leave out, such as a patient's number.
+            smoothing: The count that is added, in each class, to every value that a column takes
+                anywhere. It keeps a value that a class never showed from being impossible.
+            bins: How many ranges a numeric column with many different values is cut into. The cuts
+                are quantiles, so each range has about equally many rows.
+            keep: The names of columns to use although they look like identifiers, counts or
+                probabilities.
+            encoding: A text file's encoding, such as "cp1252", if it is neither UTF-8 nor UTF-16.
+            sheet: The name of the sheet to read, if several sheets of a workbook hold a table.
+            once: The queries whose repeat gives the same outcome again, as a list of their names.
+                Pass True if all queries will go to one individual.
+            costs: What the queries cost, as one number, a list, or a dict by column name. A query
+                that is not named costs 1.
+            prior: The probability of each class, as a list or a dict by name, or "frequencies"
+                for the classes' shares of the rows. By default all are equally probable.
+            weight: The name of a column that tells how many individuals each row stands for.
+            header: Whether the first row holds the names of the columns. If it is False, the
+                columns are named 1, 2, 3 and so on.
             blank: The answer that a blank cell stands for, such as "no" beside ticks. By default
                 a blank is missing.
-            missing: Codes that stand for a missing value, such as ``[-9]``.
+            missing: The codes that stand for a missing value, such as ``[-9]``.
             components: The most tables that a class may be a mixture of, or "auto" to choose by
                 cross-validation. A mixture models correlated columns. Its components become the
                 hypotheses and the labels their `classes`, which `prior` then concerns.
-            group: A column that names the individual, where one has several rows. It becomes no
-                query, and the cross-validation of "auto" keeps its rows together.
-            seed: Fixes the fit of a mixture. The default is 0, and one component takes none.
+            group: The name of a column that identifies the individual, if one can have several
+                rows. It becomes no query, and the cross-validation of "auto" keeps the rows of an
+                individual together.
+            seed: The seed of the random start from which a mixture is fitted. The default is 0.
+                A fit with one component is not random, and takes no seed.
 
         Returns:
             The fitted problem. Its `notes` say what was done to the data, and anything doubtful
@@ -343,7 +369,8 @@ class Problem:
 
         Raises:
             InputError: If the data cannot be read, has fewer than two classes or no usable
-                column, or if an argument is invalid or names no column.
+                column, if an argument is invalid or names no column, or if the table would have
+                more than 25 million cells.
 
         Example:
             >>> import pandas as pd
@@ -385,7 +412,9 @@ class Problem:
             sheet=sheet,
             missing=options.missing,
         ) as rows:
-            return cls(**fit_rows(rows, options, notes))
+            problem = cls(**fit_rows(rows, options, notes))
+        is_file = isinstance(data, str | os.PathLike)
+        return _with_title(problem, Title(Path(data).name) if is_file else None)
 
     @classmethod
     def from_distributions(
@@ -401,17 +430,21 @@ class Problem:
         """Make a problem by cutting the distributions of measurements into bins.
 
         Args:
-            distributions: Frozen SciPy distributions, as ``distributions[h][u]``.
-            prior: The prior, as for `Problem`.
-            bins: The largest number of outcomes that a query gets.
-            hypotheses: The names of the hypotheses, as for `Problem`.
-            queries: The names of the queries, as for `Problem`.
+            distributions: Nested lists, in which ``distributions[h][u]`` is the distribution of
+                what query u measures if hypothesis h is true. Each is a frozen SciPy distribution,
+                such as ``scipy.stats.norm(0, 1)``.
+            prior: The probability of each hypothesis, as a list or a dict by name. By default all
+                are equally probable.
+            bins: The largest number of bins, and so of outcomes, that a query gets. It is at
+                least 2. More bins lose less information.
+            hypotheses: The names of the hypotheses. The default is h0, h1, ...
+            queries: The names of the queries. The default is u1, u2, ...
             smoothing: A number that is added to every bin's probability. It is needed where a bin
                 is impossible under some hypothesis, or so unlikely that its probability underflows.
 
         Returns:
             The problem, whose outcomes are named after their bins. A `Notice` tells if the bins
-            lose more than 1% of R*.
+            lose more than 1% of the optimal rate R*.
 
         Raises:
             InputError: If an entry is no frozen SciPy distribution, if smoothing is needed and
@@ -472,10 +505,11 @@ class Problem:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Return a digest of the table, the prior, `costs`, `once` and how `classes` group.
+        """Return 32 hexadecimal digits that tell this problem from others.
 
-        It has 32 hexadecimal digits. The numbers count to about 12 significant digits, and the
-        names do not count.
+        A saved agent holds the fingerprint of its problem. It is a hash of the table, the prior,
+        `costs`, `once`, and which hypotheses share a class. The numbers count to about 12
+        significant digits, and the names do not count.
         """
         arrays = [self.likelihoods, self.prior]
         if (self.costs != 1).any() or self.once.any():
@@ -491,9 +525,11 @@ class Problem:
 
     @cached_property
     def partition(self) -> Partition:
-        """Return the classes' `names` in their order, and `class_of` each hypothesis as an index.
+        """Return how the hypotheses are grouped into classes.
 
-        Without `classes`, each hypothesis is a class of its own.
+        The result's `names` are the names of the classes, in order of first appearance. Its
+        `class_of` is an array with the index of each hypothesis's class. Without `classes`, each
+        hypothesis is a class of its own.
 
         Example:
             >>> partition = Problem.load("setup1").replace(classes=["ok", "bad", "bad"]).partition
@@ -536,7 +572,9 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         # The partition is quick to make again, and no stored pickle should name its module.
-        return {name: value for name, value in vars(self).items() if name != "partition"}
+        # A title would change the digest of a sweep's policy that holds the problem.
+        left_out = ("partition", _TITLE)
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         """Restore a pickle of any release, and make its arrays read-only again."""
@@ -552,6 +590,24 @@ class Problem:
         for key in ("likelihoods", "prior", "costs", "once"):
             fields[key] = frozen(fields[key])
         vars(self).update(fields)
+
+
+def name_in_headings(problem: Problem) -> str:
+    """Return the name or the file that `problem` came from, or else its size in words."""
+    title = _title_of(problem)
+    if title is None:
+        return size_in_words(problem.partition, len(problem.queries))
+    return str(title)
+
+
+def _title_of(problem: Problem) -> Title | None:
+    return vars(problem).get(_TITLE)
+
+
+def _with_title(problem: Problem, title: Title | None) -> Problem:
+    """Set the title, which only headings read, and return the same `problem`."""
+    vars(problem)[_TITLE] = title
+    return problem
 
 
 ProblemLike: TypeAlias = Problem | PathLike | Mapping[str, Any]

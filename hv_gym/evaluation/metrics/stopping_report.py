@@ -1,6 +1,7 @@
 """The table and the plot of stopping times."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_VERDICT_COLUMNS = 4  # A table with more would be too wide for a terminal.
+_NOTE_WIDTH = 100  # In characters.
 
 
 def table(config: EvalConfig, results: Sequence[StoppingResult], shows_costs: bool) -> Report:
@@ -27,12 +29,55 @@ def table(config: EvalConfig, results: Sequence[StoppingResult], shows_costs: bo
     rows = [list(row.values()) for row in cells]
 
     heading = f"{config.heading}."
+    below = []
     if not config.task.hides_truth:  # Otherwise R* would take a game for each hypothesis.
+        optimal_rate = config.optimal_rate()
         unit = "a unit of cost" if shows_costs else "a step"
-        heading += f" R* = {config.optimal_rate():.5g} nats {unit}."
+        heading += f" R* = {optimal_rate:.5g} nats {unit}."
+        if optimal_rate > 0:
+            quantity = "E[cost] / log L" if shows_costs else "E[N] / log L"
+            below = _why_below_the_limit(config, results, quantity, "1 / R*", 1 / optimal_rate)
     odds = stop_at_text(results[0].stop_at)
     ending = f"Stopping at L = {odds}, or at a cap of {config.horizon:,} steps."
-    return Report([heading, ending], [header, *rows], tables.caveats(results))
+    return Report([heading, ending], [header, *rows], below + tables.caveats(results))
+
+
+def _why_below_the_limit(
+    config: EvalConfig,
+    results: Sequence[StoppingResult],
+    quantity: str,
+    limit_name: str,
+    limit: float,
+) -> list[str]:
+    """Return lines that say how E[cost] / log L can be below `limit`, or none if no policy's is."""
+    lower = [result for result in results if result.mean_cost < limit * _log_threshold(result)]
+    if not lower:
+        return []
+
+    reasons = []
+    if any(np.ptp(task.problem.prior) > 0 for task in config.scenario.tasks):
+        reasons.append("an uneven prior can give a head start")
+    if any(result.error_rate > 0 for result in lower):
+        reasons.append("some episodes end early with a wrong verdict")
+    if any(result.capped_rate > 0 for result in lower):
+        reasons.append("the cap cuts some episodes short")
+    if any(result.undecided_rate > 0 for result in lower):
+        reasons.append("some episodes run out of queries before a verdict")
+    if not config.scenario.world.is_agent_model:
+        reasons.append("the outcomes do not follow the table that the agent believes")
+    if any(result.cost_interval[1] >= limit * _log_threshold(result) for result in lower):
+        reasons.append("the mean has a sampling error")
+    note = (
+        f"The best policy's {quantity} tends to {limit_name} = {limit:.4g} as L grows, but that is "
+        f"no lower bound. Here a policy is below it, which is possible because "
+        f"{', and '.join(reasons or ['L is finite'])}."
+    )
+    return textwrap.wrap(note, _NOTE_WIDTH)
+
+
+def _log_threshold(result: StoppingResult) -> float:
+    """Return the log L by which `result` divides its steps, or 0 if it made none."""
+    return result.mean_steps / result.steps_per_nat if result.mean_steps else 0.0
 
 
 def _cells(result: StoppingResult, shows_costs: bool, shows_undecided: bool) -> dict[str, str]:
@@ -99,7 +144,12 @@ def draw(
     if limit is not None:
         has_one_game = len(config.scenario.tasks) == 1 and len(config.task.possible_truths) == 1
         limit_label = "1 / R*" if has_one_game else "mean 1 / R*"
-        axes.axvline(limit, color="black", linestyle="--", label=limit_label)
+        axes.axvline(
+            limit, color="black", linestyle="--", label=f"{limit_label},\nthe limit\nfor large L"
+        )
+        note = _why_below_the_limit(config, results, f"{cost_label} / log L", limit_label, limit)
+        if note:
+            figure.supxlabel("\n".join(note), fontsize="medium")
     odds = plain_text(stop_at_text(results[0].stop_at))
     axes.set_xlabel(f"{cost_label} / log L at L = {odds} (less is better)")
     plots.finish(axes, config.heading)
