@@ -64,7 +64,7 @@ class Result:
         return f"With fewer than {FEWEST_SAMPLES} {unit}, the intervals may cover less than 95%."
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the attributes as JSON values, without any bands and the curves of a rate."""
+        """Return the attributes as JSON values. Bands, and the curves of a rate, are left out."""
         values = self._values(self._short_names())
         for name in self._long:
             value = getattr(self, name)
@@ -141,32 +141,39 @@ class MeanResult(Result):
 class RateResult(Result):
     """A policy's rate over a fixed horizon. Rates and losses are in nats a step.
 
-    The regret identity holds: ``rate = optimal_rate + head_start − query_loss − instability_loss``.
-    Its four terms, `ceiling` and `share` need a solved game for each hypothesis that can be true.
-    With more than 64 such hypotheses, they are computed when they are first read, or when the
-    result is pickled or turned into a dict. Past the limit on games, reading one raises an
-    `InputError`, and a dict or a pickle has None.
+    The regret identity explains why the rate differs from the optimal rate R*:
+    ``rate = optimal_rate + head_start − query_loss − instability_loss``.
+
+    Those four terms, `ceiling` and `share` need a solved `Game` for each hypothesis that can be
+    true. With more than 64 such hypotheses, they are computed when they are first read, or when the
+    result is pickled or turned into a dict. If the games would be too large to solve, reading one
+    raises an `InputError`, and a dict or a pickle has None.
 
     Attributes:
         policy: The policy's name.
         rate: The mean gain per step in the confidence of the true hypothesis, over N steps. The
             paper calls it J_N in verification and K_N in testing.
         stderr: The standard error of `rate`, 0 if it is exact.
-        optimal_rate: R*, the best rate as N grows. In testing it is averaged over the prior.
-        ceiling: The bound on the rate at this horizon.
-        head_start: KL(β* ‖ ρ̃(1)) / N, by which a rate can exceed R*.
+        optimal_rate: R*, the fastest rate that any policy can keep up as N grows. In testing it is
+            averaged over the prior.
+        ceiling: The rate that no policy can pass within this horizon.
+        head_start: The amount by which a rate over N steps can exceed R*, because the prior is not
+            the hardest mixture of alternates, β*. It is KL(β* ‖ ρ̃(1)) / N, where ρ̃(n) is the
+            belief over the alternates before step n.
         query_loss: The rate that is lost by making queries which the best mixture α* leaves out.
             It is the mean of their `Game.gaps`, and has nothing to do with a decision's loss.
-        instability_loss: E KL(β* ‖ ρ̃(N+1)) / N, the rate that is lost by letting one alternate
-            stay stronger than the others.
+        instability_loss: The rate that is lost by letting one alternate stay stronger than the
+            others. It is the mean of KL(β* ‖ ρ̃(N+1)) / N.
         horizon: The number of steps N.
         episodes: How many episodes were simulated, or None if the result is exact.
-        rates: J_n for n = 1 to N.
-        stderrs: Their standard errors.
-        band: The low and the high ends of their 95% intervals, ``[2, N]``.
-        observation: What the policy was shown, or None if it read the exact belief.
+        rates: ``rates[n - 1]`` is the rate over the first n steps, for n = 1 to N.
+        stderrs: The standard errors of `rates`.
+        band: The low and the high ends of the 95% interval of each of `rates`, ``[2, N]``.
+        observation: The kind of observation that the policy was shown, or None if it read the exact
+            belief.
         deterministic: False if the policy was asked to sample its actions.
-        cases: How many recorded cases were played, if any. Intervals then treat them as the sample.
+        cases: How many recorded cases were played, if any. The intervals then treat those cases as
+            the sample.
     """
 
     rate: float
@@ -212,10 +219,12 @@ class StoppingResult(Result):
 
     Attributes:
         policy: The policy's name.
-        mean_steps: E[N]. Capped episodes count at the cap, so with any it is a lower bound.
+        mean_steps: The mean number of steps in an episode. An episode that is cut off at `horizon`
+            counts with that many steps, so if there are any, this is a lower bound.
         stderr: The standard error of `mean_steps`, 0 if it is exact.
-        steps_per_nat: E[N] / log L, which tends to 1 / R* for a good policy. With a threshold
-            for each hypothesis, log L is that of the true one, averaged over the prior.
+        steps_per_nat: `mean_steps` divided by log L, where L is `stop_at`. For a good policy it
+            tends to 1 / R* as L grows. With a threshold for each hypothesis, log L is that of the
+            true one, averaged over the prior.
         error_rate: The share of all episodes that stop on a false hypothesis.
         capped_rate: The share of all episodes that reach `horizon` without stopping.
         stop_at: The odds L, or a dict with those of each hypothesis.
@@ -227,7 +236,11 @@ class StoppingResult(Result):
         verdict_rates: The share of all episodes that each hypothesis wins, by its name. With
             `capped_rate` and `undecided_rate` they sum to 1. It is None in a result that was
             stored by release 1.1.0.
-        observation, deterministic, cases: As in `RateResult`.
+        observation: The kind of observation that the policy was shown, or None if it read the exact
+            belief.
+        deterministic: False if the policy was asked to sample its actions.
+        cases: How many recorded cases were played, if any. The intervals then treat those cases as
+            the sample.
     """
 
     mean_steps: float
@@ -269,17 +282,23 @@ class DecisionResult(Result):
 
     Attributes:
         policy: The policy's name.
-        risk: Minus the mean return.
+        risk: The mean cost of the queries plus the mean loss of the verdict. It is minus the mean
+            return, so lower is better.
         stderr: Its standard error, 0 if it is exact.
         mean_cost: The mean cost of an episode's queries.
         cost_stderr: Its standard error.
         mean_loss: The mean loss of an episode's verdict.
         loss_stderr: Its standard error.
         mean_steps: The mean number of queries in an episode.
-        error_rate: The share of verdicts whose loss is not the least for the truth.
+        error_rate: The share of verdicts that are wrong: another verdict would have lost less under
+            the true hypothesis.
         horizon: The most queries in an episode.
         episodes: How many episodes were simulated, or None if the result is exact.
-        observation, deterministic, cases: As in `RateResult`.
+        observation: The kind of observation that the policy was shown, or None if it read the exact
+            belief.
+        deterministic: False if the policy was asked to sample its actions.
+        cases: How many recorded cases were played, if any. The intervals then treat those cases as
+            the sample.
     """
 
     risk: float
@@ -336,7 +355,11 @@ class FixedBudgetResult(Result):
         informations: The information after n of the N queries, likewise.
         band: The low and the high ends of the 95% interval of each of `error_rates`, ``[2, N]``.
         information_band: The same for `informations`.
-        observation, deterministic, cases: As in `RateResult`.
+        observation: The kind of observation that the policy was shown, or None if it read the exact
+            belief.
+        deterministic: False if the policy was asked to sample its actions.
+        cases: How many recorded cases were played, if any. The intervals then treat those cases as
+            the sample.
     """
 
     error_rate: float
@@ -363,7 +386,14 @@ class FixedBudgetResult(Result):
         return self._interval("information", self.information_stderr)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Plot the error and the information after each query, as `Comparison.plot` does."""
+        """Plot the error and the information after each query.
+
+        Args:
+            path: A file in which to save the plot too. Its ending chooses PNG, SVG, PDF or JPEG.
+
+        Returns:
+            A Matplotlib figure, which a notebook shows.
+        """
         heading = f"A fixed budget, N = {self.horizon:,}"
         return plots.draw_and_save(lambda figure: draw_curves(figure, heading, [self]), path)
 
