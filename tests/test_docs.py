@@ -16,9 +16,7 @@ from hv_gym.problems.catalogue import CATALOGUE
 from tests.support import ROOT, python
 
 PAGES = [
-    ROOT / "README.md",
-    ROOT / "CHANGELOG.md",
-    ROOT / "CONTRIBUTING.md",
+    *sorted(ROOT.glob("*.md")),  # The README, the changelog and CONTRIBUTING.md.
     ROOT / "agents" / "README.md",
     ROOT / "examples" / "README.md",
     *sorted((ROOT / "docs").glob("*.md")),
