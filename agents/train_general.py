@@ -14,6 +14,8 @@ from stable_baselines3 import PPO
 
 import hv_gym
 
+STEPS = 10_000_000
+
 # Two columns of the "queries" observation. docs/observations.md lists them all.
 FIFTH_TEMPERED_GAIN = 5
 GAP = 11
@@ -62,7 +64,7 @@ def start_from_a_formula(policy: Any) -> None:
         last.weight[0, 0] = -5
 
 
-def train(steps: int, seed: int = 0, tables: int = 4000) -> PPO:
+def train(steps: int = STEPS, seed: int = 0, tables: int = 4000) -> PPO:
     """Train on `tables` generated problems, and return the model with its last weights.
 
     No checkpoint is chosen, so no other problem has a say in the weights.
@@ -95,7 +97,7 @@ def train(steps: int, seed: int = 0, tables: int = 4000) -> PPO:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Train an agent that is tied to no problem.")
     parser.add_argument("--out", required=True, help="a folder for the agent, which is replaced")
-    parser.add_argument("--steps", type=int, default=10_000_000)
+    parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
 

@@ -16,7 +16,7 @@ GAMMA = 0.97
 
 def train(problem: str, steps: int = 500_000, seed: int = 0, **env_arguments: Any) -> PPO:
     """Train PPO to verify a target, and return the model. `env_arguments` go to the environment."""
-    # The default observation, the belief, rounds to a corner within a few steps.
+    # A network cannot learn from the default, the belief. docs/observations.md shows why.
     env_arguments.setdefault("observation", "features")
     env = hv_gym.make_sb3_env("HypothesisVerification-v0", 256, problem=problem, **env_arguments)
     model = PPO(

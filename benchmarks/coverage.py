@@ -19,12 +19,9 @@ if not __package__:  # The script was run as a file.
 
 import hv_gym
 from benchmarks.pages import DOCS, publish, table
-from hv_gym.base.storage import read_document
-from hv_gym.evaluation.intervals import Interval, aggregate_interval, student_margin
-from hv_gym.suite.scoring import PUBLISHED
+from hv_gym.evaluation.intervals import Interval, student_margin
 
 SIZES = (30, 200, 1_000)  # The episodes or cases in a sample.
-TRACK_SIZES = (3, 7, 24)  # The items in a track.
 REPEATS = 1_000
 LARGE_SIZE = 10_000  # At this size, each interval's width is compared with Student's.
 ROUNDING_ERROR = 1e-12
@@ -207,40 +204,10 @@ def settings() -> Iterator[Setting]:
     yield on_cases("stopping on cases", 0.07, 300_000, task="testing", stop_at=100)
 
 
-def track_coverages(size: int, repeats: int) -> Iterator[float]:
-    """Yield the aggregate's coverage for each published policy, whose items are the population."""
-    random = np.random.default_rng(0)
-    for track in read_document(PUBLISHED, "suite")["tracks"].values():
-        # On each item, these two values score 0 and 1.
-        zeros, ones = np.array(list(track["scale"].values())).T
-        for measurements in track["policies"].values():
-            values, stderrs = np.array([measurements[item] for item in track["scale"]]).T
-            scores = (values - zeros) / (ones - zeros)
-            noise = stderrs / np.abs(ones - zeros)
-            hits = 0
-            for picks in random.integers(len(scores), size=(repeats, size)):
-                drawn = random.normal(scores[picks], noise[picks])
-                low, high = aggregate_interval(drawn, noise[picks])
-                if low <= scores.mean() <= high:
-                    hits += 1
-            yield hits / repeats
-
-
 def width_over_students(result: Any) -> float:
     """Return the width of a result's main interval as a multiple of the width of Student's."""
     low, high = result.interval
     return float((high - low) / (2 * student_margin(result.stderr, result.episodes)))
-
-
-def aggregate_row() -> list[str]:
-    """Return the table's row for a track's aggregate."""
-    row = [
-        "A track's aggregate",
-        "Extreme: a score of 0 or 1. From 20 items, 3 times as far as the farthest score",
-    ]
-    for size in TRACK_SIZES:
-        row.append(f"{min(track_coverages(size, REPEATS)):.1%} ({size} items)")
-    return row
 
 
 def main() -> None:
@@ -262,7 +229,6 @@ def main() -> None:
     rows = []
     for kind, method in METHODS.items():
         rows.append([kind, method, *(f"{min(shares[kind, size]):.1%}" for size in SIZES)])
-    rows.append(aggregate_row())
     header = ["Interval", "Method", *(f"n = {size:,}" for size in SIZES)]
     summary = (
         f"Each setting is sampled {REPEATS:,} times, so a coverage near 95% has a standard error "

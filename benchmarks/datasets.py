@@ -26,13 +26,18 @@ def parser(description: str | None, keeps_runs: bool = False) -> argparse.Argume
     flags = argparse.ArgumentParser(description=description)
     flags.add_argument("--data", type=Path, help="a folder with soybean.csv and dermatology.csv")
     if keeps_runs:
-        flags.add_argument(
-            "--out",
-            type=Path,
-            default=Path("runs/benchmarks"),
-            help="a folder for finished runs, which are not done again; empty it to measure anew",
-        )
+        add_out_flag(flags)
     return flags
+
+
+def add_out_flag(flags: argparse.ArgumentParser) -> None:
+    """Add ``--out``, the folder in which a benchmark keeps its finished runs."""
+    flags.add_argument(
+        "--out",
+        type=Path,
+        default=Path("runs/benchmarks"),
+        help="a folder for finished runs, which are not done again; empty it to measure anew",
+    )
 
 
 def fitted(folder: Path | None) -> dict[str, tuple[Problem, str]]:

@@ -1,10 +1,14 @@
 """Measure the rate of the general agent and of three baselines, on tables that it has never seen.
 
-It writes the table "unseen" in docs/general.md, and takes five minutes.
+It writes the table "unseen" in docs/general.md, and takes ten minutes. Before that it trains the
+agent with five seeds, which takes 25 minutes unless the leaderboard has left them under --out.
 """
 
+import argparse
 import sys
 from concurrent.futures import Executor
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy.stats import sem
@@ -13,39 +17,69 @@ if not __package__:  # The script was run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
+from benchmarks import datasets
+from benchmarks.agent_cache import general_agent
 from benchmarks.pages import DOCS, as_code, publish, table
 from benchmarks.processes import worker_pool
 from benchmarks.stable import random_problems
+from hv_gym.base.arrays import Float64Array
 
-POLICIES = ("general", "klz", "tempered", "stable")
-HEADER = ["Mean % of the ceiling", *as_code(POLICIES), "Lead over KLZ", "Lead over `stable`"]
+SEEDS = range(5)
+FORMULAS = ("klz", "tempered", "stable")
+HEADER = [
+    "Mean % of the ceiling",
+    "`general`",
+    *as_code(FORMULAS),
+    "Lead over KLZ",
+    "Lead over `stable`",
+]
 
 
-def percentages_of_ceiling(problem: hv_gym.Problem, horizon: int, episodes: int) -> list[float]:
+def percentages_of_ceiling(
+    problem: hv_gym.Problem, policies: list[str | Path], horizon: int, episodes: int
+) -> list[float]:
     """Return each policy's rate as a percentage of the ceiling."""
-    comparison = hv_gym.compare(problem, POLICIES, horizon=horizon, episodes=episodes, threads=1)
+    comparison = hv_gym.compare(problem, policies, horizon=horizon, episodes=episodes, threads=1)
     return [100 * result.rate / result.ceiling for result in comparison.results]
 
 
+def format_lead(leads: Float64Array) -> str:
+    """Return the mean of `leads`, ``[problems, seeds]``, with a standard error from both axes."""
+    by_problem = leads.mean(axis=1)
+    by_seed = leads.mean(axis=0)
+    stderr = np.hypot(sem(by_problem), sem(by_seed))
+    return f"{leads.mean():+.2f} (SE {stderr:.2f}), ahead on {np.sum(by_problem > 0)}"
+
+
 def measure_row(
-    pool: Executor, title: str, problems: list[hv_gym.Problem], horizon: int, episodes: int
+    pool: Executor,
+    agents: list[Path],
+    title: str,
+    problems: list[hv_gym.Problem],
+    horizon: int,
+    episodes: int,
 ) -> list[str]:
     """Return each policy's mean over `problems`, and the general agent's lead over two of them."""
     futures = [
-        pool.submit(percentages_of_ceiling, problem, horizon, episodes) for problem in problems
+        pool.submit(percentages_of_ceiling, problem, [*agents, *FORMULAS], horizon, episodes)
+        for problem in problems
     ]
     percentages = np.array([future.result() for future in futures])  # [problems, policies]
+    general = percentages[:, : len(agents)]
+    formulas = percentages[:, len(agents) :]
 
-    row = [title]
-    row += [f"{mean:.2f}" for mean in percentages.mean(axis=0)]
-    for baseline in ("klz", "stable"):
-        leads = percentages[:, POLICIES.index("general")] - percentages[:, POLICIES.index(baseline)]
-        row.append(f"{leads.mean():+.2f} (SE {sem(leads):.2f}), ahead on {np.sum(leads > 0)}")
+    row = [title, f"{general.mean():.2f}"]
+    row += [f"{mean:.2f}" for mean in formulas.mean(axis=0)]
+    for formula in ("klz", "stable"):
+        row.append(format_lead(general - formulas[:, [FORMULAS.index(formula)]]))
     print(row, flush=True)
     return row
 
 
 def main() -> None:
+    flags = argparse.ArgumentParser(description=__doc__)
+    datasets.add_out_flag(flags)
+    out = flags.parse_args().out
     problems = random_problems(first_seed=90_000)
     first_16 = problems[:16]
     large = [
@@ -53,13 +87,13 @@ def main() -> None:
         for seed in (90_100, 90_101)
     ]
     with worker_pool() as pool:
+        agents = list(pool.map(partial(general_agent, out), SEEDS))
+        row = partial(measure_row, pool, agents)
         rows = [
-            measure_row(pool, "48 tables, N = 100", problems, horizon=100, episodes=1_500),
-            measure_row(pool, "The first 16, N = 10", first_16, horizon=10, episodes=10_000),
-            measure_row(pool, "The first 16, N = 1,000", first_16, horizon=1_000, episodes=100),
-            measure_row(
-                pool, "2 tables of 160 × 20 × 3, N = 100", large, horizon=100, episodes=1_000
-            ),
+            row("48 tables, N = 100", problems, horizon=100, episodes=1_500),
+            row("The first 16, N = 10", first_16, horizon=10, episodes=10_000),
+            row("The first 16, N = 1,000", first_16, horizon=1_000, episodes=100),
+            row("2 tables of 160 × 20 × 3, N = 100", large, horizon=100, episodes=1_000),
         ]
     publish(DOCS / "general.md", "unseen", table(HEADER, rows))
 

@@ -66,28 +66,38 @@ def fitted_result(training_rows: Any, held_out_rows: Any, **fit_options: Any) ->
     )
 
 
-def tree_risks(training_rows: Any, held_out_rows: Any) -> Float64Array:
-    """Return the risk of each held-out row under scikit-learn's decision tree.
+def tree_risks(training_rows: Any, held_out_rows: Any, seed: int) -> Float64Array:
+    """Return the risk of each held-out row under `pruned_tree`.
 
-    Its criterion and its pruning are those with the least risk in a cross-validation of the
-    training rows. It sees numbers as they are, and may branch on whether a cell is missing.
+    The tree sees numbers as they are, and may branch on whether a cell is missing.
     """
     text_values = _text_values(training_rows)
     features, columns = _as_features(training_rows, text_values)
-    labels = training_rows[LABEL].to_numpy()
-    splits = list(KFold(_PRUNING_FOLDS, shuffle=True, random_state=0).split(features))
+    tree = pruned_tree(features, training_rows[LABEL].to_numpy(), columns, seed)
+    held_out_features, _ = _as_features(held_out_rows, text_values)
+    return _path_risks(tree, held_out_features, held_out_rows[LABEL].to_numpy(), columns)
+
+
+def pruned_tree(features: Any, labels: Any, columns: Any, seed: int) -> Any:
+    """Return scikit-learn's decision tree, with the criterion and the pruning of least risk.
+
+    Args:
+        features: The training rows, ``[rows, F]``.
+        labels: Their classes.
+        columns: The column that each feature comes from, ``[F]``. A column is paid for once.
+        seed: Fixes the cross-validation that chooses the settings, and the ties between splits.
+    """
+    splits = list(KFold(_PRUNING_FOLDS, shuffle=True, random_state=seed).split(features))
 
     def cross_validated_risk(settings: tuple[str, float]) -> float:
         total = 0.0
         for kept, held_out in splits:
-            tree = _grow_tree(features[kept], labels[kept], *settings)
+            tree = _grow_tree(features[kept], labels[kept], *settings, seed)
             total += _path_risks(tree, features[held_out], labels[held_out], columns).sum()
         return total
 
-    best_settings = min(product(_CRITERIA, _PRUNING_STRENGTHS), key=cross_validated_risk)
-    tree = _grow_tree(features, labels, *best_settings)
-    held_out_features, _ = _as_features(held_out_rows, text_values)
-    return _path_risks(tree, held_out_features, held_out_rows[LABEL].to_numpy(), columns)
+    criterion, strength = min(product(_CRITERIA, _PRUNING_STRENGTHS), key=cross_validated_risk)
+    return _grow_tree(features, labels, criterion, strength, seed)
 
 
 def _text_values(rows: Any) -> dict[Any, list[str]]:
@@ -113,8 +123,8 @@ def _as_features(rows: Any, text_values: dict[Any, list[str]]) -> tuple[Any, Any
     return np.column_stack(features).astype(float), np.array(columns)
 
 
-def _grow_tree(features: Any, labels: Any, criterion: str, strength: float) -> Any:
-    tree = DecisionTreeClassifier(criterion=criterion, ccp_alpha=strength, random_state=0)
+def _grow_tree(features: Any, labels: Any, criterion: str, strength: float, seed: int) -> Any:
+    tree = DecisionTreeClassifier(criterion=criterion, ccp_alpha=strength, random_state=seed)
     return tree.fit(features, labels)
 
 

@@ -40,6 +40,11 @@ BACKTEST_HEADER = [
 ]
 
 
+def mean_and_range(risks: list[float]) -> str:
+    """Return the mean of the risks from several seeds, with the lowest and the highest."""
+    return f"{np.mean(risks):.1f} ({min(risks):.1f} to {max(risks):.1f})"
+
+
 def risk_row(title: str, frame: Any) -> list[str]:
     """Return the row of `frame` in the table of risks."""
     splits = list(held_out.split_by_row_number(frame))
@@ -48,11 +53,12 @@ def risk_row(title: str, frame: Any) -> list[str]:
         risks = [held_out.fitted_result(*split, **fit_options).risk for split in splits]
         return float(np.average(risks, weights=[len(rows) for _, rows in splits]))
 
-    tree_risk = np.concatenate([held_out.tree_risks(*split) for split in splits]).mean()
-    cells = [title, f"{tree_risk:.1f}", f"{fitted_risk():.1f}"]
+    def tree_risk(seed: int) -> float:
+        return float(np.concatenate([held_out.tree_risks(*split, seed) for split in splits]).mean())
+
+    cells = [title, mean_and_range([tree_risk(seed) for seed in SEEDS]), f"{fitted_risk():.1f}"]
     for components in (8, "auto"):
-        risks = [fitted_risk(components=components, seed=seed) for seed in SEEDS]
-        cells.append(f"{np.mean(risks):.1f} ({min(risks):.1f} to {max(risks):.1f})")
+        cells.append(mean_and_range([fitted_risk(components=components, seed=s) for s in SEEDS]))
     return cells
 
 
@@ -150,7 +156,8 @@ def main() -> None:
     frames = held_out.load_frames(args.data)
     independent = Population(5, 10).rows(3000)
 
-    risk_frames = dict(frames)
+    # The leaderboard's track cases-2 has the risks on scikit-learn's data sets.
+    risk_frames = {name: frames[name] for name in datasets.DATA_SETS if name in frames}
     if "soybean" in frames:
         risk_frames["soybean, where missing is an answer"] = frames["soybean"].fillna("unknown")
     risk_frames["made up, independent columns"] = independent

@@ -1,15 +1,16 @@
 """Measure our baselines on every track of the suite, and with --data on the two data sets.
 
 It writes hv_gym/suite/published.json and the tables in docs/leaderboard.md, and with --data also
-the README's headline table. It takes about half an hour. Each run is kept under --out, so after an
-interruption the script goes on where it stopped.
+the README's tables. It takes about two and a half hours, nearly all of it for training. Each agent
+and each measurement is kept under --out, so after an interruption it goes on where it stopped.
 """
 
 import json
 import sys
 import warnings
-from concurrent.futures import Executor
-from functools import cache
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +21,14 @@ if not __package__:  # The script was run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
-from agents import train_recurrent
-from benchmarks import datasets, standings
-from benchmarks.agent_cache import train_once
-from benchmarks.pages import ROOT
+from benchmarks import agent_cache, case_baselines, datasets, standings
+from benchmarks.pages import machine, publish
 from benchmarks.processes import worker_pool
-from hv_gym.base.storage import write_bytes, write_document
-from hv_gym.suite.scoring import PUBLISHED, measure
-from hv_gym.suite.tracks import SUITE, TRACKS, Item
+from hv_gym.base.storage import FORMAT_VERSIONS, read_document, write_bytes, write_document
+from hv_gym.evaluation.intervals import normal_interval
+from hv_gym.suite.measurements import Measurement, join_runs, measure, rounded
+from hv_gym.suite.scoring import PUBLISHED, measure_run
+from hv_gym.suite.tracks import SUITE, TRACKS, CrossValidation, Item
 from hv_gym.theory.optimal_verification import MAX_HYPOTHESES
 
 # The data sets are measured like a track. They do not come with hv-gym, so the suite lacks them.
@@ -45,148 +46,191 @@ VERIFICATION_POLICIES = [
     "tempered",
     "stable",
     "general",
+    "ppo",
 ]
-DECISION_POLICIES = ["uniform", "mutual-information", "ejs", "chernoff", "klz"]
+DECISION_FORMULAS = ["uniform", "mutual-information", "ejs", "chernoff", "klz"]
+CLASS_FORMULAS = [*DECISION_FORMULAS, "class-information", "ec2", "greedy"]
 POLICIES_BY_TRACK = {
-    "verification": [*VERIFICATION_POLICIES, "ppo"],
-    "testing": [*DECISION_POLICIES, "two-phase", "tempered"],
-    "decision": [*DECISION_POLICIES, "ppo"],
-    "cases": [*DECISION_POLICIES, "ppo"],
+    "verification": [*VERIFICATION_POLICIES, "dqn"],
+    "testing": [*DECISION_FORMULAS, "two-phase", "tempered", "ppo"],
+    "decision": [*DECISION_FORMULAS, "point-based", "ppo"],
+    "planning": [*CLASS_FORMULAS, "two-phase", "tempered", "ope", "point-based", "ppo"],
+    "fixed-budget": [*CLASS_FORMULAS, "ppo"],
+    "cases-2": [*DECISION_FORMULAS, "decision-tree", "mixture", "mixture-8", "ppo"],
+    "cases": [*DECISION_FORMULAS, "ppo"],
     "unseen": ["uniform", "klz", "ejs", "ope", "tempered", "stable", "general"],
     "memory": ["uniform", "recurrent-ppo", "mean-table", "told-the-table"],
-    DATA_SETS: [*VERIFICATION_POLICIES, "ppo"],
+    DATA_SETS: VERIFICATION_POLICIES,
 }
 # The built-in policy that stands behind "mean-table" and "told-the-table", for each task.
 TABLE_POLICY_BY_TASK = {"verification": "stable", "testing": "two-phase"}
+# The baseline that scores 1. On the other tracks it is the optimum, or else the best baseline.
+SCALED_TO = {"planning": "point-based", "cases-2": "mixture"}
 
 EPISODES = 10_000  # This is the default of `evaluate`, which the other policies get.
 OPTIMAL_DECISION_EPISODES = 200_000
 
 
+def learners(out: Path) -> dict[str, Callable[..., Any]]:
+    """Return the factory of each learner, of the kind that a user gives to `hv_gym.benchmark`."""
+    return {
+        "ppo": partial(agent_cache.trained_agent, out, algo="ppo"),
+        "dqn": partial(agent_cache.trained_agent, out, algo="dqn"),
+        "general": partial(agent_cache.general_agent, out),
+        "recurrent-ppo": partial(agent_cache.recurrent_agent, out),
+        "decision-tree": case_baselines.DecisionTree,
+        "mixture": case_baselines.Mixture,
+        "mixture-8": partial(case_baselines.Mixture, components=8),
+    }
+
+
+def seed_count(track: str, learner: str) -> int:
+    """Return how many times a learner is trained for each item of a track."""
+    if track in ("verification", DATA_SETS) or learner not in ("ppo", "recurrent-ppo"):
+        return 5
+    return 3
+
+
 @cache
-def items_of(track: str, data: Path | None) -> dict[str, tuple[Item, int | str]]:
+def items_of(track: str, data: Path | None) -> dict[str, tuple[Item | CrossValidation, int]]:
     """Return each item of a track with its target, by the item's name."""
-    if track == DATA_SETS:
-        return {
-            name: (Item(name, problem), target)
-            for name, (problem, target) in datasets.fitted(data).items()
-        }
-    return {item.name: (item, 0) for item in TRACKS[track].items()}
+    if track != DATA_SETS:
+        return {item.name: (item, 0) for item in TRACKS[track].items()}
+    items: dict[str, tuple[Item | CrossValidation, int]] = {}
+    for name, (problem, target_name) in datasets.fitted(data).items():
+        target = problem.hypotheses.index(target_name)
+        items[name] = (Item(name, problem, training={"target": target}), target)
+    return items
 
 
-def measure_mean_table(item: Item) -> tuple[float, float]:
-    """Return the rate and standard error of a policy that believes the training pool's mean table.
+def measure_table_policy(item: Item, policy_name: str) -> Measurement:
+    """Measure "told-the-table" or "mean-table", which believes the training pool's mean table.
 
-    Each problem of the item's own pool is the world of an equal share of the episodes.
+    Each problem of the item's own pool is then the world of an equal share of the episodes.
     """
+    policy = TABLE_POLICY_BY_TASK[item.task]
+    if policy_name == "told-the-table" or not isinstance(item.problem, list):
+        return measure(item, policy, threads=1)  # The mean of one table is that table.
+
     training_tables = [problem.likelihoods for problem in item.offered["problem"]]
     mean_problem = hv_gym.Problem(np.mean(training_tables, axis=0))
-    policy = TABLE_POLICY_BY_TASK[item.task]
     options: dict[str, Any] = {"task": item.task, "episodes": EPISODES // len(item.problem)}
     results = [
         hv_gym.evaluate(mean_problem, policy, world=world, seed=index, **options)
         for index, world in enumerate(item.problem)
     ]
-    rate = np.mean([result.rate for result in results])
-    stderr = np.linalg.norm([result.stderr for result in results]) / len(results)
-    return float(rate), float(stderr)
+    rate = float(np.mean([result.rate for result in results]))
+    stderr = float(np.linalg.norm([result.stderr for result in results]) / len(results))
+    return Measurement((rate,), stderr, normal_interval(rate, stderr))
 
 
 def measure_policy(
-    out: Path, track: str, item: Item, target: int | str, policy_name: str
-) -> tuple[float, float]:
-    """Return a policy's value on an item and its standard error, after any training it needs."""
-    if policy_name == "mean-table" and isinstance(item.problem, list):
-        return measure_mean_table(item)
-
-    policy: Any
-    if policy_name == "ppo" and track == "verification":
-        policy = ROOT / "agents" / "trained" / item.name
-    elif policy_name == "ppo":
-        arguments = item.offered | {"target": target, "seed": 0}
-        policy, _ = train_once(out, item.name, **arguments)
-    elif policy_name == "recurrent-ppo":
-        policy = train_recurrent.train(item.offered["problem"], item.task)
-    elif policy_name in ("mean-table", "told-the-table"):  # The mean of one table is that table.
-        policy = TABLE_POLICY_BY_TASK[item.task]
-    else:
-        policy = policy_name
-    return measure(item, policy, target=target, threads=1)
+    out: Path, data: Path | None, track: str, item_name: str, policy_name: str, seed: int | None
+) -> Measurement:
+    """Measure a formula on an item, or one training run of a learner."""
+    item, target = items_of(track, data)[item_name]
+    policy = learners(out).get(policy_name, policy_name)
+    if track == "memory" and seed is None:  # The track would refuse these, which read the belief.
+        assert isinstance(item, Item)
+        if policy_name == "uniform":
+            return measure(item, policy, threads=1)
+        return measure_table_policy(item, policy_name)
+    rules = "verification" if track == DATA_SETS else track
+    return measure_run(rules, item, policy, seed, target=target, threads=1)
 
 
 def measure_once(
-    out: Path, data: Path | None, track: str, item_name: str, policy_name: str
-) -> list[float]:
+    out: Path, data: Path | None, track: str, item_name: str, policy_name: str, seed: int | None
+) -> Measurement:
     """Return the result of `measure_policy`, which is kept under `out`. It runs in a worker."""
-    path = out / track / f"{item_name} {policy_name}.json"
+    run_name = policy_name if seed is None else f"{policy_name} seed {seed}"
+    path = out / "measurements" / track / f"{item_name} {run_name}.json"
     if not path.exists():
         torch.set_num_threads(1)
         warnings.simplefilter("error", hv_gym.Notice)
-        item, target = items_of(track, data)[item_name]
-        measurement = measure_policy(out, track, item, target, policy_name)
-        write_bytes(path, json.dumps(measurement).encode())
-        print(path.stem, path.read_text(), flush=True)
-    return [rounded(number) for number in json.loads(path.read_text())]
+        measurement = measure_policy(out, data, track, item_name, policy_name, seed)
+        write_bytes(path, json.dumps(measurement.to_dict()).encode())
+        print(f"{track}, {path.stem}: {measurement.value:.5g}", flush=True)
+    return Measurement.from_dict(json.loads(path.read_text()))
 
 
-def measure_optimum(item: Item) -> float | None:
+def measure_optimum(item: Item | CrossValidation) -> float | None:
     """Return the optimal policy's value, or None if that policy cannot be computed."""
-    if item.task == "testing" or item.world is not None:
+    if not isinstance(item, Item) or item.world is not None:
+        return None
+    if item.task not in ("verification", "decision"):
         return None
     if len(item.problem.hypotheses) > MAX_HYPOTHESES:
         return None
     if item.task == "decision":
-        value, _ = measure(item, "optimal", episodes=OPTIMAL_DECISION_EPISODES)
-    else:
-        value, _ = measure(item, "optimal", exact=True)
-    return rounded(value)
-
-
-def rounded(number: float) -> float:
-    """Return `number` with the seven significant digits that are published."""
-    return float(f"{number:.7g}")
+        return rounded(measure(item, "optimal", episodes=OPTIMAL_DECISION_EPISODES).value)
+    return rounded(measure(item, "optimal", exact=True).value)
 
 
 def measure_track(pool: Executor, out: Path, data: Path | None, track: str) -> dict[str, Any]:
     """Return a track's values, in the form that `benchmarks.standings` describes."""
     items = {name: item for name, (item, _) in items_of(track, data).items()}
-    policies = POLICIES_BY_TRACK[track]
-    futures = {
-        (policy, name): pool.submit(measure_once, out, data, track, name, policy)
-        for policy in policies
-        for name in items
-    }
-    measurements = {
-        policy: {name: futures[policy, name].result() for name in items} for policy in policies
-    }
-    optima = {name: measure_optimum(item) for name, item in items.items()}
+    futures: dict[tuple[str, str], list[Future[Measurement]]] = {}
+    for policy in POLICIES_BY_TRACK[track]:
+        seeds = range(seed_count(track, policy)) if policy in learners(out) else [None]
+        for name in items:
+            arguments = (out, data, track, name, policy)
+            futures[policy, name] = [pool.submit(measure_once, *arguments, seed) for seed in seeds]
 
-    # The uniform policy scores 0. The optimum scores 1, or else the best of the baselines does.
+    policies: dict[str, dict[str, Any]] = {policy: {} for policy in POLICIES_BY_TRACK[track]}
+    for (policy, name), own_futures in futures.items():
+        runs = [future.result() for future in own_futures]
+        measurement = join_runs(runs) if policy in learners(out) else runs[0]
+        policies[policy][name] = measurement.to_dict()
+    return {
+        "optima": {name: measure_optimum(item) for name, item in items.items()},
+        "policies": policies,
+    }
+
+
+def new_scale(track: str, measured: dict[str, Any]) -> dict[str, tuple[float, float]]:
+    """Return the values that score 0 and 1 on each item of a track that has no scale yet."""
     scale = {}
-    for name, item in items.items():
-        values = {policy: measurements[policy][name][0] for policy in policies}
-        if optima[name] is not None:
-            best = optima[name]
-        elif item.task == "decision":
-            best = min(values.values())
-        else:
+    for name, (item, _) in items_of(track, None).items():
+        values = {
+            policy: Measurement.from_dict(stored[name]).value
+            for policy, stored in measured["policies"].items()
+        }
+        if track in SCALED_TO:
+            best = values[SCALED_TO[track]]
+        elif measured["optima"][name] is not None:
+            best = measured["optima"][name]
+        elif isinstance(item, Item) and item.task in ("verification", "testing"):
             best = max(values.values())
-        scale[name] = (values["uniform"], best)
-    return {"scale": scale, "optima": optima, "policies": measurements}
+        else:
+            best = min(values.values())
+        scale[name] = (values["uniform"], rounded(best))
+    return scale
 
 
 def main() -> None:
     args = datasets.parser(__doc__, keeps_runs=True).parse_args()
     with worker_pool() as pool:
+        # Every item shares the general agents, so two workers must not both start to train one.
+        seeds = range(seed_count("verification", "general"))
+        list(pool.map(partial(agent_cache.general_agent, args.out), seeds))
         tracks = {
             track: measure_track(pool, args.out, args.data, track) for track in POLICIES_BY_TRACK
         }
     data_sets = tracks.pop(DATA_SETS)
-    write_document(PUBLISHED, "suite", {"suite": SUITE, "tracks": tracks})
 
-    items = items_of("verification", None) | items_of(DATA_SETS, args.data)
-    games = {name: hv_gym.solve(item.problem, target) for name, (item, target) in items.items()}
-    standings.publish_all(tracks, data_sets, games)
+    # Users have published scores on the scales of the released tracks, so those never change.
+    released = read_document(PUBLISHED, "suite")["tracks"]
+    for track, measured in tracks.items():
+        if track in released:
+            measured["scale"] = released[track]["scale"]
+        else:
+            measured["scale"] = new_scale(track, measured)
+    write_document(PUBLISHED, "suite", {"suite": SUITE, "tracks": tracks}, FORMAT_VERSIONS["suite"])
+    publish(standings.PAGE, "machine", machine())
+    standings.publish_tracks()
+    if args.data is not None:
+        standings.publish_data_sets(data_sets, args.data)
 
 
 if __name__ == "__main__":

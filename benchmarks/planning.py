@@ -1,6 +1,6 @@
-"""Measure ``point-based`` beside the formulas, PPO and the optimum.
+"""Measure ``point-based`` beside the formulas, PPO and the optimum, beyond the leaderboard.
 
-It writes the tables in docs/planning.md, and takes 40 minutes. The agents are kept under --out.
+It writes the tables in docs/planning.md, and takes 25 minutes. The agents are kept under --out.
 The rows for the data sets need --data.
 """
 
@@ -8,22 +8,23 @@ import itertools
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
-from scipy import stats
 
 if not __package__:  # The script was run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
 from benchmarks import datasets
-from benchmarks.agent_cache import train_once
-from benchmarks.pages import DOCS, as_code, machine, publish, table, with_interval
+from benchmarks.agent_cache import trained_agent
+from benchmarks.pages import DOCS, machine, publish, table, with_interval
 from benchmarks.processes import worker_pool
-from hv_gym.problems.catalogue import CATALOGUE
+from benchmarks.training_runs import SEEDS, mean_over_seeds
+from hv_gym.suite.tracks import TRACKS
 from hv_gym.tasks.verdict_losses import WrongClassLoss
 from hv_gym.theory.optimal_decision import DecisionPlan
 
@@ -43,16 +44,10 @@ FORMULAS = (
     "ope",
     "uniform",
 )
-LEARNT_PROBLEMS = (
-    "parity",
-    "context",
-    "circuit",
-    "crowd",
-    "best-arm",
-    "anomalies",
-    "group-testing",
-)
-TRAINING_SEEDS = (0, 1, 2)
+# The last of these is too large for the plans to cover.
+PROBLEMS = ("best-arm", "anomalies", "group-testing", "random:hypotheses=30:queries=20")
+HEADER = ["Problem", "`point-based`", "Seconds to plan", "Best formula", "`ppo`"]
+PLANNER_SEEDS = range(3)
 
 SMALL_PROBLEMS = (
     "setup1",
@@ -72,48 +67,35 @@ def format_risk(result: Any) -> str:
     return with_interval(result.risk, result.interval, ".2f")
 
 
-def beside_formulas(name: str, problem: hv_gym.Problem) -> tuple[float, list[str]]:
-    """Return the planner's risk on one problem, and the problem's row of the table."""
-    start = time.perf_counter()
+def measure_row(out: Path, name: str, problem: hv_gym.Problem) -> list[str]:
+    """Return the row of one problem, with the risks of the planner, the best formula and PPO."""
+    start = time.process_time()
     with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always")
         planner = hv_gym.make_policy("point-based", problem, task="decision", loss=LOSS)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     plays_a_formula = any("found no plan" in str(notice.message) for notice in notices)
 
     planned, *formulas = hv_gym.compare(problem, [planner, *FORMULAS], **DECISION).results
     best = min(formulas, key=lambda result: result.risk)
+    agents = [trained_agent(out, problem, seed, task="decision", loss=LOSS) for seed in SEEDS]
+    ppo = mean_over_seeds(hv_gym.compare(problem, agents, **DECISION).results, "risk")
     row = [
         f"`{name}`",
         format_risk(planned) + (" (a formula)" if plays_a_formula else ""),
         f"{seconds:.0f}",
-        *(f"{result.risk:.2f}" for result in formulas[:3]),
         f"{format_risk(best)}, `{best.policy}`",
-        f"{best.risk / planned.risk - 1:+z.1%}",
+        with_interval(ppo.value, ppo.interval, ".2f"),
     ]
     print(row, flush=True)
-    return planned.risk, row
+    return row
 
 
-def ppo_result(out: Path, name: str, seed: int) -> Any:
-    """Train one agent with the defaults, and return its result."""
-    problem = hv_gym.Problem.load(name)
-    agent, _ = train_once(out, name, problem=problem, task="decision", loss=LOSS, seed=seed)
-    return hv_gym.evaluate(problem, agent, **DECISION)
-
-
-def ppo_row(name: str, results: list[Any], planned_risk: float) -> list[str]:
-    """Return the row of one problem's agents, one for each training seed."""
-    risks = np.array([result.risk for result in results])
-    # All the agents play the same episodes, so their spread does not show those episodes' noise.
-    seed_margin = stats.t.ppf(0.975, len(risks) - 1) * stats.sem(risks)
-    episode_margin = max(result.interval[1] - result.risk for result in results)
-    margin = np.hypot(seed_margin, episode_margin)
-    return [
-        f"`{name}`",
-        f"{risks.mean():.2f} ± {margin:.2f}",
-        ", ".join(f"{risk / planned_risk - 1:+z.1%}" for risk in risks),
-    ]
+def spread_over_planner_seeds(name: str) -> float:
+    """Return the share by which the planner's highest risk is above its lowest, over its seeds."""
+    planners = [f"point-based:seed={seed}" for seed in PLANNER_SEEDS]
+    risks = [result.risk for result in hv_gym.compare(name, planners, **DECISION).results]
+    return max(risks) / min(risks) - 1
 
 
 def excess_over_optimum(name: str, loss: float, horizon: int) -> float:
@@ -146,29 +128,20 @@ def excess_over_optimum(name: str, loss: float, horizon: int) -> float:
 
 def main() -> None:
     args = datasets.parser(__doc__, keeps_runs=True).parse_args()
-    names = [*LEARNT_PROBLEMS, *(name for name in CATALOGUE if name not in LEARNT_PROBLEMS)]
-    names.append("random:hypotheses=30:queries=20")  # It is too large for the plans to cover.
-    problems = {name: hv_gym.Problem.load(name) for name in names}
+    problems = {name: hv_gym.Problem.load(name) for name in PROBLEMS}
     problems |= {name: problem for name, (problem, _) in datasets.fitted(args.data).items()}
 
     with worker_pool() as pool:
-        planned = dict(
-            zip(problems, pool.map(beside_formulas, problems, problems.values()), strict=True)
-        )
-        header = ["Problem", "`point-based`", "Seconds to plan", *as_code(FORMULAS[:3])]
-        header += ["Best formula", "Above the planner"]
-        rows = [row for _, row in planned.values()]
-        publish(PAGE, "formulas", f"{machine()}\n\n{table(header, rows)}")
+        rows = list(pool.map(partial(measure_row, args.out), problems, problems.values()))
+        publish(PAGE, "formulas", f"{table(HEADER, rows)}\n\n{machine()}")
 
-        futures = {
-            name: [pool.submit(ppo_result, args.out, name, seed) for seed in TRAINING_SEEDS]
-            for name in LEARNT_PROBLEMS
-        }
-        rows = []
-        for name, own_futures in futures.items():
-            planned_risk, _ = planned[name]
-            rows.append(ppo_row(name, [future.result() for future in own_futures], planned_risk))
-        publish(PAGE, "ppo", table(["Problem", "`ppo`", "Above the planner, by seed"], rows))
+        track_problems = [item.name for item in TRACKS["planning"].items()]
+        spread = max(pool.map(spread_over_planner_seeds, track_problems))
+        sentence = (
+            f"On each problem of the `planning` track, the risks from {len(PLANNER_SEEDS)} seeds "
+            f"differ by at most {spread:.1%}."
+        )
+        publish(PAGE, "seeds", sentence)
 
         cases = list(itertools.product(SMALL_LOSSES, SMALL_HORIZONS, SMALL_PROBLEMS))
         excesses = [

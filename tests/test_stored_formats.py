@@ -9,12 +9,13 @@ import pytest
 from hv_gym import Cases, Problem, evaluate, sweep
 from tests.support import ROOT
 
-V2 = ROOT / "tests" / "fixtures" / "v2"
+FIXTURES = ROOT / "tests" / "fixtures"
+V2 = FIXTURES / "v2"
 
 
 @pytest.fixture(autouse=True)
 def stored(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "tests" / "fixtures" / "v1", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(FIXTURES / "v1", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -32,14 +33,14 @@ def test_a_stored_problem_opens_whole():
 
 
 def test_a_stored_problem_keeps_how_its_blanks_and_codes_are_read():
-    problem = Problem.load(ROOT / "tests" / "fixtures" / "v3" / "problem.json")
+    problem = Problem.load(FIXTURES / "v3" / "problem.json")
     assert problem.likelihoods.tolist() == [[[0.4, 0.6], [0.75, 0.25]], [[0.8, 0.2], [0.25, 0.75]]]
     rows = pd.DataFrame({"fault": ["belt", "seal"], "squeal": ["x", None], "level": [-9, 2]})
     assert Cases(problem, rows, "fault").answers.tolist() == [[1, -1], [0, 1]]
 
 
 def test_a_stored_problem_keeps_its_classes():
-    problem = Problem.load(ROOT / "tests" / "fixtures" / "v3" / "classes.json")
+    problem = Problem.load(FIXTURES / "v3" / "classes.json")
     assert problem == Problem.load("setup1").replace(classes=["ok", "faulty", "faulty"])
 
 
@@ -61,7 +62,7 @@ def test_a_stored_sweep_resumes_with_nothing_to_do(stored):
 
 
 def test_a_stored_sweep_keeps_its_threshold_for_each_hypothesis():
-    shutil.copytree(ROOT / "tests" / "fixtures" / "v3" / "sweep", "thresholds")
+    shutil.copytree(FIXTURES / "v3" / "sweep", "thresholds")
     odds = {"h0": 5, "h1": 20, "h2": 20}
     lines = []
     (row,) = sweep(
@@ -87,6 +88,26 @@ def test_a_stored_agent_for_any_problem_keeps_its_rate():
     assert result.rate == pytest.approx(0.02082054, abs=1e-7)
 
 
+def test_a_stored_agent_for_a_budget_keeps_its_error():
+    problem = FIXTURES / "v3" / "classes.json"
+    agent = FIXTURES / "1.2.0" / "budget-agent"
+    result = evaluate(problem, agent, task="fixed-budget", horizon=4, exact=True)
+    assert result.error_rate == pytest.approx(0.1626667, abs=1e-6)
+
+
+def test_a_stored_sweep_of_a_budget_resumes_with_nothing_to_do(stored, monkeypatch):
+    folder = shutil.copytree(FIXTURES / "1.2.0" / "budget-sweep", stored / "budget")
+    (before,) = csv.DictReader((folder / "results.csv").read_text().splitlines())
+    monkeypatch.chdir(FIXTURES / "1.2.0")
+    options = {"task": "fixed-budget", "horizon": 4, "episodes": 100}
+    lines = []
+    (row,) = sweep(
+        ["../v3/classes.json"], ["class-information"], 1, folder, report=lines.append, **options
+    )
+    assert lines[0].endswith("and 0 are to do.")
+    assert row["error_rate"] == float(before["error_rate"])
+
+
 def test_advise_goes_on_from_a_stored_log_with_a_skip(command):
     shutil.copy(V2 / "advice.json", "skipped.json")
     shown = command("advise", "problem.json", "--log", "skipped.json").stdout
@@ -96,7 +117,7 @@ def test_advise_goes_on_from_a_stored_log_with_a_skip(command):
 
 
 def test_advise_goes_on_from_a_stored_log_with_odds_for_each_hypothesis(command):
-    shutil.copy(ROOT / "tests" / "fixtures" / "v3" / "advice.json", "odds.json")
+    shutil.copy(FIXTURES / "v3" / "advice.json", "odds.json")
     shown = command("advise", "problem.json", "--log", "odds.json").stdout
     assert "1.1 for flu, 20 for café" in shown
     assert "Verdict after 1 answer: 'flu' is confirmed" in shown  # Its odds are 0.24 / 0.21.

@@ -11,7 +11,11 @@ from hv_gym.cli.user_policies import find_policy
 
 def benchmark(
     track: Annotated[
-        str, Argument(help="verification, testing, decision, cases, unseen or memory.")
+        str,
+        Argument(
+            help="verification, testing, decision, planning, fixed-budget, cases-2, cases, unseen "
+            "or memory."
+        ),
     ],
     policy: Annotated[
         str | None,
@@ -23,6 +27,13 @@ def benchmark(
     observation: options.ObservationOption = None,
     sample: options.SampleOption = False,
     seed: options.SeedOption = 0,
+    seeds: Annotated[
+        int | None,
+        Option(
+            help="How many times to train the policy, which must be a function with a seed.",
+            show_default="it is given no seed",
+        ),
+    ] = None,
     plot: options.PlotOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -31,6 +42,11 @@ def benchmark(
     with output.prints_sent_to_stderr():
         chosen_policy = None if policy is None else find_policy(policy)
         standings = hv_gym.benchmark(
-            track, chosen_policy, observation=observation, deterministic=not sample, seed=seed
+            track,
+            chosen_policy,
+            observation=observation,
+            deterministic=not sample,
+            seed=seed,
+            seeds=seeds,
         )
     output.print_results(standings, as_json, plot_path)

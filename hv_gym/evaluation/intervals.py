@@ -6,6 +6,7 @@ extreme episode that the sample may have missed, as the Clopper-Pearson interval
 error that was not seen. `hv_gym.evaluation.extremes` says how extreme such an episode can be.
 """
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -27,6 +28,11 @@ _NEGLIGIBLE_SHIFT = 0.24
 
 _MANY_ITEMS = 20  # From here on, a track's scores show how far another problem's may lie.
 _ITEM_REACH = 3.0  # That problem's score is this many times as far from the mean as any seen.
+
+# An unseen training run lies this many times as far from the mean as any seen. Past a few runs,
+# the runs show their own tail, so the reach falls in proportion to their number.
+_RUN_REACH = 3.0
+_FEW_RUNS = 5
 
 
 @dataclass(frozen=True)
@@ -145,6 +151,27 @@ def aggregate_interval(scores: Float64Array, stderrs: Float64Array) -> Interval:
     below = float(_widened(plain_margin, count, distance_below))
     above = float(_widened(plain_margin, count, distance_above))
     return mean - below, mean + above
+
+
+def seed_margin(runs: Float64Array) -> float:
+    """Return how far the mean over all training seeds may lie from the mean of `runs`.
+
+    Training runs are skewed, since a few end far worse than the rest. So the margin allows for an
+    unseen run beyond those that were seen. One run shows no spread, and its margin is 0.
+    """
+    count = len(runs)
+    if count == 1:
+        return 0.0
+    stderr = float(runs.std(ddof=1) / np.sqrt(count))
+    reach = _RUN_REACH * min(1.0, _FEW_RUNS / count)
+    distance = reach * float(np.abs(runs - runs.mean()).max())
+    return float(_widened(student_margin(stderr, count), count, distance))
+
+
+def with_further_margin(mean: float, interval: Interval, further: float) -> Interval:
+    """Return the `interval` of `mean`, widened for an independent error whose margin is given."""
+    low, high = interval
+    return mean - math.hypot(mean - low, further), mean + math.hypot(high - mean, further)
 
 
 def normal_interval(mean: float, stderr: float) -> Interval:

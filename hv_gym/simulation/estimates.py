@@ -43,9 +43,11 @@ class EpisodeEstimate:
         stderrs: The standard errors of those means.
         extremes: If sampled, their lowest and their highest values in any episode.
         verdict_rates: Under `stop_at`, the share of the episodes that each class wins, by name.
+        by_case: On recorded cases that were all played, each case's mean, ``[quantities, cases]``.
     """
 
     means: Float64Array
     stderrs: Float64Array
     extremes: tuple[Float64Array, ...] = ()
     verdict_rates: dict[str, float] = field(default_factory=dict)
+    by_case: Float64Array | None = None

@@ -57,6 +57,7 @@ def simulate_episodes(
         stderrs=estimate.stderrs[:count],
         extremes=tuple(values[:count] for values in estimate.extremes),
         verdict_rates=dict(zip(names, estimate.means[count:].tolist(), strict=True)),
+        by_case=None if estimate.by_case is None else estimate.by_case[:count],
     )
 
 
@@ -109,8 +110,15 @@ def _mean_over_cases(
     for positions, quantities in run_chunks(scenario, actor, sampling, run, quantity_count):
         np.add.at(totals.T, positions, quantities.T)
         np.add.at(times_played, positions, 1)
-    moments = Moments.of(totals / times_played)
-    return EpisodeEstimate(moments.means, moments.stderrs, (moments.lowest, moments.highest))
+    means = totals / times_played
+    moments = Moments.of(means)
+    are_all_played = len(cases) == scenario.world.case_count
+    return EpisodeEstimate(
+        means=moments.means,
+        stderrs=moments.stderrs,
+        extremes=(moments.lowest, moments.highest),
+        by_case=means[:, np.argsort(cases)] if are_all_played else None,
+    )
 
 
 def _play(

@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from hv_gym.base.arguments import one_of
+from hv_gym.base.arguments import one_of, whole_number
 from hv_gym.base.errors import InputError
 from hv_gym.base.progress import with_progress
 from hv_gym.base.storage import read_document
-from hv_gym.evaluation.config import EvalConfig
-from hv_gym.evaluation.evaluate import metric_of
-from hv_gym.evaluation.intervals import aggregate_interval, joint_stderr, normal_interval
+from hv_gym.base.text import quote
+from hv_gym.evaluation.intervals import (
+    aggregate_interval,
+    joint_stderr,
+    normal_interval,
+    seed_margin,
+    with_further_margin,
+)
 from hv_gym.evaluation.labels import default_label
-from hv_gym.policies.making import notify_of_unused
-from hv_gym.policies.user.factories import make_if_factory
+from hv_gym.policies.user.factories import make_if_factory, takes_argument
+from hv_gym.suite.measurements import Measurement, join_folds, join_runs, measure
 from hv_gym.suite.standings import Standing, Standings
-from hv_gym.suite.tracks import TRACKS, Item
+from hv_gym.suite.tracks import TRACKS, CrossValidation, Item
 
 PUBLISHED = Path(__file__).parent / "published.json"
 
-# For each of a track's items, a policy's value and its standard error.
-Measurements: TypeAlias = Mapping[str, tuple[float, float]]
 # For each of a track's items, the values that score 0 and 1.
 Scale: TypeAlias = Mapping[str, tuple[float, float]]
 
@@ -36,24 +40,30 @@ def benchmark(
     observation: str | None = None,
     deterministic: bool = True,
     seed: int = 0,
+    seeds: int | None = None,
 ) -> Standings:
     """Score a policy on a track of the suite, beside the published baselines, which are not run.
 
     Args:
-        track: ``"verification"``, ``"testing"``, ``"decision"``, ``"cases"``, ``"unseen"`` or
-            ``"memory"``.
+        track: ``"verification"``, ``"testing"``, ``"decision"``, ``"planning"``,
+            ``"fixed-budget"``, ``"cases-2"``, ``"cases"``, ``"unseen"`` or ``"memory"``.
         policy: A policy that serves any problem, or a class or function that makes or trains one
             for each item. That is given whichever of `problem`, `target`, `task`, `loss` and
-            `world` it has as parameters, and nothing that is held out. With None, the standings
-            have only the baselines.
-        observation, deterministic, seed: As for `evaluate`.
+            `world` it has as parameters, and in a fixed budget also `horizon`. It is given nothing
+            that is held out. With None, the standings have only the baselines.
+        observation: What a policy of your own is shown, unless it says so itself.
+        deterministic: False lets a network sample its actions, as it does in training.
+        seed: Fixes the episodes on which the policy is scored.
+        seeds: How many times to train a learner. `policy` is then also given `seed`, which counts
+            from 0. Its values are means over those runs, and its intervals allow for their spread.
 
     Returns:
         The `Standings`, which print as a table and have each policy's `Standing`.
 
     Raises:
         InputError: If there is no such track, if the policy does not fit an item or the track's
-            observation, or if `observation`, `deterministic` or `seed` is given with no policy.
+            observation, if `seeds` is given for a policy that takes no `seed`, or if any option is
+            given with no policy.
 
     Example:
         >>> standings = benchmark("verification")
@@ -61,48 +71,92 @@ def benchmark(
         0.0
         >>> standings["klz"].aggregate > 0.5
         True
+        >>> standings["ppo"].seeds
+        5
     """
     track = one_of("track", track, TRACKS)
     published = read_document(PUBLISHED, "suite")["tracks"][track]
     scale = published["scale"]
-    baselines = [
-        _standing(name, measurements, scale, published=True)
-        for name, measurements in published["policies"].items()
-    ]
+    baselines = []
+    for name, stored in published["policies"].items():
+        measurements = {item: Measurement.from_dict(stored[item]) for item in scale}
+        baselines.append(_standing(name, measurements, scale, published=True))
     baselines.sort(key=lambda standing: standing.aggregate, reverse=True)
     if policy is None:
-        if observation is not None or not deterministic or seed != 0:
-            raise InputError("observation, sampling and the seed need a policy to apply to")
+        if observation is not None or not deterministic or seed != 0 or seeds is not None:
+            raise InputError("observation, sampling, seed and seeds need a policy to apply to")
         return Standings(track, baselines)
 
-    measurements = _measure_on_track(track, policy, observation, deterministic, seed)
+    if seeds is not None:
+        seeds = whole_number("seeds", seeds, 1)
+    options = {
+        "observation": _observation_of_track(track, observation),
+        "deterministic": deterministic,
+        "seed": seed,
+    }
+    items = list(TRACKS[track].items())
+    measurements = {}
+    for item in with_progress(items, len(items), "Items scored"):
+        if seeds is None:
+            measurements[item.name] = measure_run(track, item, policy, None, **options)
+        else:
+            runs = [measure_run(track, item, policy, each, **options) for each in range(seeds)]
+            measurements[item.name] = join_runs(runs)
+
     name = default_label(policy)
     if name in published["policies"]:
         name += " (yours)"
     return Standings(track, [_standing(name, measurements, scale, published=False), *baselines])
 
 
-def _measure_on_track(
-    track: str, policy: Any, observation: str | None, deterministic: bool, seed: int
-) -> Measurements:
-    fixed_observation = TRACKS[track].observation
-    if fixed_observation is not None:
-        if observation not in (None, fixed_observation):
-            raise InputError(f"the {track} track shows a policy {fixed_observation!r} alone")
-        observation = fixed_observation
+def measure_run(
+    track: str, item: Item | CrossValidation, policy: Any, training_seed: int | None, **options: Any
+) -> Measurement:
+    """Make the policy for an item, or for each of its folds, and play it.
 
-    items = list(TRACKS[track].items())
-    measurements = {}
-    for item in with_progress(items, len(items), "Items scored"):
-        item_policy = make_if_factory(policy, item.offered)
-        if fixed_observation is not None and not _can_be_shown(item_policy, fixed_observation):
+    Args:
+        track: The name of the item's track.
+        item: What to play.
+        policy: A policy or a factory, as for `benchmark`.
+        training_seed: The seed for the factory, if it is to be given one.
+        **options: Further arguments of `evaluate`.
+    """
+    if isinstance(item, CrossValidation):
+        folds = [
+            measure(fold, _make_policy(track, fold, policy, training_seed), **options)
+            for fold in item.folds
+        ]
+        return join_folds(item, folds)
+    measurement = measure(item, _make_policy(track, item, policy, training_seed), **options)
+    return replace(measurement, row_risks=None)  # Only a cross-validation publishes its rows.
+
+
+def _observation_of_track(track: str, observation: str | None) -> str | None:
+    """Return the observation that the track fixes, or else the user's."""
+    fixed_observation = TRACKS[track].observation
+    if fixed_observation is None:
+        return observation
+    if observation not in (None, fixed_observation):
+        raise InputError(f"the {track} track shows a policy {fixed_observation!r} alone")
+    return fixed_observation
+
+
+def _make_policy(track: str, item: Item, policy: Any, training_seed: int | None) -> Any:
+    """Call a factory with what the item offers, and check that its policy suits the track."""
+    offered = item.offered
+    if training_seed is not None:
+        offered = offered | {"seed": training_seed}
+        if not takes_argument(policy, offered, "seed"):
             raise InputError(
-                f"the {track} track is for policies that see {fixed_observation!r} alone"
+                "seeds needs a function or class that trains a policy and has a parameter called "
+                f"seed, such as hv_gym.train; {quote(default_label(policy))} is not given one"
             )
-        measurements[item.name] = measure(
-            item, item_policy, seed=seed, observation=observation, deterministic=deterministic
-        )
-    return measurements
+    item_policy = make_if_factory(policy, offered)
+
+    fixed_observation = TRACKS[track].observation
+    if fixed_observation is not None and not _can_be_shown(item_policy, fixed_observation):
+        raise InputError(f"the {track} track is for policies that see {fixed_observation!r} alone")
+    return item_policy
 
 
 def _can_be_shown(policy: Any, observation: str) -> bool:
@@ -112,38 +166,41 @@ def _can_be_shown(policy: Any, observation: str) -> bool:
     return getattr(policy, "observation", observation) == observation
 
 
-def measure(item: Item, policy: Any, **options: Any) -> tuple[float, float]:
-    """Return the value of `policy` on `item`, and its standard error.
-
-    The `options` are further arguments of `evaluate`.
-    """
-    config = EvalConfig.from_arguments(
-        item.problem, task=item.task, loss=item.loss, world=item.world, **options
-    )
-    metric = metric_of(config)
-    prepared = config.prepare(policy)
-    notify_of_unused([policy], [prepared.actor], config.observation)
-    result = metric.measure(prepared)
-    return getattr(result, metric.key), getattr(result, metric.stderr_key)
-
-
-def _standing(name: str, measurements: Measurements, scale: Scale, published: bool) -> Standing:
+def _standing(
+    name: str, measurements: Mapping[str, Measurement], scale: Scale, published: bool
+) -> Standing:
     """Put a policy's values on the track's scale, and average them."""
-    items = list(scale)
-    values, stderrs = np.array([measurements[item] for item in items]).T
-    values_at_0, values_at_1 = np.array([scale[item] for item in items]).T
-    scores = (values - values_at_0) / (values_at_1 - values_at_0)
-    score_stderrs = stderrs / np.abs(values_at_1 - values_at_0)
+    values = {item: each.value for item, each in measurements.items()}
+    stderrs = {item: each.stderr for item, each in measurements.items()}
+    values_at_0, values_at_1 = np.array([scale[item] for item in measurements]).T
+    ranges = values_at_1 - values_at_0
+    scores = (np.array(list(values.values())) - values_at_0) / ranges
+    score_stderrs = np.array(list(stderrs.values())) / np.abs(ranges)
+    aggregate = float(scores.mean())
+
     if published and name == "uniform":  # It defines a score of 0 on every problem.
-        interval = normal_interval(0.0, float(joint_stderr(score_stderrs)))
+        interval = normal_interval(aggregate, float(joint_stderr(score_stderrs)))
     else:
         interval = aggregate_interval(scores, score_stderrs)
+    # One seed can be lucky on every item at once, which the spread of the items does not show.
+    values_by_run = np.transpose([each.runs for each in measurements.values()])  # [runs, items]
+    aggregates_by_run = ((values_by_run - values_at_0) / ranges).mean(axis=1)
+    interval = with_further_margin(aggregate, interval, seed_margin(aggregates_by_run))
+
+    is_trained = any(each.is_trained for each in measurements.values())
+    row_risks = {
+        item: each.row_risks for item, each in measurements.items() if each.row_risks is not None
+    }
     return Standing(
         policy=name,
-        aggregate=float(scores.mean()),
+        aggregate=aggregate,
         interval=interval,
-        scores=dict(zip(items, scores.tolist(), strict=True)),
-        values=dict(zip(items, values.tolist(), strict=True)),
-        stderrs=dict(zip(items, stderrs.tolist(), strict=True)),
+        scores=dict(zip(measurements, scores.tolist(), strict=True)),
+        values=values,
+        stderrs=stderrs,
         published=published,
+        seeds=len(values_by_run) if is_trained else None,
+        intervals={item: each.interval for item, each in measurements.items()},
+        runs={item: each.runs for item, each in measurements.items()},
+        row_risks=row_risks,
     )

@@ -1,4 +1,4 @@
-"""The items of each track. Any change to them needs a new `SUITE` name."""
+"""The items of each track. A released track never changes, so other items need another name."""
 
 import csv
 import tempfile
@@ -19,8 +19,21 @@ from hv_gym.problems.problem import Problem
 
 SUITE = "hv-gym-suite-1"
 LOSS = 100.0
+BUDGET = 10
+FOLDS = 3
 
 _PROBLEMS = ("setup1", "setup2", "near-tie", "anomaly-search", "noisy-search", "random", "digits")
+_PLANNING_PROBLEMS = ("parity", "context", "circuit", "crowd")
+_BUDGET_PROBLEMS = (
+    "setup2",
+    "anomaly-search",
+    "noisy-search",
+    "random",
+    "digits",
+    "parity",
+    "crowd",
+    "best-arm",
+)
 _INKED = 8  # A pixel of a digit runs from 0 to 16, and counts as inked from this value on.
 _UNSEEN_SEEDS = range(7000, 7024)
 _TRAINING_SEARCH_SEEDS = range(256)
@@ -52,6 +65,11 @@ class Item:
         return LOSS if self.task == "decision" else None
 
     @property
+    def horizon(self) -> int | None:
+        """The number of queries in a fixed budget. The other tasks keep their default horizon."""
+        return BUDGET if self.task == "fixed-budget" else None
+
+    @property
     def offered(self) -> dict[str, Any]:
         """The arguments for a user's function that makes a policy. None of them is held out."""
         arguments = {
@@ -61,7 +79,22 @@ class Item:
             "loss": self.loss,
             "world": None,
         }
+        if self.horizon is not None:
+            arguments["horizon"] = self.horizon
         return arguments | self.training
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """An item that is a data set, each of whose rows is held out in exactly one fold.
+
+    Attributes:
+        name: The name of its column.
+        folds: For each fold, the problem that was fitted to the other folds, and its own rows.
+    """
+
+    name: str
+    folds: tuple[Item, ...]
 
 
 @dataclass(frozen=True)
@@ -72,33 +105,50 @@ class Track:
         about: What the track measures, for its heading.
         items: A function that builds the items, so that they are built only when they are played.
         observation: The only observation that a policy may see, if the track fixes one.
+        reference: The baseline that every policy is compared with row by row, if there is one.
+        successor: The track that supersedes this one, if there is one.
     """
 
     about: str
-    items: Callable[[], Iterator[Item]]
+    items: Callable[[], Iterator[Item | CrossValidation]]
     observation: str | None = None
+    reference: str | None = None
+    successor: str | None = None
 
 
-def _built_in_items(task: str) -> Iterator[Item]:
-    for name in _PROBLEMS:
+def _built_in_items(task: str, names: tuple[str, ...] = _PROBLEMS) -> Iterator[Item]:
+    for name in names:
         yield Item(name, Problem.load(name), task)
 
 
-def _cases_items() -> Iterator[Item]:
-    """Yield three of the data sets that come with scikit-learn."""
-    require_extra("data", "sklearn", "the cases track")
+def _data_sets() -> Iterator[tuple[str, Any, Any]]:
+    """Yield the name, the values and the labels of three data sets that come with scikit-learn."""
+    require_extra("data", "sklearn", "a track of recorded cases")
     from sklearn import datasets
 
     pixels, digits = datasets.load_digits(return_X_y=True)
-    yield _held_out_item("digits", pixels >= _INKED, digits)
-    yield _held_out_item("wine", *datasets.load_wine(return_X_y=True))
-    yield _held_out_item("breast-cancer", *datasets.load_breast_cancer(return_X_y=True))
+    yield "digits", pixels >= _INKED, digits
+    measurements, cultivars = datasets.load_wine(return_X_y=True)
+    yield "wine", measurements, cultivars
+    measurements, diagnoses = datasets.load_breast_cancer(return_X_y=True)
+    yield "breast-cancer", measurements, diagnoses
 
 
-def _held_out_item(name: str, values: Any, labels: Any) -> Item:
-    """Hold out every third row as the world, and fit the problem to the others."""
+def _last_fold_items() -> Iterator[Item]:
+    for name, values, labels in _data_sets():
+        yield _held_out_item(name, values, labels, fold=FOLDS - 1)
+
+
+def _cross_validated_items() -> Iterator[CrossValidation]:
+    for name, values, labels in _data_sets():
+        folds = [_held_out_item(name, values, labels, fold) for fold in range(FOLDS)]
+        yield CrossValidation(name, tuple(folds))
+
+
+def _held_out_item(name: str, values: Any, labels: Any, fold: int) -> Item:
+    """Hold out every third row from row `fold` on as the world, and fit the others."""
     rows = np.column_stack([values, labels])
-    is_held_out = np.arange(len(rows)) % 3 == 2
+    is_held_out = np.arange(len(rows)) % FOLDS == fold
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         # The notices are about pixels that are inked in held-out rows alone.
         warnings.simplefilter("ignore", Notice)
@@ -162,7 +212,22 @@ TRACKS = {
     "verification": Track("J_100", partial(_built_in_items, "verification")),
     "testing": Track("K_100", partial(_built_in_items, "testing")),
     "decision": Track(f"the risk at a loss of {LOSS:g}", partial(_built_in_items, "decision")),
-    "cases": Track(f"the risk on held-out rows at a loss of {LOSS:g}", _cases_items),
+    "cases": Track(
+        f"the risk on held-out rows at a loss of {LOSS:g}", _last_fold_items, successor="cases-2"
+    ),
     "unseen": Track("J_100 on random tables", _unseen_items),
     "memory": Track("the rate over 100 steps, from outcomes alone", _memory_items, "outcome"),
+    "planning": Track(
+        f"the risk at a loss of {LOSS:g}, where looking ahead pays",
+        partial(_built_in_items, "decision", _PLANNING_PROBLEMS),
+    ),
+    "fixed-budget": Track(
+        f"the error rate after {BUDGET} queries",
+        partial(_built_in_items, "fixed-budget", _BUDGET_PROBLEMS),
+    ),
+    "cases-2": Track(
+        f"the risk at a loss of {LOSS:g} on every row, held out in {FOLDS} folds",
+        _cross_validated_items,
+        reference="mixture",
+    ),
 }

@@ -93,7 +93,7 @@ def test_auto_beats_a_decision_tree_on_held_out_rows(name, most):
 def test_the_tree_pays_once_for_a_column_that_it_asks_twice():
     rows = pd.DataFrame({"size": np.tile([1, 2, 3], 20), "noise": 0, LABEL: list("aba") * 20})
     new_rows = pd.DataFrame({"size": [1, 2, 3], "noise": 0, LABEL: list("abb")})
-    assert held_out.tree_risks(rows, new_rows).tolist() == [1, 1, 101]
+    assert held_out.tree_risks(rows, new_rows, seed=0).tolist() == [1, 1, 101]
 
 
 def test_a_seed_fixes_the_fit_and_one_component_is_the_plain_fit():

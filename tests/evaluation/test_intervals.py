@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks import coverage
+from benchmarks import coverage, suite_coverage
 from hv_gym import DecisionResult, Notice, benchmark, compare, evaluate
 from hv_gym.evaluation.intervals import Sample, mean_interval, proportion_interval
 
@@ -55,7 +55,7 @@ def test_intervals_from_30_samples_cover_the_truth(name):
 
 @pytest.mark.parametrize("items", [3, 7, 24])
 def test_a_tracks_interval_covers_the_mean_over_all_problems(items):
-    assert min(coverage.track_coverages(items, 300)) >= 0.93
+    assert min(suite_coverage.aggregate_coverages(items, 300)) >= 0.93
 
 
 def test_a_track_of_many_items_tells_policies_apart():

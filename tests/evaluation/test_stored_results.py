@@ -16,7 +16,7 @@ STORED = ROOT / "tests" / "fixtures" / "1.1.0" / "results.pickle"
 def test_a_pickled_result_keeps_its_values(kind):
     result, released = pickle.loads(STORED.read_bytes())[kind]
     values = result.to_dict()
-    if kind == "backtest":  # Its results have gained keys too.
+    if kind in ("standings", "backtest"):  # Their results have gained keys too.
         pairs = zip(values["results"], released["results"], strict=True)
         values["results"] = [{key: now[key] for key in old} for now, old in pairs]
     assert {key: values[key] for key in released} == released

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from sklearn import datasets
 
 import hv_gym
@@ -10,6 +11,7 @@ from benchmarks.made_up import Population
 from hv_gym import Problem
 from hv_gym.data.folds import folds
 from hv_gym.suite import scoring
+from hv_gym.suite.measurements import Measurement
 
 
 def offered_and_scored(track, monkeypatch):
@@ -23,7 +25,8 @@ def offered_and_scored(track, monkeypatch):
 
     def measure(item, policy, **options):
         scored.append(item)
-        return 1.0, 0.1
+        row_risks = None if item.world is None else (1.0,) * len(item.world)
+        return Measurement((1.0,), 0.1, (0.8, 1.2), row_risks=row_risks)
 
     with monkeypatch.context() as patch:
         patch.setattr(scoring, "measure", measure)
@@ -31,14 +34,25 @@ def offered_and_scored(track, monkeypatch):
     return list(zip(offered, scored, strict=True))
 
 
-def test_the_cases_track_gives_a_factory_nothing_that_depends_on_held_out_rows(monkeypatch):
-    before = offered_and_scored("cases", monkeypatch)
+@pytest.mark.parametrize(
+    ("track", "fold", "scored"),
+    [
+        ("cases", 2, slice(None)),
+        ("cases-2", 0, slice(0, None, 3)),
+        ("cases-2", 1, slice(1, None, 3)),
+        ("cases-2", 2, slice(2, None, 3)),
+    ],
+)
+def test_a_track_of_cases_gives_a_factory_nothing_that_depends_on_held_out_rows(
+    track, fold, scored, monkeypatch
+):
+    before = offered_and_scored(track, monkeypatch)[scored]
     for name in ("load_digits", "load_wine", "load_breast_cancer"):
         values, labels = getattr(datasets, name)(return_X_y=True)
-        values[2::3] = values.max(axis=0) - values[2::3]
-        labels[2::3] = labels[2::3] == 0
+        values[fold::3] = values.max(axis=0) - values[fold::3]
+        labels[fold::3] = labels[fold::3] == 0
         monkeypatch.setattr(datasets, name, lambda data=(values, labels), **_: data)
-    after = offered_and_scored("cases", monkeypatch)
+    after = offered_and_scored(track, monkeypatch)[scored]
     assert len(before) == 3
     for (offered, item), (new_offered, new_item) in zip(before, after, strict=True):
         problem, world = offered

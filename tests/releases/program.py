@@ -16,7 +16,7 @@ IDS = ("HypothesisVerification-v0", "HypothesisTesting-v0")
 SMALL = "random:hypotheses=4:queries=3"
 POLICIES = "klz ejs ope uniform greedy mutual-information chernoff two-phase tempered".split()  # noqa: SIM905
 COMMANDS = ("list", "solve", "compare", "train", "fit", "convert", "sweep", "advise")
-COMMANDS += ("backtest", "benchmark")
+COMMANDS += ("backtest", "benchmark", "tradeoff")
 
 
 def plain(value):
@@ -141,6 +141,45 @@ def beyond_the_paper():
     return found
 
 
+def classes_and_budgets():
+    """What came with 1.2.0."""
+    names = ("parity", "context", "circuit", "crowd", "best-arm", "anomalies", "group-testing")
+    found = {name: hv_gym.Problem.load(name).fingerprint for name in names}
+    plain_problem = hv_gym.Problem.load(SMALL)
+    problem = plain_problem.replace(classes=["ok", "ok", "worn", "broken"])
+    found["fingerprint"] = problem.fingerprint
+    for env_id, options in [
+        ("HypothesisFixedBudget-v0", {"horizon": 3, "observation": "features"}),
+        ("HypothesisFixedBudget-v0", {"horizon": 3, "reward": "information"}),
+        ("HypothesisDecision-v0", {"horizon": 3, "observation": "features"}),
+        (IDS[1], {"stop_at": {"ok": 3, "worn": 2, "broken": 4}}),
+    ]:
+        env = gym.make(env_id, problem=problem, **options)
+        steps = [env.reset(seed=7)]
+        for action in np.random.default_rng(0).integers(env.action_space.n, size=8):
+            steps.append(env.step(action))
+            steps += [env.reset()] if steps[-1][2] else []
+        found[f"{env_id} {list(options)}"] = steps
+
+    exactly = {"horizon": 4, "exact": True}
+    formulas = ["class-information", "ec2"]
+    found["budget"] = hv_gym.compare(problem, formulas, task="fixed-budget", **exactly).to_dict()
+    curves = hv_gym.tradeoff(problem, formulas, task="decision", loss=[10, 30], **exactly)
+    found["tradeoff"] = curves.to_dict()
+    model = hv_gym.model
+    log_belief = model.update(plain_problem, np.log(plain_problem.prior), 1, 2)
+    found["model"] = [
+        log_belief,
+        model.confidence(log_belief, 0),
+        model.reward(plain_problem, log_belief, 0),
+        model.klz(plain_problem, log_belief, 0),
+        model.ejs(plain_problem, log_belief),
+    ]
+    standings = hv_gym.benchmark("cases-2").to_dict()
+    found["suite keys"] = [dict.fromkeys(standings), dict.fromkeys(standings["results"][0])]
+    return found
+
+
 def names():
     return dict.fromkeys(hv_gym.__all__)
 
@@ -154,6 +193,7 @@ PARTS = (
     signatures,
     command_line,
     beyond_the_paper,
+    classes_and_budgets,
     names,
 )
 

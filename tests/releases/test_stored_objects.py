@@ -1,4 +1,4 @@
-"""What release 1.1.0 stored under the names of our modules and classes still loads."""
+"""What a release stored under the names of our modules and classes still loads."""
 
 import json
 import pickle
@@ -17,7 +17,9 @@ from tests import stored_policies
 from tests.support import ROOT, python
 
 STORED = ROOT / "tests" / "fixtures" / "1.1.0"
+STORED_1_2 = ROOT / "tests" / "fixtures" / "1.2.0"
 SPECS = json.loads((STORED / "specs.json").read_text())
+SPECS |= json.loads((STORED_1_2 / "specs.json").read_text())
 
 
 @pytest.mark.parametrize("env_id", SPECS)
@@ -48,6 +50,19 @@ def test_a_pickled_problem_loads_whole():
     assert problem.fingerprint == "e1ece3134328061667829754472d7cda"
     assert problem.notes[-1] == "8 missing cells were skipped."
     assert np.array_equal(problem.replace(once=False).likelihoods, problem.likelihoods)
+
+
+def test_pickles_with_classes_budgets_and_seeds_load_whole():
+    stored = pickle.loads((STORED_1_2 / "objects.pickle").read_bytes())
+    classes = ["ok", "faulty", "faulty"]
+    assert stored["problem"] == hv_gym.Problem.load("setup1").replace(classes=classes)
+    assert stored["cases"].answers.tolist() == [[0, 0], [1, -1]]
+    assert stored["cases"].truth.tolist() == [0, 1]
+    result, values = stored["result"]
+    assert {key: result.to_dict()[key] for key in values} == values
+    standing, attributes = stored["standing"]
+    assert {name: getattr(standing, name) for name in attributes} == attributes
+    assert standing.seeds == 2
 
 
 def test_a_pickled_problem_loads_in_a_process_that_has_imported_nothing():

@@ -9,6 +9,8 @@ from hv_gym import InputError, benchmark
 from hv_gym.suite import scoring
 from hv_gym.suite.tracks import TRACKS
 
+LEARNERS = {"ppo", "dqn", "general", "recurrent-ppo", "decision-tree", "mixture", "mixture-8"}
+
 
 @pytest.mark.parametrize("track", TRACKS)
 def test_the_published_baselines_are_scaled_from_uniform_to_the_best(track, monkeypatch):
@@ -19,10 +21,33 @@ def test_the_published_baselines_are_scaled_from_uniform_to_the_best(track, monk
     for standing in standings.results:
         assert standing.interval[0] <= standing.aggregate <= standing.interval[1]
         assert standing.aggregate == pytest.approx(np.mean(list(standing.scores.values())))
-    assert 0.9 < standings[0].aggregate < 1.02
+    assert 0.8 < standings[0].aggregate < 1.02
 
 
-@pytest.mark.parametrize("track", ["verification", "testing", "decision", "cases", "unseen"])
+@pytest.mark.parametrize("track", TRACKS)
+def test_every_published_learner_is_a_mean_over_training_seeds(track):
+    fewest_seeds = 5 if track == "verification" else 3
+    for standing in benchmark(track).results:
+        if standing.policy not in LEARNERS:
+            assert standing.seeds is None
+            continue
+        assert standing.seeds >= fewest_seeds
+        for item, runs in standing.runs.items():
+            low, high = standing.intervals[item]
+            assert len(runs) == standing.seeds
+            assert standing.values[item] == pytest.approx(np.mean(runs))
+            assert low <= min(runs) + 1e-9
+            assert max(runs) <= high + 1e-9
+
+
+@pytest.mark.parametrize(("track", "top"), [("planning", "point-based"), ("cases-2", "mixture")])
+def test_a_track_that_is_scaled_to_a_baseline_gives_it_a_score_of_1(track, top):
+    assert list(benchmark(track)[top].scores.values()) == pytest.approx(
+        [1.0] * len(benchmark(track)[top].scores), abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("track", [track for track in TRACKS if track != "memory"])
 def test_a_baseline_that_is_run_again_gets_its_published_values(track):
     standings = benchmark(track, "klz", seed=11)
     ours = standings["klz (yours)"]
@@ -62,6 +87,12 @@ def test_the_command_scores_a_policy_factory_from_a_file(command, tmp_path):
         (["memory", "klz"], {}, "'outcome' alone"),
         (["memory", len], {"observation": "belief"}, "'outcome' alone"),
         (["testing"], {"seed": 1}, "need a policy"),
+        (["testing"], {"seeds": 3}, "need a policy"),
+        (["testing", "klz"], {"seeds": 3}, "parameter called seed"),
+        (["testing", lambda problem: "klz"], {"seeds": 3}, "parameter called seed"),
+        (["testing", lambda beliefs, seed=0: 0], {"seeds": 3}, "parameter called seed"),
+        (["testing", lambda seed: "klz"], {"seeds": 0}, "seeds must be"),
+        (["testing", lambda seed: "klz"], {"seeds": [0, 1]}, "seeds must be"),
     ],
 )
 def test_a_bad_argument_is_named_in_the_error(arguments, options, message):

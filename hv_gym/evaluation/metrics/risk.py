@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.reports import Report
 from hv_gym.evaluation import extremes
@@ -11,6 +12,7 @@ from hv_gym.evaluation.intervals import Interval, Sample, mean_interval, proport
 from hv_gym.evaluation.metric import Metric
 from hv_gym.evaluation.metrics import risk_report
 from hv_gym.evaluation.results import DecisionResult
+from hv_gym.simulation.estimates import EPISODE_STATISTICS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +45,19 @@ class Risk(Metric):
         super().__init__(config)
 
     def measure(self, prepared: PreparedPolicy) -> DecisionResult:
-        statistics = self.episode_statistics(prepared, use_posterior=True)
+        result, _ = self.measure_by_case(prepared)
+        return result
+
+    def measure_by_case(
+        self, prepared: PreparedPolicy
+    ) -> tuple[DecisionResult, Float64Array | None]:
+        """Return the result, and the risk of each recorded case if all of those were played."""
+        estimates = self.episode_estimates(prepared, use_posterior=True)
+        by_case = estimates[0].by_case
+        case_risks = None if by_case is None else by_case[EPISODE_STATISTICS.index("risk")]
+        return self._result(prepared, self.named_samples(prepared, estimates)), case_risks
+
+    def _result(self, prepared: PreparedPolicy, statistics: dict[str, Sample]) -> DecisionResult:
         horizon = self.config.horizon
         is_user_policy = prepared.built is None
         if is_user_policy and statistics["steps"].lowest >= horizon:

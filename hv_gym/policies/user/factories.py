@@ -35,6 +35,13 @@ def make_if_factory(policy_or_factory: Any, offered: Mapping[str, Any]) -> Any:
     return factory(**arguments)
 
 
+def takes_argument(policy_or_factory: Any, offered: Mapping[str, Any], name: str) -> bool:
+    """Return whether `make_if_factory` would call a factory with the offered argument `name`."""
+    if not _is_factory(policy_or_factory, offered):
+        return False
+    return name in inspect.signature(policy_or_factory).parameters
+
+
 def _is_factory(candidate: Any, offered: Mapping[str, Any]) -> bool:
     """Return whether `candidate` is a class, or a function that does not take observations."""
     if isinstance(candidate, type):

@@ -1,0 +1,175 @@
+"""A policy's value on one item of a track, and its mean over folds and over training runs."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from hv_gym.base.arrays import Float64Array
+from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
+from hv_gym.evaluation.evaluate import metric_of
+from hv_gym.evaluation.intervals import (
+    Interval,
+    Sample,
+    mean_interval,
+    seed_margin,
+    with_further_margin,
+)
+from hv_gym.evaluation.metrics.risk import Risk
+from hv_gym.policies.making import notify_of_unused
+from hv_gym.suite.tracks import LOSS, CrossValidation, Item
+
+_STORED_DIGITS = 7
+_STORED_ROW_DECIMALS = 3
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The value of a policy on one item: a rate, a risk or an error rate.
+
+    Attributes:
+        runs: The value of each training run. A policy that is not trained has one value.
+        episode_stderr: The standard error of `value` that comes from the episodes or the rows.
+        episode_interval: The 95% interval of `value` that allows for those alone.
+        is_trained: Whether the runs are known to be training runs.
+        row_risks: The risk of each held-out row as a mean over the runs, if those are kept.
+    """
+
+    runs: tuple[float, ...]
+    episode_stderr: float
+    episode_interval: Interval
+    is_trained: bool = False
+    row_risks: tuple[float, ...] | None = None
+
+    @property
+    def value(self) -> float:
+        """The mean over the runs."""
+        return float(np.mean(self.runs))
+
+    @property
+    def stderr(self) -> float:
+        """The standard error of `value`, from both the episodes and the training seeds."""
+        if len(self.runs) == 1:
+            return self.episode_stderr
+        return math.hypot(self.episode_stderr, _stderr_of_mean(np.array(self.runs)))
+
+    @property
+    def interval(self) -> Interval:
+        """The 95% interval of `value`, which allows for both the episodes and the seeds."""
+        margin = seed_margin(np.array(self.runs))
+        low, high = with_further_margin(self.value, self.episode_interval, margin)
+        return max(low, min(self.value, 0.0)), high  # No track has a negative mean.
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the measurement as JSON values, with the digits that are published."""
+        stored: dict[str, Any] = {
+            "runs": [rounded(value) for value in self.runs],
+            "stderr": rounded(self.episode_stderr),
+            "interval": [rounded(end) for end in self.episode_interval],
+            "trained": self.is_trained,
+        }
+        if self.row_risks is not None:
+            stored["rows"] = [round(risk, _STORED_ROW_DECIMALS) for risk in self.row_risks]
+        return stored
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """Return the measurement that `to_dict` stored."""
+        low, high = stored["interval"]
+        return cls(
+            runs=tuple(stored["runs"]),
+            episode_stderr=stored["stderr"],
+            episode_interval=(low, high),
+            is_trained=stored["trained"],
+            row_risks=tuple(stored["rows"]) if "rows" in stored else None,
+        )
+
+
+def rounded(number: float) -> float:
+    """Return `number` with the significant digits that are published."""
+    return float(f"{number:.{_STORED_DIGITS}g}")
+
+
+def measure(item: Item, policy: Any, **options: Any) -> Measurement:
+    """Play `policy` on `item`. The `options` are further arguments of `evaluate`."""
+    config = EvalConfig.from_arguments(
+        item.problem,
+        task=item.task,
+        loss=item.loss,
+        horizon=item.horizon,
+        world=item.world,
+        **options,
+    )
+    metric = metric_of(config)
+    prepared = config.prepare(policy)
+    notify_of_unused([policy], [prepared.actor], config.observation)
+
+    result: Any
+    row_risks = None
+    if isinstance(metric, Risk):
+        result, row_risks = metric.measure_by_case(prepared)
+    else:
+        result = metric.measure(prepared)
+    return Measurement(
+        runs=(getattr(result, metric.key),),
+        episode_stderr=getattr(result, metric.stderr_key),
+        episode_interval=result.interval,
+        is_trained=_is_network(prepared),
+        row_risks=None if row_risks is None else tuple(row_risks.tolist()),
+    )
+
+
+def _is_network(prepared: PreparedPolicy) -> bool:
+    """Return whether the policy is a saved agent or a model that can learn, such as SB3's."""
+    if prepared.built is not None:
+        return prepared.actor.observation is not None  # A formula reads the exact belief.
+    return hasattr(getattr(prepared.actor, "model", None), "learn")
+
+
+def join_folds(item: CrossValidation, folds: Sequence[Measurement]) -> Measurement:
+    """Return the risk over all the rows of a data set, from one run on each of its folds."""
+    row_risks = np.concatenate([np.array(fold.row_risks) for fold in folds])
+    sample = sample_of(row_risks)
+    largest_risk = LOSS + max(float(fold.problem.costs.sum()) for fold in item.folds)
+    return Measurement(
+        runs=(sample.mean,),
+        episode_stderr=sample.stderr,
+        episode_interval=mean_interval(sample, 0.0, largest_risk),
+        is_trained=any(fold.is_trained for fold in folds),
+        row_risks=tuple(row_risks.tolist()),
+    )
+
+
+def join_runs(runs: Sequence[Measurement]) -> Measurement:
+    """Return the mean of a learner's training runs, one for each seed.
+
+    The runs played the same episodes, so their mean is taken to be as noisy as one of them.
+    """
+    low, high = np.mean([run.episode_interval for run in runs], axis=0).tolist()
+    row_risks = None
+    if runs[0].row_risks is not None:
+        row_risks = tuple(np.array([run.row_risks for run in runs]).mean(axis=0).tolist())
+    return Measurement(
+        runs=tuple(run.value for run in runs),
+        episode_stderr=float(np.mean([run.episode_stderr for run in runs])),
+        episode_interval=(low, high),
+        is_trained=True,
+        row_risks=row_risks,
+    )
+
+
+def sample_of(values: Float64Array) -> Sample:
+    """Return the summary of one value for each row."""
+    return Sample(
+        count=len(values),
+        mean=float(values.mean()),
+        stderr=_stderr_of_mean(values),
+        lowest=float(values.min()),
+        highest=float(values.max()),
+    )
+
+
+def _stderr_of_mean(values: Float64Array) -> float:
+    return float(values.std(ddof=1) / np.sqrt(len(values)))
