@@ -3,6 +3,7 @@
 It writes hv_gym/suite/published.json and the tables in docs/leaderboard.md, and with --data also
 the README's tables. It takes about two and a half hours, nearly all of it for training. Each agent
 and each measurement is kept under --out, so after an interruption it goes on where it stopped.
+Nothing there records the code that made it, so empty that folder after a change to the code.
 """
 
 import json
@@ -27,7 +28,8 @@ from benchmarks.processes import worker_pool
 from hv_gym.base.storage import FORMAT_VERSIONS, read_document, write_bytes, write_document
 from hv_gym.evaluation.intervals import normal_interval
 from hv_gym.suite.measurements import Measurement, join_runs, measure, rounded
-from hv_gym.suite.scoring import PUBLISHED, measure_run
+from hv_gym.suite.playing import measure_run
+from hv_gym.suite.scoring import PUBLISHED
 from hv_gym.suite.tracks import SUITE, TRACKS, CrossValidation, Item
 from hv_gym.theory.optimal_verification import MAX_HYPOTHESES
 
@@ -86,9 +88,11 @@ def learners(out: Path) -> dict[str, Callable[..., Any]]:
 
 def seed_count(track: str, learner: str) -> int:
     """Return how many times a learner is trained for each item of a track."""
-    if track in ("verification", DATA_SETS) or learner not in ("ppo", "recurrent-ppo"):
+    if track in ("verification", DATA_SETS):
         return 5
-    return 3
+    if learner in ("ppo", "recurrent-ppo"):  # On the other tracks, these take minutes for each run.
+        return 3
+    return 5
 
 
 @cache
@@ -135,8 +139,9 @@ def measure_policy(
         if policy_name == "uniform":
             return measure(item, policy, threads=1)
         return measure_table_policy(item, policy_name)
-    rules = "verification" if track == DATA_SETS else track
-    return measure_run(rules, item, policy, seed, target=target, threads=1)
+    if track == DATA_SETS:
+        track = "verification"  # They are played as the items of that track are.
+    return measure_run(track, item, policy, seed, target=target, threads=1)
 
 
 def measure_once(

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from hv_gym.base.arguments import one_of, whole_number
+from hv_gym.base.arguments import flag, one_of, whole_number
 from hv_gym.base.errors import InputError
-from hv_gym.base.progress import with_progress
 from hv_gym.base.storage import read_document
-from hv_gym.base.text import quote
 from hv_gym.evaluation.intervals import (
     aggregate_interval,
     joint_stderr,
@@ -22,10 +19,11 @@ from hv_gym.evaluation.intervals import (
     with_further_margin,
 )
 from hv_gym.evaluation.labels import default_label
-from hv_gym.policies.user.factories import make_if_factory, takes_argument
-from hv_gym.suite.measurements import Measurement, join_folds, join_runs, measure
+from hv_gym.suite.measurements import Measurement
+from hv_gym.suite.playing import measure_on_track
 from hv_gym.suite.standings import Standing, Standings
-from hv_gym.suite.tracks import TRACKS, CrossValidation, Item
+from hv_gym.suite.tracks import TRACKS
+from hv_gym.tasks.observations import OBSERVATIONS
 
 PUBLISHED = Path(__file__).parent / "published.json"
 
@@ -80,7 +78,7 @@ def benchmark(
     baselines = []
     for name, stored in published["policies"].items():
         measurements = {item: Measurement.from_dict(stored[item]) for item in scale}
-        baselines.append(_standing(name, measurements, scale, published=True))
+        baselines.append(_standing(track, name, measurements, scale, published=True))
     baselines.sort(key=lambda standing: standing.aggregate, reverse=True)
     if policy is None:
         if observation is not None or not deterministic or seed != 0 or seeds is not None:
@@ -89,50 +87,25 @@ def benchmark(
 
     if seeds is not None:
         seeds = whole_number("seeds", seeds, 1)
-    options = {
-        "observation": _observation_of_track(track, observation),
-        "deterministic": deterministic,
-        "seed": seed,
-    }
-    items = list(TRACKS[track].items())
-    measurements = {}
-    for item in with_progress(items, len(items), "Items scored"):
-        if seeds is None:
-            measurements[item.name] = measure_run(track, item, policy, None, **options)
-        else:
-            runs = [measure_run(track, item, policy, each, **options) for each in range(seeds)]
-            measurements[item.name] = join_runs(runs)
-
+    measurements = measure_on_track(
+        track,
+        policy,
+        seeds,
+        observation=_observation_of_track(track, observation),
+        deterministic=flag("deterministic", deterministic),
+        seed=whole_number("seed", seed, 0),
+    )
     name = default_label(policy)
     if name in published["policies"]:
         name += " (yours)"
-    return Standings(track, [_standing(name, measurements, scale, published=False), *baselines])
-
-
-def measure_run(
-    track: str, item: Item | CrossValidation, policy: Any, training_seed: int | None, **options: Any
-) -> Measurement:
-    """Make the policy for an item, or for each of its folds, and play it.
-
-    Args:
-        track: The name of the item's track.
-        item: What to play.
-        policy: A policy or a factory, as for `benchmark`.
-        training_seed: The seed for the factory, if it is to be given one.
-        **options: Further arguments of `evaluate`.
-    """
-    if isinstance(item, CrossValidation):
-        folds = [
-            measure(fold, _make_policy(track, fold, policy, training_seed), **options)
-            for fold in item.folds
-        ]
-        return join_folds(item, folds)
-    measurement = measure(item, _make_policy(track, item, policy, training_seed), **options)
-    return replace(measurement, row_risks=None)  # Only a cross-validation publishes its rows.
+    own = _standing(track, name, measurements, scale, published=False)
+    return Standings(track, [own, *baselines])
 
 
 def _observation_of_track(track: str, observation: str | None) -> str | None:
     """Return the observation that the track fixes, or else the user's."""
+    if observation is not None:
+        one_of("observation", observation, OBSERVATIONS)
     fixed_observation = TRACKS[track].observation
     if fixed_observation is None:
         return observation
@@ -141,33 +114,8 @@ def _observation_of_track(track: str, observation: str | None) -> str | None:
     return fixed_observation
 
 
-def _make_policy(track: str, item: Item, policy: Any, training_seed: int | None) -> Any:
-    """Call a factory with what the item offers, and check that its policy suits the track."""
-    offered = item.offered
-    if training_seed is not None:
-        offered = offered | {"seed": training_seed}
-        if not takes_argument(policy, offered, "seed"):
-            raise InputError(
-                "seeds needs a function or class that trains a policy and has a parameter called "
-                f"seed, such as hv_gym.train; {quote(default_label(policy))} is not given one"
-            )
-    item_policy = make_if_factory(policy, offered)
-
-    fixed_observation = TRACKS[track].observation
-    if fixed_observation is not None and not _can_be_shown(item_policy, fixed_observation):
-        raise InputError(f"the {track} track is for policies that see {fixed_observation!r} alone")
-    return item_policy
-
-
-def _can_be_shown(policy: Any, observation: str) -> bool:
-    """Return whether `policy` would see `observation` alone. A built-in one reads the belief."""
-    if isinstance(policy, str | Path):
-        return False
-    return getattr(policy, "observation", observation) == observation
-
-
 def _standing(
-    name: str, measurements: Mapping[str, Measurement], scale: Scale, published: bool
+    track: str, name: str, measurements: Mapping[str, Measurement], scale: Scale, published: bool
 ) -> Standing:
     """Put a policy's values on the track's scale, and average them."""
     values = {item: each.value for item, each in measurements.items()}
@@ -187,6 +135,10 @@ def _standing(
     aggregates_by_run = ((values_by_run - values_at_0) / ranges).mean(axis=1)
     interval = with_further_margin(aggregate, interval, seed_margin(aggregates_by_run))
 
+    intervals = {}
+    for item, each in measurements.items():
+        low, high = each.interval
+        intervals[item] = (low, min(high, TRACKS[track].largest_value))
     is_trained = any(each.is_trained for each in measurements.values())
     row_risks = {
         item: each.row_risks for item, each in measurements.items() if each.row_risks is not None
@@ -200,7 +152,7 @@ def _standing(
         stderrs=stderrs,
         published=published,
         seeds=len(values_by_run) if is_trained else None,
-        intervals={item: each.interval for item, each in measurements.items()},
+        intervals=intervals,
         runs={item: each.runs for item, each in measurements.items()},
         row_risks=row_risks,
     )

@@ -36,7 +36,8 @@ class Standing:
         stderrs: The standard errors of those values, from the episodes and the training seeds.
         published: Whether the values came with the suite, and were not measured in this call.
         seeds: How many training runs stand behind each value. It is None for a formula or a
-            planner, and for a function of your own that was scored without ``seeds=``.
+            planner. Without ``seeds=`` it is 1 for a saved agent or a Stable-Baselines3 model, and
+            None for any other policy of your own.
         intervals: The 95% interval of each value, which allows for the episodes and the seeds.
         runs: The value of each training run, in the order of the seeds. A formula has one value.
         row_risks: On ``"cases-2"``, the risk of each row, fold after fold, as a mean over the
@@ -155,6 +156,10 @@ class Standings(ResultTable):
             for item in items_shown:
                 row.append(f"{standing.values[item]:#.4g} ({standing.scores[item]:z.2f})")
             rows.append(row)
+            if not standing.published and standing.intervals and items_shown:
+                ends = [standing.intervals[item] for item in items_shown]
+                cells = [f"{low:#.4g} to {high:#.4g}" for low, high in ends]
+                rows.append(["  its 95% intervals", "", "", "", *cells])
         if self._reference is not None:
             rows += self._difference_rows(self._reference, items)
         above = [f"{self._title}: {TRACKS[self.track].about}."]
@@ -191,7 +196,7 @@ class Standings(ResultTable):
             if standing.seeds == 1:
                 notes.append(
                     f"{standing.policy} is one training run, so its interval leaves out the spread "
-                    "between seeds; pass seeds to train several."
+                    "between seeds. To allow for that, pass a function that trains it, and seeds."
                 )
         successor = TRACKS[self.track].successor
         if successor is not None:

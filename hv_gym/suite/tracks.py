@@ -1,6 +1,7 @@
 """The items of each track. A released track never changes, so other items need another name."""
 
 import csv
+import math
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -106,6 +107,7 @@ class Track:
         items: A function that builds the items, so that they are built only when they are played.
         observation: The only observation that a policy may see, if the track fixes one.
         reference: The baseline that every policy is compared with row by row, if there is one.
+        largest_value: No value can be larger, so no interval reaches further.
         successor: The track that supersedes this one, if there is one.
     """
 
@@ -113,6 +115,7 @@ class Track:
     items: Callable[[], Iterator[Item | CrossValidation]]
     observation: str | None = None
     reference: str | None = None
+    largest_value: float = math.inf
     successor: str | None = None
 
 
@@ -224,6 +227,7 @@ TRACKS = {
     "fixed-budget": Track(
         f"the error rate after {BUDGET} queries",
         partial(_built_in_items, "fixed-budget", _BUDGET_PROBLEMS),
+        largest_value=1.0,
     ),
     "cases-2": Track(
         f"the risk at a loss of {LOSS:g} on every row, held out in {FOLDS} folds",

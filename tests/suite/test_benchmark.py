@@ -1,12 +1,13 @@
 """The benchmark scales the published baselines, and scores a user's policy beside them."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 
-from hv_gym import InputError, benchmark
-from hv_gym.suite import scoring
+from hv_gym import InputError, benchmark, train
+from hv_gym.suite import playing
 from hv_gym.suite.tracks import TRACKS
 
 LEARNERS = {"ppo", "dqn", "general", "recurrent-ppo", "decision-tree", "mixture", "mixture-8"}
@@ -14,7 +15,7 @@ LEARNERS = {"ppo", "dqn", "general", "recurrent-ppo", "decision-tree", "mixture"
 
 @pytest.mark.parametrize("track", TRACKS)
 def test_the_published_baselines_are_scaled_from_uniform_to_the_best(track, monkeypatch):
-    monkeypatch.setattr(scoring, "measure", None)  # Nothing is run.
+    monkeypatch.setattr(playing, "measure", None)  # Nothing is run.
     standings = benchmark(track)
     assert standings["uniform"].aggregate == 0
     assert list(standings[0].scores) == [item.name for item in TRACKS[track].items()]
@@ -91,6 +92,10 @@ def test_the_command_scores_a_policy_factory_from_a_file(command, tmp_path):
         (["testing", "klz"], {"seeds": 3}, "parameter called seed"),
         (["testing", lambda problem: "klz"], {"seeds": 3}, "parameter called seed"),
         (["testing", lambda beliefs, seed=0: 0], {"seeds": 3}, "parameter called seed"),
+        (["testing", lambda seed: "klz"], {}, "needs a seed; pass seeds"),
+        (["testing", lambda problem, seed: "klz"], {}, "needs a seed; pass seeds"),
+        (["testing", partial(train, seed=5)], {"seeds": 2}, "would replace the seed"),
+        (["testing", lambda problem: 1 / 0], {"observation": "beliefs"}, "observation must be"),
         (["testing", lambda seed: "klz"], {"seeds": 0}, "seeds must be"),
         (["testing", lambda seed: "klz"], {"seeds": [0, 1]}, "seeds must be"),
     ],

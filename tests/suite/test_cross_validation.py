@@ -9,8 +9,8 @@ from scipy import stats
 from sklearn import datasets
 
 from benchmarks import case_baselines, held_out, suite_coverage
-from hv_gym import InputError, Standing, Standings, benchmark
-from hv_gym.suite.scoring import measure_run
+from hv_gym import InputError, Notice, Standing, Standings, benchmark
+from hv_gym.suite.playing import measure_run
 from hv_gym.suite.tracks import TRACKS
 
 LABELS = {
@@ -42,6 +42,18 @@ def test_every_row_is_played_once_and_keeps_its_place():
         assert mine.row_risks[item] == tuple(risks)
         assert mine.values[item] == pytest.approx(risks.mean())
         assert mine.stderrs[item] == pytest.approx(stats.sem(risks))
+
+
+def test_a_learner_that_is_kept_from_fold_to_fold_gets_a_notice(wine):
+    kept = []
+
+    def trained_once(problem, world):
+        if not kept:
+            kept.append(case_baselines.Mixture(problem, world, 100, components=2))
+        return kept[0]
+
+    with pytest.warns(Notice, match="same policy for several folds of wine"):
+        measure_run("cases-2", wine, trained_once, None)
 
 
 def test_a_difference_on_many_rows_is_the_paired_t_interval():

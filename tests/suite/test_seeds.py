@@ -1,6 +1,7 @@
 """A learner is scored as a mean over its training seeds, with intervals that allow for them."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks import suite_coverage
-from hv_gym import benchmark, train
+from hv_gym import Notice, benchmark, train
 from hv_gym.evaluation.intervals import seed_margin
 from hv_gym.problems.problem import Problem
-from hv_gym.suite.tracks import TRACKS, Item, Track
+from hv_gym.suite.tracks import TRACKS, Item
 
 FORMULA_BY_SEED = ("mutual-information", "uniform", "ejs")
 
@@ -22,7 +23,8 @@ def short_track(monkeypatch):
     """Keep two quick items of the fixed-budget track."""
     names = ("setup2", "anomaly-search")
     items = [Item(name, Problem.load(name), "fixed-budget") for name in names]
-    monkeypatch.setitem(TRACKS, "fixed-budget", Track("two items", lambda: iter(items)))
+    track = replace(TRACKS["fixed-budget"], items=lambda: iter(items))
+    monkeypatch.setitem(TRACKS, "fixed-budget", track)
 
 
 def test_a_learners_value_is_the_mean_of_its_runs(short_track):
@@ -35,7 +37,7 @@ def test_a_learners_value_is_the_mean_of_its_runs(short_track):
         assert mine.values[item] == pytest.approx(np.mean(runs))
         assert mine.stderrs[item] > stats.sem(runs)
         _, student_high = stats.t.interval(0.95, 2, np.mean(runs), stats.sem(runs))
-        assert mine.intervals[item][1] > student_high
+        assert student_high < mine.intervals[item][1] <= 1
 
 
 def test_a_seed_that_is_unlucky_on_every_item_widens_the_aggregates_interval(short_track):
@@ -47,7 +49,8 @@ def test_a_seed_that_is_unlucky_on_every_item_widens_the_aggregates_interval(sho
 
 
 def test_runs_that_are_all_alike_have_the_interval_of_one(short_track):
-    several = benchmark("fixed-budget", lambda seed: "ejs", seeds=2)[0]
+    with pytest.warns(Notice, match="every seed of <lambda> gave the same values"):
+        several = benchmark("fixed-budget", lambda seed: "ejs", seeds=2)[0]
     one = benchmark("fixed-budget", "ejs")[0]
     assert one.seeds is None
     assert several.interval == pytest.approx(one.interval)
@@ -59,7 +62,7 @@ def test_a_factory_is_given_the_budget_and_a_seed_only_with_seeds(short_track):
 
     def factory(horizon=None, seed="its own"):
         given_arguments.append((horizon, seed))
-        return "uniform"
+        return "ejs" if seed == 1 else "uniform"
 
     benchmark("fixed-budget", factory, seed=5)
     benchmark("fixed-budget", factory, seed=5, seeds=2)
@@ -73,6 +76,7 @@ def test_train_is_a_learner_and_one_run_of_it_is_called_one(short_track):
     standings = benchmark("fixed-budget", briefly)
     assert standings[0].seeds == 1
     assert "briefly is one training run" in str(standings)
+    assert f"{standings[0].intervals['setup2'][1]:#.4g}" in str(standings)
 
 
 def test_the_command_trains_a_learner_with_several_seeds(short_track, command, tmp_path):

@@ -1,7 +1,7 @@
 """Users' factories: a class or a function that makes a policy for each problem."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from hv_gym.base.errors import InputError
@@ -35,14 +35,16 @@ def make_if_factory(policy_or_factory: Any, offered: Mapping[str, Any]) -> Any:
     return factory(**arguments)
 
 
-def takes_argument(policy_or_factory: Any, offered: Mapping[str, Any], name: str) -> bool:
-    """Return whether `make_if_factory` would call a factory with the offered argument `name`."""
+def factory_parameter(
+    policy_or_factory: Any, offered: Collection[str], name: str
+) -> inspect.Parameter | None:
+    """Return a factory's parameter called `name`, or None if it has none or is no factory."""
     if not _is_factory(policy_or_factory, offered):
-        return False
-    return name in inspect.signature(policy_or_factory).parameters
+        return None
+    return inspect.signature(policy_or_factory).parameters.get(name)
 
 
-def _is_factory(candidate: Any, offered: Mapping[str, Any]) -> bool:
+def _is_factory(candidate: Any, offered: Collection[str]) -> bool:
     """Return whether `candidate` is a class, or a function that does not take observations."""
     if isinstance(candidate, type):
         return True
