@@ -65,7 +65,8 @@ def draw_stopping_times(setup: str) -> list[str]:
 
 def draw_conjecture() -> str:
     """Draw how KLZ levels off below R* on ``near-tie``, and return the table of its rates."""
-    horizons = (100, 1_000, 5_000, 20_000, 100_000)
+    # The leaderboard has N = 100, and benchmarks.stable has N = 5,000.
+    horizons = (300, 1_000, 3_000, 20_000, 100_000)
     comparison = hv_gym.compare("near-tie", ["klz", "ope"], horizon=max(horizons), episodes=1_000)
     figure = comparison.plot()
     figure.set_size_inches(FIGURE_INCHES)

@@ -64,15 +64,14 @@ def cartpole_table() -> str:
         [
             name,
             f"{speeds['first'] / 1e6:.3g}",
-            f"{speeds['second'] / 1e6:.3g}",
             f"{speeds['ratio']:.1f}×",
             f"{without[name]['first'] / 1e6:.3g}",
             f"{without[name]['ratio']:.1f}×",
         ]
         for name, speeds in with_avx512.items()
     ]
-    header = ["Million steps a second", "hv-gym", "CartPole", "Ratio"]
-    return table([*header, "hv-gym without AVX-512", "Ratio"], rows)
+    header = ["Million steps a second", "hv-gym", "Ratio to CartPole"]
+    return table([*header, "hv-gym without AVX-512", "Ratio to CartPole"], rows)
 
 
 def seconds_to_evaluate(problem: Any, policy: str, **options: Any) -> float:
