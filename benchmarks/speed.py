@@ -24,13 +24,12 @@ PAGE = DOCS / "speed.md"
 
 
 def measure_in_turn(first: Workload, second: Workload, rounds: int) -> dict[str, float]:
-    """Return the median steps a second of each workload, and the median ratio of the two."""
+    """Return the median steps a second of the first workload, and the median ratio of the two."""
     first()  # The first runs compile, and warm the caches.
     second()
     speeds = np.array([(steps_per_second(first), steps_per_second(second)) for _ in range(rounds)])
     return {
         "first": median(speeds[:, 0]),
-        "second": median(speeds[:, 1]),
         "ratio": median(speeds[:, 0] / speeds[:, 1]),
     }
 
