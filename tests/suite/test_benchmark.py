@@ -22,7 +22,10 @@ def test_the_published_baselines_are_scaled_from_uniform_to_the_best(track, monk
     for standing in standings.results:
         assert standing.interval[0] <= standing.aggregate <= standing.interval[1]
         assert standing.aggregate == pytest.approx(np.mean(list(standing.scores.values())))
-    assert 0.8 < standings[0].aggregate < 1.02
+    if track == "cases":  # Its scale is one lucky run of PPO, which the mean of several misses.
+        assert 0.6 < standings[0].aggregate < 0.8
+    else:
+        assert 0.9 < standings[0].aggregate < 1.02
 
 
 @pytest.mark.parametrize("track", TRACKS)
