@@ -6,7 +6,7 @@ least coverage in any setting. Run it after benchmarks.leaderboard, whose values
 
 import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -17,11 +17,12 @@ if not __package__:  # The script was run as a file.
 import hv_gym
 from benchmarks.pages import DOCS, publish, table
 from benchmarks.processes import worker_pool
-from hv_gym.base.arrays import Float64Array
 from hv_gym.base.storage import read_document
-from hv_gym.evaluation.intervals import aggregate_interval, seed_margin
+from hv_gym.evaluation.intervals import aggregate_interval
 from hv_gym.suite.differences import paired_interval
+from hv_gym.suite.measurements import Measurement, join_runs, measure
 from hv_gym.suite.scoring import PUBLISHED
+from hv_gym.suite.tracks import Item
 
 REPEATS = 2_000
 ITEM_COUNTS = (3, 7, 24)
@@ -51,18 +52,26 @@ def aggregate_coverages(item_count: int, repeats: int = REPEATS) -> Iterator[flo
             yield hits / repeats
 
 
-def short_run_rate(algo: str, problem: str, seed: int) -> float:
-    """Train one agent briefly, and return its J_100 on episodes that all the seeds share."""
+def short_run(algo: str, problem: str, seed: int) -> Measurement:
+    """Train one agent briefly, and measure its J_100 as the leaderboard would."""
     agent = hv_gym.train(problem, algo=algo, steps=SHORT_RUN_STEPS, seed=seed)
-    return hv_gym.evaluate(problem, agent, episodes=2_000, threads=1).rate
+    return measure(Item(problem, hv_gym.Problem.load(problem)), agent, threads=1)
 
 
-def seed_coverage(population: Float64Array, seed_count: int) -> float:
-    """Return how often so many runs from `population` give an interval that covers its mean."""
-    draws = np.random.default_rng(0).choice(population, (REPEATS, seed_count))
-    errors = np.abs(draws.mean(axis=1) - population.mean())
-    margins = np.array([seed_margin(runs) for runs in draws])
-    return float(np.mean(errors <= margins))
+def seed_coverage(population: Sequence[Measurement], seed_count: int) -> float:
+    """Return how often the interval of so many runs from `population` covers its mean.
+
+    The runs of a sample share their episodes, so they all get one normal error of that size.
+    """
+    random = np.random.default_rng(0)
+    truth = np.mean([run.value for run in population])
+    hits = 0
+    for picks in random.integers(len(population), size=(REPEATS, seed_count)):
+        mean = join_runs([population[pick] for pick in picks])
+        low, high = np.array(mean.interval) + random.normal(0, mean.episode_stderr)
+        if low <= truth <= high:
+            hits += 1
+    return hits / REPEATS
 
 
 def paired_coverages(row_count: int, repeats: int = REPEATS) -> Iterator[float]:
@@ -90,11 +99,12 @@ def cells(coverages: list[float], sizes: tuple[int, ...], unit: str) -> list[str
 def main() -> None:
     with worker_pool() as pool:
         populations = [
-            np.array(list(pool.map(partial(short_run_rate, algo, problem), SHORT_RUN_SEEDS)))
+            list(pool.map(partial(short_run, algo, problem), SHORT_RUN_SEEDS))
             for algo, problem in SHORT_RUNS
         ]
     for (algo, problem), population in zip(SHORT_RUNS, populations, strict=True):
-        print(algo, problem, np.sort(population).round(4), flush=True)
+        coverages = [seed_coverage(population, count) for count in SEED_COUNTS]
+        print(algo, problem, coverages, flush=True)
 
     aggregates = [min(aggregate_coverages(count)) for count in ITEM_COUNTS]
     seeds = [min(seed_coverage(each, count) for each in populations) for count in SEED_COUNTS]

@@ -130,8 +130,9 @@ def aggregate_interval(scores: Float64Array, stderrs: Float64Array) -> Interval:
     """Return the interval of the mean score over all problems of the kind that a track samples.
 
     A few items cannot show whether the policy fails or excels on other problems. So the interval
-    allows for an unseen item at either end of the scale, which runs from 0 to 1. With many items,
-    it allows for one that is three times as far from the mean as the farthest one seen.
+    allows for an unseen item at either end of the scale, which runs from 0 to 1. An uneven policy
+    can be far worse than `uniform`, so the lower end is lowered by the range of the scores. With
+    many items, the unseen one is three times as far from the mean as the farthest one seen.
 
     Args:
         scores: The score of each item.
@@ -145,7 +146,7 @@ def aggregate_interval(scores: Float64Array, stderrs: Float64Array) -> Interval:
         distance_below = _ITEM_REACH * (mean - scores.min())
         distance_above = _ITEM_REACH * (scores.max() - mean)
     else:
-        distance_below = mean - min(scores.min(), 0.0)
+        distance_below = mean - min(scores.min(), 0.0) + np.ptp(scores)
         distance_above = max(scores.max(), 1.0) - mean
     plain_margin = _NORMAL_QUANTILE * stderr
     below = float(_widened(plain_margin, count, distance_below))

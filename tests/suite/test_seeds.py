@@ -13,6 +13,7 @@ from benchmarks import suite_coverage
 from hv_gym import Notice, benchmark, train
 from hv_gym.evaluation.intervals import seed_margin
 from hv_gym.problems.problem import Problem
+from hv_gym.suite.measurements import Measurement
 from hv_gym.suite.tracks import TRACKS, Item
 
 FORMULA_BY_SEED = ("mutual-information", "uniform", "ejs")
@@ -99,5 +100,6 @@ def test_the_margin_of_a_few_seeds_reaches_every_run_and_follows_the_unit(runs, 
 @pytest.mark.parametrize("seed_count", [3, 5, 10])
 @pytest.mark.parametrize("shape", [stats.norm(), stats.gamma(2)], ids=["normal", "skewed"])
 def test_the_margin_of_the_seeds_covers_their_mean(shape, seed_count):
-    population = shape.ppf((np.arange(1000) + 0.5) / 1000)
+    values = 100 + shape.ppf((np.arange(1000) + 0.5) / 1000)
+    population = [Measurement((value,), 0.0, (value, value)) for value in values]
     assert suite_coverage.seed_coverage(population, seed_count) >= 0.94
