@@ -1,9 +1,11 @@
 """Learners that are trained once for each seed, and shared by the benchmarks that score them.
 
-Each run has a folder of its own, so a benchmark that was interrupted goes on where it stopped.
+Each run has a folder of its own and each measurement a file, so a benchmark that was interrupted
+goes on where it stopped.
 """
 
 import hashlib
+import json
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +17,7 @@ from sb3_contrib import RecurrentPPO
 import hv_gym
 from agents import train_general, train_recurrent
 from hv_gym.base.storage import write_bytes
+from hv_gym.suite.measurements import Measurement
 
 _NAME_DIGITS = 12  # So much of a fingerprint goes into a folder's name.
 
@@ -78,6 +81,17 @@ def recurrent_agent(out: Path, problem: Any, task: str, seed: int) -> RecurrentP
 
     folder = _train_once(out, f"recurrent-ppo {task} {digest[:_NAME_DIGITS]}", seed, train)
     return RecurrentPPO.load(folder / "model.zip", device="cpu")
+
+
+def measure_once(out: Path, name: str, measure: Callable[[], Measurement]) -> Measurement:
+    """Return the measurement that is kept as `name`, after calling `measure` if there is none."""
+    path = out / "measurements" / f"{name}.json"
+    if not path.exists():
+        torch.set_num_threads(1)
+        measurement = measure()
+        write_bytes(path, json.dumps(measurement.to_dict()).encode())
+        print(f"{name}: {measurement.value:.5g}", flush=True)
+    return Measurement.from_dict(json.loads(path.read_text()))
 
 
 def training_seconds(folder: Path) -> float:

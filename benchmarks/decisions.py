@@ -56,7 +56,7 @@ def measure_row(out: Path, name: str, problem: hv_gym.Problem, loss: float) -> l
     row = [
         name,
         f"{loss:,}",
-        format_risk(ppo.value, ppo.interval),
+        format_risk(ppo.value, ppo.interval()),
         f"{np.mean([result.mean_steps for result in results]):.1f}",
         format_risk(best.risk, best.interval),
         f"`{best.policy}`",

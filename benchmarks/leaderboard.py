@@ -6,7 +6,6 @@ and each measurement is kept under --out, so after an interruption it goes on wh
 Nothing there records the code that made it, so empty that folder after a change to the code.
 """
 
-import json
 import sys
 import warnings
 from collections.abc import Callable
@@ -16,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 if not __package__:  # The script was run as a file.
     sys.path[0] += "/.."
@@ -25,7 +23,7 @@ import hv_gym
 from benchmarks import agent_cache, case_baselines, datasets, standings
 from benchmarks.pages import machine, publish
 from benchmarks.processes import worker_pool
-from hv_gym.base.storage import FORMAT_VERSIONS, read_document, write_bytes, write_document
+from hv_gym.base.storage import FORMAT_VERSIONS, read_document, write_document
 from hv_gym.evaluation.intervals import normal_interval
 from hv_gym.suite.measurements import Measurement, join_runs, measure, rounded
 from hv_gym.suite.playing import measure_run
@@ -144,19 +142,17 @@ def measure_policy(
     return measure_run(track, item, policy, seed, target=target, threads=1)
 
 
-def measure_once(
+def kept_measurement(
     out: Path, data: Path | None, track: str, item_name: str, policy_name: str, seed: int | None
 ) -> Measurement:
     """Return the result of `measure_policy`, which is kept under `out`. It runs in a worker."""
+    warnings.simplefilter("error", hv_gym.Notice)
     run_name = policy_name if seed is None else f"{policy_name} seed {seed}"
-    path = out / "measurements" / track / f"{item_name} {run_name}.json"
-    if not path.exists():
-        torch.set_num_threads(1)
-        warnings.simplefilter("error", hv_gym.Notice)
-        measurement = measure_policy(out, data, track, item_name, policy_name, seed)
-        write_bytes(path, json.dumps(measurement.to_dict()).encode())
-        print(f"{track}, {path.stem}: {measurement.value:.5g}", flush=True)
-    return Measurement.from_dict(json.loads(path.read_text()))
+    return agent_cache.measure_once(
+        out,
+        f"{track}/{item_name} {run_name}",
+        partial(measure_policy, out, data, track, item_name, policy_name, seed),
+    )
 
 
 def measure_optimum(item: Item | CrossValidation) -> float | None:
@@ -180,7 +176,9 @@ def measure_track(pool: Executor, out: Path, data: Path | None, track: str) -> d
         seeds = range(seed_count(track, policy)) if policy in learners(out) else [None]
         for name in items:
             arguments = (out, data, track, name, policy)
-            futures[policy, name] = [pool.submit(measure_once, *arguments, seed) for seed in seeds]
+            futures[policy, name] = [
+                pool.submit(kept_measurement, *arguments, seed) for seed in seeds
+            ]
 
     policies: dict[str, dict[str, Any]] = {policy: {} for policy in POLICIES_BY_TRACK[track]}
     for (policy, name), own_futures in futures.items():

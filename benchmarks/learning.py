@@ -62,7 +62,7 @@ def variants_table(pool: Executor) -> str:
             results = [futures[index, problem, seed].result() for seed in SEEDS]
             for results_by_seed in zip(*results, strict=True):
                 mean = mean_over_seeds(results_by_seed, "rate")
-                row.append(with_interval(mean.value, mean.interval, ".3f"))
+                row.append(with_interval(mean.value, mean.interval(), ".3f"))
         rows.append(row)
 
     header = ["J_100"]
@@ -78,7 +78,7 @@ def measure_target(out: Path, name: str, problem: hv_gym.Problem, target: int) -
     ppo = mean_over_seeds(results, "rate")
     return [
         f"{name}, `{problem.hypotheses[target]}`",
-        with_interval(ppo.value, ppo.interval, ".4f"),
+        with_interval(ppo.value, ppo.interval(), ".4f"),
         with_interval(klz.rate, klz.interval, ".4f"),
         f"{klz.ceiling:.4f}",
         f"{100 * (ppo.value - klz.rate) / klz.optimal_rate:+z.2f}",

@@ -85,7 +85,7 @@ def measure_row(out: Path, name: str, problem: hv_gym.Problem) -> list[str]:
         format_risk(planned) + (" (a formula)" if plays_a_formula else ""),
         f"{seconds:.0f}",
         f"{format_risk(best)}, `{best.policy}`",
-        with_interval(ppo.value, ppo.interval, ".2f"),
+        with_interval(ppo.value, ppo.interval(), ".2f"),
     ]
     print(row, flush=True)
     return row

@@ -122,7 +122,7 @@ def data_sets_table(data_sets: dict[str, Any], games: dict[str, hv_gym.Game]) ->
     for policy, stored in data_sets["policies"].items():
         measurements = [Measurement.from_dict(stored[name]) for name in names]
         seeds = len(measurements[0].runs) if measurements[0].is_trained else None
-        cells = [format_value(each.value, each.interval) for each in measurements]
+        cells = [format_value(each.value, each.interval()) for each in measurements]
         rows.append([f"`{policy}`", format_seeds(seeds), *cells])
     for title, *cells in bound_rows(games, names):
         rows.append([title, "", *cells])

@@ -1,13 +1,16 @@
 """Measure how often the leaderboard's 95% intervals cover the truth.
 
-It writes the table "coverage" in docs/leaderboard.md, and takes five minutes. Each cell is the
+It writes the table "coverage" in docs/leaderboard.md, and takes ten minutes. Each cell is the
 least coverage in any setting. Run it after benchmarks.leaderboard, whose values it draws from.
+The values of its short training runs are kept under --out.
 """
 
+import argparse
 import itertools
 import sys
 from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +18,8 @@ if not __package__:  # The script was run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
+from benchmarks import datasets
+from benchmarks.agent_cache import measure_once
 from benchmarks.pages import DOCS, publish, table
 from benchmarks.processes import worker_pool
 from hv_gym.base.storage import read_document
@@ -52,10 +57,14 @@ def aggregate_coverages(item_count: int, repeats: int = REPEATS) -> Iterator[flo
             yield hits / repeats
 
 
-def short_run(algo: str, problem: str, seed: int) -> Measurement:
+def short_run(out: Path, algo: str, problem: str, seed: int) -> Measurement:
     """Train one agent briefly, and measure its J_100 as the leaderboard would."""
-    agent = hv_gym.train(problem, algo=algo, steps=SHORT_RUN_STEPS, seed=seed)
-    return measure(Item(problem, hv_gym.Problem.load(problem)), agent, threads=1)
+
+    def train_and_measure() -> Measurement:
+        agent = hv_gym.train(problem, algo=algo, steps=SHORT_RUN_STEPS, seed=seed)
+        return measure(Item(problem, hv_gym.Problem.load(problem)), agent, threads=1)
+
+    return measure_once(out, f"short runs/{problem} {algo} seed {seed}", train_and_measure)
 
 
 def seed_coverage(population: Sequence[Measurement], seed_count: int) -> float:
@@ -68,7 +77,7 @@ def seed_coverage(population: Sequence[Measurement], seed_count: int) -> float:
     hits = 0
     for picks in random.integers(len(population), size=(REPEATS, seed_count)):
         mean = join_runs([population[pick] for pick in picks])
-        low, high = np.array(mean.interval) + random.normal(0, mean.episode_stderr)
+        low, high = np.array(mean.interval()) + random.normal(0, mean.episode_stderr)
         if low <= truth <= high:
             hits += 1
     return hits / REPEATS
@@ -97,9 +106,12 @@ def cells(coverages: list[float], sizes: tuple[int, ...], unit: str) -> list[str
 
 
 def main() -> None:
+    flags = argparse.ArgumentParser(description=__doc__)
+    datasets.add_out_flag(flags)
+    out = flags.parse_args().out
     with worker_pool() as pool:
         populations = [
-            list(pool.map(partial(short_run, algo, problem), SHORT_RUN_SEEDS))
+            list(pool.map(partial(short_run, out, algo, problem), SHORT_RUN_SEEDS))
             for algo, problem in SHORT_RUNS
         ]
     for (algo, problem), population in zip(SHORT_RUNS, populations, strict=True):

@@ -10,5 +10,4 @@ SEEDS = range(3)
 
 def mean_over_seeds(results: Sequence[Any], key: str) -> Measurement:
     """Return the mean of the attribute `key` over the results of `evaluate`, one for each seed."""
-    runs = [Measurement((getattr(each, key),), each.stderr, each.interval) for each in results]
-    return join_runs(runs)
+    return join_runs([Measurement.of(result, key) for result in results])

@@ -8,7 +8,7 @@ error that was not seen. `hv_gym.evaluation.extremes` says how extreme such an e
 
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
@@ -52,6 +52,17 @@ class Sample:
     stderr: float
     lowest: float
     highest: float
+
+    @classmethod
+    def of(cls, values: Float64Array) -> Self:
+        """Return the summary of two or more independent `values`."""
+        return cls(
+            count=len(values),
+            mean=float(values.mean()),
+            stderr=float(values.std(ddof=1) / np.sqrt(len(values))),
+            lowest=float(values.min()),
+            highest=float(values.max()),
+        )
 
 
 def student_margin(stderr: float | Float64Array, count: int | None) -> float | Float64Array:
@@ -139,15 +150,15 @@ def aggregate_interval(scores: Float64Array, stderrs: Float64Array) -> Interval:
         stderrs: Their standard errors.
     """
     count = len(scores)
-    mean = float(scores.mean())
-    spread = float(scores.std(ddof=1) / np.sqrt(count))
-    stderr = max(spread, float(joint_stderr(stderrs)))
+    sample = Sample.of(scores)
+    mean = sample.mean
+    stderr = max(sample.stderr, float(joint_stderr(stderrs)))
     if count >= _MANY_ITEMS:
-        distance_below = _ITEM_REACH * (mean - scores.min())
-        distance_above = _ITEM_REACH * (scores.max() - mean)
+        distance_below = _ITEM_REACH * (mean - sample.lowest)
+        distance_above = _ITEM_REACH * (sample.highest - mean)
     else:
-        distance_below = mean - min(scores.min(), 0.0) + np.ptp(scores)
-        distance_above = max(scores.max(), 1.0) - mean
+        distance_below = mean - min(sample.lowest, 0.0) + (sample.highest - sample.lowest)
+        distance_above = max(sample.highest, 1.0) - mean
     plain_margin = _NORMAL_QUANTILE * stderr
     below = float(_widened(plain_margin, count, distance_below))
     above = float(_widened(plain_margin, count, distance_above))
@@ -163,10 +174,10 @@ def seed_margin(runs: Float64Array) -> float:
     count = len(runs)
     if count == 1:
         return 0.0
-    stderr = float(runs.std(ddof=1) / np.sqrt(count))
+    sample = Sample.of(runs)
     reach = _RUN_REACH * min(1.0, _FEW_RUNS / count)
-    distance = reach * float(np.abs(runs - runs.mean()).max())
-    return float(_widened(student_margin(stderr, count), count, distance))
+    distance = reach * max(sample.mean - sample.lowest, sample.highest - sample.mean)
+    return float(_widened(student_margin(sample.stderr, count), count, distance))
 
 
 def with_further_margin(mean: float, interval: Interval, further: float) -> Interval:

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hv_gym.evaluation.intervals import Interval, margin
-from hv_gym.suite.measurements import sample_of
+from hv_gym.evaluation.intervals import Interval, Sample, margin
 from hv_gym.suite.tracks import LOSS
 
 
@@ -17,7 +16,7 @@ def paired_interval(row_risks: ArrayLike, other_row_risks: ArrayLike) -> Interva
     suggest. Each end allows for an unseen kind of row, on which only one of them is wrong.
     """
     differences = np.subtract(row_risks, other_row_risks)
-    sample = sample_of(differences)
+    sample = Sample.of(differences)
     lowest = min(sample.lowest, -LOSS)
     highest = max(sample.highest, LOSS)
     below = float(margin(sample.stderr, len(differences), sample.mean - lowest))

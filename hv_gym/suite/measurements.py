@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from hv_gym.base.arrays import Float64Array
 from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.intervals import (
@@ -43,6 +42,11 @@ class Measurement:
     is_trained: bool = False
     row_risks: tuple[float, ...] | None = None
 
+    @classmethod
+    def of(cls, result: Any, key: str) -> Self:
+        """Return one run's measurement, whose value is the attribute `key` of `result`."""
+        return cls((getattr(result, key),), result.stderr, result.interval)
+
     @property
     def value(self) -> float:
         """The mean over the runs."""
@@ -53,14 +57,16 @@ class Measurement:
         """The standard error of `value`, from both the episodes and the training seeds."""
         if len(self.runs) == 1:
             return self.episode_stderr
-        return math.hypot(self.episode_stderr, _stderr_of_mean(np.array(self.runs)))
+        return math.hypot(self.episode_stderr, Sample.of(np.array(self.runs)).stderr)
 
-    @property
-    def interval(self) -> Interval:
-        """The 95% interval of `value`, which allows for both the episodes and the seeds."""
+    def interval(self, largest_value: float = math.inf) -> Interval:
+        """Return the 95% interval of `value`, which allows for both the episodes and the seeds.
+
+        No track has a negative mean, so the interval is cut off at 0, and at `largest_value`.
+        """
         margin = seed_margin(np.array(self.runs))
         low, high = with_further_margin(self.value, self.episode_interval, margin)
-        return max(low, min(self.value, 0.0)), high  # No track has a negative mean.
+        return max(low, min(self.value, 0.0)), min(high, largest_value)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the measurement as JSON values, with the digits that are published."""
@@ -92,8 +98,15 @@ def rounded(number: float) -> float:
     return float(f"{number:.{_STORED_DIGITS}g}")
 
 
-def measure(item: Item, policy: Any, **options: Any) -> Measurement:
-    """Play `policy` on `item`. The `options` are further arguments of `evaluate`."""
+def measure(item: Item, policy: Any, keeps_rows: bool = False, **options: Any) -> Measurement:
+    """Play `policy` on `item`.
+
+    Args:
+        item: What to play.
+        policy: A policy of any kind that `evaluate` takes.
+        keeps_rows: Whether to keep the risk of each row, for a decision on recorded cases.
+        **options: Further arguments of `evaluate`.
+    """
     config = EvalConfig.from_arguments(
         item.problem,
         task=item.task,
@@ -108,17 +121,15 @@ def measure(item: Item, policy: Any, **options: Any) -> Measurement:
 
     result: Any
     row_risks = None
-    if isinstance(metric, Risk):
-        result, row_risks = metric.measure_by_case(prepared)
+    if keeps_rows:
+        assert isinstance(metric, Risk)
+        result, case_risks = metric.measure_by_case(prepared)
+        assert case_risks is not None
+        row_risks = tuple(case_risks.tolist())
     else:
         result = metric.measure(prepared)
-    return Measurement(
-        runs=(getattr(result, metric.key),),
-        episode_stderr=getattr(result, metric.stderr_key),
-        episode_interval=result.interval,
-        is_trained=_is_network(prepared),
-        row_risks=None if row_risks is None else tuple(row_risks.tolist()),
-    )
+    measurement = Measurement.of(result, metric.key)
+    return replace(measurement, is_trained=_is_network(prepared), row_risks=row_risks)
 
 
 def _is_network(prepared: PreparedPolicy) -> bool:
@@ -131,7 +142,7 @@ def _is_network(prepared: PreparedPolicy) -> bool:
 def join_folds(item: CrossValidation, folds: Sequence[Measurement]) -> Measurement:
     """Return the risk over all the rows of a data set, from one run on each of its folds."""
     row_risks = np.concatenate([np.array(fold.row_risks) for fold in folds])
-    sample = sample_of(row_risks)
+    sample = Sample.of(row_risks)
     largest_risk = LOSS + max(float(fold.problem.costs.sum()) for fold in item.folds)
     return Measurement(
         runs=(sample.mean,),
@@ -158,18 +169,3 @@ def join_runs(runs: Sequence[Measurement]) -> Measurement:
         is_trained=True,
         row_risks=row_risks,
     )
-
-
-def sample_of(values: Float64Array) -> Sample:
-    """Return the summary of one value for each row."""
-    return Sample(
-        count=len(values),
-        mean=float(values.mean()),
-        stderr=_stderr_of_mean(values),
-        lowest=float(values.min()),
-        highest=float(values.max()),
-    )
-
-
-def _stderr_of_mean(values: Float64Array) -> float:
-    return float(values.std(ddof=1) / np.sqrt(len(values)))

@@ -1,7 +1,6 @@
 """Making a user's policy for each item of a track, and playing it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -53,14 +52,13 @@ def measure_run(
         **options: Further arguments of `evaluate`.
     """
     if isinstance(item, Item):
-        measurement = measure(item, _make_policy(track, item, policy, training_seed), **options)
-        return replace(measurement, row_risks=None)  # Only a cross-validation publishes its rows.
+        return measure(item, _make_policy(track, item, policy, training_seed), **options)
 
     fold_policies = []
     fold_measurements = []
     for fold in item.folds:
         fold_policies.append(_make_policy(track, fold, policy, training_seed))
-        fold_measurements.append(measure(fold, fold_policies[-1], **options))
+        fold_measurements.append(measure(fold, fold_policies[-1], keeps_rows=True, **options))
     _notify_if_folds_share_a_learner(item, policy, fold_policies)
     return join_folds(item, fold_measurements)
 

@@ -135,10 +135,8 @@ def _standing(
     aggregates_by_run = ((values_by_run - values_at_0) / ranges).mean(axis=1)
     interval = with_further_margin(aggregate, interval, seed_margin(aggregates_by_run))
 
-    intervals = {}
-    for item, each in measurements.items():
-        low, high = each.interval
-        intervals[item] = (low, min(high, TRACKS[track].largest_value))
+    largest_value = TRACKS[track].largest_value
+    intervals = {item: each.interval(largest_value) for item, each in measurements.items()}
     is_trained = any(each.is_trained for each in measurements.values())
     row_risks = {
         item: each.row_risks for item, each in measurements.items() if each.row_risks is not None

@@ -23,9 +23,9 @@ def offered_and_scored(track, monkeypatch):
         offered.append((problem, world))
         return lambda observations: 0
 
-    def measure(item, policy, **options):
+    def measure(item, policy, keeps_rows=False, **options):
         scored.append(item)
-        row_risks = None if item.world is None else (1.0,) * len(item.world)
+        row_risks = (1.0,) * len(item.world) if keeps_rows else None
         return Measurement((1.0,), 0.1, (0.8, 1.2), row_risks=row_risks)
 
     with monkeypatch.context() as patch:
