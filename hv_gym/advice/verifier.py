@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hv_gym.advice.record import Record
-from hv_gym.base.arguments import real_number, whole_number
+from hv_gym.base.arguments import whole_number
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.read_only import ReadOnly
@@ -26,7 +26,7 @@ from hv_gym.problems.problem import Problem, ProblemLike
 from hv_gym.simulation.actors import BeliefPolicy, UniformDraws
 from hv_gym.tasks.confidence import ConfidenceTask
 from hv_gym.tasks.scenario import make_task
-from hv_gym.tasks.thresholds import StopAt, check_stop_at
+from hv_gym.tasks.thresholds import StopAt, check_odds, check_stop_at
 from hv_gym.theory.game import notify_if_inseparable
 
 
@@ -332,7 +332,7 @@ def _check_odds(stop_at: Any, problem: Problem) -> StopAt:
         return math.inf
     if has_labels(stop_at):
         return check_stop_at(stop_at, problem)
-    return real_number("stop_at", stop_at, 1)
+    return check_odds("stop_at", stop_at)
 
 
 def _default_policy(task: ConfidenceTask) -> str:

@@ -30,6 +30,8 @@ from hv_gym.tasks.thresholds import StopAt
 
 PolicyLike: TypeAlias = PathLike | Policy | Predictor | Callable[..., Any]
 
+_MOST_POLICIES_LISTED = 30  # This has room for all the built-in ones.
+
 
 def make_policy(
     name: PathLike,
@@ -143,7 +145,8 @@ def _build(name: PathLike, task: Task, options: Mapping[str, Any], seed: int | N
     if not os.path.isfile(folder / MANIFEST):  # noqa: PTH113
         raise InputError(
             f"the policy {quote(str(name))} is neither a folder with an {MANIFEST} nor one of "
-            f"{listing(list(POLICIES))}"
+            f"{listing(list(POLICIES), _MOST_POLICIES_LISTED)}; a learner such as PPO must be "
+            "trained first, by hv_gym.train or hv-gym train"
         )
     if options:
         raise InputError(f"a saved agent takes no options, but got {listing(list(options))}")

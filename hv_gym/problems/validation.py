@@ -16,6 +16,8 @@ SMALLEST_PROBABILITY = 1e-300  # It keeps every likelihood ratio within float64.
 LARGEST_COUNT = 1e15  # Up to here, float64 holds every whole number exactly.
 _FLOAT64_ROUNDING = 1e-14  # The sum of a normalised row misses 1 by less than this.
 
+_AXES = "the table's order is [hypothesis][query][outcome]"
+
 SMALLER_TABLE_ADVICE = (
     "a table has hypotheses × queries × the most outcomes of any query, so leave out some "
     "hypotheses or queries, or merge the outcomes of the queries that have the most"
@@ -162,11 +164,13 @@ def _check_same_lengths(lengths: list[list[int]]) -> None:
     expected = lengths[0]
     for h, actual in enumerate(lengths):
         if len(actual) != len(expected):
-            raise InputError(f"p[{h}] has {len(actual)} queries, but p[0] has {len(expected)}")
+            raise InputError(
+                f"p[{h}] has {len(actual)} queries, but p[0] has {len(expected)}; {_AXES}"
+            )
         if actual != expected:
             u = int(np.argmax(np.not_equal(actual, expected)))
             raise InputError(
-                f"p[{h}, {u}] has {actual[u]} outcomes, but p[0, {u}] has {expected[u]}"
+                f"p[{h}, {u}] has {actual[u]} outcomes, but p[0, {u}] has {expected[u]}; {_AXES}"
             )
 
 

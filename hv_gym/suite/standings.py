@@ -10,6 +10,7 @@ import numpy as np
 from hv_gym.base.errors import InputError
 from hv_gym.base.reports import Report
 from hv_gym.base.text import quote
+from hv_gym.base.version import __version__
 from hv_gym.evaluation import plots
 from hv_gym.evaluation.intervals import seed_margin, with_further_margin
 from hv_gym.evaluation.result_table import ResultTable
@@ -65,10 +66,13 @@ class Standings(ResultTable):
     """What `benchmark` returns. It prints as a table, and ``standings["klz"]`` is one result.
 
     Attributes:
-        suite: The suite's name, which includes its version.
+        version: The release of hv-gym that gave these results.
+        suite: The suite's name, which includes its own version.
         track: The track's name.
         results: A `Standing` for the policy that was given, and then for each baseline, best first.
     """
+
+    version = "1.1.0"  # A pickle from that release holds no version of its own.
 
     def __init__(self, track: str, results: Sequence[Standing]) -> None:
         """Hold the results of one track.
@@ -77,6 +81,7 @@ class Standings(ResultTable):
             track: The track's name.
             results: The `Standing` of each policy.
         """
+        self.version = __version__
         self.suite = SUITE
         self.track = track
         self.results = tuple(results)
@@ -124,6 +129,7 @@ class Standings(ResultTable):
                 if standing.policy != self._reference
             }
         return {
+            "version": self.version,
             "suite": self.suite,
             "track": self.track,
             "results": [_as_json(standing) for standing in self.results],
@@ -139,7 +145,7 @@ class Standings(ResultTable):
 
     @property
     def _title(self) -> str:
-        return f"{self.suite}, {self.track} track"
+        return f"hv-gym {self.version}, {self.suite}, {self.track} track"
 
     def _report(self) -> Report:
         items = list(self.results[0].scores)

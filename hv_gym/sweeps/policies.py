@@ -5,12 +5,12 @@ from typing import Any
 
 import cloudpickle
 
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import PolicySpec, named_spec
 from hv_gym.policies.saved_agents.network import Network
-from hv_gym.policies.user.factories import policy_for_task
+from hv_gym.policies.user.factories import factory_parameter, policy_for_task
 from hv_gym.sweeps.digests import digest_of
 from hv_gym.sweeps.jobs import describe_error
 from hv_gym.training.settings import ALGORITHMS, OBSERVATION
@@ -64,6 +64,7 @@ def pack_policy(name: str, policy: Any, config: EvalConfig) -> PackedPolicy:
             return _pack_named_policy(name, policy, spec, config)
 
     if isinstance(policy, PolicyFromFile):
+        _notify_if_seeded(name, policy.definition)
         policy = policy_for_task(policy.definition, config.task)
     prepared = config.prepare(policy)
     if prepared.built is None:
@@ -72,6 +73,15 @@ def pack_policy(name: str, policy: Any, config: EvalConfig) -> PackedPolicy:
         policy = prepared.built  # A saved agent travels as its weights, and not as a path.
         digest = _built_policy_digest(policy)
     return PackedPolicy(_pickle(name, policy), digest, prepared.actor.observation)
+
+
+def _notify_if_seeded(name: str, definition: Any) -> None:
+    """Give a notice if a factory takes a seed, so that no one takes its rows for training runs."""
+    if factory_parameter(definition, ("problem", "target", "task", "seed"), "seed") is not None:
+        notify(
+            f"{name} takes a seed, but a sweep makes it once for each problem and gives it none; "
+            "to score a learner of your own over training seeds, see docs/training.md"
+        )
 
 
 def _pack_named_policy(name: str, text: str, spec: PolicySpec, config: EvalConfig) -> PackedPolicy:

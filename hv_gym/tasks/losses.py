@@ -4,7 +4,7 @@
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -32,6 +32,11 @@ def make_loss(loss: Any, partition: Partition) -> tuple[Loss, Names]:
     if isinstance(loss, str | os.PathLike) or _is_sequence(loss):
         matrix, verdicts = loss_matrix(loss, partition)
         return LossMatrix(matrix), verdicts
+    if isinstance(loss, Mapping):
+        raise InputError(
+            "loss cannot be a dict; give one number, or a matrix with a row for each hypothesis "
+            "and a column for each verdict"
+        )
     if hasattr(loss, "item"):  # It is a NumPy scalar, or an array without axes.
         loss = loss.item()
     return WrongClassLoss(real_number("loss", loss, 0, _LARGEST_LOSS), partition), partition.names

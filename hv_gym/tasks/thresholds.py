@@ -19,7 +19,18 @@ from hv_gym.problems.problem import Problem
 # The odds L above which any hypothesis wins, or the odds at which each one wins, by its name.
 StopAt: TypeAlias = float | Mapping[str, float]
 
+_EVEN_CHANCE = 0.5
 _MOST_NAMED = 4  # A text gives more thresholds than this as a range.
+
+
+def check_odds(name: str, odds: Any) -> float:
+    """Return the argument `name` as odds above 1, and explain the mistake of a probability."""
+    if isinstance(odds, float) and _EVEN_CHANCE < odds < 1:
+        raise InputError(
+            f"{name} must be odds above 1, not {odds}; a probability of {odds} is odds of "
+            f"{odds / (1 - odds):.6g}"
+        )
+    return real_number(name, odds, 1)
 
 
 def check_stop_at(stop_at: Any, problem: Problem) -> StopAt:
@@ -35,11 +46,7 @@ def check_stop_at(stop_at: Any, problem: Problem) -> StopAt:
             f"stop_at must be a number, or a dict such as {{{quote(names[0])}: 20, ...}} with the "
             "odds at which each one wins; to try several thresholds, use hv_gym.tradeoff"
         )
-    checked: StopAt
-    if has_labels(stop_at):
-        checked = _check_each(stop_at, names)
-    else:
-        checked = real_number("stop_at", stop_at, 1)
+    checked = _check_each(stop_at, names) if has_labels(stop_at) else check_odds("stop_at", stop_at)
 
     prior = problem.partition.probabilities(problem.prior)
     leader = int(np.argmax(prior))
@@ -62,7 +69,7 @@ def _check_each(stop_at: Any, names: tuple[str, ...]) -> dict[str, float]:
             "hardly ever win"
         )
     return {
-        name: real_number(f"stop_at[{quote(name)}]", value, 1)
+        name: check_odds(f"stop_at[{quote(name)}]", value)
         for name, value in zip(names, values, strict=True)
     }
 

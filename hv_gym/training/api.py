@@ -84,6 +84,8 @@ def make_sb3_env(
     one_of("env_id", env_id.removeprefix("hv_gym:"), [spec.env_id for spec in TASKS.values()])
     if "autoreset_mode" in arguments:
         raise InputError("Stable-Baselines3 resets on the same step, so there is no autoreset_mode")
+    if "n_envs" in arguments:
+        raise InputError("make_sb3_env has no n_envs; pass num_envs, as to gym.make_vec")
     require_train_extra("make_sb3_env")
     from hv_gym.training.adapter import BatchedVecEnv
 

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from hv_gym import backtest
+from hv_gym import __version__, backtest, benchmark
 from tests.support import ROOT
 
 # Each entry is a result, and what its `to_dict` returned in that release.
@@ -20,6 +20,14 @@ def test_a_pickled_result_keeps_its_values(kind):
         pairs = zip(values["results"], released["results"], strict=True)
         values["results"] = [{key: now[key] for key in old} for now, old in pairs]
     assert {key: values[key] for key in released} == released
+
+
+def test_standings_name_the_release_that_measured_them():
+    stored, _ = pickle.loads(STORED.read_bytes())["standings"]
+    assert str(stored).startswith("hv-gym 1.1.0, ")
+    new = pickle.loads(pickle.dumps(benchmark("testing")))
+    assert new.to_dict()["version"] == __version__
+    assert str(new).startswith(f"hv-gym {__version__}, hv-gym-suite-1, testing track")
 
 
 @pytest.mark.filterwarnings("ignore::hv_gym.Notice")

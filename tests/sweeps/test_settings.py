@@ -132,6 +132,15 @@ def test_a_trained_agent_is_named_in_its_row_and_other_steps_are_refused():
 
 
 @without_workers
+def test_a_factory_that_takes_a_seed_is_not_passed_off_as_several_training_runs(command, tmp_path):
+    (tmp_path / "mine.py").write_text("def learn(problem, seed=0):\n    return 'klz'\n")
+    flags = ["--policies", "mine.py:learn", "--seeds", 2, "--episodes", 9]
+    done = command("sweep", "--problems", "setup1", "--out", "a", *flags)
+    assert done.returncode == 0
+    assert "takes a seed, but a sweep makes it once" in done.stderr
+
+
+@without_workers
 def test_a_factory_in_a_file_is_checked_on_every_problem(command, tmp_path):
     def extend_sweep(problems):
         flags = ["--policies", "mine.py:make", "--observation", "log_belief", "--episodes", 9]

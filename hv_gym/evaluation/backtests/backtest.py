@@ -21,7 +21,7 @@ from hv_gym.evaluation.backtests.replay import Effort, Replay
 from hv_gym.evaluation.backtests.report import Backtest, BacktestResult
 from hv_gym.evaluation.labels import Policies, labelled
 from hv_gym.problems.names import Names, index_of, typed_key
-from hv_gym.tasks.thresholds import stopping_threshold
+from hv_gym.tasks.thresholds import check_odds, stopping_threshold
 
 _LARGEST_LOG_ODDS = 700  # Much larger odds overflow a float.
 _MARGIN = 1e-9  # The log of a safe `stop_at` is at least so far above the prior's level.
@@ -86,7 +86,7 @@ def backtest(
         >>> report.rows, result.decided, result.wrong
         (100, 1.0, 0.0)
     """
-    stop_at = real_number("stop_at", stop_at, 1)
+    stop_at = check_odds("stop_at", stop_at)
     error = real_number("error", error, 0, 1)
     if confidence is not None:
         confidence = real_number("confidence", confidence, 0, 1)

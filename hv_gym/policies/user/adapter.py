@@ -219,8 +219,11 @@ def _keyword_names(predict: Callable[..., Any], call_name: str) -> set[str]:
     try:
         signature.bind("observations", **dict.fromkeys(names))
     except TypeError:
-        raise InputError(
+        message = (
             f"{call_name} must take a batch of observations, and may take state, "
             "episode_start, deterministic and action_masks"
-        ) from None
+        )
+        if "problem" in parameters:
+            message += "; if it makes a policy for a problem, call it and pass what it returns"
+        raise InputError(message) from None
     return names
