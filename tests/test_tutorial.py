@@ -55,12 +55,13 @@ def check_the_standings(standings):
     mine = standings.results[0]
     assert mine.policy == "strongest_rival"
     assert len(mine.scores) == 7
-    assert mine.aggregate == pytest.approx(0.7, abs=0.05)
+    assert mine.aggregate == pytest.approx(0.88, abs=0.02)
     assert standings["ope"].aggregate < mine.aggregate < standings["klz"].aggregate
     assert mine.scores["setup1"] == pytest.approx(1, abs=0.05)
     assert mine.scores["setup2"] == pytest.approx(1, abs=0.05)
-    assert mine.scores["noisy-search"] == pytest.approx(0, abs=0.05)
-    assert standings["klz"].scores["noisy-search"] == pytest.approx(1, abs=0.05)
+    assert min(mine.scores, key=mine.scores.get) == "near-tie"
+    assert mine.scores["near-tie"] == pytest.approx(0.46, abs=0.03)
+    assert standings["klz"].scores["near-tie"] == pytest.approx(0.87, abs=0.03)
 
 
 def check_the_pump(stopping, decisions):
