@@ -27,7 +27,7 @@ _NORMAL_QUANTILE = float(ndtri(1 - _TAIL))
 _NEGLIGIBLE_SHIFT = 0.24
 
 _MANY_ITEMS = 20  # From here on, a track's scores show how far another problem's may lie.
-_ITEM_REACH = 3.0  # That problem's score is this many times as far from the mean as any seen.
+_ITEM_REACH = 4.0  # That problem's score is this many times as far from the mean as any seen.
 
 # An unseen training run lies this many times as far from the mean as any seen. Past a few runs,
 # the runs show their own tail, so the reach falls in proportion to their number.
@@ -143,7 +143,7 @@ def aggregate_interval(scores: Float64Array, stderrs: Float64Array) -> Interval:
     A few items cannot show whether the policy fails or excels on other problems. So the interval
     allows for an unseen item at either end of the scale, which runs from 0 to 1. An uneven policy
     can be far worse than `uniform`, so the lower end is lowered by the range of the scores. With
-    many items, the unseen one is three times as far from the mean as the farthest one seen.
+    many items, the unseen one is four times as far from the mean as the farthest one seen.
 
     Args:
         scores: The score of each item.
