@@ -139,7 +139,7 @@ def main() -> None:
         spread = max(pool.map(spread_over_planner_seeds, track_problems))
         sentence = (
             f"On each problem of the `planning` track, the risks from {len(PLANNER_SEEDS)} seeds "
-            f"differ by at most {spread:.1%}."
+            f"differ by at most {spread:.2%}."
         )
         publish(PAGE, "seeds", sentence)
 
