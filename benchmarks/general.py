@@ -1,6 +1,6 @@
 """Measure the rate of the general agent and of three baselines, on tables that it has never seen.
 
-It writes the table "unseen" in docs/general.md, and takes ten minutes. Before that it trains the
+It writes the table "unseen" in docs/general.md, and takes five minutes. Before that it trains the
 agent with five seeds, which takes 25 minutes unless the leaderboard has left them under --out.
 """
 

@@ -1,4 +1,4 @@
-"""Measure our speed and CartPole's in turn, and write docs/speed.md. About five minutes."""
+"""Measure our speed and CartPole's in turn, and write docs/speed.md. About three minutes."""
 
 import json
 import re
