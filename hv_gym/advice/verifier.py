@@ -91,7 +91,7 @@ class Verifier:
             raise InputError(
                 f'a verdict here comes from stop_at, so use task="testing", not {checked_task}'
             )
-        odds = _check_odds(stop_at, checked_task.problem)
+        odds = _check_optional_stop_at(stop_at, checked_task.problem)
         # A task with a threshold counts costs, even if the threshold is infinite.
         self._task = replace(checked_task, stop_at=odds)
         self._thresholds = self._task.thresholds[:, 0]
@@ -326,7 +326,7 @@ class Verifier:
             notify(message)
 
 
-def _check_odds(stop_at: Any, problem: Problem) -> StopAt:
+def _check_optional_stop_at(stop_at: Any, problem: Problem) -> StopAt:
     """Return the checked `stop_at`. A single number may be one that the prior has passed."""
     if stop_at is None:
         return math.inf
