@@ -114,12 +114,13 @@ def main() -> None:
             list(pool.map(partial(short_run, out, algo, problem), SHORT_RUN_SEEDS))
             for algo, problem in SHORT_RUNS
         ]
+    seed_coverages = []  # [settings, seed counts]
     for (algo, problem), population in zip(SHORT_RUNS, populations, strict=True):
-        coverages = [seed_coverage(population, count) for count in SEED_COUNTS]
-        print(algo, problem, coverages, flush=True)
+        seed_coverages.append([seed_coverage(population, count) for count in SEED_COUNTS])
+        print(algo, problem, seed_coverages[-1], flush=True)
 
     aggregates = [min(aggregate_coverages(count)) for count in ITEM_COUNTS]
-    seeds = [min(seed_coverage(each, count) for each in populations) for count in SEED_COUNTS]
+    seeds = np.min(seed_coverages, axis=0).tolist()
     paired = [min(paired_coverages(count)) for count in ROW_COUNTS]
     rows = [
         ["An aggregate", *cells(aggregates, ITEM_COUNTS, "items")],

@@ -43,9 +43,9 @@ class Measurement:
     row_risks: tuple[float, ...] | None = None
 
     @classmethod
-    def of(cls, result: Any, key: str) -> Self:
-        """Return one run's measurement, whose value is the attribute `key` of `result`."""
-        return cls((getattr(result, key),), result.stderr, result.interval)
+    def of(cls, result: Any, key: str, stderr_key: str = "stderr") -> Self:
+        """Return one run's measurement, from the attributes of `result` that the keys name."""
+        return cls((getattr(result, key),), getattr(result, stderr_key), result.interval)
 
     @property
     def value(self) -> float:
@@ -128,7 +128,7 @@ def measure(item: Item, policy: Any, keeps_rows: bool = False, **options: Any) -
         row_risks = tuple(case_risks.tolist())
     else:
         result = metric.measure(prepared)
-    measurement = Measurement.of(result, metric.key)
+    measurement = Measurement.of(result, metric.key, metric.stderr_key)
     return replace(measurement, is_trained=_is_network(prepared), row_risks=row_risks)
 
 

@@ -10,7 +10,7 @@ from hv_gym.evaluation.config import EvalConfig
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import PolicySpec, named_spec
 from hv_gym.policies.saved_agents.network import Network
-from hv_gym.policies.user.factories import factory_parameter, policy_for_task
+from hv_gym.policies.user.factories import arguments_offered, factory_parameter, policy_for_task
 from hv_gym.sweeps.digests import digest_of
 from hv_gym.sweeps.jobs import describe_error
 from hv_gym.training.settings import ALGORITHMS, OBSERVATION
@@ -64,7 +64,7 @@ def pack_policy(name: str, policy: Any, config: EvalConfig) -> PackedPolicy:
             return _pack_named_policy(name, policy, spec, config)
 
     if isinstance(policy, PolicyFromFile):
-        _notify_if_seeded(name, policy.definition)
+        _notify_if_seeded(name, policy.definition, config)
         policy = policy_for_task(policy.definition, config.task)
     prepared = config.prepare(policy)
     if prepared.built is None:
@@ -75,9 +75,9 @@ def pack_policy(name: str, policy: Any, config: EvalConfig) -> PackedPolicy:
     return PackedPolicy(_pickle(name, policy), digest, prepared.actor.observation)
 
 
-def _notify_if_seeded(name: str, definition: Any) -> None:
+def _notify_if_seeded(name: str, definition: Any, config: EvalConfig) -> None:
     """Give a notice if a factory takes a seed, so that no one takes its rows for training runs."""
-    if factory_parameter(definition, ("problem", "target", "task", "seed"), "seed") is not None:
+    if factory_parameter(definition, [*arguments_offered(config.task), "seed"], "seed") is not None:
         notify(
             f"{name} takes a seed, but a sweep makes it once for each problem and gives it none; "
             "to score a learner of your own over training seeds, see docs/training.md"

@@ -10,13 +10,18 @@ from hv_gym.policies.user.adapter import name_of
 from hv_gym.tasks.task import Task
 
 
-def policy_for_task(policy_or_factory: Any, task: Task) -> Any:
-    """Apply `make_if_factory`, offering the problem and the arguments that define `task`."""
+def arguments_offered(task: Task) -> dict[str, Any]:
+    """Return what a factory is offered: the problem, and the arguments that define `task`."""
     offered = {"problem": task.problem, "target": 0, "task": task.name}
     for name, value in task.arguments.items():
         if value is not None:
             offered[name] = value
-    return make_if_factory(policy_or_factory, offered)
+    return offered
+
+
+def policy_for_task(policy_or_factory: Any, task: Task) -> Any:
+    """Apply `make_if_factory` with the arguments that are offered for `task`."""
+    return make_if_factory(policy_or_factory, arguments_offered(task))
 
 
 def make_if_factory(policy_or_factory: Any, offered: Mapping[str, Any]) -> Any:
