@@ -64,6 +64,6 @@ def test_dgf_beats_chernoffs_test_on_anomaly_search_at_large_odds(run_study):
     dgf_line, chernoff_line, _ = run_study("anomaly-search", episodes=300).splitlines()
     assert dgf_line.startswith("DGF")
     assert chernoff_line.startswith("Chernoff")
-    dgf_probes, dgf_margin = map(float, NUMBER.findall(dgf_line))
-    chernoff_probes, chernoff_margin = map(float, NUMBER.findall(chernoff_line))
-    assert dgf_probes + dgf_margin < 0.6 * (chernoff_probes - chernoff_margin)
+    _, _, dgf_highest = map(float, NUMBER.findall(dgf_line))
+    _, chernoff_lowest, _ = map(float, NUMBER.findall(chernoff_line))
+    assert dgf_highest < 0.6 * chernoff_lowest

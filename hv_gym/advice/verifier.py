@@ -14,9 +14,11 @@ from hv_gym.base.arguments import whole_number
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.read_only import ReadOnly
+from hv_gym.base.registry import BuiltInName
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.text import quote
 from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, Beliefs
+from hv_gym.kernels.choice import keep_best
 from hv_gym.policies.formulas.baselines import EJS
 from hv_gym.policies.making import PolicyLike, make_actor, notify_of_unused
 from hv_gym.problems.bins import bin_edges
@@ -238,12 +240,12 @@ class Verifier:
         """Whether the evidence has rejected the target.
 
         That is so when its odds are below 1 / L, where L is the `stop_at` of its strongest rival.
-        In testing there is no target, so this is False.
+        Among rivals that tie, it is the largest L. In testing there is no target, so this is False.
         """
         if self.target is None:
             return False
-        strongest_rival = self.problem.partition.names.index(next(iter(self.rivals)))
-        return bool(self.confidence < -self._thresholds[strongest_rival])
+        is_strongest_rival = keep_best(self._class_beliefs().alternates.copy())[:, 0] > 0
+        return bool(self.confidence < -self._thresholds[is_strongest_rival].max())
 
     @property
     def history(self) -> tuple[tuple[int, int], ...]:
@@ -337,7 +339,7 @@ def _check_optional_stop_at(stop_at: Any, problem: Problem) -> StopAt:
 
 def _default_policy(task: ConfidenceTask) -> str:
     if task.has_classes:
-        return "class-information"
+        return BuiltInName("class-information")
     return "mutual-information" if task.hides_truth else "klz"
 
 

@@ -6,6 +6,7 @@ Each check takes the argument's name, for the message of its `InputError`, and r
 import inspect
 import math
 import operator
+import sys
 from collections.abc import Callable, Collection, Mapping
 from numbers import Real
 from typing import Any
@@ -71,6 +72,27 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def signature_of(function: Callable[..., object]) -> inspect.Signature:
+    """Return the signature of a user's function or class, without evaluating its annotations.
+
+    From Python 3.14 on they are lazy, so they may name what only a type checker imports.
+    """
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.STRING)
+    return inspect.signature(function)
+
+
+def lacks_value(parameter: inspect.Parameter) -> bool:
+    """Return whether a parameter of a user's function has no default, or the default None.
+
+    An argument that an earlier release did not pass is passed only to such a parameter. A program
+    that gave it a value of its own keeps that value.
+    """
+    return parameter.default is parameter.empty or parameter.default is None
+
+
 def options_of(factory: Callable[..., object]) -> dict[str, Any]:
     """Return the options of a registered problem or policy, with their defaults.
 
@@ -78,7 +100,7 @@ def options_of(factory: Callable[..., object]) -> dict[str, Any]:
     """
     return {
         parameter.name: parameter.default
-        for parameter in inspect.signature(factory).parameters.values()
+        for parameter in signature_of(factory).parameters.values()
         if parameter.kind is inspect.Parameter.KEYWORD_ONLY
     }
 

@@ -140,8 +140,7 @@ def _split_options(fit_options: dict[str, Any]) -> tuple[FitOptions, dict[str, A
 def _deal(rows: LabelledRows, full_problem: Problem, count: int, seed: int) -> list[Int64Array]:
     """Return for each fold the row of each individual that it holds out.
 
-    The groups are shuffled, sorted by the class of their first row, and then dealt to the folds
-    like cards. Where no column names groups, each individual is a group of its own.
+    Where no column names groups, each individual is a group of its own.
     """
     individuals = rows.rows_of_individuals(len(full_problem.queries))
     group_of_row = rows.groups
@@ -151,17 +150,44 @@ def _deal(rows: LabelledRows, full_problem: Problem, count: int, seed: int) -> l
     else:
         groups = group_of_row[individuals]
         subject = f"the {groups.max() + 1} groups of column {quote(rows.group)}"
-    _, first_members = np.unique(groups, return_index=True)
-    if len(first_members) < count:
+    group_count = int(groups.max()) + 1
+    if group_count < count:
         raise InputError(f"{subject} are too few for {count:,} folds")
 
-    class_of_group = _classes_of_rows(rows, full_problem)[individuals[first_members]]
-    shuffled = generator(seed, Stream.PROBLEM, _SEED_BRANCH).permutation(len(class_of_group))
-    by_class = shuffled[np.argsort(class_of_group[shuffled], kind="stable")]
-    fold_of_group = np.empty(len(by_class), np.int64)
-    fold_of_group[by_class] = np.arange(len(by_class)) % count
-    fold_of_individual = fold_of_group[groups]
+    shuffled = generator(seed, Stream.PROBLEM, _SEED_BRANCH).permutation(group_count)
+    classes = _classes_of_rows(rows, full_problem)[individuals]
+    fold_of_individual = _folds_of_groups(groups, classes, shuffled, count)[groups]
     return [individuals[fold_of_individual == fold] for fold in range(count)]
+
+
+def _folds_of_groups(
+    groups: Int64Array, classes: Int64Array, shuffled: Int64Array, count: int
+) -> Int64Array:
+    """Return the fold of each group, from each individual's group and class.
+
+    The classes are taken from the rarest on, and equally rare ones in the order of their first
+    rows, so that their names do not matter. The groups in which a class occurs are dealt in their
+    `shuffled` order, each to the fold that has the fewest groups with that class so far.
+    """
+    places = np.argsort(shuffled)
+    present_classes, first_rows = np.unique(classes, return_index=True)
+    groups_by_class = []
+    for class_index in present_classes[np.argsort(first_rows)]:
+        groups_by_class.append(shuffled[np.unique(places[groups[classes == class_index]])])
+
+    fold_of_group = np.full(len(shuffled), -1)
+    fold_sizes = np.zeros(count, np.int64)
+    for class_groups in sorted(groups_by_class, key=len):
+        is_dealt = fold_of_group[class_groups] >= 0
+        held_already = np.bincount(fold_of_group[class_groups[is_dealt]], minlength=count)
+        new_groups = class_groups[~is_dealt]
+        # In round r, each fold that holds at most r gets a group. The smallest folds come first.
+        smallest_first = np.argsort(fold_sizes, kind="stable")
+        rounds = np.arange(len(class_groups) // count + 1)
+        _, turns = np.nonzero(held_already[smallest_first] <= rounds[:, None])
+        fold_of_group[new_groups] = smallest_first[turns[: len(new_groups)]]
+        fold_sizes += np.bincount(fold_of_group[new_groups], minlength=count)
+    return fold_of_group
 
 
 def _classes_of_rows(rows: LabelledRows, problem: Problem) -> Int64Array:

@@ -108,6 +108,8 @@ class TaskEnvBase:
             notify(f"shaping_discount was not used, since the reward is {self.reward!r}")
 
         self.training_label = self._identity() | {"observation": observation}
+        if not self.step.__module__.startswith("hv_gym."):  # type: ignore[attr-defined]
+            self.training_label["subclass"] = type(self).__name__
         # Stable-Baselines3 saves the observation space with a model, and so saves the label too.
         self._observer.space.training_label = self.training_label  # type: ignore[attr-defined]
 

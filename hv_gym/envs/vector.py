@@ -21,6 +21,7 @@ from hv_gym.envs.rendering import RENDER_MODES
 from hv_gym.kernels.episodes import any_episode_ended, true_rows
 from hv_gym.simulation.actions import write_checked_actions
 from hv_gym.simulation.simulator import Simulator
+from hv_gym.tasks.registry import TASKS
 from hv_gym.tasks.scenario import PoolLike
 from hv_gym.tasks.task import NO_LIMIT
 from hv_gym.tasks.thresholds import StopAt
@@ -34,7 +35,8 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
 
     Args:
         num_envs: How many rows there are.
-        max_episode_steps: The steps after which an episode is truncated. None or -1 is no limit.
+        max_episode_steps: The steps after which an episode is truncated. As in `gym.make`, None
+            stands for the task's registered limit, and -1 for no limit.
         autoreset_mode: An `AutoresetMode`, or its name.
         problem: This and the other arguments are those of `HypothesisVerificationEnv`.
 
@@ -78,6 +80,8 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
             full_info=full_info,
         )
         self.num_envs = whole_number("num_envs", num_envs, 1)
+        if max_episode_steps is None:
+            max_episode_steps = TASKS[self.task].max_episode_steps
         self.max_episode_steps = max_episode_steps
         self._max_steps = NO_LIMIT
         if max_episode_steps not in (None, -1):
@@ -124,7 +128,8 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         """Take one action in each row, and restart ended episodes as `autoreset_mode` says.
 
         Args:
-            actions: The index of a query or a verdict for each row.
+            actions: The index of a query or a verdict for each row. A row that this step only
+                resets may have any placeholder.
         """
         awaiting_reset = self._awaiting_reset
         if not self._has_started:
@@ -136,7 +141,7 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
             )
 
         state = self._simulator.state
-        write_checked_actions("actions", actions, self._scenario, state.actions)
+        write_checked_actions("actions", actions, self._scenario, state.actions, awaiting_reset)
         self.np_random.random(out=state.draws)
         self._simulator.step()
 

@@ -18,7 +18,7 @@ from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.storage import PathLike, as_path, errors_naming
 from hv_gym.base.text import listing, quote
 from hv_gym.policies.policy import BuiltPolicy, Policy
-from hv_gym.policies.registry import POLICIES, agent_spec, named_spec
+from hv_gym.policies.registry import POLICIES, agent_spec, holds_agent, named_spec
 from hv_gym.policies.saved_agents.agent import MANIFEST, load_agent
 from hv_gym.policies.user.adapter import Predictor, UserPolicyAdapter
 from hv_gym.problems.problem import ProblemLike
@@ -85,8 +85,6 @@ def make_policy(
     policy = _build(name, checked_task, options, seed)
     if observation is not None:
         policy.observation = observation
-    elif named_spec(str(name), options) is not None:
-        policy.observation = "belief"  # That holds even for ``general``, which is a network.
     return policy
 
 
@@ -138,11 +136,12 @@ def _build(name: PathLike, task: Task, options: Mapping[str, Any], seed: int | N
     if isinstance(name, str):
         spec = named_spec(name, options)
         if spec is not None:
-            return BuiltPolicy(full_name, spec, task, random)
+            policy = BuiltPolicy(full_name, spec, task, random)
+            policy.observation = "belief"  # That holds even for ``general``, which is a network.
+            return policy
 
     folder = as_path("policy", name)
-    # Path.is_file can raise an error, for a name that is too long to be a path.
-    if not os.path.isfile(folder / MANIFEST):  # noqa: PTH113
+    if not holds_agent(folder):
         raise InputError(
             f"the policy {quote(str(name))} is neither a folder with an {MANIFEST} nor one of "
             f"{listing(list(POLICIES), _MOST_POLICIES_LISTED)}; a learner such as PPO must be "

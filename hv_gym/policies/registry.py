@@ -1,6 +1,6 @@
 """The table of policies by name, and `register_policy`, which adds a user's formula to it."""
 
-import inspect
+import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,8 +8,9 @@ from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any
 
-from hv_gym.base.arguments import one_of, parse_options, real_number
+from hv_gym.base.arguments import one_of, parse_options, real_number, signature_of
 from hv_gym.base.errors import InputError
+from hv_gym.base.registry import Registry
 from hv_gym.base.text import quote
 from hv_gym.policies.formulas.baselines import EJS, KLZ, OPE, Greedy, MutualInformation, Uniform
 from hv_gym.policies.formulas.chernoff import Chernoff
@@ -19,7 +20,7 @@ from hv_gym.policies.formulas.tempered import Tempered
 from hv_gym.policies.planners.optimal import optimal_decision, optimal_verification
 from hv_gym.policies.planners.point_based import point_based
 from hv_gym.policies.planners.stable import stable
-from hv_gym.policies.saved_agents.agent import Agent, load_agent
+from hv_gym.policies.saved_agents.agent import MANIFEST, Agent, load_agent
 from hv_gym.policies.saved_agents.network import Network, network_for_any_problem
 from hv_gym.policies.wrappers.declaring import Declaring
 from hv_gym.policies.wrappers.follow_leader import FollowLeader
@@ -31,7 +32,23 @@ from hv_gym.theory.game import refuse_classes
 
 GENERAL_AGENT_FOLDER = Path(__file__).parent / "saved_agents" / "general"
 
-_ALGORITHM_NAMES = ("ppo", "dqn")  # In a sweep, these names stand for agents that it trains.
+# These were taken at release 1.1.0. Add no name here, since users may have registered it.
+_RESERVED = (
+    "klz",
+    "ejs",
+    "ope",
+    "uniform",
+    "greedy",
+    "mutual-information",
+    "chernoff",
+    "two-phase",
+    "tempered",
+    "stable",
+    "general",
+    "optimal",
+    "ppo",  # In a sweep, this name and the next stand for agents that it trains.
+    "dqn",
+)
 
 
 @dataclass(frozen=True)
@@ -86,15 +103,24 @@ class PolicySpec:
 
 
 def _two_phase(
-    objective: Objective, *, explore: str = "ejs", verify: str = "tempered", threshold: float = 0.9
+    objective: Objective,
+    *,
+    explore: str | PolicySpec = "ejs",
+    verify: str | PolicySpec = "tempered",
+    threshold: float = 0.9,
 ) -> BeliefPolicy:
     """The paper's two phases: explore until some belief passes the threshold, then verify."""
     threshold = real_number("threshold", threshold, 0.5, 1)
-    explorer_spec = POLICIES[one_of("explore", explore, POLICIES)]
-    verifier_spec = POLICIES[one_of("verify", verify, POLICIES)]
-    explorer = explorer_spec.make_query_policy(replace(objective, target=None))
-    verifier = FollowLeader(objective, verifier_spec.make_query_policy)
+    explorer = _part("explore", explore).make_query_policy(replace(objective, target=None))
+    verifier = FollowLeader(objective, _part("verify", verify).make_query_policy)
     return TwoPhase(objective, explorer, verifier, threshold)
+
+
+def _part(option: str, value: str | PolicySpec) -> PolicySpec:
+    """Return the policy that an option of ``two-phase`` stands for."""
+    if isinstance(value, PolicySpec):
+        return value
+    return POLICIES[one_of(option, value, POLICIES)]
 
 
 def _general(objective: Objective) -> BeliefPolicy:
@@ -108,7 +134,7 @@ def _general_agent() -> Agent:
     return load_agent(GENERAL_AGENT_FOLDER)
 
 
-POLICIES = {
+_BUILT_INS = {
     "klz": PolicySpec(KLZ, needs_target=True),
     "ejs": PolicySpec(EJS, needs_target=False),
     "ope": PolicySpec(OPE, needs_target=True),
@@ -134,6 +160,7 @@ POLICIES = {
     ),
     "point-based": PolicySpec(None, needs_target=False, decision_factory=point_based),
 }
+POLICIES = Registry("policy", _BUILT_INS, _RESERVED)
 
 
 def named_spec(text: str, options: Mapping[str, Any]) -> PolicySpec | None:
@@ -141,11 +168,23 @@ def named_spec(text: str, options: Mapping[str, Any]) -> PolicySpec | None:
 
     The spec has the options in `text` and those in `options`. An unknown option is refused.
     """
-    name = text.partition(":")[0]
-    if name not in POLICIES:
+    spec = POLICIES.entry_of(text)
+    if spec is None:
         return None
-    spec = POLICIES[name]
-    return replace(spec, options=parse_options(text, spec.main_factory, options))
+    if holds_agent(text) and POLICIES.yields_to_path(text):
+        return None
+    parsed_options = parse_options(text, spec.main_factory, options)
+    if spec.factory is _two_phase:
+        # Its parts are looked up now, since a sweep's worker does not know what was registered.
+        for option in parsed_options.keys() & {"explore", "verify"}:
+            parsed_options[option] = _part(option, parsed_options[option])
+    return replace(spec, options=parsed_options)
+
+
+def holds_agent(folder: str | Path) -> bool:
+    """Return whether `folder` has the manifest of a saved agent."""
+    # Path.is_file can raise an error, for a name that is too long to be a path.
+    return os.path.isfile(Path(folder, MANIFEST))  # noqa: PTH113
 
 
 def agent_spec(agent: Agent) -> Callable[[Task], BeliefPolicy]:
@@ -164,6 +203,8 @@ def register_policy(name: str, factory: Callable[..., Callable[..., Any]]) -> No
 
     Args:
         name: The policy's name, in lower-case letters, digits and hyphens. It begins with a letter.
+            If a release after 1.1.0 has a built-in policy of that name, yours takes its place, with
+            a `Notice`.
         factory: A function that takes the `Problem`, and the target's index if it has a parameter
             `target`. Its keyword-only parameters become the policy's options. It returns the
             formula: a pure function from log beliefs, ``[n, H]``, to the gain of each query,
@@ -186,11 +227,9 @@ def register_policy(name: str, factory: Callable[..., Callable[..., Any]]) -> No
         raise InputError(
             f"a policy's name has lower-case letters, digits and hyphens, not {quote(name)}"
         )
-    if name in POLICIES or name in _ALGORITHM_NAMES:
-        raise InputError(f"there is a policy called {quote(name)} already")
     if not callable(factory):
         raise InputError(f"factory must be a function, not {quote(factory)}")
-    needs_target = "target" in inspect.signature(factory).parameters
+    needs_target = "target" in signature_of(factory).parameters
 
     # `wraps` passes on the options and the docstring, and a sweep digests the wrapped function.
     @wraps(factory)
@@ -201,4 +240,4 @@ def register_policy(name: str, factory: Callable[..., Callable[..., Any]]) -> No
             formula = factory(objective.problem, **options)
         return RegisteredFormula(objective, formula)
 
-    POLICIES[name] = PolicySpec(make_formula_policy, needs_target)
+    POLICIES.register(name, PolicySpec(make_formula_policy, needs_target))

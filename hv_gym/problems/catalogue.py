@@ -1,20 +1,20 @@
 """The table of problems by name, and `register_problem`, which adds a user's problem to it."""
 
-import inspect
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from hv_gym.base.arguments import parse_options
+from hv_gym.base.arguments import parse_options, signature_of
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.text import listing, quote
+from hv_gym.base.registry import Registry
+from hv_gym.base.text import quote
 from hv_gym.problems.built_ins import basic, subsets, with_classes
 
 # A letter, then at least one letter, digit, underscore or hyphen. A colon would start an option,
 # and a dot, a slash or a drive's single letter would hide the files of that name.
 _VALID_NAME = re.compile(r"[^\W\d_][\w-]+")
 
-CATALOGUE: dict[str, Callable[..., object]] = {
+_BUILT_INS: dict[str, Callable[..., object]] = {
     "setup1": basic.setup1,
     "setup2": basic.setup2,
     "near-tie": basic.near_tie,
@@ -30,6 +30,9 @@ CATALOGUE: dict[str, Callable[..., object]] = {
     "circuit": with_classes.circuit,
     "crowd": with_classes.crowd,
 }
+# These were built in at release 1.1.0. Add no name here, since users may have registered it.
+_RESERVED = ("setup1", "setup2", "near-tie", "anomaly-search", "noisy-search", "random", "digits")
+CATALOGUE = Registry("problem", _BUILT_INS, _RESERVED)
 
 
 def register_problem(name: str, factory: Callable[..., object]) -> None:
@@ -37,7 +40,8 @@ def register_problem(name: str, factory: Callable[..., object]) -> None:
 
     Args:
         name: The problem's name. It has two or more letters, digits, hyphens and underscores, and
-            starts with a letter.
+            starts with a letter. If a release after 1.1.0 has a built-in problem of that name,
+            yours takes its place, with a `Notice`.
         factory: A function that returns a `Problem`. Its keyword-only parameters are the options,
             as in ``name:size=3``, and all its parameters need defaults. The first line of its
             docstring describes the problem in ``hv-gym list``.
@@ -58,17 +62,13 @@ def register_problem(name: str, factory: Callable[..., object]) -> None:
             "a problem's name needs two or more letters, digits, hyphens or underscores, and "
             f"starts with a letter, unlike {quote(name)}"
         )
-    if name in CATALOGUE:
-        raise InputError(
-            f"the name {quote(name)} is taken; the problems are {listing(list(CATALOGUE))}"
-        )
     try:
-        inspect.signature(factory).bind()
+        signature_of(factory).bind()
     except (TypeError, ValueError):
         raise InputError(
             f"factory must be a function whose parameters all have defaults, not {quote(factory)}"
         ) from None
-    CATALOGUE[name] = factory
+    CATALOGUE.register(name, factory)
 
 
 def call_factory(spec: str, options: Mapping[str, Any]) -> object:
@@ -83,5 +83,6 @@ def call_factory(spec: str, options: Mapping[str, Any]) -> object:
         if key in seen_keys:
             notify(f"{key} of {name} is given twice, and the last one counts")
         seen_keys.add(key)
-    factory = CATALOGUE[name]
+    factory = CATALOGUE.entry_of(spec)
+    assert factory is not None
     return factory(**parse_options(spec, factory, options))

@@ -21,6 +21,11 @@ _TAIL_STRETCH = np.sqrt(3)
 _QUANTILES_PER_BIN = 16
 _MIN_FINE_EDGES = 512
 
+# A `cdf` is checked at some quantiles, and so far out in each tail. It may be off by rounding.
+_CHECKED_VALUES = 32
+_FAR_TAIL = 1e-7
+_CDF_ROUNDING = 1e-7
+
 # Edges are rounded to between so many significant digits.
 _FEWEST_DIGITS = 3
 _MOST_DIGITS = 15
@@ -32,7 +37,7 @@ _LOSS_FOR_LONGER_EDGES = 1e-5
 def quantise(
     distributions: Sequence[Sequence[Any]], bins: int, allow_zeros: bool
 ) -> tuple[Float64Array, list[list[str]], list[Float64Array]]:
-    """Cut frozen SciPy distributions into bins.
+    """Cut SciPy distributions into bins.
 
     Args:
         distributions: The distribution of query u under hypothesis h, as ``distributions[h][u]``.
@@ -57,6 +62,7 @@ def quantise(
     fine_tables = []
     for u, query_distributions in enumerate(by_query):
         quantiles = _pooled_quantiles(query_distributions, bins)
+        _check_cdfs(query_distributions, quantiles, u)
         exact_edges = _choose_edges(query_distributions, quantiles, bins)
         edges = _round_edges(query_distributions, exact_edges)
         table[:, u, : len(edges) + 1] = _bin_probabilities(query_distributions, edges)
@@ -90,20 +96,56 @@ def _check_distributions(distributions: Any) -> list[list[Any]]:
             "for each query"
         )
     for h, row in enumerate(rows):
-        for u, distribution in enumerate(row):
-            if not _is_frozen_scalar_distribution(distribution):
+        for u, given in enumerate(row):
+            if hasattr(given, "icdf") and not isinstance(given, type):
+                row[u] = _RandomVariable(given)
+            if not _is_scalar_distribution(row[u]):
                 raise InputError(
                     f"distributions[{h}][{u}] must be a frozen SciPy distribution with valid "
-                    "scalar parameters, such as scipy.stats.norm(0, 1)"
+                    "scalar parameters, such as scipy.stats.norm(0, 1) or scipy.stats.Normal()"
                 )
     return rows
 
 
-def _is_frozen_scalar_distribution(distribution: Any) -> bool:
-    if not all(hasattr(distribution, name) for name in ("dist", "cdf", "sf", "ppf")):
+class _RandomVariable:
+    """One of SciPy's random variables, such as ``Normal``, under a frozen distribution's names."""
+
+    def __init__(self, variable: Any) -> None:
+        self.cdf = variable.cdf
+        self.sf = variable.ccdf
+        self.ppf = variable.icdf
+        # A continuous variable may have a `pmf` too, which is 0 everywhere.
+        if hasattr(variable, "pmf") and np.any(variable.pmf(variable.median()) > 0):
+            self.pmf = variable.pmf
+
+
+def _is_scalar_distribution(distribution: Any) -> bool:
+    from scipy import stats
+
+    if not all(hasattr(distribution, name) for name in ("cdf", "sf", "ppf")):
+        return False
+    # A family such as ``norm`` has those methods too, and would stand for its default parameters.
+    is_family = isinstance(distribution, stats.rv_continuous | stats.rv_discrete)
+    holds_its_values = isinstance(distribution, stats.rv_histogram) or hasattr(distribution, "xk")
+    if isinstance(distribution, type) or (is_family and not holds_its_values):
         return False
     median = distribution.ppf(0.5)  # SciPy gives NaN if the parameters are invalid.
     return np.shape(median) == () and bool(np.isfinite(median))
+
+
+def _check_cdfs(distributions: Sequence[Any], quantiles: Float64Array, query: int) -> None:
+    """Refuse a `cdf` that does not rise from 0 to 1 over the values that any hypothesis gives."""
+    tails = np.array([each.ppf([_FAR_TAIL, 1 - _FAR_TAIL]) for each in distributions])
+    values = np.append(_thin_out(quantiles, _CHECKED_VALUES), tails[np.isfinite(tails)])
+    values = _thin_out(values, 2 * _CHECKED_VALUES)
+    for h, distribution in enumerate(distributions):
+        steps = np.diff([0, *distribution.cdf(values), 1])
+        if not (steps >= -_CDF_ROUNDING).all():
+            raise InputError(
+                f"the cdf of distributions[{h}][{query}] does not rise from 0 to 1 over the values "
+                "that the hypotheses give. That is so for a distribution on a circle, such as "
+                "vonmises; cut the circle into arcs, and pass their probabilities to Problem"
+            )
 
 
 def _pooled_quantiles(distributions: Sequence[Any], bins: int) -> Float64Array:

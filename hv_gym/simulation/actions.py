@@ -25,9 +25,16 @@ def checked_action(argument: str, action: Any, scenario: Scenario) -> int:
 
 
 def write_checked_actions(
-    argument: str, actions: Any, scenario: Scenario, destination: Int64Array
+    argument: str,
+    actions: Any,
+    scenario: Scenario,
+    destination: Int64Array,
+    idle_rows: Int64Array | None = None,
 ) -> None:
-    """Write the indices of a batch of `actions`. An error leaves `destination` as it was."""
+    """Write the indices of a batch of `actions`. An error leaves `destination` as it was.
+
+    The actions in `idle_rows` have no effect, so those may be any placeholder.
+    """
     actions = np.asarray(actions)
     if actions.shape != destination.shape:
         raise InputError(f"{argument} must have the shape {destination.shape}, not {actions.shape}")
@@ -35,7 +42,11 @@ def write_checked_actions(
         indices = np.ascontiguousarray(actions, np.int64)
         if copy_if_in_range(indices, scenario.action_count, destination):
             return
+    action_list = actions.tolist()
+    if idle_rows is not None:
+        for row in idle_rows.tolist():
+            action_list[row] = 0
     destination[:] = [
         checked_action(f"{argument}[{row}]", action, scenario)
-        for row, action in enumerate(actions.tolist())
+        for row, action in enumerate(action_list)
     ]

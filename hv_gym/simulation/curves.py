@@ -5,8 +5,11 @@ information is the fall in the entropy of the belief over the classes, under the
 Recorded cases have no table, so there it is the fall under the agent's own. An episode that runs
 out of queries keeps its last values.
 
-Both functions return 2 N quantities for the horizon N: the errors, and then the informations.
+Both functions return 2 N quantities for the horizon N: the error and the information after the
+first query, then those after the second, and so on.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,28 +26,32 @@ from hv_gym.simulation.sampled import mean_over_episodes
 from hv_gym.simulation.simulator import Simulator
 from hv_gym.tasks.scenario import Scenario
 
+_STEPS_IN_A_BLOCK = 128
+
 
 def simulate_curves(
     scenario: Scenario, actor: Actor, horizon: int, sampling: Sampling
 ) -> EpisodeEstimate:
     """Estimate the curves. With a table, each error is averaged over the world's posterior."""
 
-    def play(simulator: Simulator, chunk: Chunk) -> Float64Array:
+    def play(simulator: Simulator, chunk: Chunk) -> Iterator[Float64Array]:
         _, first_entropies = _error_and_entropy(scenario, simulator.state)
-        errors = np.zeros((horizon, len(simulator.state)))
-        informations = np.zeros_like(errors)
+        latest = np.zeros((2, len(simulator.state)))  # Each episode's error and information.
         rollout = play_to_the_end(simulator, actor, chunk.random, horizon)
-        for step, (state, first_rows, running) in enumerate(rollout):
-            if chunk.abandoned.is_set():
-                break
-            error, entropy = _error_and_entropy(scenario, state)
-            information = first_entropies[first_rows] - entropy
-            errors[step, first_rows[running]] = error[running]
-            informations[step, first_rows[running]] = information[running]
-            ending = running & state.terminated
-            errors[step:, first_rows[ending]] = error[ending]
-            informations[step:, first_rows[ending]] = information[ending]
-        return np.vstack([errors, informations])
+        for first_step in range(0, horizon, _STEPS_IN_A_BLOCK):
+            block = np.empty((min(_STEPS_IN_A_BLOCK, horizon - first_step), *latest.shape))
+            for step in range(len(block)):
+                played = None if chunk.abandoned.is_set() else next(rollout, None)
+                if played is None:
+                    block[step:] = latest
+                    break
+                state, first_rows, running = played
+                error, entropy = _error_and_entropy(scenario, state)
+                rows = first_rows[running]
+                latest[0, rows] = error[running]
+                latest[1, rows] = first_entropies[rows] - entropy[running]
+                block[step] = latest
+            yield block.reshape(2 * len(block), -1)
 
     return mean_over_episodes(scenario, actor, sampling, play, quantity_count=2 * horizon)
 
@@ -80,4 +87,4 @@ def exact_curves(scenario: Scenario, policy: BeliefPolicy, horizon: int) -> Epis
         informations[step] = weights @ (first_entropy - entropies(world_beliefs))
         if step + 1 < horizon:
             distribution = distribution.merged(step, keep_confidence=True)
-    return EpisodeEstimate(np.concatenate([errors, informations]), np.zeros(2 * horizon))
+    return EpisodeEstimate(np.column_stack([errors, informations]).ravel(), np.zeros(2 * horizon))

@@ -1,6 +1,6 @@
 """Means and standard errors that are gathered chunk by chunk."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +29,17 @@ class Moments:
     def zeros(cls, count: int, quantity_count: int) -> "Moments":
         """Make a summary whose arrays the caller fills in."""
         return cls(count, *np.zeros((4, quantity_count)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Moments"]) -> "Moments":
+        """Join summaries of different quantities over the same episodes."""
+        return cls(
+            count=parts[0].count,
+            means=np.concatenate([part.means for part in parts]),
+            squared_deviations=np.concatenate([part.squared_deviations for part in parts]),
+            lowest=np.concatenate([part.lowest for part in parts]),
+            highest=np.concatenate([part.highest for part in parts]),
+        )
 
     def __add__(self, other: "Moments") -> "Moments":
         count = self.count + other.count

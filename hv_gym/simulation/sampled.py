@@ -3,7 +3,7 @@
 The entries of a pool share the episodes equally.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -25,8 +25,9 @@ from hv_gym.simulation.simulator import Simulator
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Task
 
-# A function that plays the episodes of a chunk, and returns what it measured, ``[quantities, n]``.
-Play: TypeAlias = Callable[[Simulator, Chunk], Float64Array]
+# A function that plays the episodes of a chunk, and yields what it measured, ``[quantities, n]``.
+# It yields many quantities in several blocks, so that they need not all be held at once.
+Play: TypeAlias = Callable[[Simulator, Chunk], Iterator[Float64Array]]
 
 
 def simulate_episodes(
@@ -40,15 +41,15 @@ def simulate_episodes(
     names, positions = _stopping_verdicts(scenario)
     use_posterior = use_posterior and scenario.world.has_table
 
-    def play(simulator: Simulator, chunk: Chunk) -> Float64Array:
-        """Return the statistics, and below them a row for each name with 1 where it has won."""
+    def play(simulator: Simulator, chunk: Chunk) -> Iterator[Float64Array]:
+        """Yield the statistics, and below them a row for each name with 1 where it has won."""
         entries = simulator.state.entries.copy()
         statistics, verdicts = _play(simulator, actor, max_steps, chunk, use_posterior)
         wins = np.zeros((len(names), len(verdicts)))
         if names:
             decided = np.flatnonzero(verdicts >= 0)
             wins[positions[verdicts[decided], entries[decided]], decided] = 1.0
-        return np.vstack([statistics, wins])
+        yield np.vstack([statistics, wins])
 
     count = len(EPISODE_STATISTICS)
     estimate = mean_over_episodes(scenario, actor, sampling, play, count + len(names))
@@ -78,7 +79,7 @@ def _stopping_verdicts(scenario: Scenario) -> tuple[list[str], Int64Array]:
 def mean_over_episodes(
     scenario: Scenario, actor: Actor, sampling: Sampling, play: Play, quantity_count: int
 ) -> EpisodeEstimate:
-    """Start the episodes of each chunk, and summarise the quantities that `play` returns."""
+    """Start the episodes of each chunk, and summarise the quantities that `play` yields."""
     if not scenario.world.has_table:
         return _mean_over_cases(scenario, actor, sampling, play, quantity_count)
     entries = entries_of_episodes(scenario, sampling)
@@ -86,11 +87,13 @@ def mean_over_episodes(
     def run(chunk: Chunk) -> dict[int, Moments]:
         simulator = start_episodes(scenario, chunk, entries)
         entry_rows = rows_by_entry(simulator.state.entries)
-        quantities = play(simulator, chunk)
-        return {entry: Moments.of(quantities[:, rows]) for entry, rows in entry_rows.items()}
+        blocks: dict[int, list[Moments]] = {entry: [] for entry in entry_rows}
+        for quantities in play(simulator, chunk):
+            for entry, rows in entry_rows.items():
+                blocks[entry].append(Moments.of(quantities[:, rows]))
+        return {entry: Moments.concatenate(blocks[entry]) for entry in entry_rows}
 
-    chunks = run_chunks(scenario, actor, sampling, run, quantity_count)
-    return EpisodeEstimate(*mean_over_entries(chunks))
+    return EpisodeEstimate(*mean_over_entries(run_chunks(scenario, actor, sampling, run)))
 
 
 def _mean_over_cases(
@@ -103,7 +106,7 @@ def _mean_over_cases(
         simulator = start_episodes(scenario, chunk)
         positions = np.array(chunk.numbers) % len(cases)
         simulator.assign_cases(np.arange(len(positions)), cases[positions])
-        return positions, play(simulator, chunk)
+        return positions, np.vstack(list(play(simulator, chunk)))
 
     totals = np.zeros((quantity_count, len(cases)))
     times_played = np.zeros(len(cases))

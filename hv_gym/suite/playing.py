@@ -9,9 +9,10 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.progress import with_progress
 from hv_gym.base.text import quote
 from hv_gym.evaluation.labels import default_label
-from hv_gym.policies.user.factories import factory_parameter, make_if_factory
+from hv_gym.policies.user.factories import awaits_argument, factory_parameter, make_if_factory
 from hv_gym.suite.measurements import Measurement, join_folds, join_runs, measure
 from hv_gym.suite.tracks import TRACKS, CrossValidation, Item
+from hv_gym.tasks.task import DEFAULT_HORIZON
 
 
 def measure_on_track(
@@ -67,6 +68,8 @@ def _make_policy(track: str, item: Item, policy: Any, training_seed: int | None)
     """Call a factory with what the item offers, and check that its policy suits the track."""
     _check_seed_parameter(item, policy, has_seeds=training_seed is not None)
     offered = item.offered
+    if item.task == "decision" and awaits_argument(policy, offered, "horizon"):
+        offered = offered | {"horizon": DEFAULT_HORIZON}
     if training_seed is not None:
         offered = offered | {"seed": training_seed}
     item_policy = make_if_factory(policy, offered)

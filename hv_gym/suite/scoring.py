@@ -47,8 +47,9 @@ def benchmark(
             ``"fixed-budget"``, ``"cases-2"``, ``"cases"``, ``"unseen"`` or ``"memory"``.
         policy: A policy that serves any problem, or a class or function that makes or trains one
             for each item. That is given whichever of `problem`, `target`, `task`, `loss` and
-            `world` it has as parameters, and in a fixed budget also `horizon`. It is given nothing
-            that is held out. With None, the standings have only the baselines.
+            `world` it has as parameters. It is given `horizon` in a fixed budget, and also in a
+            decision unless it has a default other than None. It is given nothing that is held out.
+            With None, the standings have only the baselines.
         observation: What a policy of your own is shown, unless it says so itself.
         deterministic: False lets a network sample its actions, as it does in training.
         seed: Fixes the episodes on which the policy is scored.

@@ -14,6 +14,7 @@ import numpy as np
 
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import Notice, require_extra
+from hv_gym.base.registry import BuiltInName
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.data.cases import Cases
 from hv_gym.problems.problem import Problem
@@ -121,7 +122,7 @@ class Track:
 
 def _built_in_items(task: str, names: tuple[str, ...] = _PROBLEMS) -> Iterator[Item]:
     for name in names:
-        yield Item(name, Problem.load(name), task)
+        yield Item(name, Problem.load(BuiltInName(name)), task)
 
 
 def _data_sets() -> Iterator[tuple[str, Any, Any]]:

@@ -1,6 +1,6 @@
 """The task of choosing what to ask, when to stop and what to declare, at the least risk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -43,9 +43,15 @@ class Decision(Task):
         cls.refuse_target(problem, target)
         cls.refuse("stop_at", stop_at, "ends when the agent declares a verdict")
         checked, verdicts = make_loss(DEFAULT_LOSS if loss is None else loss, problem.partition)
-        is_large = isinstance(checked, WrongClassLoss) and checked.cell_count > LARGEST_MATRIX
-        task_type = LargeDecision if is_large and cls is Decision else cls
-        return task_type(problem, horizon=horizon, verdicts=verdicts, loss=checked)
+        return cls(problem, horizon=horizon, verdicts=verdicts, loss=checked)
+
+    def with_pool(self, pool: tuple[Task, ...]) -> Task:
+        task = super().with_pool(pool)
+        losses = [entry.loss for entry in pool if isinstance(entry.loss, WrongClassLoss)]
+        is_large = any(loss.cell_count > LARGEST_MATRIX for loss in losses)
+        if type(self) is not Decision or not is_large:
+            return task
+        return LargeDecision(**{field.name: getattr(task, field.name) for field in fields(task)})
 
     @property
     def arguments(self) -> dict[str, Any]:

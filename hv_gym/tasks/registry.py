@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import gymnasium
 
 from hv_gym.base.arguments import one_of
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
 
 if TYPE_CHECKING:
@@ -19,10 +19,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class TaskSpec:
-    """The id of a task's environment, and its class as ``"module:Class"``."""
+    """The id of a task's environment, its class as ``"module:Class"``, and its time limit."""
 
     env_id: str
     entry_point: str
+    max_episode_steps: int | None
 
 
 TASKS: dict[str, TaskSpec] = {}
@@ -54,7 +55,11 @@ def register_task(
         is_taken = name == other_name or env_id == spec.env_id
         if is_taken and spec.entry_point != entry_point:
             raise InputError(f"{spec.entry_point} is registered as {other_name!r}, {spec.env_id}")
-    TASKS[name] = TaskSpec(env_id, entry_point)
+    TASKS[name] = TaskSpec(env_id, entry_point, max_episode_steps)
+    earlier = gymnasium.registry.get(env_id)
+    if earlier is not None and not str(earlier.entry_point).startswith("hv_gym."):
+        notify(f"{env_id} stays the environment that you registered, and is not hv-gym's")
+        return
     gymnasium.register(
         id=env_id,
         entry_point=f"hv_gym.envs.single:{env_class or 'RegisteredTask'}Env",

@@ -90,8 +90,8 @@ class Scenario:
     def task_with_pool(self) -> Task:
         """That task with its `pool` filled in, which can run episodes of every entry."""
         if self.world.other_problem is None:
-            return replace(self.task, pool=self.tasks)
-        return replace(self.task, pool=(replace(self.task, problem=self.world.other_problem),))
+            return self.task.with_pool(self.tasks)
+        return self.task.with_pool((replace(self.task, problem=self.world.other_problem),))
 
     def regret_decomposition(
         self, entry: int = 0, counts_costs: bool = False

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -11,6 +11,7 @@ import numpy as np
 from hv_gym.base.arguments import one_of
 from hv_gym.base.arrays import Float32Array, Float64Array, Int64Array
 from hv_gym.base.errors import InputError, notify
+from hv_gym.base.registry import BuiltInName
 from hv_gym.base.text import quote
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import draw_actions, tie_break_draws
@@ -115,6 +116,10 @@ class Task(ABC):
 
     def check_world(self, world: World) -> None:  # noqa: B027
         """Raise an error if the task cannot be scored in `world`."""
+
+    def with_pool(self, pool: tuple["Task", ...]) -> "Task":
+        """Return the task that runs the episodes of every entry of `pool`."""
+        return replace(self, pool=pool)
 
     # The classes.
 
@@ -308,7 +313,8 @@ class Task(ABC):
     @classmethod
     def default_policies(cls, has_classes: bool) -> tuple[str, ...]:
         """Return the `baselines`, or if some problem has classes the formulas that suit those."""
-        return _CLASS_BASELINES if has_classes else cls.baselines
+        names = _CLASS_BASELINES if has_classes else cls.baselines
+        return tuple(BuiltInName(name) for name in names)
 
     @property
     def actions(self) -> Names:

@@ -65,7 +65,15 @@ def make_world(given: Any, problem: Problem, possible_truths: Sequence[int]) -> 
 
         if isinstance(given, Cases):
             return _world_of_cases(given, problem, possible_truths)
-    other = _aligned(Problem.load(given), problem)
+        raise InputError(
+            "world must be a Problem, a built-in name, a problem's file or Cases, not "
+            f"{type(given).__name__}; wrap labelled rows as Cases(problem, rows, label)"
+        )
+    try:
+        other = Problem.load(given)
+    except InputError as error:
+        raise type(error)(f"world: {error}") from None
+    other = _aligned(other, problem)
     return World() if other == problem else World(other)
 
 

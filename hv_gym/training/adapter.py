@@ -144,7 +144,7 @@ class BatchedVecEnv(VecEnv):
             offered = ", ".join(_ROW_METHODS)
             raise InputError(f"the rows share one environment, so env_method offers only {offered}")
         if method_name == "get_wrapper_attr":
-            return self.get_attr(*args, indices=indices)  # type: ignore[misc]
+            return self._get_wrapper_attr(indices, *args, **kwargs)
         answers = getattr(self.envs, method_name)(*args, **kwargs)
         rows = self._get_indices(indices)
         if answers is None:
@@ -155,8 +155,11 @@ class BatchedVecEnv(VecEnv):
         # evaluate_policy asks for Monitor to learn whether infos carry "episode", and ours do.
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
-    def _call_for_row(self, method_name: str, row: int, *args: Any) -> Any:
-        return self.env_method(method_name, *args, indices=row)[0]
+    def _get_wrapper_attr(self, indices: VecEnvIndices, name: str) -> list[Any]:
+        return self.get_attr(name, indices)
+
+    def _call_for_row(self, method_name: str, row: int, *args: Any, **kwargs: Any) -> Any:
+        return self.env_method(method_name, *args, indices=row, **kwargs)[0]
 
     def _is_read_only(self, attr_name: str) -> bool:
         """Return whether the attribute was fixed when the environment was made, as `problem` is."""

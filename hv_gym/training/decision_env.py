@@ -98,7 +98,8 @@ class DecisionTrainingVecEnv(TrainingVecEnv):
 
     def step_async(self, actions: NDArray[Any]) -> None:
         """Translate the learner's actions into the environment's, which has no best verdict."""
-        best_verdicts, no_query_can_pay = self._observer.best_verdicts(self._observations)
+        regrets, no_query_can_pay = self._observer.verdict_regrets(self._observations)
+        best_verdicts = regrets.argmin(axis=1)
         declares_best = actions == self._best_verdict_action
         if self._world.is_agent_model:
             declares_best |= no_query_can_pay

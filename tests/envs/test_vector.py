@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as wrappers
 from hypothesis import given, settings
 
-from hv_gym import InputError, Problem
+from hv_gym import InputError, Problem, make_sb3_env
 from tests.support import OBSERVATIONS, TESTING, VERIFICATION, WALD, problems
 
 modes = pytest.mark.parametrize("mode", AutoresetMode)
@@ -192,3 +192,25 @@ def test_the_env_id_works_in_every_kind_of_worker_process(context):
     assert_same(there.reset(seed=0), here.reset(seed=0))
     assert_same(there.step([1]), here.step([1]))
     there.close()
+
+
+@pytest.mark.parametrize(("limit", "length"), [(None, 100), (7, 7), (-1, None)])
+@pytest.mark.parametrize("mode", ["sync", "vector_entry_point", "sb3"])
+def test_a_time_limit_means_what_it_means_to_gym_make(mode, limit, length):
+    if mode == "sb3":
+        envs = make_sb3_env(VERIFICATION, 2, max_episode_steps=limit)
+    else:
+        envs = gym.make_vec(VERIFICATION, 2, mode, max_episode_steps=limit)
+    envs.reset()
+    ends = [envs.step(np.zeros(2, int))[-2].any() for _ in range(101)]
+    assert (ends.index(True) + 1 if any(ends) else None) == length
+
+
+@pytest.mark.parametrize("placeholder", [-1, 99, None])
+def test_a_row_that_is_being_reset_takes_any_placeholder(placeholder):
+    envs = gym.make_vec("HypothesisDecision-v0", 2)
+    envs.reset(seed=0)
+    assert envs.step([2, 0])[2].tolist() == [True, False]
+    with pytest.raises(InputError, match=r"actions\[1\]"):
+        envs.step([placeholder, placeholder])
+    assert envs.step([placeholder, 0])[1].tolist() == [0, -1]

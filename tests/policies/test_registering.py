@@ -1,12 +1,27 @@
 """A formula that `register_policy` names works as a built-in policy does, or is refused."""
 
+import sys
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import softmax
+from scipy.special import entr, softmax
 
-from hv_gym import Cases, InputError, Problem, evaluate, register_policy, solve
+from hv_gym import (
+    Cases,
+    InputError,
+    Problem,
+    evaluate,
+    register_policy,
+    register_problem,
+    solve,
+    sweep,
+)
 from hv_gym.policies.registry import POLICIES
+from hv_gym.policies.user.factories import policy_for_task
+from hv_gym.problems.catalogue import CATALOGUE
+from hv_gym.tasks.scenario import make_task
 
 WITH_COSTS = Problem.load("random:hypotheses=4:queries=3").replace(costs=[1, 2, 3], once=[0])
 TASK_OPTIONS = [
@@ -87,3 +102,59 @@ def test_a_formula_may_scale_its_gains_by_the_whole_batch():
     register_policy("scaled", scaled_klz)
     rate = evaluate("setup2", "scaled", horizon=10, exact=True).rate
     assert rate == pytest.approx(evaluate("setup2", "klz", horizon=10, exact=True).rate)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_gain_that_only_rounding_makes_negative_is_forgiven(dtype):
+    def information(problem):
+        """The difference of two entropies, which cancel once the belief is nearly certain."""
+        table = problem.likelihoods.astype(dtype)
+
+        def gains(log_beliefs):
+            belief = np.exp(log_beliefs).astype(dtype)
+            mixed = entr(np.einsum("nh,huy->nuy", belief, table)).sum(axis=2)
+            found = mixed - belief @ entr(table).sum(axis=2)
+            lowest.append(found.min())
+            return found
+
+        return gains
+
+    lowest = []
+    register_policy("mine", information)
+    options = {"task": "testing", "stop_at": 1e25, "episodes": 200}
+    assert evaluate(WITH_COSTS, "mine", **options).error_rate == 0
+    assert min(lowest) < 0
+
+
+def test_a_gain_that_is_really_negative_is_refused_where_costs_differ():
+    register_on_first_outcomes(lambda log_beliefs, table: np.exp(log_beliefs) @ table * 0 - 1e-5)
+    with pytest.raises(InputError, match="none may be negative, but one is -1e-05"):
+        evaluate(WITH_COSTS, "mine", stop_at=10)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are lazy from Python 3.14 on")
+def test_annotations_that_only_a_type_checker_can_resolve_are_not_evaluated(tmp_path):
+    source = """
+def policy(observations: Unknown, deterministic: Unknown = True) -> Unknown:
+    return [0] * len(observations)
+def factory(problem: Unknown) -> Unknown:
+    return policy
+def formula(problem: Unknown, *, power: Unknown = 1) -> Unknown:
+    return lambda log_beliefs: log_beliefs[:, :2]
+def coin(*, bias: Unknown = 0.7) -> Unknown:
+    return Problem([[[bias, 1 - bias]], [[0.5, 0.5]]])
+"""
+    user = {"Problem": Problem, "__name__": "users_script"}
+    exec(source, user)
+    options = {"horizon": 3, "episodes": 30}
+    rate = evaluate("setup1", user["policy"], observation="belief", **options).rate
+    (row,) = sweep(
+        ["setup1"], [user["policy"]], 1, tmp_path, observation="belief", workers=1, **options
+    )
+    assert row["rate"] == rate > 0
+    assert policy_for_task(user["factory"], make_task("setup1")) is user["policy"]
+    register_policy("mine", user["formula"])
+    assert evaluate("setup1", "mine:power=2", **options).rate > 0
+    with patch.dict(CATALOGUE):
+        register_problem("coin", user["coin"])
+        assert Problem.load("coin:bias=0.9") == user["coin"](bias=0.9)

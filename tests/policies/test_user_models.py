@@ -7,9 +7,17 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecCheckNan,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecNormalize,
+)
 
 from hv_gym import (
+    HypothesisVerificationEnv,
     InputError,
     Notice,
     Verifier,
@@ -215,3 +223,72 @@ def test_a_partial_that_sets_deterministic_is_refused():
     policy = make_policy("klz", "setup2", observation="log_belief")
     with pytest.raises(InputError, match="not to partial"):
         rate(partial(policy.predict, deterministic=False))
+
+
+class Surcharged(HypothesisVerificationEnv):
+    def step(self, action):
+        observation, reward, *rest = super().step(action)
+        return observation, reward - 10, *rest
+
+
+class Surcharge(gym.Wrapper):
+    def step(self, action):
+        observation, reward, *rest = super().step(action)
+        return observation, reward - 10, *rest
+
+
+class BatchSurcharge(VecEnvWrapper):
+    def reset(self):
+        return self.venv.reset()
+
+    def step_wait(self):
+        observations, rewards, *rest = self.venv.step_wait()
+        return observations, rewards - 10, *rest
+
+
+CHANGED_ENVS = {
+    "Surcharged": lambda: Surcharged("setup2", observation="log_belief"),
+    "Surcharge": lambda: Surcharge(single_env()),
+    "ClipReward": lambda: gym.wrappers.ClipReward(single_env(), 0, 1),
+    "BatchSurcharge": lambda: VecCheckNan(BatchSurcharge(vector_env())),
+    "TransformReward": lambda: SubprocVecEnv(
+        [lambda: gym.wrappers.TransformReward(single_env(), abs)], "fork"
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("name", CHANGED_ENVS)
+def test_a_model_whose_environment_changes_the_rewards_gets_a_notice(name):
+    model = PPO("MlpPolicy", CHANGED_ENVS[name]())
+    with pytest.warns(Notice, match=f"steps through '{name}', which hv-gym does not apply"):
+        rate(model)
+    model.env.close()
+
+
+def test_a_models_file_remembers_the_subclass_that_it_learnt_in():
+    with pytest.warns(Notice, match="steps through 'Surcharged'"):
+        rate(reloaded(PPO("MlpPolicy", CHANGED_ENVS["Surcharged"]())))
+
+
+def test_wrappers_and_subclasses_that_keep_the_rewards_get_no_notice():
+    class Described(HypothesisVerificationEnv):
+        description = "It has no step of its own."
+
+    class Labelled(gym.Wrapper):
+        label = "Nor has this."
+
+    env = Labelled(Described("setup2", observation="log_belief"))
+    assert rate(PPO("MlpPolicy", gym.wrappers.RecordEpisodeStatistics(env))) > 0
+
+
+def test_a_model_on_stacked_frames_is_told_how_to_stack_them():
+    for env in (
+        VecFrameStack(vector_env(), 4),
+        gym.wrappers.FrameStackObservation(single_env(), 2),
+    ):
+        model = PPO("MlpPolicy", env)
+        with pytest.raises(InputError, match="; it learnt on stacked frames, so pass a function"):
+            rate(model)
+        with pytest.raises(InputError, match="if it learnt on stacked frames"):
+            rate(reloaded(model), observation="log_belief")

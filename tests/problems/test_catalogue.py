@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -141,10 +143,8 @@ def coin(*, bias: float = 0.8, fair: bool = False):
 
 @pytest.fixture
 def registered():
-    before = dict(CATALOGUE)
-    yield register_problem("my-coin", coin)
-    for name in set(CATALOGUE) - set(before):
-        del CATALOGUE[name]
+    with patch.dict(CATALOGUE):
+        yield register_problem("my-coin", coin)
 
 
 def test_a_registered_problem_is_like_a_built_in_one(registered, command):

@@ -115,3 +115,11 @@ def test_convert_takes_classes_in_order_or_by_hypothesis_and_can_drop_them(comma
 )
 def test_convert_refuses_classes_that_leave_a_hypothesis_in_doubt(command, text, message):
     assert message in command("convert", "setup1", "--classes", text, "--out", "m.json").stderr
+
+
+def test_a_prior_may_name_classes_that_have_one_member_each():
+    problem = Problem.load("setup1").replace(classes=["x", "y", "z"])
+    for prior in ({"z": 0.7, "x": 0.1, "y": 0.2}, {"h2": 0.7, "h0": 0.1, "h1": 0.2}):
+        assert problem.replace(prior=prior).prior == pytest.approx([0.1, 0.2, 0.7])
+    with pytest.raises(InputError, match="no probability for 'z'"):
+        problem.replace(prior={"x": 0.5, "y": 0.5})

@@ -26,6 +26,9 @@ WIDENED = re.compile(
 # A track's interval was a bootstrap, which covered as little as 58%. The recorded one is for
 # `uniform`, and differs from the corrected one only by the noise of the resampling.
 BOOTSTRAPPED = "1.1.0 / beyond_the_paper / suite / interval"
+# A tie between classes went to the one whose name sorted first. The corrected accuracy is the mean
+# of what 1.2.0 gave under the six orders of the three names, which ran from 0.600 to 0.667.
+TIED = re.compile(r"1\.[12]\.0 / beyond_the_paper / backtest / results / 0 / accuracy / 0")
 
 
 def assert_widened(released, now, where):
@@ -39,6 +42,8 @@ def assert_kept(released, now, where):
         assert_widened(released, now, where)
     elif where == BOOTSTRAPPED:
         assert now == pytest.approx(released, rel=0.03), where
+    elif TIED.fullmatch(where):
+        assert now == pytest.approx(169 / 270), where
     elif isinstance(released, dict):
         for key, value in released.items():
             assert key in now, f"{where} has lost {key}"

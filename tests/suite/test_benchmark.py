@@ -106,3 +106,18 @@ def test_the_command_scores_a_policy_factory_from_a_file(command, tmp_path):
 def test_a_bad_argument_is_named_in_the_error(arguments, options, message):
     with pytest.raises(InputError, match=message):
         benchmark(*arguments, **options)
+
+
+def test_a_factory_is_told_the_horizon_of_a_decision_unless_it_has_its_own():
+    class ToldError(Exception):
+        pass
+
+    def needs_it(problem, horizon):
+        raise ToldError(horizon)
+
+    def has_its_own(problem, horizon=7):
+        raise ToldError(horizon)
+
+    for factory, horizon in [(needs_it, 100), (has_its_own, 7)]:
+        with pytest.raises(ToldError, match=f"^{horizon}$"):
+            benchmark("decision", factory)

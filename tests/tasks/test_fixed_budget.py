@@ -180,3 +180,28 @@ def test_the_command_prints_the_curves_as_json(command):
     done = command("compare", "setup1", "--task", "fixed-budget", "--horizon", 4, "--json")
     expected = hv_gym.compare("setup1", horizon=4, **TASK)
     assert json.loads(done.stdout) == expected.to_dict()
+
+
+def test_a_long_budget_steps_its_episodes_in_as_few_batches_as_a_short_one():
+    def batch_sizes(horizon):
+        sizes = []
+
+        def policy(observations):
+            sizes.append(len(observations))
+            return np.zeros(len(observations), int)
+
+        options = {"task": "fixed-budget", "episodes": 3000, "observation": "outcome"}
+        evaluate("setup1", policy, horizon=horizon, **options)
+        return sizes
+
+    assert batch_sizes(1000) == 100 * batch_sizes(10)
+
+
+def test_the_curves_run_on_through_many_steps_and_after_the_queries_run_out():
+    faint = Problem([[[0.52, 0.48]], [[0.48, 0.52]]])
+    for problem in (faint, faint.replace(once=True)):
+        options = {"task": "fixed-budget", "horizon": 300}
+        exact = evaluate(problem, "uniform", exact=True, **options)
+        sampled = evaluate(problem, "uniform", episodes=4000, **options)
+        assert sampled.error_rates == pytest.approx(exact.error_rates, abs=0.008)
+        assert sampled.informations == pytest.approx(exact.informations, abs=0.01)

@@ -165,3 +165,9 @@ def test_a_forced_verdict_breaks_ties_evenly(prior):
     assert evaluate(WEAKER, "ejs", exact=True, **options).risk == pytest.approx(2 + 900 + 2100)
     result = evaluate(WEAKER, "ejs", **options)
     assert result.risk == pytest.approx(3002, abs=4 * result.stderr)
+
+
+@pytest.mark.parametrize("world", [3, [[0.5, 0.5]], "no-such-name", "random:hypotheses=1", {}])
+def test_a_bad_world_is_called_a_world(world):
+    with pytest.raises(InputError, match=r"^world"):
+        evaluate("setup1", "klz", world=world)

@@ -103,3 +103,9 @@ def test_stock_sb3_takes_the_id_and_never_renders(monkeypatch):
     model = PPO("MlpPolicy", VERIFICATION, n_steps=128, n_epochs=1).learn(128)
     assert model.get_env().render_mode == "rgb_array"
     assert model.observation_space == gym.make(VERIFICATION).observation_space
+
+
+def test_a_method_takes_its_argument_by_keyword_too():
+    venv = make_sb3_env(num_envs=2, target=1)
+    assert venv.env_method("get_wrapper_attr", name="target") == [1, 1]
+    assert venv.get_attr("get_wrapper_attr")[0](name="target") == 1

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
+from hv_gym.kernels.choice import keep_best
 from hv_gym.kernels.state import EnvState
 from hv_gym.simulation.actors import Actor
 from hv_gym.simulation.chunks import Chunk, Sampling
@@ -26,7 +27,8 @@ class Replay:
     """The verdicts of some individuals at every threshold.
 
     Attributes:
-        correct_counts: How many have the truth as their leader after 1, 2, ... queries.
+        correct_counts: How many have the truth as their leader after 1, 2, ... queries. A truth
+            that shares the lead among k classes counts as 1 / k.
         peaks: The highest level that each individual reaches.
         error_starts: For each range of thresholds at which someone's verdict is wrong, its start.
         error_ends: The end of each such range, which is not part of it.
@@ -34,7 +36,7 @@ class Replay:
         is_rejection: Whether the wrong verdict of each such range rejects the target.
     """
 
-    correct_counts: Int64Array
+    correct_counts: Float64Array
     peaks: Float64Array
     error_starts: Float64Array
     error_ends: Float64Array
@@ -151,10 +153,10 @@ class _Recorder:
     def __init__(self, task: Task, batch_size: int) -> None:
         self._task = task
         self._peaks = np.full(batch_size, -np.inf)
-        self._leader_is_true = np.zeros(batch_size, bool)
+        self._chances_of_being_right = np.zeros(batch_size)
         # Each of these lists gains an entry at every step.
         self._efforts: list[Effort] = []
-        self._correct_counts: list[int] = []
+        self._correct_counts: list[float] = []
         self._error_starts: list[Float64Array] = []
         self._error_ends: list[Float64Array] = []
         self._error_cases: list[Int64Array] = []
@@ -170,11 +172,13 @@ class _Recorder:
         beliefs = self._task.class_beliefs(state.beliefs)
         truths = state.true_hypotheses  # It is -1 for a class that the problem never saw.
         true_classes = np.where(truths < 0, -1, self._task.problem.partition.class_of[truths])
-        leader_is_true = beliefs.log_weights.argmax(axis=0) == true_classes
+        is_leader = keep_best(beliefs.probabilities())
+        truth_leads = is_leader[true_classes, np.arange(len(state))] * (true_classes >= 0)
+        chances_of_being_right = truth_leads / is_leader.sum(axis=0)
         confidence = beliefs.confidence
         if self._task.target_class is None:
             levels = confidence
-            is_wrong = ~leader_is_true
+            is_wrong = truth_leads == 0  # A tie has no odds above 1, so it is never a verdict.
             is_rejection = np.zeros(len(state), bool)
         else:
             levels = np.abs(confidence)
@@ -190,8 +194,8 @@ class _Recorder:
         self._error_cases.append(rows[is_error])
         self._is_rejection.append(is_rejection[is_error])
 
-        self._leader_is_true[rows[running]] = leader_is_true[running]
-        self._correct_counts.append(int(np.count_nonzero(self._leader_is_true)))
+        self._chances_of_being_right[rows[running]] = chances_of_being_right[running]
+        self._correct_counts.append(float(self._chances_of_being_right.sum()))
 
     def replay(self, query_count: int) -> Replay:
         """Return the recorded verdicts."""
@@ -210,7 +214,7 @@ class _Recorder:
         return Effort.join(self._efforts)
 
 
-def _extended(counts: Int64Array, length: int) -> Int64Array:
+def _extended(counts: Float64Array, length: int) -> Float64Array:
     """Repeat the last count up to `length`, since no leader changes once the queries run out."""
     return np.pad(counts, (0, length - len(counts)), "edge")
 

@@ -23,7 +23,7 @@ from hv_gym.tasks.fixed_budget import FixedBudget
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LARGEST_BUDGET = 100_000  # Each episode of a batch keeps two numbers for each query.
+LARGEST_BUDGET = 100_000  # A result keeps two numbers and their intervals for each query.
 
 
 class Error(Metric):
@@ -52,8 +52,8 @@ class Error(Metric):
         config = self.config
         estimates = config.estimates(prepared, exact_curves, simulate_curves)
         samples = self.samples(prepared, estimates)
-        errors = samples[: config.horizon]
-        informations = samples[config.horizon :]
+        errors = samples[0::2]
+        informations = samples[1::2]
         least, most = self._information_limits()
         error_intervals = [self._error_interval(error) for error in errors]
         information_intervals = [bounded_interval(each, least, most) for each in informations]

@@ -33,6 +33,8 @@ class RegisteredFormula(BestGain):
     def gains(self, beliefs: Beliefs) -> Float64Array:
         gains = np.asarray(self._formula(log_beliefs(beliefs)))
         self._check_gains(gains, len(beliefs))
+        if self._costs_differ:
+            gains = _without_negative_rounding(gains)
         return gains.T.astype(np.float64, order="C")
 
     def _check_gains(self, gains: NDArray[Any], batch_size: int) -> None:
@@ -40,7 +42,18 @@ class RegisteredFormula(BestGain):
         are_numbers = gains.dtype.kind in "fiub"
         if gains.shape != shape or not are_numbers or not np.isfinite(gains).all():
             raise InputError(f"a registered policy must give finite gains of the shape {shape}")
-        if self._costs_differ and gains.min() < 0:
-            raise InputError(
-                "a registered policy's gains are divided by costs, so none may be negative"
-            )
+
+
+def _without_negative_rounding(gains: NDArray[Any]) -> NDArray[Any]:
+    """Return `gains` with 0 for those that only rounding made negative, and refuse any others."""
+    if gains.min() >= 0:
+        return gains
+    # A gain is often a difference of larger numbers, such as entropies, and so loses many digits.
+    precision = np.finfo(gains.dtype).eps if gains.dtype.kind == "f" else 0.0
+    scales = np.maximum(gains.max(axis=1, keepdims=True), 1)
+    if (gains < -np.sqrt(precision) * scales).any():
+        raise InputError(
+            "a registered policy's gains are divided by costs, so none may be negative, but one "
+            f"is {gains.min():.3g}"
+        )
+    return np.maximum(gains, 0)

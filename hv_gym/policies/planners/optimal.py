@@ -82,7 +82,7 @@ class _Enumerated(BeliefPolicy):
     """Finds the best action by going through every set of answers to once-only queries.
 
     It solves what remains from each state that it meets, which in all costs about as much as the
-    first state does. Ties go to the first action, so that few states are met.
+    first state does. Ties between queries go to the first, so that few states are met.
 
     Args:
         objective: What the queries are chosen for.
@@ -160,6 +160,14 @@ class _EnumeratedDecision(_Enumerated):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task.objective, task.problem.costs, task.loss.regrets.matrix)
+
+    def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
+        weights = super().action_weights(beliefs, step)
+        verdict_weights = weights[len(self._costs) :]
+        declares = verdict_weights.any(axis=0)
+        best_verdicts = keep_best(-self._regrets.T @ beliefs.probabilities())
+        verdict_weights[:] = best_verdicts * declares  # Verdicts that tie share the choice.
+        return weights
 
     def final_loss(self, joint: Float64Array) -> Float64Array:
         # There can be millions of sets, so the verdicts are taken one at a time to save memory.

@@ -24,7 +24,7 @@ _UNSEEN_EPISODES = 3  # A sample can lack an event that is expected this often, 
 
 
 def point_based(task: Task, *, rounds: int = 20, seed: int = 0) -> BeliefPolicy:
-    """Point-based value iteration, for decisions among any number of hypotheses.
+    """Point-based value iteration, for decisions among up to a few hundred hypotheses.
 
     With many hypotheses the plans can be too few to match a formula. The formula then plays in
     their place, and a notice says so.

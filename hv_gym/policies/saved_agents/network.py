@@ -27,6 +27,7 @@ ACTIVATIONS: dict[str, Callable[[Float32Array], Float32Array]] = {
     "relu": lambda values: np.maximum(values, 0),
 }
 _ROWS_AT_ONCE = 2048  # The layers' outputs for this many rows stay in a core's cache.
+_FLOAT32_TIE = 1e-6  # Regrets that differ by less than this share differ by rounding alone.
 _NEVER = -1e300  # The score of an action that must not be taken. Unlike -inf, it gives no NaN.
 
 
@@ -98,19 +99,22 @@ class Network(BeliefPolicy):
         return dense_layer(*output_layer, values)
 
     def _score_each_verdict(self, scores: Float64Array, observations: NDArray[Any]) -> Float64Array:
-        """Give the score of "declare the best verdict" to the verdict that is best in each row."""
+        """Give the score of "declare the best verdict" to the verdicts that are best in a row."""
         query_scores = scores[: self._query_count]
         declare_score = scores[self._query_count]
         verdict_scores = scores[self._query_count + 1 :]
-        best_verdicts, no_query_pays = self.observer.best_verdicts(observations)
+        regrets, no_query_pays = self.observer.verdict_regrets(observations)
+        is_best = regrets.min(axis=1) * (1 + _FLOAT32_TIE) >= regrets.T
         if len(verdict_scores) == 0:  # This agent trusts the belief.
             verdict_scores = np.full((self._verdict_count, len(observations)), _NEVER)
             query_scores[:, no_query_pays] = _NEVER
 
         # Two outputs stand for the best verdict. When sampling, their probabilities add up.
-        combine = np.maximum if self.deterministic else np.logaddexp
-        best = (best_verdicts, np.arange(len(observations)))
-        verdict_scores[best] = combine(verdict_scores[best], declare_score)
+        if self.deterministic:
+            combined = np.maximum(verdict_scores, declare_score)
+        else:
+            combined = np.logaddexp(verdict_scores, declare_score - np.log(is_best.sum(axis=0)))
+        verdict_scores = np.where(is_best, combined, verdict_scores)
         return np.vstack([query_scores, verdict_scores])
 
     def _check_task(self, task: Task) -> None:

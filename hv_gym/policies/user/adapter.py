@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from hv_gym.base.arguments import signature_of
 from hv_gym.base.arrays import Int64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.kernels.state import AgentState
@@ -209,7 +210,7 @@ def _keyword_names(predict: Callable[..., Any], call_name: str) -> set[str]:
     """Return the keywords to pass to `predict`, and refuse one that needs any other argument."""
     try:
         # A torch module takes any arguments, and passes them on to its `forward`.
-        signature = inspect.signature(getattr(predict, "forward", predict))
+        signature = signature_of(getattr(predict, "forward", predict))
     except ValueError:  # It is not written in Python.
         return set()
     parameters = signature.parameters

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from hv_gym.base.arguments import lacks_value, signature_of
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing
 from hv_gym.policies.user.adapter import name_of
@@ -29,7 +30,7 @@ def make_if_factory(policy_or_factory: Any, offered: Mapping[str, Any]) -> Any:
     if not _is_factory(policy_or_factory, offered):
         return policy_or_factory
     factory = policy_or_factory
-    signature = inspect.signature(factory)
+    signature = signature_of(factory)
     arguments = {name: value for name, value in offered.items() if name in signature.parameters}
     try:
         signature.bind(**arguments)
@@ -46,7 +47,13 @@ def factory_parameter(
     """Return a factory's parameter called `name`, or None if it has none or is no factory."""
     if not _is_factory(policy_or_factory, offered):
         return None
-    return inspect.signature(policy_or_factory).parameters.get(name)
+    return signature_of(policy_or_factory).parameters.get(name)
+
+
+def awaits_argument(policy_or_factory: Any, offered: Collection[str], name: str) -> bool:
+    """Return whether a factory has a parameter called `name`, and no value of its own for it."""
+    parameter = factory_parameter(policy_or_factory, [*offered, name], name)
+    return parameter is not None and lacks_value(parameter)
 
 
 def _is_factory(candidate: Any, offered: Collection[str]) -> bool:
@@ -55,7 +62,7 @@ def _is_factory(candidate: Any, offered: Collection[str]) -> bool:
         return True
     if hasattr(candidate, "predict") or not callable(candidate):
         return False
-    parameters = list(inspect.signature(candidate).parameters.values())
+    parameters = list(signature_of(candidate).parameters.values())
     if not parameters:
         return True
     first = parameters[0]

@@ -8,13 +8,15 @@ A finding has one of three weights:
 - What merely cannot be checked gets a notice here, since it is no reason to refuse anything.
 """
 
+import math
 from typing import Any
 
 import numpy as np
-from gymnasium import ObservationWrapper
+from gymnasium import ObservationWrapper, RewardWrapper
 from gymnasium.wrappers import DtypeObservation, FlattenObservation
 
 from hv_gym.base.errors import InputError, notify
+from hv_gym.base.text import listing
 from hv_gym.policies.user.model_info import (
     NO_ENV_ERRORS,
     TrainingLabel,
@@ -25,6 +27,7 @@ from hv_gym.policies.user.model_info import (
     normaliser_of,
     saved_label,
     training_label,
+    wrapper_classes,
 )
 from hv_gym.tasks.observations.observer import Observer
 
@@ -32,6 +35,9 @@ _TRANSFORM_ADVICE = (
     "pass a function that transforms observations as in training, or attach its VecNormalize with "
     "set_env; a saved agent sees raw observations"
 )
+_STACKING_ADVICE = "pass a function that stacks them in its state, as docs/libraries.md shows"
+# Apart from a ``RewardWrapper``, their wrappers pass rewards on, or only rescale them.
+_LIBRARIES_THAT_KEEP_REWARDS = ("gymnasium", "stable_baselines3", "sb3_contrib", "hv_gym")
 _SUM_TOLERANCE = 1e-5  # A belief that was stored in float32 sums to 1 within this.
 
 
@@ -50,6 +56,7 @@ def check_model(model: object, name: str, observer: Observer) -> list[str]:
             doubts.append(transform_doubt)
         if not doubts:
             _notify_of_a_possible_transform(model, name)
+        _notify_of_changed_steps(model, name)
     return doubts
 
 
@@ -107,6 +114,26 @@ def _is_outside_its_pool(model: object, observer: Observer) -> bool:
     return any(all(task.mismatch(identity) for identity in pool) for task in tasks)
 
 
+def _notify_of_changed_steps(model: Any, name: str) -> None:
+    """Give a notice if a user's code came between the model and our rewards, in its training."""
+    changers = [cls.__name__ for cls in wrapper_classes(model) if _may_change_rewards(cls)]
+    if "subclass" in training_label(model):
+        changers.append(training_label(model)["subclass"])
+    if changers:
+        notify(
+            f"the environment of {name} steps through {listing(changers)}, which hv-gym does not "
+            "apply; if that changes the rewards or the endings, the score is for the task without "
+            "the change"
+        )
+
+
+def _may_change_rewards(wrapper: type) -> bool:
+    if issubclass(wrapper, RewardWrapper):
+        return True
+    step = getattr(wrapper, "step_wait", None) or wrapper.step  # type: ignore[attr-defined]
+    return step.__module__.partition(".")[0] not in _LIBRARIES_THAT_KEEP_REWARDS
+
+
 # The spaces.
 
 
@@ -131,11 +158,24 @@ def _check_spaces(model: object, name: str, observer: Observer) -> None:
     model_low = np.min(getattr(model_space, "low", -1))
     model_high = np.max(getattr(model_space, "high", 1))
     ranges_are_apart = model_low >= space.high.max() or model_high <= space.low.min()
-    if model_space.shape != space.shape or ranges_are_apart:
-        raise InputError(
-            f"{name} takes observations in {model_space}, but observation={observer.name!r} gives "
-            f"{space}; pass the observation= that it was trained on"
-        )
+    if model_space.shape == space.shape and not ranges_are_apart:
+        return
+
+    advice = "pass the observation= that it was trained on"
+    if any("FrameStack" in wrapper.__name__ for wrapper in wrapper_classes(model)):
+        advice = f"it learnt on stacked frames, so {_STACKING_ADVICE}"
+    elif _is_a_multiple(model_space.shape, space.shape):
+        advice += f"; if it learnt on stacked frames, as behind VecFrameStack, {_STACKING_ADVICE}"
+    raise InputError(
+        f"{name} takes observations in {model_space}, but observation={observer.name!r} gives "
+        f"{space}; {advice}"
+    )
+
+
+def _is_a_multiple(shape: tuple[int, ...] | None, frame_shape: tuple[int, ...]) -> bool:
+    """Return whether an observation of `shape` could hold two or more frames of `frame_shape`."""
+    frame_count, remainder = divmod(math.prod(shape or ()), math.prod(frame_shape))
+    return frame_count > 1 and remainder == 0
 
 
 # Wrappers that transformed the observations in training.

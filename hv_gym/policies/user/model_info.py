@@ -5,7 +5,10 @@ The label is also kept on the observation space, so a model's file holds that of
 environment.
 """
 
+import re
 from typing import TYPE_CHECKING, Any, TypeAlias
+
+from gymnasium import Wrapper
 
 if TYPE_CHECKING:
     from hv_gym.data.cases import Cases
@@ -67,6 +70,36 @@ def attached_cases(model: object) -> "Cases | None":
     from hv_gym.data.cases import Cases  # Only a model with a world pays for this import.
 
     return worlds[0] if isinstance(worlds[0], Cases) else None
+
+
+def wrapper_classes(model: Any) -> list[type]:
+    """Return the classes of the wrappers around the model's batch, and around its first row."""
+    env: Any = model.get_env() if is_sb3_model(model) else None
+    classes: list[type] = []
+    while hasattr(env, "venv"):
+        classes.append(type(env))
+        env = env.venv
+    if hasattr(env, "remotes"):
+        return classes + _wrapper_classes_in_a_worker(env)
+    rows = getattr(env, "envs", None)
+    row = rows[0] if isinstance(rows, list) else None
+    while isinstance(row, Wrapper):
+        classes.append(type(row))
+        row = row.env
+    return classes
+
+
+def _wrapper_classes_in_a_worker(env: Any) -> list[type]:
+    """Find the classes by their names, since a worker that cannot pickle its answer would die."""
+    try:
+        (description,) = env.env_method("__str__", indices=[0])  # "<Monitor<TimeLimit<...>>>"
+    except NO_ENV_ERRORS:
+        return []
+    names = re.findall(r"<(\w+)", description)
+    known: list[type] = [Wrapper]
+    for known_class in known:
+        known.extend(known_class.__subclasses__())
+    return [known_class for known_class in dict.fromkeys(known) if known_class.__name__ in names]
 
 
 def _env_attribute(model: Any, name: str, rows: list[int] | None) -> list[Any]:

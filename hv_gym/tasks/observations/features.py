@@ -88,11 +88,11 @@ class FeaturesObserver(Observer):
             return None
         return observations[:, self._mask_part].T > 0
 
-    def best_verdicts(self, observations: NDArray[Any]) -> tuple[Int64Array, BoolArray]:
+    def verdict_regrets(self, observations: NDArray[Any]) -> tuple[NDArray[Any], BoolArray]:
         regrets_end = self._extra_start + len(self._task.verdicts)
         regrets = observations[:, self._extra_start : regrets_end]
         least_regret = observations[:, regrets_end]
-        return regrets.argmin(axis=1), least_regret == 0
+        return regrets, least_regret == 0
 
     def log_weights(self, observations: NDArray[Any]) -> tuple[Float64Array, float]:
         features = observations[:, : self._belief_size].astype(np.float64)

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
+from hv_gym.base.arrays import BoolArray, Float64Array
 from hv_gym.kernels.state import AgentState
 from hv_gym.tasks.scenario import Scenario
 
@@ -59,6 +59,6 @@ class Observer(ABC):
         """Return log ρ up to a shift, ``[H, n]``, and the level below which it has underflowed."""
         raise NotImplementedError
 
-    def best_verdicts(self, observations: NDArray[Any]) -> tuple[Int64Array, BoolArray]:
-        """Return the verdict with the least expected loss, and whether no query could pay."""
+    def verdict_regrets(self, observations: NDArray[Any]) -> tuple[NDArray[Any], BoolArray]:
+        """Return numbers that rise with each verdict's regret, and whether no query could pay."""
         raise NotImplementedError
