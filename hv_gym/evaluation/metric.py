@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from hv_gym.base.errors import InputError
 from hv_gym.base.reports import Report
 from hv_gym.base.text import quote
-from hv_gym.evaluation import plots, tables
+from hv_gym.evaluation import plots
 from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
 from hv_gym.evaluation.intervals import Sample, bounded_interval, joint_stderr
+from hv_gym.evaluation.quantities import Quantity, caveats, cells_of, table_rows
 from hv_gym.evaluation.results import MeanResult, Result
 from hv_gym.simulation.estimates import EPISODE_STATISTICS, EpisodeEstimate
 from hv_gym.simulation.exact import exact_episodes
@@ -28,16 +29,15 @@ METRICS: dict[str, type["Metric"]] = {}
 class Metric(ABC):
     """How the policies of a task are measured, ranked and shown.
 
-    A subclass sets `name` and `sign`, and writes `measure`. The defaults for the rest suit a
-    `MeanResult`, which `mean_result` makes. A metric that cannot measure some configuration raises
-    `InputError` in its ``__init__``.
+    A subclass sets `name` and `sign`, writes `measure`, and describes the numbers of its result in
+    `quantities`. Tables, the labels of plots, trade-offs and a sweep's columns follow from that
+    description. The defaults suit a `MeanResult`, which `mean_result` makes. A metric that cannot
+    measure some configuration raises `InputError` in its ``__init__``.
 
     Attributes:
         name: What `Task.metric` calls it.
         sign: 1 if more is better, and -1 if less is.
-        key: The attribute of a result that ranks policies.
-        stderr_key: The attribute that holds its standard error.
-        columns: The attributes that a sweep stores.
+        key: The name of the quantity that ranks policies.
         smallest_unit: Training divides rewards by a baseline's score, or by this if it is larger.
         config: What is played, and how.
     """
@@ -45,8 +45,6 @@ class Metric(ABC):
     name: ClassVar[str]
     sign: ClassVar[int]
     key: ClassVar[str] = "mean"
-    stderr_key: ClassVar[str] = "stderr"
-    columns: ClassVar[tuple[str, ...]] = ("mean", "stderr")
     smallest_unit: ClassVar[float] = 0.0
 
     def __init_subclass__(cls) -> None:
@@ -73,21 +71,57 @@ class Metric(ABC):
         """
         return {}
 
-    # Tables and plots.
+    # The quantities, and what follows from them.
+
+    @property
+    def quantities(self) -> Sequence[Quantity]:
+        """The numbers of a result, in the order of a table's and of a sweep's columns."""
+        return [Quantity("mean", self.name, "z.4g", "stderr", "interval", "95% interval")]
+
+    def quantity(self, name: str) -> Quantity:
+        """Return the quantity that a result holds in the attribute `name`."""
+        return next(quantity for quantity in self.quantities if quantity.name == name)
+
+    @cached_property
+    def stderr_key(self) -> str:
+        """The attribute of a result that holds the standard error of `key`."""
+        stderr = self.quantity(self.key).stderr
+        assert stderr is not None
+        return stderr
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The attributes of a result that a sweep stores."""
+        columns = []
+        for quantity in self.quantities:
+            if quantity.is_stored:
+                columns.append(quantity.name)
+                if quantity.stderr is not None:
+                    columns.append(quantity.stderr)
+        return tuple(columns)
 
     @property
     def label(self) -> str:
         """The label of an axis that shows `key`."""
-        return self.name
+        return self.quantity(self.key).heading or self.name
 
     def report(self, results: Sequence[Any]) -> Report:
         """Return the results of several policies as a table."""
-        rows = [["policy", self.name, "95% interval"]]
-        for result in results:
-            interval = tables.interval_text(result, result.interval, "z.4g")
-            rows.append([result.policy, f"{getattr(result, self.key):z.4g}", interval])
-        below = [f"{self._direction.capitalize()}.", *tables.caveats(results)]
-        return Report([f"{self.config.heading}."], rows, below)
+        table_format = self.number_format(results)
+        cells = [
+            {"policy": result.policy} | cells_of(result, self.quantities, table_format)
+            for result in results
+        ]
+        above, below = self.notes(results)
+        return Report(above, table_rows(cells), below + caveats(results))
+
+    def number_format(self, results: Sequence[Any]) -> str:
+        """Return the format for those quantities of `results` that have none of their own."""
+        return "z.4g"
+
+    def notes(self, results: Sequence[Any]) -> tuple[list[str], list[str]]:
+        """Return the lines above the table of `results`, and those below it."""
+        return [f"{self.config.heading}."], [f"{self._direction.capitalize()}."]
 
     def draw(self, figure: "Figure", results: Sequence[Any]) -> None:
         """Draw the results of several policies on an empty figure."""
@@ -169,3 +203,38 @@ class Metric(ABC):
             _intervals={"mean": bounded_interval(sample, least, greatest)},
             **self.config.result_fields(prepared.actor),
         )
+
+
+class TradeoffMetric(Metric):
+    """A metric with the quantities ``mean_cost`` and ``error_rate``, which stakes trade off.
+
+    Attributes:
+        stakes_argument: The task's argument that sets the stakes.
+        stakes_label: What a plot calls it.
+    """
+
+    stakes_argument: ClassVar[str]
+    stakes_label: ClassVar[str]
+
+    @property
+    def cost_heading(self) -> str:
+        """The name of the mean cost, which without costs is the mean number of queries."""
+        return "E[cost]" if self.config.scenario.has_costs else "E[N]"
+
+    @property
+    @abstractmethod
+    def stakes(self) -> float:
+        """The size of the stakes. Where there are several, it is the target's or the highest."""
+
+    @abstractmethod
+    def stakes_cells(self, number: int) -> dict[str, str]:
+        """Return the cell that shows the stakes of a trade-off's point with this `number`."""
+
+    @property
+    @abstractmethod
+    def last_tradeoff_column(self) -> Quantity:
+        """What a trade-off's table shows after the cost and the error."""
+
+    def share_without_verdict(self, result: Any) -> float:
+        """Return the share of the episodes of `result` that ended with no verdict."""
+        return 0.0

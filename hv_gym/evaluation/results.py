@@ -45,8 +45,6 @@ class Result:
     _intervals: dict[str, Interval] | None = field(
         default=None, repr=False, compare=False, kw_only=True
     )
-    # The properties that `to_dict` gives after the fields.
-    _derived: ClassVar[tuple[str, ...]] = ("interval", "caveat")
     # The fields that `to_dict` gives last, and that are too long for the `repr`.
     _long: ClassVar[tuple[str, ...]] = ()
 
@@ -76,7 +74,14 @@ class Result:
         shown = [result_field for result_field in fields(self) if result_field.repr]
         positional = [result_field.name for result_field in shown if not result_field.kw_only]
         keyword_only = [result_field.name for result_field in shown if result_field.kw_only]
-        return [*positional, *keyword_only, *self._derived]
+        derived = [
+            name
+            for cls in type(self).__mro__
+            for name, member in vars(cls).items()
+            if isinstance(member, property) and not name.startswith("_")
+        ]
+        # A field that is computed on demand is a property too, and is named once.
+        return list(dict.fromkeys([*positional, *keyword_only, *derived]))
 
     def _values(self, names: list[str]) -> dict[str, Any]:
         values = {}
@@ -188,7 +193,6 @@ class RateResult(Result):
     rates: Float64Array = field(repr=False)
     stderrs: Float64Array = field(repr=False)
     band: Float64Array | None = field(default=None, repr=False, kw_only=True)
-    _derived = ("interval", "share", "caveat")
 
     @property
     def interval(self) -> Interval:
@@ -257,7 +261,6 @@ class StoppingResult(Result):
     verdict_rates: dict[str, float] | None = field(
         default=None, repr=False, hash=False, kw_only=True
     )
-    _derived = ("interval", "cost_interval", "error_interval", "caveat")
     _long = ("verdict_rates",)
 
     @property
@@ -311,7 +314,6 @@ class DecisionResult(Result):
     error_rate: float
     horizon: int
     episodes: int | None
-    _derived = ("interval", "cost_interval", "loss_interval", "error_interval", "caveat")
 
     @property
     def interval(self) -> Interval:
@@ -372,7 +374,6 @@ class FixedBudgetResult(Result):
     informations: Float64Array = field(repr=False)
     band: Float64Array = field(repr=False)
     information_band: Float64Array = field(repr=False)
-    _derived = ("interval", "information_interval", "caveat")
     _long = ("error_rates", "informations")
 
     @property

@@ -16,6 +16,7 @@ from hv_gym.evaluation import tradeoff_report
 from hv_gym.evaluation.config import DEFAULT_EPISODES, EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.labels import Policies, labelled, prepare_all
+from hv_gym.evaluation.metric import TradeoffMetric
 from hv_gym.evaluation.result_table import ResultTable
 from hv_gym.evaluation.results import renamed
 from hv_gym.problems.labelled import has_labels
@@ -176,14 +177,14 @@ class Tradeoff(ResultTable):
             policies_for: A function that gives the policies for a point's task.
         """
         self._configs = configs
-        metrics = [metric_of(config) for config in configs]
+        self._metrics = [_tradeoff_metric(config) for config in configs]
         prepared_points = [
             prepare_all(config, policies_for(config.task))
             for config in with_progress(configs, len(configs), "Points prepared")
         ]
 
         points_by_label: dict[str, list[Any]] = {}
-        points = zip(metrics, prepared_points, strict=True)
+        points = zip(self._metrics, prepared_points, strict=True)
         for metric, prepared_by_label in with_progress(points, len(configs), "Points measured"):
             for label, prepared in prepared_by_label.items():
                 result = renamed(metric.measure(prepared), label)
@@ -212,7 +213,14 @@ class Tradeoff(ResultTable):
         }
 
     def _report(self) -> Report:
-        return tradeoff_report.table(self._configs, self.results)
+        return tradeoff_report.table(self._metrics, self.results)
 
     def _draw(self, figure: Figure) -> None:
-        tradeoff_report.draw(figure, self._configs, self.results)
+        tradeoff_report.draw(figure, self._metrics, self.results)
+
+
+def _tradeoff_metric(config: EvalConfig) -> TradeoffMetric:
+    metric = metric_of(config)
+    if not isinstance(metric, TradeoffMetric):
+        raise InputError(f"the {metric.name} metric has no error to trade against a cost")
+    return metric

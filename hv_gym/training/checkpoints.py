@@ -13,7 +13,7 @@ from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.storage import write_csv
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
-from hv_gym.evaluation.metrics.rate_report import limit_name
+from hv_gym.evaluation.metrics.rate import limit_name
 from hv_gym.evaluation.plots import finish
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import agent_spec

@@ -1,4 +1,4 @@
-"""The built-in metrics. Each has its arithmetic in one file, and its table and plot in another.
+"""The built-in metrics. Each file has the arithmetic, the quantities and the plot of one.
 
 Importing a metric's module defines its class, by which it enters `METRICS`.
 """

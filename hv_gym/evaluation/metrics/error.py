@@ -9,13 +9,13 @@ from scipy.special import entr
 
 from hv_gym.base.arrays import frozen
 from hv_gym.base.errors import InputError
-from hv_gym.base.reports import Report
 from hv_gym.base.storage import MAX_CELLS
+from hv_gym.base.text import counted
 from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
 from hv_gym.evaluation.curve_plot import draw_curves
 from hv_gym.evaluation.intervals import Interval, Sample, bounded_interval, proportion_interval
 from hv_gym.evaluation.metric import Metric
-from hv_gym.evaluation.metrics import error_report
+from hv_gym.evaluation.quantities import Quantity
 from hv_gym.evaluation.results import FixedBudgetResult
 from hv_gym.simulation.curves import exact_curves, simulate_curves
 from hv_gym.tasks.fixed_budget import FixedBudget
@@ -32,7 +32,6 @@ class Error(Metric):
     name = "error"
     sign = -1
     key = "error_rate"
-    columns = ("error_rate", "stderr", "information", "information_stderr")
     smallest_unit = 0.1  # However small the last error is, a step's reward can be near 1.
 
     def __init__(self, config: EvalConfig) -> None:
@@ -74,11 +73,30 @@ class Error(Metric):
         )
 
     @property
-    def label(self) -> str:
-        return "error rate"
+    def quantities(self) -> Sequence[Quantity]:
+        return [
+            Quantity("error_rate", "error rate", "#.4g", "stderr", "interval", "95% interval"),
+            Quantity(
+                "information",
+                heading="information",
+                number_format="z.4f",
+                stderr="information_stderr",
+                interval="information_interval",
+                interval_heading="its interval",
+            ),
+        ]
 
-    def report(self, results: Sequence[FixedBudgetResult]) -> Report:
-        return error_report.table(self.config, results)
+    def notes(self, results: Sequence[FixedBudgetResult]) -> tuple[list[str], list[str]]:
+        config = self.config
+        above = [f"{config.heading}.", f"The budget is {counted(config.horizon, 'step')}."]
+        below = ["The information is the fall in entropy, in nats."]
+        if not config.scenario.world.has_table:
+            below.append("On recorded cases it is what the belief claims, which may be too much.")
+        if config.scenario.has_costs:
+            below.append(
+                "A budget counts steps and ignores costs; --stop-at and decisions count them."
+            )
+        return above, below
 
     def draw(self, figure: "Figure", results: Sequence[FixedBudgetResult]) -> None:
         draw_curves(figure, self.config.heading, results)

@@ -1,6 +1,8 @@
 """The paper's metric: the rate J_N = E[C(N + 1) − C(1)] / N at which confidence grows."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,24 +10,30 @@ from scipy.special import rel_entr
 
 from hv_gym.base.arrays import Float64Array, frozen
 from hv_gym.base.errors import InputError
-from hv_gym.base.reports import Report
-from hv_gym.evaluation import extremes
+from hv_gym.evaluation import extremes, plots
 from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
 from hv_gym.evaluation.intervals import joint_stderr, margin
 from hv_gym.evaluation.metric import Metric
-from hv_gym.evaluation.metrics import rate_report
+from hv_gym.evaluation.quantities import Quantity
 from hv_gym.evaluation.results import RateResult
 from hv_gym.simulation.estimates import RateEstimate
 from hv_gym.simulation.exact import exact_rate
 from hv_gym.simulation.sampled_rates import rate_from_regrets, rate_from_rewards
 from hv_gym.tasks.confidence import ConfidenceTask
+from hv_gym.tasks.task import Task
 from hv_gym.theory.game import refuse_classes
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # An outcome that is expected this often is all but sure to be in the sample.
 _COMMON_OUTCOME_COUNT = 10
+
+_SMALLEST_FIXED_EXPONENT = -5  # An R* below 10 to this power is shown in scientific notation.
+_FEW_STEPS = 10  # A shorter curve gets a marker at each step.
+_CEILING_POINTS = 30  # Each point of the ceiling's curve takes an optimisation.
+_VISIBLE_RATIO = 1.001  # A ceiling closer to R* than this would hide behind its line.
 
 
 class Rate(Metric):
@@ -34,7 +42,6 @@ class Rate(Metric):
     name = "rate"
     sign = 1
     key = "rate"
-    columns = ("rate", "stderr", "optimal_rate", "ceiling", "query_loss", "instability_loss")
 
     def __init__(self, config: EvalConfig) -> None:
         if not isinstance(config.task, ConfidenceTask) or config.task.stop_at is not None:
@@ -80,15 +87,62 @@ class Rate(Metric):
         return {"optimal_rate": config.optimal_rate(), "ceiling": config.ceiling(config.horizon)}
 
     @property
+    def quantities(self) -> Sequence[Quantity]:
+        rate = Quantity("rate", self._rate_name, None, "stderr", "interval", "95% interval")
+        share_heading = f"of {limit_name(self.config.task)}"
+        needing_games = [
+            Quantity("share", share_heading, text=_share_text, is_stored=False),
+            Quantity("optimal_rate"),
+            Quantity("ceiling", "ceiling"),
+            Quantity("query_loss", "non-critical"),
+            Quantity("instability_loss", "instability"),
+        ]
+        if not self.config.has_few_truths:
+            needing_games = [replace(quantity, heading=None) for quantity in needing_games]
+        return [rate, *needing_games]
+
+    @property
+    def _rate_name(self) -> str:
+        return f"{_rate_letter(self.config.task)}_{self.config.horizon}"
+
+    @property
     def label(self) -> str:
-        letter = rate_report.rate_letter(self.config.task)
+        letter = _rate_letter(self.config.task)
         return f"${letter}_{{{self.config.horizon}}}$ (nats a step)"
 
-    def report(self, results: Sequence[RateResult]) -> Report:
-        return rate_report.table(self.config, results)
+    def number_format(self, results: Sequence[RateResult]) -> str:
+        if self.config.has_few_truths:
+            return _format_for(results[0].optimal_rate)
+        return _format_for(max(result.rate for result in results))
+
+    def notes(self, results: Sequence[RateResult]) -> tuple[list[str], list[str]]:
+        config = self.config
+        if not config.has_few_truths:
+            advice = (
+                "The mean R* and the regret are left out, since they need a solved game for each "
+                "hypothesis. To compute them, read a result's optimal_rate or run compare --json."
+            )
+            return [f"{config.heading}."], [advice]
+
+        limit = limit_name(config.task)
+        optimal_rate = format(results[0].optimal_rate, self.number_format(results))
+        head_start = format(results[0].head_start, self.number_format(results))
+        below = [
+            f"Regret: {self._rate_name} = {limit} + {head_start} (the prior's head start) "
+            "- non-critical - instability."
+        ]
+        if config.scenario.has_costs:
+            below.append(
+                "A rate counts steps and ignores costs; --stop-at and decisions count them."
+            )
+        if any(task.problem.once.any() for task in config.scenario.tasks):
+            below.append(
+                f"{limit} and the ceiling assume repeats, so once-only queries fall short."
+            )
+        return [f"{config.heading}. {limit} = {optimal_rate} nats a step."], below
 
     def draw(self, figure: "Figure", results: Sequence[RateResult]) -> None:
-        rate_report.draw(figure, self.config, results)
+        _draw_rates(figure, self.config, results)
 
     def _regret_terms(self, estimates: Sequence[RateEstimate], rate: float) -> dict[str, Any]:
         """Return the fields that need solved games. If the games are many, each is a function."""
@@ -205,3 +259,65 @@ class Rate(Metric):
             largest_gap = scenario.regret_decomposition().gaps.max()
             largest = max(largest, (weights * log_ratios).max(), largest_gap)
         return float(largest)
+
+
+# The words of the table, and the plot.
+
+
+def _rate_letter(task: Task) -> str:
+    """Return the paper's letter for the rate, which is K if the truth is hidden."""
+    return "K" if task.hides_truth else "J"
+
+
+def limit_name(task: Task) -> str:
+    """Return the name of the rate's limit, which is a mean if the truth is hidden."""
+    return "mean R*" if task.hides_truth else "R*"
+
+
+def _share_text(result: RateResult) -> str:
+    return "-" if result.share is None else f"{result.share:.1%}"
+
+
+def _format_for(optimal_rate: float) -> str:
+    """Return a format with at least four decimals, which shows four digits of `optimal_rate`."""
+    exponent = math.floor(math.log10(optimal_rate)) if optimal_rate else 0
+    if exponent < _SMALLEST_FIXED_EXPONENT:
+        return "z.3e"
+    decimals = max(4, 3 - exponent)
+    return f"z.{decimals}f"
+
+
+def _draw_rates(figure: "Figure", config: EvalConfig, results: Sequence[RateResult]) -> None:
+    """Draw each policy's rate against N with its 95% band, and the bounds if they are quick."""
+    axes = figure.add_subplot()
+    steps = np.arange(1, config.horizon + 1)
+    marker = "o" if config.horizon < _FEW_STEPS else ""
+    for index, result in enumerate(results):
+        style = plots.line_style(index, result.policy)
+        axes.plot(steps, result.rates, marker=marker, **style)
+        if result.band is not None:
+            lows, highs = result.band
+            axes.fill_between(steps, lows, highs, color=style["color"], alpha=0.2, lw=0)
+    highest_rate = max(result.rates.max() for result in results)
+    if config.has_few_truths:
+        _draw_bounds(axes, config, results[0].optimal_rate)
+        highest_rate = max(results[0].ceiling, highest_rate)
+
+    lowest_rate = min(result.rates.min() for result in results)
+    top = 1.05 * highest_rate
+    bottom = max(lowest_rate - 0.1 * top, 0)
+    if top == 0:  # The problem has no information.
+        top = 1
+    ylabel = f"${_rate_letter(config.task)}_N$ (nats a step)"
+    axes.set(xlabel="steps N", ylabel=ylabel, ylim=(bottom, top))
+    plots.finish(axes, config.heading)
+
+
+def _draw_bounds(axes: "Axes", config: EvalConfig, optimal_rate: float) -> None:
+    limit = limit_name(config.task)
+    axes.axhline(optimal_rate, color="black", linestyle="--", linewidth=1, label=limit)
+    spaced_steps = np.geomspace(1, config.horizon, _CEILING_POINTS).round().astype(int)
+    horizons = np.unique(spaced_steps).tolist()
+    ceilings = [config.ceiling(horizon) for horizon in horizons]
+    if max(ceilings) > _VISIBLE_RATIO * optimal_rate:
+        axes.plot(horizons, ceilings, color="grey", linestyle=":", linewidth=1.5, label="ceiling")

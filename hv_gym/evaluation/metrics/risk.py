@@ -1,16 +1,18 @@
 """The risk of a decision: what its queries cost, plus what its verdict loses."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.reports import Report
-from hv_gym.evaluation import extremes
+from hv_gym.evaluation import extremes, plots
 from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
 from hv_gym.evaluation.intervals import Interval, Sample, mean_interval, proportion_interval
-from hv_gym.evaluation.metric import Metric
-from hv_gym.evaluation.metrics import risk_report
+from hv_gym.evaluation.metric import TradeoffMetric
+from hv_gym.evaluation.quantities import Quantity
 from hv_gym.evaluation.results import DecisionResult
 from hv_gym.simulation.estimates import EPISODE_STATISTICS
 
@@ -18,24 +20,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LOSS_REACH = 1.5  # A formula's unseen loss is this many times the highest seen.
+_MOST_DECIMALS = 20
 
 
-class Risk(Metric):
+class Risk(TradeoffMetric):
     """The metric of a decision."""
 
     name = "risk"
     sign = -1
     key = "risk"
-    columns = (
-        "risk",
-        "stderr",
-        "mean_cost",
-        "cost_stderr",
-        "mean_loss",
-        "loss_stderr",
-        "mean_steps",
-        "error_rate",
-    )
+    stakes_argument = "loss"
+    stakes_label = "loss"
 
     def __init__(self, config: EvalConfig) -> None:
         if not config.task.verdicts:
@@ -80,11 +75,66 @@ class Risk(Metric):
             **self.config.result_fields(prepared.actor),
         )
 
-    def report(self, results: Sequence[DecisionResult]) -> Report:
-        return risk_report.table(self.config, results)
+    # The table, the plot and trade-offs.
+
+    @property
+    def quantities(self) -> Sequence[Quantity]:
+        return [
+            Quantity("risk", "risk", None, "stderr", "interval", "95% interval"),
+            Quantity("mean_cost", "cost", None, "cost_stderr", "cost_interval"),
+            Quantity("mean_loss", "loss", None, "loss_stderr", "loss_interval"),
+            Quantity("mean_steps", "queries", ".2f"),
+            Quantity("error_rate", "error rate", ".3g", interval="error_interval"),
+        ]
+
+    def number_format(self, results: Sequence[DecisionResult]) -> str:
+        """Return a format that shows four digits of the largest risk or cost."""
+        largest = max(max(abs(result.risk), result.mean_cost) for result in results)
+        exponent = int(np.floor(np.log10(largest))) if largest else 0
+        decimals = np.clip(3 - exponent, 0, _MOST_DECIMALS)
+        return f"z.{decimals}f"
+
+    def notes(self, results: Sequence[DecisionResult]) -> tuple[list[str], list[str]]:
+        terms = f"{self._loss_text.capitalize()}, and at most {self.config.horizon:,} queries."
+        return [f"{self.config.heading}.", terms], ["Risk = cost + loss; less is better."]
+
+    @property
+    def _loss_text(self) -> str:
+        loss = self.config.task.arguments["loss"]
+        return "a loss matrix" if isinstance(loss, list) else f"a loss of {loss:g}"
 
     def draw(self, figure: "Figure", results: Sequence[DecisionResult]) -> None:
-        risk_report.draw(figure, self.config, results)
+        """Draw each risk in its two parts, with its 95% interval."""
+        axes = figure.add_subplot()
+        positions = np.arange(len(results))
+        costs = np.array([result.mean_cost for result in results])
+        losses = np.array([result.mean_loss for result in results])
+        risks = [result.risk for result in results]
+        loss_starts = np.where(losses > 0, costs, 0.0)  # A negative loss points left from 0.
+        error_bars = plots.error_bars(risks, [result.interval for result in results])
+
+        cost_label = self.quantity("mean_cost").heading
+        loss_label = self.quantity("mean_loss").heading
+        axes.barh(positions, costs, height=0.6, color="dimgrey", label=cost_label)
+        axes.barh(positions, losses, height=0.6, left=loss_starts, color="silver", label=loss_label)
+        axes.errorbar(
+            risks, positions, xerr=error_bars, fmt="kD", markersize=4, capsize=4, label=self.label
+        )
+        plots.label_rows(axes, [plots.label(result.policy) for result in results])
+        axes.set_xlabel(f"{self.label} (less is better)")
+        plots.finish(axes, f"{self.config.heading}, {self._loss_text}")
+
+    @property
+    def stakes(self) -> float:
+        return self.config.task.loss.largest
+
+    def stakes_cells(self, number: int) -> dict[str, str]:
+        loss = self.config.task.arguments["loss"]
+        return {"loss": f"matrix {number + 1}" if isinstance(loss, list) else f"{loss:g}"}
+
+    @property
+    def last_tradeoff_column(self) -> Quantity:
+        return replace(self.quantity("risk"), interval=None, number_format="z#.5g")
 
     # The intervals, which allow for an unseen bad verdict.
 

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -10,12 +11,12 @@ import numpy as np
 
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.reports import Report
-from hv_gym.evaluation import extremes
+from hv_gym.base.figures import plain_text
+from hv_gym.evaluation import extremes, plots
 from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
 from hv_gym.evaluation.intervals import mean_interval
-from hv_gym.evaluation.metric import Metric
-from hv_gym.evaluation.metrics import stopping_report
+from hv_gym.evaluation.metric import TradeoffMetric
+from hv_gym.evaluation.quantities import Quantity
 from hv_gym.evaluation.results import StoppingResult
 from hv_gym.simulation.estimates import EpisodeEstimate
 from hv_gym.tasks.task import Task
@@ -24,24 +25,18 @@ from hv_gym.tasks.thresholds import stop_at_text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_VERDICT_COLUMNS = 4  # A table with more would be too wide for a terminal.
+_NOTE_WIDTH = 100  # In characters.
 
-class Stopping(Metric):
+
+class Stopping(TradeoffMetric):
     """The metric of verification and testing under `stop_at`. Without costs, a query costs 1."""
 
     name = "stopping"
     sign = -1
     key = "mean_cost"
-    stderr_key = "cost_stderr"
-    columns = (
-        "mean_steps",
-        "stderr",
-        "mean_cost",
-        "cost_stderr",
-        "error_rate",
-        "capped_rate",
-        "undecided_rate",
-        "stop_at",
-    )
+    stakes_argument = "stop_at"
+    stakes_label = "threshold L"
 
     def __init__(self, config: EvalConfig) -> None:
         if config.task.stop_at is None:
@@ -92,18 +87,134 @@ class Stopping(Metric):
             bounds["ceiling"] = self.config.ceiling(self.config.horizon)
         return bounds
 
+    # The table, the plot and trade-offs.
+
+    @property
+    def quantities(self) -> Sequence[Quantity]:
+        scenario = self.config.scenario
+        return [
+            Quantity(
+                "mean_steps", "E[N]", ".3f", "stderr", "interval", "95% interval", _steps_text
+            ),
+            Quantity("steps_per_nat", "E[N]/log L", ".3f", is_stored=False),
+            Quantity(
+                "mean_cost",
+                heading="E[cost]" if scenario.has_costs else None,
+                number_format="#.5g",
+                stderr="cost_stderr",
+                interval="cost_interval",
+                interval_heading="its interval",
+            ),
+            _ErrorRate(
+                "error_rate",
+                heading="error rate",
+                number_format=".3g",
+                interval="error_interval",
+                interval_heading="error interval",
+                text=_error_rate_text,
+            ),
+            _VerdictRates("verdict_rates", is_stored=False),
+            Quantity("capped_rate", "capped", text=lambda result: _percent(result.capped_rate)),
+            Quantity(
+                "undecided_rate",
+                heading="undecided" if scenario.needs_mask else None,
+                text=lambda result: _percent(result.undecided_rate),
+            ),
+            Quantity("stop_at"),
+        ]
+
     @property
     def label(self) -> str:
-        return "E[cost]" if self.config.scenario.has_costs else "E[N]"
+        return self.cost_heading
 
-    def report(self, results: Sequence[StoppingResult]) -> Report:
-        return stopping_report.table(
-            self.config, results, shows_costs=self.config.scenario.has_costs
-        )
+    def notes(self, results: Sequence[StoppingResult]) -> tuple[list[str], list[str]]:
+        config = self.config
+        heading = f"{config.heading}."
+        below = []
+        if not config.task.hides_truth:  # Otherwise R* would take a game for each hypothesis.
+            optimal_rate = config.optimal_rate()
+            unit = "a unit of cost" if config.scenario.has_costs else "a step"
+            heading += f" R* = {optimal_rate:.5g} nats {unit}."
+            if optimal_rate > 0:
+                below = self._why_below_the_limit(results, "1 / R*", 1 / optimal_rate)
+        odds = stop_at_text(results[0].stop_at)
+        return [heading, f"Stopping at L = {odds}, or at a cap of {config.horizon:,} steps."], below
 
     def draw(self, figure: "Figure", results: Sequence[StoppingResult]) -> None:
+        """Draw each policy's E[cost] / log L with its interval, beside the limit for large L."""
+        config = self.config
+        nats = self._nats
         limit = self._least_cost_per_nat()
-        stopping_report.draw(figure, self.config, results, self.label, self._nats, limit)
+        axes = figure.add_subplot()
+        costs = [result.mean_cost for result in results]
+        error_bars = plots.error_bars(costs, [result.cost_interval for result in results])
+        positions = range(len(results))
+        axes.barh(positions, np.array(costs) / nats, height=0.6, xerr=error_bars / nats, capsize=4)
+        plots.label_rows(axes, [_bar_label(result) for result in results])
+        if limit is not None:
+            has_one_game = len(config.scenario.tasks) == 1 and len(config.task.possible_truths) == 1
+            limit_label = "1 / R*" if has_one_game else "mean 1 / R*"
+            axes.axvline(
+                limit,
+                color="black",
+                linestyle="--",
+                label=f"{limit_label},\nthe limit\nfor large L",
+            )
+            note = self._why_below_the_limit(results, limit_label, limit)
+            if note:
+                figure.supxlabel("\n".join(note), fontsize="medium")
+        odds = plain_text(stop_at_text(results[0].stop_at))
+        axes.set_xlabel(f"{self.label} / log L at L = {odds} (less is better)")
+        plots.finish(axes, config.heading)
+
+    def _why_below_the_limit(
+        self, results: Sequence[StoppingResult], limit_name: str, limit: float
+    ) -> list[str]:
+        """Return lines that say how E[cost] / log L can be below `limit`, if any policy's is."""
+        config = self.config
+        lower = [result for result in results if result.mean_cost < limit * _log_threshold(result)]
+        if not lower:
+            return []
+
+        reasons = []
+        if any(np.ptp(task.problem.prior) > 0 for task in config.scenario.tasks):
+            reasons.append("an uneven prior can give a head start")
+        if any(result.error_rate > 0 for result in lower):
+            reasons.append("some episodes end early with a wrong verdict")
+        if any(result.capped_rate > 0 for result in lower):
+            reasons.append("the cap cuts some episodes short")
+        if any(result.undecided_rate > 0 for result in lower):
+            reasons.append("some episodes run out of queries before a verdict")
+        if not config.scenario.world.is_agent_model:
+            reasons.append("the outcomes do not follow the table that the agent believes")
+        if any(result.cost_interval[1] >= limit * _log_threshold(result) for result in lower):
+            reasons.append("the mean has a sampling error")
+        note = (
+            f"The best policy's {self.label} / log L tends to {limit_name} = {limit:.4g} as L "
+            "grows, but that is no lower bound. Here a policy is below it, which is possible "
+            f"because {', and '.join(reasons or ['L is finite'])}."
+        )
+        return textwrap.wrap(note, _NOTE_WIDTH)
+
+    @property
+    def stakes(self) -> float:
+        task = self.config.task
+        if task.target is not None:
+            return float(task.winning_odds[task.target])
+        return float(task.winning_odds.max())
+
+    def stakes_cells(self, number: int) -> dict[str, str]:
+        return {"L": stop_at_text(self.config.task.arguments["stop_at"])}
+
+    @property
+    def last_tradeoff_column(self) -> Quantity:
+        def text(result: StoppingResult) -> str:
+            return _percent(self.share_without_verdict(result))
+
+        return Quantity("no_verdict", "no verdict", text=text)
+
+    def share_without_verdict(self, result: StoppingResult) -> float:
+        return result.capped_rate + result.undecided_rate
 
     @cached_property
     def _nats(self) -> float:
@@ -149,3 +260,59 @@ def _mean_verdict_rates(estimates: Sequence[EpisodeEstimate]) -> dict[str, float
         for name, rate in estimate.verdict_rates.items():
             rates[name] = rates.get(name, 0.0) + rate / len(estimates)
     return rates
+
+
+# The words of the table and of the plot.
+
+
+def _log_threshold(result: StoppingResult) -> float:
+    """Return the log L by which `result` divides its steps, or 0 if it made none."""
+    return result.mean_steps / result.steps_per_nat if result.mean_steps else 0.0
+
+
+class _ErrorRate(Quantity):
+    """An error rate, which has no interval if no episode had a verdict."""
+
+    def interval_text(self, result: StoppingResult, number_format: str) -> str:
+        return super().interval_text(result, number_format) if _has_verdicts(result) else "-"
+
+
+class _VerdictRates(Quantity):
+    """A column for each class's share of the verdicts, where each has a threshold of its own."""
+
+    def cells(self, result: StoppingResult, table_format: str) -> dict[str, str]:
+        rates = result.verdict_rates or {}
+        if not isinstance(result.stop_at, Mapping) or len(rates) > _MOST_VERDICT_COLUMNS:
+            return {}
+        return {f"{name} wins": f"{rate:.4g}" for name, rate in rates.items()}
+
+
+def _steps_text(result: StoppingResult) -> str:
+    bound = ">" if result.capped_rate > 0 else ""
+    return f"{bound}{result.mean_steps:.3f}"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _has_verdicts(result: StoppingResult) -> bool:
+    return not math.isclose(result.capped_rate + result.undecided_rate, 1.0, rel_tol=1e-12)
+
+
+def _error_rate_text(result: StoppingResult) -> str:
+    """Return the error rate for a table. A rate of 0 has several causes, so it names the cause."""
+    if not _has_verdicts(result):
+        return "no verdicts" if result.undecided_rate > 0 else "no episode ended"
+    if result.error_rate == 0 and result.episodes is not None:
+        return "no errors seen"
+    return f"{result.error_rate:.3g}"
+
+
+def _bar_label(result: StoppingResult) -> str:
+    label = plots.label(result.policy)
+    if result.capped_rate > 0:
+        label += " (capped)"
+    if result.undecided_rate > 0:
+        label += f" ({result.undecided_rate:.0%} undecided)"
+    return label
