@@ -2,14 +2,11 @@
 
 import random
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 
 import numpy as np
-
-_GLOBAL_GENERATORS_LOCK = threading.RLock()
 
 
 class Stream(IntEnum):
@@ -39,18 +36,16 @@ def generator(seed: int | None, stream: Stream, *path: int) -> np.random.Generat
 def preserve_global_random_state() -> Iterator[None]:
     """Restore the global generators of Python, NumPy and torch at the end of the block.
 
-    Other libraries seed and use those generators. All threads share them, so only one thread at a
-    time may be inside such a block.
+    Other libraries seed and use those generators.
     """
-    with _GLOBAL_GENERATORS_LOCK:
-        torch = sys.modules.get("torch")  # If nobody has imported torch, it has no state.
-        python_state = random.getstate()
-        numpy_state = np.random.get_state()  # noqa: NPY002
-        torch_state = torch.get_rng_state() if torch else None
-        try:
-            yield
-        finally:
-            random.setstate(python_state)
-            np.random.set_state(numpy_state)  # noqa: NPY002
-            if torch:
-                torch.set_rng_state(torch_state)
+    torch = sys.modules.get("torch")  # If nobody has imported torch, it has no state.
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()  # noqa: NPY002
+    torch_state = torch.get_rng_state() if torch else None
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        if torch:
+            torch.set_rng_state(torch_state)

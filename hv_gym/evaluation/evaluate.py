@@ -57,7 +57,7 @@ def evaluate(
             is still updated with the table of `problem`.
         deterministic: With True a network takes its most probable action. With False it samples its
             actions, as it did in training. The process's global random generators are then seeded
-            while a policy of your own is called.
+            while a policy of your own is called, unless it has a parameter `rng` for a generator.
         exact: Whether to compute the result exactly, from the distribution of beliefs after each
             step, in place of simulating. Only small problems allow it.
         threads: How many threads to use. The default is one for each core.

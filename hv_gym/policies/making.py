@@ -20,7 +20,7 @@ from hv_gym.base.text import listing, quote
 from hv_gym.policies.policy import BuiltPolicy, Policy
 from hv_gym.policies.registry import POLICIES, agent_spec, holds_agent, named_spec
 from hv_gym.policies.saved_agents.agent import MANIFEST, load_agent
-from hv_gym.policies.user.adapter import Predictor, UserPolicyAdapter
+from hv_gym.policies.user.adapter import HasPredict, UserPolicyAdapter
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.tasks.observations import OBSERVATIONS
@@ -28,7 +28,7 @@ from hv_gym.tasks.scenario import Scenario, make_task
 from hv_gym.tasks.task import DEFAULT_HORIZON, Task
 from hv_gym.tasks.thresholds import StopAt
 
-PolicyLike: TypeAlias = PathLike | Policy | Predictor | Callable[..., Any]
+PolicyLike: TypeAlias = PathLike | Policy | HasPredict | Callable[..., Any]
 
 _MOST_POLICIES_LISTED = 30  # This has room for all the built-in ones.
 

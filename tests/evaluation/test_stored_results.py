@@ -37,5 +37,10 @@ def test_a_pickled_backtest_prints_and_plots_as_a_new_one_does():
     clinic = ROOT / "examples" / "clinic.csv"
     new = backtest(clinic, "illness", ["ejs"], 3, 0.1, target="flu", drop=["patient"])
     assert str(new).startswith(str(stored))  # That release kept no figures for each class.
-    for stored_axes, new_axes in zip(stored.plot().axes, new.plot().axes, strict=True):
-        assert np.allclose(stored_axes.lines[0].get_xydata(), new_axes.lines[0].get_xydata())
+    stored_curves = [axes.lines[0].get_xydata() for axes in stored.plot().axes]
+    new_curves = [axes.lines[0].get_xydata() for axes in new.plot().axes]
+    for stored_curve, new_curve in zip(stored_curves, new_curves, strict=True):
+        if np.array_equal(new_curve[:, 1], new[0].accuracy):
+            # After one query, that release gave a tie between two classes to the first one.
+            stored_curve[0, 1] -= 0.5 / new.rows
+        assert np.allclose(stored_curve, new_curve)

@@ -1,13 +1,14 @@
 """With deterministic=False, a seed fixes the result and the rows of a batch are independent."""
 
 import random
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 import pytest
 import torch
-from gymnasium.spaces import Discrete, Space
+from gymnasium.spaces import Space
 from sb3_contrib import QRDQN
 from stable_baselines3 import DQN
 
@@ -18,13 +19,12 @@ from tests.support import binary
 PROBLEM = binary([[0.9, 0.6], [0.1, 0.4]])
 DIVERGENCES = np.array([0.8 * np.log(9), 0.2 * np.log(1.5)])
 EPISODES = 2000
-SPACE = Discrete(2)
 
 SAMPLERS = {
     "python": lambda obs: [random.randrange(2) for _ in obs],
     "numpy": lambda obs: np.random.randint(2, size=len(obs)),  # noqa: NPY002
     "torch": lambda obs: torch.randint(2, (len(obs),)).numpy(),
-    "space": lambda obs: [SPACE.sample() for _ in obs],
+    "rng": lambda obs, rng=None: (rng or np.random.default_rng(0)).integers(2, size=len(obs)),
 }
 
 
@@ -52,7 +52,6 @@ def seed_everything():
     random.seed(1)
     np.random.seed(1)  # noqa: NPY002
     torch.manual_seed(1)
-    SPACE.seed(1)
 
 
 @pytest.mark.parametrize("name", SAMPLERS)
@@ -65,7 +64,7 @@ def test_a_seed_fixes_a_sampling_policy_and_its_generators_are_left_as_they_were
 
 
 @pytest.mark.parametrize("algorithm", [DQN, QRDQN])
-@pytest.mark.parametrize("form", ["model", "method", "partial", "function"])
+@pytest.mark.parametrize("form", ["model", "method", "partial"])
 def test_an_epsilon_greedy_model_explores_in_each_row_separately(algorithm, form):
     env = make_sb3_env(problem=PROBLEM, observation="features")
     model = algorithm("MlpPolicy", env, buffer_size=10, seed=0)
@@ -76,7 +75,6 @@ def test_an_epsilon_greedy_model_explores_in_each_row_separately(algorithm, form
         "model": model,
         "method": model.predict,
         "partial": partial(model.predict, deterministic=False),
-        "function": lambda obs, deterministic: model.predict(obs, deterministic=deterministic),
     }
     space_state = model.action_space.np_random.bit_generator.state
     check_against_closed_form(forms[form], probabilities)
@@ -84,38 +82,48 @@ def test_an_epsilon_greedy_model_explores_in_each_row_separately(algorithm, form
     assert model.exploration_rate == 0.4
 
 
-def test_a_function_that_lets_dqn_explore_by_default_gets_independent_rows_and_a_fixed_result():
+@pytest.mark.parametrize("deterministic", [True, False])
+def test_a_dqn_that_explores_inside_a_function_gets_a_notice(deterministic):
     env = make_sb3_env(problem=PROBLEM, observation="features")
     model = DQN("MlpPolicy", env, buffer_size=10, seed=0)
-    model.exploration_rate = 1.0
-
-    def run(seed):
-        options = {"observation": "features", "horizon": 1, "episodes": EPISODES, "seed": seed}
-        return evaluate(PROBLEM, lambda obs: model.predict(obs)[0], **options)
-
-    assert run(0).rate == run(0).rate != run(1).rate
     model.exploration_rate = 0.5
-    # A quarter of the rows make the query that the network does not choose.
-    assert run(0).stderr == pytest.approx(np.ptp(DIVERGENCES) * (3 / 16 / EPISODES) ** 0.5, rel=0.1)
+    options = {"observation": "features", "horizon": 1, "deterministic": deterministic}
+    with pytest.warns(Notice, match="too narrow.*pass a DQN as it is"):
+        evaluate(PROBLEM, lambda obs: model.predict(obs)[0], **options)
 
 
-def test_a_space_on_another_thread_keeps_its_own_generator():
-    samples = []
+def test_no_library_is_changed_while_a_policy_runs():
+    def attributes():
+        return [dict(vars(each)) for each in (Space, DQN, QRDQN)]
 
     def policy(obs):
-        with ThreadPoolExecutor(1) as pool:
-            samples.append(pool.submit(lambda: Discrete(1000, seed=0).sample()).result())
+        seen.append(attributes())
+        return np.zeros(len(obs), int)
+
+    seen = []
+    sampled(policy)
+    assert seen == [attributes()]
+
+
+def test_a_policy_with_rng_is_fixed_by_the_seed_whatever_deterministic_is():
+    def rate(seed):
+        return evaluate(PROBLEM, SAMPLERS["rng"], observation="outcome", horizon=3, seed=seed).rate
+
+    assert rate(0) == rate(0) != rate(1)
+    assert rate(0) == pytest.approx(DIVERGENCES.mean(), rel=0.02)
+
+
+def test_a_policy_that_has_a_value_for_rng_keeps_it():
+    own = np.random.default_rng(0)
+    given = []
+
+    def policy(obs, rng=own):
+        given.append(rng)
         return np.zeros(len(obs), int)
 
     sampled(policy)
-    assert set(samples) == {Discrete(1000, seed=0).sample()}
-
-
-def test_the_libraries_are_put_back_when_a_policy_fails():
-    before = [Space.np_random, DQN.predict, QRDQN.predict]
-    with pytest.raises(ZeroDivisionError):
-        sampled(lambda obs: 1 / 0)
-    assert [Space.np_random, DQN.predict, QRDQN.predict] == before
+    sampled(partial(lambda obs, rng: policy(obs, rng), rng=own))
+    assert given == [own, own]
 
 
 @pytest.mark.parametrize("name", ["python", "numpy", "torch"])
@@ -129,7 +137,22 @@ def test_one_draw_for_a_whole_batch_gets_a_notice(name, deterministic):
 
 
 def test_evaluations_on_several_threads_do_not_disturb_each_other():
-    run = partial(sampled, SAMPLERS["python"], horizon=20)
+    meeting = threading.Barrier(3, timeout=60)
+
+    def policy(obs, rng):
+        meeting.wait()  # It would time out if a lock kept the other threads from their policies.
+        return SAMPLERS["rng"](obs, rng)
+
     with ThreadPoolExecutor(3) as pool:
-        together = [result.rate for result in pool.map(run, range(3))]
-    assert together == [run(seed).rate for seed in range(3)]
+        together = [each.rate for each in pool.map(partial(sampled, policy, horizon=5), range(3))]
+    assert together == [sampled(SAMPLERS["rng"], seed, horizon=5).rate for seed in range(3)]
+
+
+def test_threads_that_share_the_global_generators_get_a_notice():
+    def policy(obs):
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(sampled, SAMPLERS["python"]).result(timeout=60)
+        return np.zeros(len(obs), int)
+
+    with pytest.warns(Notice, match="give each policy the keyword rng"):
+        sampled(policy)

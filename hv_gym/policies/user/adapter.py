@@ -5,14 +5,14 @@
 
 import inspect
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hv_gym.base.arguments import signature_of
+from hv_gym.base.arguments import lacks_value, signature_of
 from hv_gym.base.arrays import Int64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.kernels.state import AgentState
@@ -20,8 +20,9 @@ from hv_gym.policies.user.model_checks import check_model
 from hv_gym.policies.user.model_info import declared_observation, normaliser_of
 from hv_gym.policies.user.sampling import (
     drew_only_a_few_numbers,
-    exploration_by_row,
-    seeded_sampling,
+    explores_by_batch,
+    predict_by_row,
+    seeded_global_generators,
     upcoming_words,
 )
 from hv_gym.simulation.actions import write_checked_actions
@@ -34,7 +35,7 @@ _SEED_COUNT = 2**31
 _MANY_ROWS = 50  # A batch of this size cannot get independent actions from a few numbers.
 
 
-class Predictor(Protocol):
+class HasPredict(Protocol):
     """An object with a `predict` method, as the models of Stable-Baselines3 are."""
 
     @property
@@ -58,7 +59,6 @@ class UserPolicyAdapter(Actor):
         self, policy: Any, scenario: Scenario, observation: str | None, deterministic: bool
     ) -> None:
         _check_is_policy(policy, deterministic)
-        self._policy = policy
         self.model = _model_of(policy)
         self.name = name_of(policy)
         self.deterministic = deterministic
@@ -68,7 +68,8 @@ class UserPolicyAdapter(Actor):
         self._normaliser = normaliser_of(self.model)
 
         self._call_name = f"{self.name}.predict" if hasattr(self.model, "predict") else self.name
-        self._keyword_names = _keyword_names(self._predict_function(), self._call_name)
+        self._predict = _predict_function(policy, deterministic)
+        self._keyword_names = _keyword_names(self._predict, self._call_name)
         self._recurrent_state: Any = None
         self._warned_of_underflow = False
         self._warned_of_shared_draws = False
@@ -92,12 +93,12 @@ class UserPolicyAdapter(Actor):
         if self._normaliser is not None:
             observations = self._normaliser.normalize_obs(observations)
 
-        keywords = self._keywords(seen, step)
+        keywords = self._keywords(seen, step, draw)
         # Later on, a policy may rightly draw for a few rows alone, such as those with ties.
         watches_draws = step == 0 and batch_size >= _MANY_ROWS
         with self._random_context(draw):
             words_before = upcoming_words() if watches_draws else None
-            answer = self._predict_function()(observations, **keywords)
+            answer = self._predict(observations, **keywords)
             if words_before is not None and drew_only_a_few_numbers(words_before):
                 self._notify_of_shared_draws(batch_size)
 
@@ -108,14 +109,7 @@ class UserPolicyAdapter(Actor):
         write_checked_actions(source, answer, self._observer.scenario, actions)
         return actions
 
-    def _predict_function(self) -> Callable[..., Any]:
-        """Look up what to call. It is not kept, since `exploration_by_row` replaces that of DQN."""
-        policy = self._policy
-        if isinstance(policy, partial) and policy is not self.model:
-            return partial(self.model.predict, *policy.args, **policy.keywords)
-        return getattr(self.model, "predict", self.model)
-
-    def _keywords(self, seen: AgentState, step: int) -> dict[str, Any]:
+    def _keywords(self, seen: AgentState, step: int, draw: UniformDraws) -> dict[str, Any]:
         """Return the keyword arguments that the policy has parameters for."""
         keywords = {
             "state": self._recurrent_state,
@@ -127,17 +121,15 @@ class UserPolicyAdapter(Actor):
             # A masked model needs some action in every row, even in one that has no query left.
             has_no_action = ~masks.any(axis=1, keepdims=True)
             keywords["action_masks"] = masks | has_no_action
+        if "rng" in self._keyword_names:
+            keywords["rng"] = np.random.default_rng(_new_seed(draw))
         return {name: keywords[name] for name in self._keyword_names}
 
     def _random_context(self, draw: UniformDraws) -> AbstractContextManager[None]:
         """Return the context in which the policy's random draws follow the evaluation's seed."""
-
-        def new_seed() -> int:
-            return int(draw()[0] * _SEED_COUNT)
-
-        if self.deterministic:  # A function may still call a DQN, which explores by default.
-            return exploration_by_row(lambda: np.random.default_rng(new_seed()))
-        return seeded_sampling(new_seed())
+        if self.deterministic or "rng" in self._keyword_names:
+            return nullcontext()
+        return seeded_global_generators(_new_seed(draw))
 
     def _notify_of_shared_draws(self, batch_size: int) -> None:
         if not self._warned_of_shared_draws:
@@ -145,7 +137,7 @@ class UserPolicyAdapter(Actor):
             notify(
                 f"{self.name} drew only a few random numbers for a batch of {batch_size:,} "
                 "episodes; if the episodes share a draw, the intervals are too narrow, so draw "
-                "for each row separately"
+                "for each row separately, or pass a DQN as it is and not inside a function"
             )
 
     def _notify_of_underflow(self, observations: NDArray[Any]) -> None:
@@ -172,6 +164,18 @@ def _model_of(policy: Any) -> Any:
     if inspect.ismethod(function) and function == getattr(function.__self__, "predict", None):
         return function.__self__
     return policy
+
+
+def _predict_function(policy: Any, deterministic: bool) -> Callable[..., Any]:
+    """Return what to call at each step."""
+    model = _model_of(policy)
+    if not deterministic and explores_by_batch(model):
+        return partial(predict_by_row, model)
+    return getattr(policy, "predict", policy)
+
+
+def _new_seed(draw: UniformDraws) -> int:
+    return int(draw()[0] * _SEED_COUNT)
 
 
 def _observation_to_show(model: object, requested: str | None) -> str:
@@ -215,6 +219,7 @@ def _keyword_names(predict: Callable[..., Any], call_name: str) -> set[str]:
         return set()
     parameters = signature.parameters
     names = parameters.keys() & {*_SB3_KEYWORDS, "action_masks"}
+    names |= {name for name in parameters.keys() & {"rng"} if lacks_value(parameters[name])}
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         names |= _SB3_KEYWORDS
     try:
@@ -222,7 +227,7 @@ def _keyword_names(predict: Callable[..., Any], call_name: str) -> set[str]:
     except TypeError:
         message = (
             f"{call_name} must take a batch of observations, and may take state, "
-            "episode_start, deterministic and action_masks"
+            "episode_start, deterministic, action_masks and rng"
         )
         if "problem" in parameters:
             message += "; if it makes a policy for a problem, call it and pass what it returns"

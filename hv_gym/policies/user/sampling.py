@@ -1,79 +1,72 @@
-"""The generators that a user's policy draws from when it samples its actions.
+"""The random draws of a user's policy.
 
 A seed must fix the result, and the rows of a batch must be independent, or the intervals are too
-narrow. Gymnasium's spaces and Stable-Baselines3's DQN fail in this, and a user's function can hold
-either where we cannot reach it. So one attribute of each class is replaced while the policy is
-called, for the calling thread alone. No model or space is changed.
+narrow. A policy with the keyword ``rng`` is handed a generator. Others, such as the models of
+Stable-Baselines3, draw from the global generators, which are seeded while they are called.
 """
 
 import copy
 import random
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Space
 
 from hv_gym.base.arrays import Int64Array
+from hv_gym.base.errors import notify
 from hv_gym.base.seeds import preserve_global_random_state
 
-_EPSILON_GREEDY_MODELS = (("stable_baselines3", "DQN"), ("sb3_contrib", "QRDQN"))
 _FEW_WORDS = 12  # A generator gives words of 32 bits, and one random float takes two.
 _ONE_WORD_RANGE = 2**24  # An integer below this takes exactly one word, in NumPy and in torch.
 
-_REPLACEMENT_LOCK = threading.RLock()  # Replacements must be undone in the reverse of their order.
+_threads_that_seed: list[int] = []
 
 
 @contextmanager
-def seeded_sampling(seed: int) -> Iterator[None]:
-    """Seed the global generators and all spaces, and make DQN explore in each row separately."""
-    space_generator = np.random.default_rng(seed)
-    with (
-        preserve_global_random_state(),
-        _replaced(Space, "np_random", property(lambda _: space_generator)),
-        exploration_by_row(lambda: space_generator),
-    ):
-        random.seed(seed)
-        np.random.seed(seed)  # noqa: NPY002
-        torch = sys.modules.get("torch")
-        if torch is not None:
-            torch.default_generator.manual_seed(seed)
-        yield
+def seeded_global_generators(seed: int) -> Iterator[None]:
+    """Seed the global generators of Python, NumPy and torch, and restore them afterwards."""
+    thread = threading.get_ident()
+    _threads_that_seed.append(thread)
+    try:
+        if set(_threads_that_seed) != {thread}:
+            notify(
+                "policies on several threads are sampling from the same global generators, so a "
+                "seed does not fix their results; give each policy the keyword rng"
+            )
+        with preserve_global_random_state():
+            random.seed(seed)
+            np.random.seed(seed)  # noqa: NPY002
+            torch = sys.modules.get("torch")
+            if torch is not None:
+                torch.default_generator.manual_seed(seed)
+            yield
+    finally:
+        _threads_that_seed.remove(thread)
 
 
-@contextmanager
-def exploration_by_row(make_generator: Callable[[], np.random.Generator]) -> Iterator[None]:
-    """Make DQN toss a coin for each row, and not one for the whole batch.
+def explores_by_batch(model: object) -> bool:
+    """Return whether `model` is a DQN or a QR-DQN, which tosses one coin for a whole batch."""
+    module = getattr(getattr(model, "predict", None), "__module__", None)
+    return module in ("stable_baselines3.dqn.dqn", "sb3_contrib.qrdqn.qrdqn")
 
-    `make_generator` is called only if some DQN explores, and then once.
-    """
-    generator = cache(make_generator)
 
-    def predict(
-        model: Any,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = False,
-    ) -> tuple[Any, Any]:
-        actions, state = model.policy.predict(observation, state, episode_start, deterministic)
-        if deterministic:
-            return actions, state
-        space = model.action_space
-        explores = generator().random(actions.shape) < model.exploration_rate
-        random_actions = space.start + generator().integers(space.n, size=actions.shape)
-        return np.where(explores, random_actions, actions), state
-
-    with ExitStack() as stack:
-        for module, name in _EPSILON_GREEDY_MODELS:
-            model_class = getattr(sys.modules.get(module), name, None)
-            if model_class is not None:
-                stack.enter_context(_replaced(model_class, "predict", predict))
-        yield
+def predict_by_row(
+    model: Any,
+    observation: Any,
+    state: Any,
+    episode_start: Any,
+    deterministic: bool,
+    rng: np.random.Generator,
+) -> tuple[Any, Any]:
+    """Return the actions of a DQN that tosses a coin for each row, and its state."""
+    actions, state = model.policy.predict(observation, state, episode_start, deterministic)
+    space = model.action_space
+    explores = rng.random(actions.shape) < model.exploration_rate
+    random_actions = space.start + rng.integers(space.n, size=actions.shape)
+    return np.where(explores, random_actions, actions), state
 
 
 def upcoming_words() -> Int64Array:
@@ -105,28 +98,3 @@ def drew_only_a_few_numbers(words_before: Int64Array) -> bool:
     all_drew_few = matches.any(axis=1).all()
     none_drew = matches[:, 0].all()
     return bool(all_drew_few and not none_drew)
-
-
-class _ForOneThread:
-    """A class attribute that is `replacement` on the thread that made it, and else `original`."""
-
-    def __init__(self, replacement: Any, original: Any) -> None:
-        self._replacement = replacement
-        self._original = original
-        self._thread = threading.get_ident()
-
-    def __get__(self, instance: object, owner: type | None = None) -> Any:
-        is_own_thread = threading.get_ident() == self._thread
-        return (self._replacement if is_own_thread else self._original).__get__(instance, owner)
-
-
-@contextmanager
-def _replaced(owner: type, name: str, replacement: object) -> Iterator[None]:
-    """Replace a method or a property of a class on this thread, and put it back afterwards."""
-    with _REPLACEMENT_LOCK:
-        original = vars(owner)[name]
-        setattr(owner, name, _ForOneThread(replacement, original))
-        try:
-            yield
-        finally:
-            setattr(owner, name, original)
