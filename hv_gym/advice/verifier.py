@@ -263,7 +263,7 @@ class Verifier:
     @property
     def cost(self) -> float:
         """The total cost of the queries in `history`."""
-        return float(sum(self.problem.costs[query] for query, _ in self.history))
+        return float(sum(self._task.query_costs[query] for query, _ in self.history))
 
     def _class_beliefs(self) -> Beliefs:
         return self._task.class_beliefs(self._record.beliefs)

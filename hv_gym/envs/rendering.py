@@ -11,7 +11,6 @@ from hv_gym.envs.frame_pictures import as_picture
 from hv_gym.envs.frames import LONGEST_NAME, Bar, Frame, Query, as_text, query_and_answer
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.state import EnvState
-from hv_gym.problems.problem import Problem
 from hv_gym.simulation.simulator import Simulator
 from hv_gym.tasks.confidence import ConfidenceTask
 from hv_gym.tasks.task import Task
@@ -61,7 +60,7 @@ class Renderer:
         beliefs = simulator.class_beliefs()
         target = int(beliefs.targets[row])
         steps = self._steps[len(self._steps) - state.steps[row] :]
-        queries = _queries_made(task.problem, steps, row, state.params.query_count)
+        queries = _queries_made(task, steps, row, state.params.query_count)
         verdict = _verdict_name(task, state, row)
         bars = _bars(task, beliefs, row, verdict)
 
@@ -90,11 +89,10 @@ class Renderer:
 # What a frame shows.
 
 
-def _queries_made(
-    problem: Problem, steps: list[_Step], row: int, padded_query_count: int
-) -> list[Query]:
+def _queries_made(task: Task, steps: list[_Step], row: int, padded_query_count: int) -> list[Query]:
     """Return the queries among the `steps` of the episode in `row`."""
-    shows_costs = (problem.costs != 1).any()
+    problem = task.problem
+    shows_costs = (task.query_costs != 1).any()
     asked = set()
     queries = []
     for number, step in enumerate(steps, start=1):
@@ -108,7 +106,7 @@ def _queries_made(
         answer = "no answer" if outcome < 0 else problem.outcomes[action][outcome]
         remarks = []
         if shows_costs:
-            remarks.append(f"cost {problem.costs[action]:,.8g}")
+            remarks.append(f"cost {task.query_costs[action]:,.8g}")
         if problem.once[action] and action in asked:
             remarks.append("a repeat")
         asked.add(action)

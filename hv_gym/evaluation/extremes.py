@@ -26,7 +26,7 @@ def extreme_steps(config: EvalConfig, steps: Sample) -> float:
     """Return the number of queries in an unseen long episode."""
     extrapolated = steps.mean + tail_inflation(steps.count) * (steps.highest - steps.mean)
     usual = max(extrapolated, 2 * steps.mean, 1.0)
-    cheapest_query = min(float(task.problem.costs.min()) for task in config.scenario.tasks)
+    cheapest_query = min(float(task.query_costs.min()) for task in config.scenario.tasks)
     with_unseen_truth = max(
         _UNUSUAL_LENGTH * max(steps.highest, 1.0),
         _cost_under_a_rare_truth(config, steps.count) / cheapest_query,
@@ -38,7 +38,7 @@ def extreme_steps(config: EvalConfig, steps: Sample) -> float:
 
 def extreme_cost(config: EvalConfig, steps: Sample, cost: Sample) -> float:
     """Return the cost of an unseen long episode, or of one that needs the dearest query."""
-    dearest_query = max(float(task.problem.costs.max()) for task in config.scenario.tasks)
+    dearest_query = max(float(task.query_costs.max()) for task in config.scenario.tasks)
     cost_per_query = cost.mean / steps.mean if steps.mean else dearest_query
     extreme = max(
         cost_per_query * extreme_steps(config, steps),

@@ -25,14 +25,12 @@ class Table:
         likelihoods: The probability of each outcome, ``[Y, H, columns]``.
         log_likelihoods: Their logs, with 0 where an outcome is impossible.
         cumulative: Their running sums over the outcomes.
-        costs: What each column's query costs, ``[columns]``.
         once: Whether each column's query is once-only, ``[columns]``.
     """
 
     likelihoods: Float64Array
     log_likelihoods: Float64Array
     cumulative: Float64Array
-    costs: Float64Array
     once: BoolArray
 
 
@@ -55,8 +53,6 @@ def _new_table(problems: Sequence[Problem]) -> Table:
     column_count = 1 + len(problems) * most_queries
 
     likelihoods = np.zeros((most_outcomes, most_hypotheses, column_count))
-    costs = np.ones(column_count)  # A padded query wastes a step like any other.
-    costs[NO_NEWS] = 0.0
     once = np.zeros(column_count, bool)
     for entry, problem in enumerate(problems):
         hypothesis_count, query_count, outcome_count = problem.likelihoods.shape
@@ -64,11 +60,10 @@ def _new_table(problems: Sequence[Problem]) -> Table:
         columns = slice(first, first + query_count)
         by_outcome = problem.likelihoods.transpose(2, 0, 1)
         likelihoods[:outcome_count, :hypothesis_count, columns] = by_outcome
-        costs[columns] = problem.costs
         once[columns] = problem.once
 
     log_likelihoods = np.log(likelihoods, out=np.zeros_like(likelihoods), where=likelihoods > 0)
     # The running sum is exactly 1 from a query's last outcome on, so padding is never drawn.
     sums = np.cumsum(likelihoods, axis=0)
     cumulative = np.divide(sums, sums[-1], out=np.ones_like(sums), where=sums[-1] > 0)
-    return Table(likelihoods, log_likelihoods, cumulative, costs, once)
+    return Table(likelihoods, log_likelihoods, cumulative, once)

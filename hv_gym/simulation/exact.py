@@ -143,7 +143,7 @@ def exact_episodes(scenario: Scenario, policy: BeliefPolicy, max_steps: int) -> 
         asked = actions[:query_count]
         _add_verdicts(totals, distribution, actions[query_count:])
         totals["steps"] += asked.sum()
-        totals["cost"] += task.problem.costs @ asked.sum(axis=1)
+        totals["cost"] += task.query_costs @ asked.sum(axis=1)
         if not asked.any():
             break
 

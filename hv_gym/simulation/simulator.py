@@ -60,8 +60,9 @@ class Simulator:
         make_queries(state)  # Draw the outcome y of each query u.
         self.task.write_rewards_before_update(state)  # In verification, this is r(ρ, u).
         update_beliefs(state)  # Apply Bayes' rule: ρ becomes F(ρ, u, y).
-        self.task.end_episodes(state)
         self.task.write_rewards_after_update(state)
+        self.task.end_episodes(state)
+        self.task.charge_verdicts(state)
 
     def reset(
         self, rows: Int64Array, random: np.random.Generator, entries: Int64Array | None = None

@@ -90,7 +90,7 @@ class Decision(Task):
             return ("realized", "expected")
         return ("realized",)
 
-    def write_rewards_after_update(self, state: EnvState) -> None:
+    def charge_verdicts(self, state: EnvState) -> None:
         if self.reward == "expected":
             decisions.charge_expected_loss(state, self._pool_losses)
         elif self.reward == "realized":
@@ -134,7 +134,7 @@ class Decision(Task):
     @cached_property
     def _regrets_in_queries(self) -> tuple[Float32Array, Float32Array]:
         """Return the pool's regrets, and the factor that scales each entry's largest log to 1."""
-        regrets = [task.loss.regrets.matrix / task.problem.costs.min() for task in self.pool]
+        regrets = [task.loss.regrets.matrix / task.query_costs.min() for task in self.pool]
         stacked = np.minimum(stacked_losses(regrets), 1e30).astype(np.float32)
         return stacked, 1 / np.log1p(np.maximum(stacked.max(axis=(0, 1)), 1e-30))
 
@@ -147,7 +147,7 @@ class LargeDecision(Decision):
     through or even to hold. These methods give the same results in time proportional to H.
     """
 
-    def write_rewards_after_update(self, state: EnvState) -> None:
+    def charge_verdicts(self, state: EnvState) -> None:
         if self.reward is None or not state.terminated.any():
             return
         if self.reward == "expected":
@@ -167,7 +167,7 @@ class LargeDecision(Decision):
         state.terminated[:] = state.verdicts >= 0
 
     def extra_features(self, belief_features: Float32Array, seen: AgentState) -> Float32Array:
-        cheapest_queries = np.array([task.problem.costs.min() for task in self.pool])
+        cheapest_queries = np.array([task.query_costs.min() for task in self.pool])
         prices = self.loss.largest / cheapest_queries[seen.entries]
         regrets = prices * self._errors(seen.beliefs.probabilities(), seen.entries)
         logs = np.vstack([np.log1p(regrets), np.log(np.maximum(regrets.min(axis=0), 1))])

@@ -43,14 +43,18 @@ class FixedBudget(Task):
             state.rewards[:] = self._error_probabilities(state)
         elif self.reward == "information":
             write_information_reward(state, self._class_of, self.class_count)
+        elif self.reward == "realized":
+            state.rewards[:] = 0.0
 
     def write_rewards_after_update(self, state: EnvState) -> None:
         if self.reward == "expected":
             state.rewards[:] -= self._error_probabilities(state)
-        elif self.reward == "realized":
+
+    def charge_verdicts(self, state: EnvState) -> None:
+        if self.reward == "realized":
             true_classes = self.classes_of(state.true_hypotheses, state.entries)
             is_wrong = state.terminated & (state.verdicts != true_classes)
-            state.rewards[:] = np.where(is_wrong, -1.0, 0.0)
+            state.rewards[:] -= is_wrong
 
     def _error_probabilities(self, state: EnvState) -> Float64Array:
         """Return the probability that a verdict would be wrong if it were made now, ``[n]``."""

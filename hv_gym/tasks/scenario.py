@@ -10,19 +10,18 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from hv_gym.base.arguments import whole_number
-from hv_gym.base.arrays import BoolArray, Int64Array
+from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.state import AgentState, EnvParams, EnvState
-from hv_gym.kernels.tables import stack_problems
+from hv_gym.kernels.tables import NO_NEWS, stack_problems
 from hv_gym.problems.names import Names
 from hv_gym.problems.problem import Problem, ProblemLike
 from hv_gym.tasks.registry import task_class
 from hv_gym.tasks.task import DEFAULT_HORIZON, NO_LIMIT, Task
 from hv_gym.tasks.thresholds import StopAt
 from hv_gym.tasks.world import World, make_world
-from hv_gym.theory.game import has_costs
 from hv_gym.theory.regret import RegretDecomposition, decompose_regret
 
 # What users pass as ``problem=``. A list is a pool, in which a pair gives a problem its own target.
@@ -109,7 +108,7 @@ class Scenario:
     @property
     def has_costs(self) -> bool:
         """Whether the queries of any entry have costs."""
-        return any(has_costs(task.problem) for task in self.tasks)
+        return any((task.query_costs != 1).any() for task in self.tasks)
 
     @cached_property
     def action_count(self) -> int:
@@ -179,7 +178,7 @@ class Scenario:
             world_prior_beliefs = Beliefs.at_priors([other], targets, tracks_answers=False)
         return EnvParams(
             query_count=self.shape[1],
-            costs=table.costs,
+            costs=self._costs_of_columns(),
             once=table.once,
             log_likelihoods=table.log_likelihoods,
             has_other_table=other is not None,
@@ -191,6 +190,13 @@ class Scenario:
             world_prior_beliefs=world_prior_beliefs,
             query_counts=np.array([len(problem.queries) for problem in problems]),
         )
+
+    def _costs_of_columns(self) -> Float64Array:
+        """Return the cost of each column of the kernels' table. A verdict is free."""
+        costs = np.ones((len(self.tasks), self.shape[1]))  # A padded query wastes a step too.
+        for entry, task in enumerate(self.tasks):
+            costs[entry, : len(task.query_costs)] = task.query_costs
+        return np.insert(costs.ravel(), NO_NEWS, 0.0)
 
 
 def make_task(

@@ -207,7 +207,12 @@ class Task(ABC):
             cumulative[:last_possible, entry] = np.cumsum(prior[:last_possible])
         return cumulative
 
-    # The rewards.
+    # The costs and the rewards.
+
+    @property
+    def query_costs(self) -> Float64Array:
+        """What each query costs, ``[U]``. The rewards and the scores both read the costs here."""
+        return self.problem.costs
 
     def reward_names(self, world: World) -> tuple[str, ...]:
         """Return the names of the rewards that `world` supports. The first is the default."""
@@ -229,7 +234,10 @@ class Task(ABC):
         """
 
     def write_rewards_after_update(self, state: EnvState) -> None:  # noqa: B027
-        """Write into ``state.rewards[:]``, when the beliefs are updated and the endings known."""
+        """Write into ``state.rewards[:]``, after Bayes' update and before the endings."""
+
+    def charge_verdicts(self, state: EnvState) -> None:  # noqa: B027
+        """Subtract the loss of each verdict from ``state.rewards[:]``, after the endings."""
 
     # The ending.
 

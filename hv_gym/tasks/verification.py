@@ -77,7 +77,10 @@ class Verification(ConfidenceTask):
     def write_rewards_after_update(self, state: EnvState) -> None:
         if self.reward == "realized":
             state.rewards[:] += state.world_beliefs.confidence
-        elif self.reward == "regret":  # At the horizon it has charged the whole regret.
+
+    def end_episodes(self, state: EnvState) -> None:
+        super().end_episodes(state)
+        if self.reward == "regret":  # At the horizon it has charged the whole regret.
             state.terminated[:] |= state.steps >= self.horizon
 
     def _shaped(self, state: EnvState) -> Float64Array:

@@ -15,7 +15,7 @@ from hv_gym.simulation.simulator import Simulator
 from hv_gym.tasks.registry import TASKS, task_class
 from hv_gym.tasks.scenario import Scenario, make_task
 from hv_gym.tasks.world import World
-from tests.support import binary
+from tests.support import binary, returns
 
 pytestmark = pytest.mark.usefixtures("toy_task")
 
@@ -182,6 +182,63 @@ def test_each_baseline_gets_the_same_score_sampled_and_exactly(name, problem):
             assert sampled_score == pytest.approx(exact_score, abs=tolerance)
             assert baseline in str(sampled)
             assert set(metric.columns) <= set(sampled[baseline].to_dict())
+
+
+def mean_return(env_id, problem, query, **arguments):
+    """Return the mean of the default reward's sum and its error, for one query again and again."""
+    envs = gym.make_vec(env_id, 4000, problem=problem, max_episode_steps=HORIZON, **arguments)
+    totals, _ = returns(envs, lambda obs, info: np.full(len(obs), query))
+    return totals.mean(), totals.std() / np.sqrt(len(totals))
+
+
+def assert_returns_follow_scores(name, problem):
+    """Two policies' mean returns differ as their scores do. A rate is a return per step."""
+    for ending in endings(name):
+        arguments = {"task": name} | ending | {"horizon": HORIZON}
+        metric = metric_of(EvalConfig.from_arguments(problem, **arguments))
+        scale = metric.sign * (HORIZON if metric.name == "rate" else 1)
+        offsets = []
+        errors = []
+        for query in range(QUERY_COUNT):
+
+            def policy(obs, query=query):
+                return np.full(len(obs), query)
+
+            result = hv_gym.evaluate(problem, policy, observation="outcome", **arguments)
+            mean, error = mean_return(TASKS[name].env_id, problem, query, **ending)
+            offsets.append(mean - scale * getattr(result, metric.key))
+            errors += [error, scale * getattr(result, metric.stderr_key)]
+        assert np.ptp(offsets) < 4 * np.linalg.norm(errors) + 1e-9
+
+
+@pytest.mark.filterwarnings("ignore:.* reached the cap", "ignore:.* never declared")
+def test_a_policys_mean_return_is_its_score_up_to_a_constant(name, problem):
+    assert_returns_follow_scores(name, problem)
+
+
+@pytest.mark.filterwarnings("ignore:.* never declared")
+def test_that_test_catches_a_task_which_charges_more_than_it_scores(monkeypatch):
+    def charge_fivefold(self, state):
+        state.rewards[:] *= 5
+
+    monkeypatch.setattr(task_class("decision"), "write_rewards_before_update", charge_fivefold)
+    with pytest.raises(AssertionError):
+        assert_returns_follow_scores("decision", PROBLEM)
+
+
+@pytest.mark.filterwarnings("ignore:.* never declared")
+def test_a_tasks_own_costs_reach_its_rewards_and_its_scores(monkeypatch):
+    def risks(problem):
+        arguments = {"task": "decision", "horizon": 3}
+        exact = hv_gym.evaluate(problem, "uniform", exact=True, **arguments)
+        return exact.risk, hv_gym.evaluate(problem, "uniform", episodes=500, **arguments).risk
+
+    expected = risks(PROBLEM.replace(costs=5))
+    monkeypatch.setattr(task_class("decision"), "query_costs", np.full(QUERY_COUNT, 5.0))
+    assert risks(PROBLEM) == pytest.approx(expected)
+    env = gym.make(TASKS["decision"].env_id, problem=PROBLEM)
+    env.reset(seed=0)
+    assert env.step(0)[1] == -5
 
 
 def test_a_short_training_gives_an_agent_that_scores_the_same_once_loaded(name, tmp_path):

@@ -25,8 +25,8 @@ PROBLEM = binary(YES, prior=[0.45, 0.35, 0.2])
 # The task written out plainly, with none of the package's machinery.
 
 
-def gini(belief):
-    return 1 - belief @ belief
+def doubt(belief):
+    return 1 - belief.max()
 
 
 def posterior(belief, query, outcome, problem=PROBLEM):
@@ -57,14 +57,14 @@ def most_informative(belief, steps):
 
 class Expected(NamedTuple):
     accuracy: float
-    final_gini: float
+    final_doubt: float
     steps: float
 
 
 def expected(policy, belief=PROBLEM.prior, steps=0):
     """Sum over the whole tree of queries and outcomes."""
     if is_over(belief, steps):
-        return Expected(belief.max(), gini(belief), steps)
+        return Expected(belief.max(), doubt(belief), steps)
     total = np.zeros(3)
     for query, query_probability in policy(belief, steps).items():
         for outcome in (0, 1):
@@ -114,7 +114,7 @@ def test_an_environment_pays_and_ends_as_the_task_says():
             next_belief = posterior(belief, query, info["outcome"])
             steps += 1
             assert observation == pytest.approx(next_belief)
-            assert reward == pytest.approx(gini(belief) - gini(next_belief), abs=1e-12)
+            assert reward == pytest.approx(doubt(belief) - doubt(next_belief), abs=1e-12)
             assert terminated == is_over(next_belief, steps)
             assert not truncated
             belief = next_belief
@@ -130,7 +130,7 @@ def test_a_vector_environment_has_the_expected_return_and_accuracy():
     random = np.random.default_rng(1)
     totals, last_info = returns(envs, lambda *_: random.integers(3, size=count))
     truth = expected(uniform)
-    assert totals.mean() == pytest.approx(gini(PROBLEM.prior) - truth.final_gini, abs=0.005)
+    assert totals.mean() == pytest.approx(doubt(PROBLEM.prior) - truth.final_doubt, abs=0.005)
     is_right = last_info["verdict"] == last_info["true_hypothesis"]
     assert is_right.mean() == pytest.approx(truth.accuracy, abs=0.01)
 
@@ -148,7 +148,7 @@ def test_a_stable_baselines_environment_reports_the_expected_episodes():
     episodes = pd.DataFrame(first_episodes.values())
     truth = expected(alternating)
     assert episodes["l"].mean() == pytest.approx(truth.steps, abs=0.1)
-    assert episodes["r"].mean() == pytest.approx(gini(PROBLEM.prior) - truth.final_gini, abs=0.01)
+    assert episodes["r"].mean() == pytest.approx(doubt(PROBLEM.prior) - truth.final_doubt, abs=0.01)
 
 
 @pytest.mark.parametrize("argument", [{"stop_at": 10}, {"loss": 5}, {"target": 1}])
@@ -243,7 +243,7 @@ def test_a_policy_from_make_policy_plays_the_environment():
     policy = make_policy("mutual-information", PROBLEM, seed=0, **TOY)
     envs = gym.make_vec(ENV_ID, 10_000, problem=PROBLEM, horizon=HORIZON)
     totals, _ = returns(envs, lambda observations, _: policy.predict(observations)[0])
-    fall = gini(PROBLEM.prior) - expected(most_informative).final_gini
+    fall = doubt(PROBLEM.prior) - expected(most_informative).final_doubt
     assert totals.mean() == pytest.approx(fall, abs=0.005)
 
 

@@ -13,9 +13,9 @@ from hv_gym.tasks.task import Task
 RULED_OUT = 20  # A hypothesis is ruled out while the leader is more than 20 times as probable.
 
 
-def gini_impurity(beliefs):
-    """Return 1 − Σ_h ρ_h² for each episode. The probabilities are ``[hypotheses, episodes]``."""
-    return 1 - np.sum(beliefs.probabilities() ** 2, axis=0)
+def doubt(beliefs):
+    """Return 1 − max ρ for each episode. The probabilities are ``[hypotheses, episodes]``."""
+    return 1 - beliefs.probabilities().max(axis=0)
 
 
 class Elimination(Task):
@@ -28,14 +28,14 @@ class Elimination(Task):
     counts_costs = False
 
     def reward_names(self, world):
-        return ("gini",)
+        return ("doubt",)
 
-    # The reward is the fall in Gini impurity: its value before Bayes' update, minus that after.
+    # The reward is the fall in doubt, so a policy's mean return is its accuracy minus a constant.
     def write_rewards_before_update(self, state):
-        state.rewards[:] = gini_impurity(state.world_beliefs)
+        state.rewards[:] = doubt(state.world_beliefs)
 
     def write_rewards_after_update(self, state):
-        state.rewards[:] -= gini_impurity(state.world_beliefs)
+        state.rewards[:] -= doubt(state.world_beliefs)
 
     def forced_verdicts(self, beliefs, steps):
         """Declare the leader once it alone survives, or once no more queries can be made."""

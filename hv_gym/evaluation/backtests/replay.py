@@ -164,7 +164,7 @@ class _Recorder:
 
     def record_queries(self, state: EnvState, rows: Int64Array, running: BoolArray) -> None:
         """Record the queries that led to `state`. Call this before `record_verdicts`."""
-        costs = self._task.problem.costs[state.actions[running]]
+        costs = self._task.query_costs[state.actions[running]]
         self._efforts.append(Effort(self._peaks[rows[running]], costs))
 
     def record_verdicts(self, state: EnvState, rows: Int64Array, running: BoolArray) -> None:

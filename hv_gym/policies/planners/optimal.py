@@ -159,7 +159,7 @@ class _EnumeratedDecision(_Enumerated):
     """Queries have their costs, and the loss at the end is the regret of the best verdict."""
 
     def __init__(self, task: Task) -> None:
-        super().__init__(task.objective, task.problem.costs, task.loss.regrets.matrix)
+        super().__init__(task.objective, task.query_costs, task.loss.regrets.matrix)
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
         weights = super().action_weights(beliefs, step)

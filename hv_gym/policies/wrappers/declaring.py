@@ -79,7 +79,7 @@ def _tune_threshold(task: Task, query_policy: BeliefPolicy) -> tuple[float, floa
     """Return the best threshold and its risk. One set of episodes tries all the candidates."""
     problem = task.problem
     # No threshold is below the least cost of a query, where even the truth would not repay it.
-    least_cost = problem.costs.min()
+    least_cost = task.query_costs.min()
     prior_regret = _prior_regret(task)
     if prior_regret <= least_cost:
         return np.inf, prior_regret
