@@ -49,7 +49,7 @@ def sweep(
     ] = False,
 ) -> None:
     """Run every problem with every policy and seed."""
-    from hv_gym.sweeps.problems import SweepProblem, load_problems
+    from hv_gym.sweeps.plan import SweepProblem, load_problems
     from hv_gym.sweeps.sweep import SweepError
 
     folder = as_path("--out", out)
@@ -100,7 +100,7 @@ def sweep(
 
 def _policy_for_sweep(spec: str) -> Any:
     """Return a name or a folder as it is, and wrap a user's object to be built for each problem."""
-    from hv_gym.sweeps.policies import PolicyFromFile
+    from hv_gym.sweeps.plan import PolicyFromFile
 
     policy = find_policy(spec)
     if policy is spec:

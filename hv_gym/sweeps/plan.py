@@ -1,21 +1,73 @@
 """Turning a sweep's arguments into its jobs, and into the settings that its folder keeps."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import cloudpickle
 
 from hv_gym.base.arguments import one_of
 from hv_gym.base.errors import InputError, notify
+from hv_gym.base.storage import as_path
 from hv_gym.base.text import quote
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.labels import Policies, labelled
-from hv_gym.sweeps.jobs import Job, name_with_target
-from hv_gym.sweeps.policies import PolicyFromFile, is_algorithm, pack_policy
-from hv_gym.sweeps.problems import load_problems
+from hv_gym.policies.policy import BuiltPolicy
+from hv_gym.policies.registry import PolicySpec, named_spec
+from hv_gym.policies.saved_agents.network import Network
+from hv_gym.policies.user.factories import arguments_offered, factory_parameter, policy_for_task
+from hv_gym.problems.problem import Problem
+from hv_gym.sweeps.digests import digest_of
+from hv_gym.sweeps.jobs import Job, describe_error, name_with_target
 from hv_gym.sweeps.settings import make_settings
 from hv_gym.tasks.observations import OBSERVATIONS
 from hv_gym.tasks.registry import task_class
+from hv_gym.tasks.scenario import problem_and_target
 from hv_gym.theory.regret import check_games_of_truths
+from hv_gym.training.settings import ALGORITHMS, OBSERVATION
+
+_FINGERPRINT_DIGITS_IN_NAME = 8
+
+
+class SweepProblem(NamedTuple):
+    """One of a sweep's problems, with its name in ``results.csv`` and its target."""
+
+    name: str
+    problem: Problem
+    target: int | str
+
+
+@dataclass(frozen=True)
+class PolicyFromFile:
+    """What the command found at ``FILE.py:NAME``.
+
+    Attributes:
+        name: The text that the user typed.
+        definition: A policy, or a class or function that makes one for each problem.
+    """
+
+    name: str
+    definition: Any
+
+
+@dataclass(frozen=True)
+class PackedPolicy:
+    """A policy for one problem, as a job carries it.
+
+    Attributes:
+        pickled: The name of an algorithm to train, a `PolicySpec`, or a policy. Each run unpickles
+            it anew, so that all runs start from the same state.
+        identity: What ``sweep.json`` keeps, to notice if the policy changes. It is a digest of a
+            user's code or weights. For a built-in policy or an algorithm it is the name, or None
+            if that is also the name in the results.
+        observation: What the policy is shown, or None if it reads the exact belief.
+    """
+
+    pickled: bytes
+    identity: str | None
+    observation: str | None
 
 
 def plan_sweep(
@@ -117,3 +169,146 @@ def _notify_of_unused_arguments(
             "deterministic=False changes nothing for a formula, which always draws its actions "
             "with the probabilities that it states"
         )
+
+
+# The problems.
+
+
+def load_problems(problems: Any, default_target: Any) -> Iterator[SweepProblem]:
+    """Yield each problem of a list or a dict, as `sweep` describes them."""
+    is_collection = isinstance(problems, Sequence | Mapping) and not isinstance(problems, str)
+    if not is_collection or not problems:
+        raise InputError("problems must be a list or a dict with at least one entry")
+    if isinstance(problems, Mapping):
+        for label, entry in problems.items():
+            yield _load_problem(entry, default_target)._replace(name=str(label))
+    else:
+        for entry in problems:
+            yield _load_problem(entry, default_target)
+
+
+def _load_problem(entry: Any, default_target: Any) -> SweepProblem:
+    if isinstance(entry, SweepProblem):  # The command loads its problems, to apply its flags.
+        return entry
+
+    if isinstance(entry, str | os.PathLike):
+        name, target_text = _split_off_target(os.fspath(entry))
+        problem = Problem.load(name)
+        if target_text is None:
+            return SweepProblem(name, problem, default_target)
+        return SweepProblem(name, problem, problem.partition.typed_target(target_text))
+
+    source, target = problem_and_target(entry, default_target)
+    problem = Problem.load(source)
+    if isinstance(source, str | os.PathLike):
+        name = os.fspath(source)
+    else:
+        name = f"problem-{problem.fingerprint[:_FINGERPRINT_DIGITS_IN_NAME]}"
+    return SweepProblem(name, problem, target)
+
+
+def _split_off_target(text: str) -> tuple[str, str | None]:
+    """Return the two parts of ``PROBLEM@TARGET``, or `text` and None if it names no target.
+
+    Both parts may contain an @. The split is at the first @ that follows the name of a file, or
+    else at the first @.
+    """
+    if _is_file(text):
+        return text, None
+    positions = [index for index in range(1, len(text)) if text[index] == "@"]
+    if not positions:
+        return text, None
+    split = positions[0]
+    for position in positions:
+        if _is_file(text[:position]):
+            split = position
+            break
+    return text[:split], text[split + 1 :]
+
+
+def _is_file(text: str) -> bool:
+    return as_path("each of the problems", text).is_file()
+
+
+# The policies.
+
+
+def is_algorithm(policy: Any) -> bool:
+    """Return whether `policy` names an algorithm, which each run then trains."""
+    return isinstance(policy, str) and policy in ALGORITHMS
+
+
+def pack_policy(name: str, policy: Any, config: EvalConfig) -> PackedPolicy:
+    """Check the policy that the results call `name` against `config`, and pack it for a worker."""
+    if is_algorithm(policy):
+        identity = None if policy == name else policy
+        return PackedPolicy(_pickle(name, policy), identity, OBSERVATION)
+
+    if isinstance(policy, str):
+        spec = named_spec(policy, {})
+        if spec is not None:
+            return _pack_named_policy(name, policy, spec, config)
+
+    if isinstance(policy, PolicyFromFile):
+        _notify_if_seeded(name, policy.definition, config)
+        policy = policy_for_task(policy.definition, config.task)
+    prepared = config.prepare(policy)
+    if prepared.built is None:
+        digest = digest_of(policy)
+    else:
+        policy = prepared.built  # A saved agent travels as its weights, and not as a path.
+        digest = _built_policy_digest(policy)
+    return PackedPolicy(_pickle(name, policy), digest, prepared.actor.observation)
+
+
+def _notify_if_seeded(name: str, definition: Any, config: EvalConfig) -> None:
+    """Give a notice if a factory takes a seed, so that no one takes its rows for training runs."""
+    if factory_parameter(definition, [*arguments_offered(config.task), "seed"], "seed") is not None:
+        notify(
+            f"{name} takes a seed, but a sweep makes it once for each problem and gives it none; "
+            "to score a learner of your own over training seeds, see docs/training.md"
+        )
+
+
+def _pack_named_policy(name: str, text: str, spec: PolicySpec, config: EvalConfig) -> PackedPolicy:
+    """Pack a policy that is named by `text`. The worker builds it, since that can take long."""
+    observation = None
+    if text.partition(":")[0] == "general":  # No other named policy is a network.
+        observation = config.prepare(text).actor.observation
+    identity = _registered_formula_digest(text, spec)
+    if identity is None and text != name:
+        identity = text
+    return PackedPolicy(_pickle(name, spec), identity, observation)
+
+
+def _built_policy_digest(policy: BuiltPolicy) -> str:
+    """Return the digest of a saved agent, or of a policy from `make_policy`.
+
+    Stored sweeps hold these digests, so what goes into them must not change.
+    """
+    if isinstance(policy.belief_policy, Network):
+        return policy.belief_policy.agent.digest
+    spec = policy.spec
+    assert isinstance(spec, PolicySpec)
+    # An agent that serves any problem is an argument of the spec's factory.
+    factory_arguments = getattr(spec.factory, "args", None)
+    formula_digest = _registered_formula_digest(policy.name, spec)
+    return digest_of([policy.name, policy.task.horizon, factory_arguments, formula_digest])
+
+
+def _registered_formula_digest(text: str, spec: PolicySpec) -> str | None:
+    """Return the digest of a user's formula with the options in `text`, or None if it is ours."""
+    formula = getattr(spec.factory, "__wrapped__", None)
+    if formula is None:
+        return None
+    return digest_of([text, digest_of(formula)])
+
+
+def _pickle(name: str, policy: Any) -> bytes:
+    try:
+        return cloudpickle.dumps(policy)
+    except Exception as error:
+        raise InputError(
+            f"{name} cannot be sent to a worker ({describe_error(error)}); keep it with "
+            "save_agent, or load it anew without its environment"
+        ) from None

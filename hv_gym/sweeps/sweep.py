@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import Any
 
 from hv_gym.base.arguments import flag, whole_number
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import PathLike, as_path
-from hv_gym.base.text import printable
+from hv_gym.base.text import counted, listing, printable
 from hv_gym.evaluation.config import DEFAULT_EPISODES
 from hv_gym.evaluation.labels import Policies
 from hv_gym.simulation.chunks import available_cores
 from hv_gym.sweeps.executors import JobResults, connect_to_cluster, run_locally, run_on_cluster
 from hv_gym.sweeps.folder import SweepFolder
-from hv_gym.sweeps.held_out import jobs_to_run
+from hv_gym.sweeps.jobs import Job
 from hv_gym.sweeps.plan import plan_sweep
 from hv_gym.tasks.thresholds import StopAt
 from hv_gym.training.api import require_train_extra
 
 # A large table is slow to write. It is rewritten only after this multiple of the time that it took.
 _TABLE_PAUSE_FACTOR = 10
+_HELD_OUT_ADVICE = (
+    "Train on other rows, with agent = train(problem, world=training_cases, ...), and give the "
+    "sweep that agent or its folder as a policy"
+)
 
 
 class SweepError(RuntimeError):
@@ -129,7 +133,7 @@ def sweep(
 
     all_jobs, settings = plan_sweep(problems, policies, seeds, target, steps, options)
     folder = SweepFolder(path, settings, all_jobs, extend)
-    jobs = jobs_to_run(all_jobs, folder)
+    jobs = _jobs_to_run(all_jobs, folder)
 
     if scheduler is not None and jobs:
         with connect_to_cluster(scheduler) as client:
@@ -141,6 +145,41 @@ def sweep(
             require_train_extra("a sweep that trains agents")
         _save_runs(folder, run_locally(jobs, workers), len(jobs), report)
     return folder.rows
+
+
+def _jobs_to_run(jobs: Sequence[Job], folder: SweepFolder) -> list[Job]:
+    """Return the jobs that `folder` lacks, except any that would train on the cases it scores.
+
+    A sweep has one world, so it cannot both train an agent on recorded cases and score it fairly.
+    Release 1.1.0 ran such jobs. A folder that it began keeps the rows that it has, with a notice.
+
+    Raises:
+        InputError: If such a job's policy is new to the folder.
+    """
+    leaking_jobs = [job for job in jobs if job.trains_on_scored_cases]
+    names = list(dict.fromkeys(job.policy_name for job in leaking_jobs))
+    new_names = [name for name in names if name not in folder.stored_policies]
+    if new_names:
+        raise InputError(
+            f"this sweep would train {listing(new_names)} on the same cases that score it, so the "
+            f"scores would be too good. {_HELD_OUT_ADVICE}"
+        )
+
+    missing_jobs = folder.missing_jobs
+    fair_jobs = [job for job in missing_jobs if not job.trains_on_scored_cases]
+    skipped_count = len(missing_jobs) - len(fair_jobs)
+    stored_count = len(leaking_jobs) - skipped_count
+    if stored_count > 0:
+        notify(
+            f"the stored runs of {listing(names)} were scored on their training rows, so their "
+            f"scores are likely to be better than on new individuals. {_HELD_OUT_ADVICE}"
+        )
+    if skipped_count > 0:
+        notify(
+            f"the sweep leaves out {counted(skipped_count, 'run')} of {listing(names)}, which "
+            f"would be scored on their training rows. {_HELD_OUT_ADVICE}"
+        )
+    return fair_jobs
 
 
 def _save_runs(
