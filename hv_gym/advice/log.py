@@ -29,11 +29,19 @@ class AnswerLog:
 
     def save(self) -> None:
         """Write every answer that the verifier has been told, and every query that it skipped."""
-        if self._read_content() != self._last_content:
+        try:
+            # Without the lock, another run could write between the comparison and our write.
+            with storage.sole_writer(self.path, f"{self.path} is being changed by another run"):
+                if self._read_content() != self._last_content:
+                    raise InputError(f"{self.path} was changed by another run")
+                self._write()
+                self._last_content = self._read_content()
+        except InputError as error:
             raise InputError(
-                f"{self.path} was changed by another run, so the last answer was not saved; "
-                "start again to go on from the file"
-            )
+                f"{error}, so the last answer was not saved; start again to go on from the file"
+            ) from None
+
+    def _write(self) -> None:
         problem = self._verifier.problem
         answers = []
         for query, outcome in self._verifier.events:
@@ -48,7 +56,6 @@ class AnswerLog:
             version = 3
             body["stop_at"] = self._verifier.stop_at
         storage.write_document(self.path, "advice-log", body, version)
-        self._last_content = self._read_content()
 
     def _read_content(self) -> bytes:
         with storage.errors_naming(self.path):

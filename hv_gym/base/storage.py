@@ -5,20 +5,22 @@ is a JSON file in one of our formats, which states that format's name and versio
 """
 
 import csv
+import errno
 import io
 import json
 import math
 import os
 import secrets
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hv_gym.base.errors import InputError
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.safe_json import MAX_NESTING, parse_json
 from hv_gym.base.text import quote, spreadsheet_cell
 
@@ -28,12 +30,14 @@ MAX_FILE_BYTES = 2**30
 MAX_CELLS = 25_000_000
 _MAX_JSON_VALUES = 2 * MAX_CELLS  # Names and nested lists come on top of a table's cells.
 _LARGEST_COUNT_SHOWN = 10**18  # A larger count of cells could fill the screen with digits.
+_MAX_LOCK_NAME = 50  # Even in four-byte characters, a lock's name then fits every file system.
+_LOCK_IS_HELD = (errno.EAGAIN, errno.EACCES)
 
 # The newest version of each format. A file is written in the oldest version that can hold it.
 FORMAT_VERSIONS = {
     "problem": 3,
     "agent": 2,
-    "sweep": 3,
+    "sweep": 4,
     "sweep-run": 3,
     "advice-log": 3,
     "suite": 2,
@@ -171,6 +175,72 @@ def check_writable(path: Path) -> None:
             raise InputError(f"{folder} is not a folder that can be written to")
 
 
+@contextmanager
+def sole_writer(path: Path, refusal: str) -> Iterator[None]:
+    """Keep every other process and thread that asks for `path` in this way from having it.
+
+    The lock is the operating system's, on a hidden file beside `path`, so it ends with a process
+    that is killed. That file is removed afterwards, and so is any new folder that stayed empty.
+
+    Raises:
+        InputError: If `path` cannot be written, or with the message `refusal` if it is taken.
+    """
+    check_writable(path)
+    with errors_naming(path):
+        real_path = path.resolve()
+        lock_path = real_path.with_name(f".{real_path.name[:_MAX_LOCK_NAME]}.lock")
+        new_folders = [folder for folder in real_path.parents if not folder.exists()]
+        lock = _open_locked(lock_path)
+    if lock is None:
+        raise InputError(refusal)
+    try:
+        yield
+    finally:
+        # Windows cannot remove an open file. Elsewhere it must go while it is still locked.
+        if sys.platform == "win32":
+            lock.close()
+        with suppress(OSError):
+            lock_path.unlink()
+        lock.close()
+        with suppress(OSError):
+            for folder in new_folders:
+                folder.rmdir()
+
+
+def _open_locked(lock_path: Path) -> BinaryIO | None:
+    """Open and lock the file at `lock_path`, or return None if it is locked already."""
+    while True:
+        lock_path.parent.mkdir(parents=True, exist_ok=True)
+        lock = lock_path.open("ab")
+        try:
+            _lock(lock)
+        except OSError as error:
+            if error.errno in _LOCK_IS_HELD:
+                lock.close()
+                return None
+            notify(
+                f"{lock_path.parent} cannot be locked ({error.strerror}), so make sure that no "
+                "other process writes there"
+            )
+            return lock
+        # The last holder may have removed the file between our opening and our locking it.
+        with suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(lock.fileno()), lock_path.stat()):
+                return lock
+        lock.close()
+
+
+def _lock(file: BinaryIO) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
 def write_document(path: Path, kind: str, body: Mapping[str, Any], version: int = 1) -> None:
     """Write `body` as a document in a `version` of the format `kind`, with one key a line."""
     document = {"format": f"hv-gym-{kind}", "version": version, **body}
@@ -180,7 +250,12 @@ def write_document(path: Path, kind: str, body: Mapping[str, Any], version: int 
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
-    """Write a table in which no cell starts a formula. A dict is written as JSON."""
+    """Write the table that `csv_content` gives."""
+    write_bytes(path, csv_content(columns, rows))
+
+
+def csv_content(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+    """Return a table with one row a line, in which no cell starts a formula. A dict is JSON."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     quoting_writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
@@ -194,4 +269,4 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, ob
             quoting_writer.writerow(cells)
         else:
             writer.writerow(cells)
-    write_bytes(path, text.getvalue().encode())
+    return text.getvalue().encode()

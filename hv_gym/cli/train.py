@@ -1,5 +1,6 @@
 """The train command."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -48,6 +49,7 @@ def train(
         "seed": seed,
     }
 
+    earlier_save_time = _save_time(folder)
     try:
         agent = hv_gym.train(
             loaded_problem,
@@ -59,11 +61,20 @@ def train(
             **arguments,
         )
     except KeyboardInterrupt:
-        message = "Interrupted. "
-        if (folder / "agent.json").exists():
-            message += f"The best agent so far is in {folder}."
+        if _save_time(folder) == earlier_save_time:
+            message = "Interrupted. No agent was saved."
+        else:
+            message = f"Interrupted. The best agent so far is in {folder}."
         output.print_to_stderr(printable(message))
         raise Exit(output.EXIT_INTERRUPTED) from None
 
     print(hv_gym.compare(loaded_problem, [agent], **arguments))
     print(printable(f"Wrote the agent and its learning curve to {folder}."))
+
+
+def _save_time(folder: Path) -> int | None:
+    """Return when the agent in `folder` was written, or None if there is none."""
+    try:
+        return (folder / "agent.json").stat().st_mtime_ns
+    except OSError:
+        return None

@@ -5,6 +5,8 @@ Importing torch takes seconds, so each function checks its arguments before it d
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +16,7 @@ import gymnasium
 from hv_gym.base.arguments import flag, one_of, whole_number
 from hv_gym.base.errors import InputError, notify, require_extra
 from hv_gym.base.seeds import Stream
-from hv_gym.base.storage import PathLike, as_path, check_writable
+from hv_gym.base.storage import PathLike, as_path, sole_writer
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.policies.policy import Policy
@@ -54,9 +56,10 @@ def make_sb3_env(
     seed: int | None = None,
     **arguments: Any,
 ) -> VecEnv:
-    """Return a Stable-Baselines3 ``VecEnv`` that steps all its environments in one compiled call.
+    """Return a Stable-Baselines3 ``VecEnv`` that steps all its environments together.
 
-    Use it in place of ``make_vec_env``. It reports finished episodes as ``Monitor`` does.
+    Use it in place of ``make_vec_env``. A step takes a few compiled calls for the whole batch. It
+    reports finished episodes as ``Monitor`` does.
 
     Args:
         env_id: The id of one of hv-gym's environments.
@@ -67,7 +70,7 @@ def make_sb3_env(
             `stop_at`, `shaping_discount`, `render_mode`, `loss`, `horizon`, `world` and `full_info`
             are as for `HypothesisVerificationEnv`. Give a network ``observation="features"``, or
             ``"queries"`` with `QueryPolicy`. `max_episode_steps` is the time limit, as for
-            `gym.make`.
+            `gym.make`: None means the registered limit, and -1 means no limit.
 
     Returns:
         The ``VecEnv``. Its ``env_method`` offers ``action_masks``, so it suits MaskablePPO too.
@@ -140,7 +143,8 @@ def train(
 
     Raises:
         InputError: If an argument is invalid, `problem` is a pool, `out` cannot be written or holds
-            an agent already, or the ``train`` extra is not installed.
+            an agent already, another training is writing there, or the ``train`` extra is not
+            installed.
 
     Example:
         >>> import hv_gym
@@ -163,13 +167,15 @@ def train(
     require_train_extra("training")
     if config.scenario.needs_mask:
         require_extra("train", "sb3_contrib", "training")
-    folder = None if out is None else _checked_agent_folder("out", out, overwrite)
-    from hv_gym.training.training import run_training
 
     # Checkpoints are measured on a stream of random numbers that `evaluate` never uses. Otherwise
     # the choice of the best one would flatter its published score.
     sampling = Sampling(EPISODES_PER_CHECKPOINT, run.seed, Stream.SELECTION, threads=1)
-    return run_training(replace(config, sampling=sampling), world, run, folder, progress)
+    folder = None if out is None else as_path("out", out)
+    with nullcontext() if folder is None else _claim_agent_folder(folder, overwrite):
+        from hv_gym.training.training import run_training
+
+        return run_training(replace(config, sampling=sampling), world, run, folder, progress)
 
 
 def save_agent(
@@ -205,7 +211,7 @@ def save_agent(
     Raises:
         InputError: If the model is of another kind, or seems to have been trained for another
             problem, target, task or observation. Also if an argument is invalid, or `folder` cannot
-            be written or holds an agent already. Nothing is written then.
+            be written, holds an agent already or is in use by a training. Nothing is written then.
 
     Example:
         >>> import hv_gym
@@ -216,7 +222,7 @@ def save_agent(
         >>> hv_gym.make_policy("my-ppo", "setup2").observation
         'features'
     """
-    path = _checked_agent_folder("folder", folder, overwrite)
+    path = as_path("folder", folder)
     # An agent that is tied to no problem can be checked on any problem.
     problem_for_checks = "setup1" if problem is None else problem
     agent_task = make_task(problem_for_checks, target, task, horizon=horizon, loss=loss)
@@ -238,7 +244,8 @@ def save_agent(
     cases = summary_of_model(model, agent_task)
     if cases is not None and has_learnt_in_its_env(model):
         agent = replace(agent, training=agent.training | {"cases": cases})
-    agent.save(path)
+    with _claim_agent_folder(path, overwrite):
+        agent.save(path)
 
 
 def require_train_extra(purpose: str) -> None:
@@ -247,13 +254,17 @@ def require_train_extra(purpose: str) -> None:
     require_extra("train", "torch", purpose)
 
 
-def _checked_agent_folder(argument: str, value: PathLike, overwrite: bool) -> Path:
-    """Return the folder that a user gave as `argument`, if an agent may be written there."""
-    folder = as_path(argument, value)
-    check_writable(folder / MANIFEST)
-    if not flag("overwrite", overwrite) and (folder / MANIFEST).exists():
-        raise InputError(f"{folder} already holds an agent; choose another folder, or overwrite it")
-    return folder
+@contextmanager
+def _claim_agent_folder(folder: Path, overwrite: bool) -> Iterator[None]:
+    """Keep other writers out of `folder` during the block, if an agent may be written there."""
+    overwrite = flag("overwrite", overwrite)
+    refusal = f"another training is writing its agent to {folder}; choose another folder"
+    with sole_writer(folder / MANIFEST, refusal):
+        if not overwrite and (folder / MANIFEST).exists():
+            raise InputError(
+                f"{folder} already holds an agent; choose another folder, or overwrite it"
+            )
+        yield
 
 
 def _check_that_agent_acts_as_model(model: Any, observer: Observer) -> None:

@@ -1,11 +1,13 @@
 """One training run: build a model, let it learn, and return its best checkpoint."""
 
+import random
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from rich.console import Console
 from rich.progress import Progress
@@ -63,6 +65,14 @@ def build_model(config: EvalConfig, world: Any, run: Run) -> Any:
         return hyperparameters.learning_rate * max(share_remaining, _FINAL_LEARNING_RATE)
 
     algorithm = _algorithm_class(run.algo, config.scenario.needs_mask)
+    # Given a seed, Stable-Baselines3 would also reseed the generators of the user's GPUs. So the
+    # model gets none, and we seed all else that it would have seeded.
+    seed = int(generator(run.seed, Stream.TRAINING).integers(2**31))
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    torch.default_generator.manual_seed(seed)
+    venv.action_space.seed(seed)
+    venv.seed(seed)
     model = algorithm(
         "MlpPolicy",
         venv,
@@ -73,7 +83,6 @@ def build_model(config: EvalConfig, world: Any, run: Run) -> Any:
             # Fused Adam is faster, and runs on a CPU from torch 2.4. The eps is PPO's usual one.
             "optimizer_kwargs": {"fused": torch.__version__ >= "2.4", "eps": 1e-5},
         },
-        seed=int(generator(run.seed, Stream.TRAINING).integers(2**31)),
         device="cpu",
         **hyperparameters.arguments,
     )

@@ -1,11 +1,14 @@
 """Writes are atomic, and CSV files are safe to open in a spreadsheet."""
 
 import csv
+import errno
 import os
+import subprocess
+import sys
 
 import pytest
 
-from hv_gym import InputError
+from hv_gym import InputError, Notice
 from hv_gym.base import storage
 
 
@@ -43,3 +46,40 @@ def test_no_cell_starts_a_formula(tmp_path):
     assert not any(text.lstrip().startswith(("=", "+", "-", "@")) for text, _ in rows)
     assert {number for _, number in rows} == {"-1.5"}
     assert rows[-1][0] == "plain"
+
+
+def test_a_path_has_one_writer_under_any_spelling_and_nothing_is_left(tmp_path):
+    path = tmp_path / "new" / "folder" / "file"
+    with storage.sole_writer(path, "taken"):
+        for spelling in (path, path.parent / ".." / "folder" / "file"):
+            with pytest.raises(InputError, match="^taken$"), storage.sole_writer(spelling, "taken"):
+                pass
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_lock_of_another_process_ends_when_it_is_killed(tmp_path):
+    code = (
+        "import pathlib, sys; from hv_gym.base.storage import sole_writer\n"
+        "with sole_writer(pathlib.Path(sys.argv[1]), ''): print(flush=True); input()"
+    )
+    path = tmp_path / "file"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code, path], **pipes) as process:
+        process.stdout.readline()
+        with pytest.raises(InputError, match="taken"), storage.sole_writer(path, "taken"):
+            pass
+        process.kill()
+    with storage.sole_writer(path, "taken"):
+        path.write_text("mine")
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_file_system_without_locks_gets_a_notice(tmp_path, monkeypatch):
+    def unsupported(file):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(storage, "_lock", unsupported)
+    path = tmp_path / "file"
+    with pytest.warns(Notice, match="cannot be locked"), storage.sole_writer(path, "taken"):
+        path.write_text("mine")
+    assert list(tmp_path.iterdir()) == [path]

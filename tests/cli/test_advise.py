@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from hv_gym import Problem
+from hv_gym.base import storage
 from tests.support import start, wait_until
 
 COINS = Problem(
@@ -50,3 +51,11 @@ def test_a_killed_advice_run_goes_on_from_its_log(command):
     assert "not an hv-gym advice-log" in command("advise", "setup1", "--log", "coins.json").stderr
     assert "would be lost" in command("convert", "setup1", "--out", log).stderr
     assert log.read_bytes() == saved
+
+
+def test_an_answer_that_cannot_be_saved_is_named_as_lost(command):
+    with storage.sole_writer(Path("log.json"), "taken"):
+        done = command("advise", "setup1", "--log", "log.json", stdin="0\n")
+    assert done.returncode == 2
+    assert "another run, so the last answer was not saved" in done.stderr
+    assert not list(Path().iterdir())

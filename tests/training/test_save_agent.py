@@ -8,6 +8,7 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from hv_gym import InputError, evaluate, make_policy, make_sb3_env, save_agent
+from hv_gym.base import storage
 from tests.reference import ONCE_ONES
 from tests.support import DECISION, VERIFICATION, binary
 
@@ -61,3 +62,17 @@ def test_an_mlp_on_an_observation_that_needs_more_is_refused(tmp_path, observati
     model = PPO("MlpPolicy", make_sb3_env(observation=observation))
     with pytest.raises(InputError, match=message):
         save_agent(model, tmp_path, "setup1")
+
+
+def test_a_save_that_fails_leaves_the_old_agent_as_it_was(tmp_path, monkeypatch):
+    venv = make_sb3_env(problem="setup2", observation="features")
+    save_agent(PPO("MlpPolicy", venv, seed=0), tmp_path, "setup2")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+    def full_disk(*arguments):
+        raise InputError("No space left on device")
+
+    monkeypatch.setattr(storage, "write_document", full_disk)
+    with pytest.raises(InputError, match="No space left"):
+        save_agent(PPO("MlpPolicy", venv, seed=1), tmp_path, "setup2", overwrite=True)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -4,15 +4,23 @@ import csv
 import json
 import signal
 import subprocess
+from unittest import mock
 
 import pytest
 import torch
+from stable_baselines3 import PPO
 
 from hv_gym import (
     InputError,
     evaluate,
+    make_sb3_env,
+    save_agent,
     train,
 )
+from hv_gym.base.seeds import Stream, generator
+from hv_gym.evaluation.config import EvalConfig
+from hv_gym.training import training
+from hv_gym.training.settings import Run
 from tests.support import binary, start, wait_until
 
 
@@ -65,3 +73,58 @@ def test_after_ctrl_c_the_best_agent_is_on_disk(tmp_path):
 def test_a_pool_is_refused():
     with pytest.raises(InputError, match="one problem"):
         train(["setup1", "setup2"])
+
+
+def test_a_folder_takes_one_training_at_a_time(tmp_path, monkeypatch):
+    model = PPO("MlpPolicy", make_sb3_env(problem="setup2", observation="features"))
+    run_training = training.run_training
+
+    def try_others_first(*arguments):
+        for overwrite in (False, True):
+            with pytest.raises(InputError, match="another training"):
+                train("setup2", tmp_path, seed=1, overwrite=overwrite)
+            with pytest.raises(InputError, match="another training"):
+                save_agent(model, tmp_path, "setup2", overwrite=overwrite)
+        return run_training(*arguments)
+
+    monkeypatch.setattr(training, "run_training", try_others_first)
+    train("setup2", tmp_path, algo="dqn", steps=1, horizon=3, seed=7)
+    assert json.loads((tmp_path / "agent.json").read_text())["training"]["seed"] == 7
+
+
+def test_an_interruption_does_not_pass_off_an_old_agent_as_the_new_one(
+    command, monkeypatch, tmp_path
+):
+    (tmp_path / "agent.json").write_text("{}")
+    monkeypatch.setattr(training, "run_training", mock.Mock(side_effect=KeyboardInterrupt))
+    done = command("train", "setup2", "--out", tmp_path, "--overwrite")
+    assert (done.returncode, done.stderr) == (130, "Interrupted. No agent was saved.\n")
+
+
+def test_the_generators_of_gpus_are_not_seeded():
+    with (
+        mock.patch("torch.cuda.manual_seed_all") as cuda,
+        mock.patch("torch.mps.manual_seed") as mps,
+    ):
+        train("setup2", algo="dqn", steps=1, horizon=3)
+    assert (cuda.call_count, mps.call_count) == (0, 0)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_a_model_is_seeded_as_stable_baselines3_would_seed_it(algo, monkeypatch):
+    def learnt_weights():
+        model = training.build_model(EvalConfig.from_arguments("setup2"), None, Run(algo, 1, 3))
+        model.learn(1)
+        return torch.nn.utils.parameters_to_vector(model.policy.parameters()), model._last_obs
+
+    weights, observations = learnt_weights()
+    algorithm = training._algorithm_class(algo, needs_mask=False)
+    seed = int(generator(3, Stream.TRAINING).integers(2**31))
+
+    def seeded(*arguments, **options):
+        return algorithm(*arguments, seed=seed, **options)
+
+    monkeypatch.setattr(training, "_algorithm_class", lambda *_: seeded)
+    expected_weights, expected_observations = learnt_weights()
+    assert torch.equal(weights, expected_weights)
+    assert (observations == expected_observations).all()

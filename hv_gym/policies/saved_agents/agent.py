@@ -7,6 +7,7 @@ import hashlib
 import io
 import zipfile
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -66,12 +67,22 @@ class Agent:
         """
         weights = _pack_layers(self.layers)
         weights_name = _weights_name(weights)
-        storage.write_bytes(folder / weights_name, weights)
+        weights_path = folder / weights_name
+        with storage.errors_naming(weights_path):
+            has_new_weights = not weights_path.exists()
+        storage.write_bytes(weights_path, weights)
         manifest = self._manifest(weights_name)
-        storage.write_document(folder / MANIFEST, "agent", manifest, self._format_version())
+        try:
+            storage.write_document(folder / MANIFEST, "agent", manifest, self._format_version())
+        except InputError:
+            if has_new_weights:
+                with suppress(OSError):
+                    weights_path.unlink()
+            raise
         for path in folder.glob(f"weights-{'[0-9a-f]' * _NAME_DIGITS}.npz"):
             if path.name != weights_name:
-                path.unlink(missing_ok=True)
+                with suppress(OSError):  # The agent is whole, and the next save tries again.
+                    path.unlink()
 
     def _manifest(self, weights_name: str) -> dict[str, Any]:
         manifest = {
