@@ -1,15 +1,20 @@
 """What all commands share: help, the list of built-in names, errors and safe text."""
 
+import errno
+import io
 import json
+import os
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+import typer.core
 
 from hv_gym import Problem
 from hv_gym.policies.registry import POLICIES
 from hv_gym.problems.catalogue import CATALOGUE
-from tests.support import HOSTILE, python
+from tests.support import HOSTILE, python, start
 
 
 def test_help_imports_neither_numba_nor_torch():
@@ -84,3 +89,73 @@ def test_hostile_names_are_printed_as_plain_text(command):
         done = command(*line.split(), "p.json", stdin="1\n\x1b[2J\n")
         assert "[bold]x[/]" in done.stdout + done.stderr
         assert "\x1b" not in done.stdout + done.stderr
+
+
+class FullDisk(io.StringIO):
+    def flush(self):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+
+@pytest.mark.parametrize(("stream", "reason"), [(None, "closed"), (FullDisk, "No space left")])
+@pytest.mark.parametrize(
+    "line", ["list --json", "solve setup1 --json", "compare setup1 --episodes 9", "advise setup1"]
+)
+def test_a_result_that_cannot_be_printed_is_an_error(command, monkeypatch, line, stream, reason):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", None if stream is None else stream())
+        done = command(*line.split())
+    assert done.returncode == 2
+    assert done.stderr.count("\n") == 1
+    assert "standard output could not be written" in done.stderr
+    assert reason in done.stderr
+
+
+def test_a_plot_is_written_although_the_table_cannot_be_printed(command, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", None)
+        assert command("compare", "setup1", "--episodes", 9, "--plot", "p.png").returncode == 2
+    assert Path("p.png").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has another error for such a pipe.")
+def test_a_pipe_without_a_reader_fails_quietly():
+    read_end, write_end = os.pipe()
+    os.close(read_end)
+    with start("--version", stdout=write_end, stderr=subprocess.PIPE) as process:
+        os.close(write_end)
+        assert process.stderr.read() == b""
+    assert process.returncode == 1
+
+
+def test_notes_stay_out_of_the_result_when_standard_error_is_closed(command, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", None)
+        done = command("compare", "setup1", "--episodes", 9, "--sample", "--json")
+    assert len(json.loads(done.stdout)["results"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("line", "source"),
+    [
+        ("compare setup1 --json --observation belief", "def mine(observations): sys.exit()"),
+        ("compare setup1", "sys.exit(0)"),
+        ("sweep --problems setup1 --out s", "def mine(problem): sys.exit()"),
+    ],
+)
+def test_a_policy_that_exits_is_no_success(command, line, source):
+    Path("exits.py").write_text(f"import sys\n{source}\n")
+    done = command(*line.split(), "--policies", "exits.py:mine")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "called sys.exit(" in done.stderr
+
+
+def test_an_argument_is_never_expanded_to_the_names_of_files(command, monkeypatch):
+    class Windows:
+        name = "nt"
+
+        def __getattr__(self, name):
+            return getattr(os, name)
+
+    monkeypatch.setattr(typer.core, "os", Windows())
+    Path("R").mkdir()
+    assert "not '?'" in command("solve", "setup1", "--target", "?").stderr
