@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+NEWEST_PYTHON ?= python3.14
 PIP_FLAGS ?=
 PIP = $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt $(PIP_FLAGS)
 
-.PHONY: demo test lint docs test-wheel test-oldest test-rllib examples
+.PHONY: demo test lint docs test-wheel test-oldest test-newest test-rllib examples
 
 # Train PPO on setup 2, set it beside the baselines, and draw the plot.
 demo: $(VENV)/.train
@@ -35,6 +36,10 @@ test-oldest:
 	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed s/\>=/==/ > .venv-oldest/oldest.txt
 	echo 'pyparsing<3.3' >> .venv-oldest/oldest.txt  # A later one warns of the old Matplotlib.
 	PIP_CONSTRAINT=.venv-oldest/oldest.txt $(MAKE) test VENV=.venv-oldest
+
+# Run the tests on the newest Python, whose bytecode and annotations differ from those of 3.11.
+test-newest:
+	$(MAKE) test VENV=.venv-newest PYTHON=$(NEWEST_PYTHON)
 
 # Run the tests beside the Gymnasium that RLlib pins.
 test-rllib:
