@@ -1,12 +1,15 @@
 """Every file under fixtures/ was stored by a release. Each must open, whole, for ever."""
 
 import csv
+import json
 import shutil
 
 import pandas as pd
 import pytest
 
-from hv_gym import Cases, Problem, evaluate, sweep
+from hv_gym import Cases, Problem, evaluate, register_policy, sweep
+from hv_gym.policies.registry import POLICIES
+from tests import stored_policies
 from tests.support import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -121,3 +124,18 @@ def test_advise_goes_on_from_a_stored_log_with_odds_for_each_hypothesis(command)
     shown = command("advise", "problem.json", "--log", "odds.json").stdout
     assert "1.1 for flu, 20 for café" in shown
     assert "Verdict after 1 answer: 'flu' is confirmed" in shown  # Its odds are 0.24 / 0.21.
+
+
+def test_a_stored_sweep_of_source_code_resumes_under_every_python(stored, request, monkeypatch):
+    folder = shutil.copytree(FIXTURES / "v4" / "sweep", stored / "sources")
+    settings = json.loads((folder / "sweep.json").read_text())
+    register_policy("stored-formula", stored_policies.formula)
+    request.addfinalizer(lambda: POLICIES.pop("stored-formula"))
+    monkeypatch.chdir(FIXTURES / "1.1.0")
+    policies = stored_policies.policies("../v2/any-problem")
+    del policies["made"]  # It was made for another task.
+    options = {"stop_at": {"h0": 5, "h1": 20, "h2": 20}, "episodes": 10, "horizon": 200}
+    lines = []
+    sweep(["setup2"], policies, 1, folder, observation="log_belief", report=lines.append, **options)
+    assert lines == ["5 runs are done already, and 0 are to do."]
+    assert json.loads((folder / "sweep.json").read_text()) == settings

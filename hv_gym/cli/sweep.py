@@ -1,5 +1,6 @@
 """The sweep command."""
 
+import warnings
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -50,7 +51,7 @@ def sweep(
 ) -> None:
     """Run every problem with every policy and seed."""
     from hv_gym.sweeps.plan import SweepProblem, load_problems
-    from hv_gym.sweeps.sweep import SweepError
+    from hv_gym.sweeps.sweep import IncompleteTable, SweepError
 
     folder = as_path("--out", out)
     policy_specs = None if policies is None else options.parse_list("--policies", policies)
@@ -66,6 +67,8 @@ def sweep(
     if policy_specs is not None:
         chosen_policies = [_policy_for_sweep(spec) for spec in policy_specs]
 
+    # The table is the command's result, so it fails without it. `main` restores the filters.
+    warnings.simplefilter("error", IncompleteTable)
     try:
         rows = hv_gym.sweep(
             chosen_problems,
@@ -89,6 +92,9 @@ def sweep(
         )
     except SweepError as error:
         output.print_to_stderr(str(error))
+        raise Exit(output.EXIT_RUNS_FAILED) from None
+    except IncompleteTable as error:
+        output.print_to_stderr(f"Error: {error}")
         raise Exit(output.EXIT_RUNS_FAILED) from None
     except KeyboardInterrupt:
         output.print_to_stderr(

@@ -22,6 +22,8 @@ from hv_gym.sweeps.jobs import FinishedRun, Job, describe_error, run_job
 JobResults: TypeAlias = Generator[tuple[Job, FinishedRun | str]]
 
 _CONNECT_SECONDS = 10
+# On Windows, Ctrl-C does not interrupt a wait for a lock, so each wait must end by itself.
+_WAIT_SECONDS = 0.2
 
 
 def run_locally(jobs: Sequence[Job], worker_count: int) -> JobResults:
@@ -41,7 +43,7 @@ def run_locally(jobs: Sequence[Job], worker_count: int) -> JobResults:
                     waiting_jobs.appendleft(job)
                     idle_workers.append(_new_worker())
 
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, _WAIT_SECONDS, return_when=FIRST_COMPLETED).done:
                 job, worker = running.pop(future)
                 try:
                     result = future.result()
@@ -49,6 +51,8 @@ def run_locally(jobs: Sequence[Job], worker_count: int) -> JobResults:
                     result = "its worker process died"
                     worker.shutdown()
                     worker = _new_worker()
+                except Exception as error:  # The row of a user's metric could not be sent back.
+                    result = describe_error(error)
                 idle_workers.append(worker)
                 yield job, result
     finally:

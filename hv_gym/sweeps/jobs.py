@@ -14,6 +14,7 @@ from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import PolicySpec
 from hv_gym.policies.saved_agents.agent import Agent
+from hv_gym.sweeps.digests import Identity
 from hv_gym.tasks.registry import task_class
 from hv_gym.tasks.task import Task
 from hv_gym.training.api import train
@@ -32,6 +33,7 @@ class Job:
         seed: Seeds the evaluation, and any training before it.
         config: The task, and how the policy is measured.
         pickled_policy: That of a `PackedPolicy`.
+        identity: What tells the policy from other versions of itself.
         trains: Whether the policy is the name of an algorithm, which must be trained first.
         steps: The ``steps=`` for that training.
         world: The ``world=`` for that training.
@@ -42,9 +44,15 @@ class Job:
     seed: int
     config: EvalConfig
     pickled_policy: bytes
+    identity: Identity
     trains: bool
     steps: int | None
     world: Any
+
+    @property
+    def problem_key(self) -> str:
+        """What the settings call the problem together with its target."""
+        return name_with_target(self.problem_name, self.config.task)
 
     @property
     def key_columns(self) -> dict[str, Any]:
@@ -76,8 +84,7 @@ class Job:
         return self.trains and isinstance(self.world, Cases)
 
     def __str__(self) -> str:
-        problem = name_with_target(self.problem_name, self.config.task)
-        return f"{problem}, {self.policy_name}, seed {self.seed}"
+        return f"{self.problem_key}, {self.policy_name}, seed {self.seed}"
 
 
 @dataclass(frozen=True)
@@ -100,19 +107,22 @@ def run_job(pickled_job: bytes) -> FinishedRun | str:
 
     The reason is a string, since not every exception survives the trip from a worker. The job
     comes pickled, since a worker dies if it cannot load the arguments of a call.
+
+    A user's code can raise anything, such as the `SystemExit` of ``sys.exit()``, and that fails
+    only this run. Even a `KeyboardInterrupt` is the code's own, since Ctrl-C reaches no run.
     """
     try:
         job = pickle.loads(pickled_job)  # This imports the file that defines the task.
         task_class(job.config.task.name)
         metric_of(job.config)
-    except Exception as error:
+    except BaseException as error:
         return (
             f"a worker cannot load the task ({describe_error(error)}); define and register a new "
             "task and its metric at the top level of one file that workers can import"
         )
     try:
         return _run(job)
-    except Exception as error:
+    except BaseException as error:
         return describe_error(error)
 
 
@@ -144,6 +154,12 @@ def _run(job: Job) -> FinishedRun:
 
 def describe_error(error: BaseException) -> str:
     """Return the error's message, after the name of its type unless it is an `InputError`."""
+    try:
+        message = str(error)
+    except Exception:  # A user's class of errors has a faulty __str__.
+        message = ""
     if isinstance(error, InputError):
-        return str(error)
-    return f"{type(error).__name__}: {error}"
+        return message
+    if not message:
+        return type(error).__name__
+    return f"{type(error).__name__}: {message}"

@@ -14,12 +14,15 @@ from hv_gym.base.text import quote
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.labels import Policies, labelled
-from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import PolicySpec, named_spec
-from hv_gym.policies.saved_agents.network import Network
 from hv_gym.policies.user.factories import arguments_offered, factory_parameter, policy_for_task
 from hv_gym.problems.problem import Problem
-from hv_gym.sweeps.digests import digest_of
+from hv_gym.sweeps.digests import (
+    Identity,
+    identity_of_built_policy,
+    identity_of_name,
+    identity_of_user_policy,
+)
 from hv_gym.sweeps.jobs import Job, describe_error, name_with_target
 from hv_gym.sweeps.settings import make_settings
 from hv_gym.tasks.observations import OBSERVATIONS
@@ -59,14 +62,12 @@ class PackedPolicy:
     Attributes:
         pickled: The name of an algorithm to train, a `PolicySpec`, or a policy. Each run unpickles
             it anew, so that all runs start from the same state.
-        identity: What ``sweep.json`` keeps, to notice if the policy changes. It is a digest of a
-            user's code or weights. For a built-in policy or an algorithm it is the name, or None
-            if that is also the name in the results.
+        identity: What tells it from other versions of itself.
         observation: What the policy is shown, or None if it reads the exact belief.
     """
 
     pickled: bytes
-    identity: str | None
+    identity: Identity
     observation: str | None
 
 
@@ -89,7 +90,7 @@ def plan_sweep(
         policies = task_class(options["task"]).default_policies(has_classes)
     policies_by_name = _name_policies(policies, options["deterministic"])
     jobs = []
-    configs: dict[str, EvalConfig] = {}
+    problem_keys = set()
     policy_identities: dict[str, Any] = {}
     observations_shown = set()
 
@@ -99,19 +100,19 @@ def plan_sweep(
         if "optimal_rate" in metric.columns:
             check_games_of_truths(config.task.problem, config.task.possible_truths)
         problem_key = name_with_target(problem_name, config.task)
-        if problem_key in configs:
+        if problem_key in problem_keys:
             raise InputError(f"problems has {quote(problem_key)} twice")
-        configs[problem_key] = config
+        problem_keys.add(problem_key)
         world = _world_without_files(config, options["world"])
 
         for policy_name, policy in policies_by_name.items():
-            packed = pack_policy(policy_name, policy, config)
+            packed = _pack_policy(policy_name, policy, config)
             if packed.observation is not None:
                 observations_shown.add(packed.observation)
             if isinstance(policy, PolicyFromFile):  # It may be another policy on each problem.
-                policy_identities.setdefault(policy_name, {})[problem_key] = packed.identity
+                policy_identities.setdefault(policy_name, {})[problem_key] = packed.identity.current
             else:
-                policy_identities[policy_name] = packed.identity
+                policy_identities[policy_name] = packed.identity.current
             for seed in range(seeds):
                 job = Job(
                     problem_name=problem_name,
@@ -119,7 +120,8 @@ def plan_sweep(
                     seed=seed,
                     config=config,
                     pickled_policy=packed.pickled,
-                    trains=is_algorithm(policy),
+                    identity=packed.identity,
+                    trains=_is_algorithm(policy),
                     steps=steps,
                     world=world,
                 )
@@ -127,7 +129,7 @@ def plan_sweep(
 
     _notify_of_unused_arguments(jobs, seeds, steps, observations_shown)
     has_world = options["world"] is not None
-    return jobs, make_settings(configs, policy_identities, seeds, steps, has_world)
+    return jobs, make_settings(jobs, policy_identities, seeds, steps, has_world)
 
 
 def _name_policies(policies: Policies, deterministic: bool) -> dict[str, Any]:
@@ -233,15 +235,15 @@ def _is_file(text: str) -> bool:
 # The policies.
 
 
-def is_algorithm(policy: Any) -> bool:
+def _is_algorithm(policy: Any) -> bool:
     """Return whether `policy` names an algorithm, which each run then trains."""
     return isinstance(policy, str) and policy in ALGORITHMS
 
 
-def pack_policy(name: str, policy: Any, config: EvalConfig) -> PackedPolicy:
+def _pack_policy(name: str, policy: Any, config: EvalConfig) -> PackedPolicy:
     """Check the policy that the results call `name` against `config`, and pack it for a worker."""
-    if is_algorithm(policy):
-        identity = None if policy == name else policy
+    if _is_algorithm(policy):
+        identity = identity_of_name(name, policy, None)
         return PackedPolicy(_pickle(name, policy), identity, OBSERVATION)
 
     if isinstance(policy, str):
@@ -254,11 +256,11 @@ def pack_policy(name: str, policy: Any, config: EvalConfig) -> PackedPolicy:
         policy = policy_for_task(policy.definition, config.task)
     prepared = config.prepare(policy)
     if prepared.built is None:
-        digest = digest_of(policy)
+        identity = identity_of_user_policy(policy)
     else:
         policy = prepared.built  # A saved agent travels as its weights, and not as a path.
-        digest = _built_policy_digest(policy)
-    return PackedPolicy(_pickle(name, policy), digest, prepared.actor.observation)
+        identity = identity_of_built_policy(policy)
+    return PackedPolicy(_pickle(name, policy), identity, prepared.actor.observation)
 
 
 def _notify_if_seeded(name: str, definition: Any, config: EvalConfig) -> None:
@@ -275,33 +277,7 @@ def _pack_named_policy(name: str, text: str, spec: PolicySpec, config: EvalConfi
     observation = None
     if text.partition(":")[0] == "general":  # No other named policy is a network.
         observation = config.prepare(text).actor.observation
-    identity = _registered_formula_digest(text, spec)
-    if identity is None and text != name:
-        identity = text
-    return PackedPolicy(_pickle(name, spec), identity, observation)
-
-
-def _built_policy_digest(policy: BuiltPolicy) -> str:
-    """Return the digest of a saved agent, or of a policy from `make_policy`.
-
-    Stored sweeps hold these digests, so what goes into them must not change.
-    """
-    if isinstance(policy.belief_policy, Network):
-        return policy.belief_policy.agent.digest
-    spec = policy.spec
-    assert isinstance(spec, PolicySpec)
-    # An agent that serves any problem is an argument of the spec's factory.
-    factory_arguments = getattr(spec.factory, "args", None)
-    formula_digest = _registered_formula_digest(policy.name, spec)
-    return digest_of([policy.name, policy.task.horizon, factory_arguments, formula_digest])
-
-
-def _registered_formula_digest(text: str, spec: PolicySpec) -> str | None:
-    """Return the digest of a user's formula with the options in `text`, or None if it is ours."""
-    formula = getattr(spec.factory, "__wrapped__", None)
-    if formula is None:
-        return None
-    return digest_of([text, digest_of(formula)])
+    return PackedPolicy(_pickle(name, spec), identity_of_name(name, text, spec), observation)
 
 
 def _pickle(name: str, policy: Any) -> bytes:

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import Any
 
 from hv_gym.base.arguments import flag, whole_number
-from hv_gym.base.errors import InputError, notify
+from hv_gym.base.errors import InputError, Notice, notify
 from hv_gym.base.storage import PathLike, as_path
 from hv_gym.base.text import counted, listing, printable
 from hv_gym.evaluation.config import DEFAULT_EPISODES
 from hv_gym.evaluation.labels import Policies
 from hv_gym.simulation.chunks import available_cores
 from hv_gym.sweeps.executors import JobResults, connect_to_cluster, run_locally, run_on_cluster
-from hv_gym.sweeps.folder import SweepFolder
+from hv_gym.sweeps.folder import SweepFolder, lock_folder
 from hv_gym.sweeps.jobs import Job
 from hv_gym.sweeps.plan import plan_sweep
 from hv_gym.tasks.thresholds import StopAt
@@ -31,6 +32,10 @@ _HELD_OUT_ADVICE = (
 
 class SweepError(RuntimeError):
     """Some runs failed. All the others are saved."""
+
+
+class IncompleteTable(Notice):
+    """Every run is saved and returned, but ``results.csv`` could not be brought up to date."""
 
 
 def sweep(
@@ -96,11 +101,13 @@ def sweep(
         report: A function that is called with a line of text at the start and as each run ends.
 
     Returns:
-        The rows of ``results.csv`` as dicts, by problem, then by policy, then by seed.
+        The rows of ``results.csv`` as dicts, by problem, then by policy, then by seed. If that
+        file cannot be written, a `Notice` says how many of them it lacks.
 
     Raises:
         InputError: Before any run, if an argument is invalid, `out` holds a sweep with other
-            settings or a damaged run, or the scheduler does not answer.
+            settings or a damaged run, another sweep is running there, or the scheduler does not
+            answer. Later, if a finished run cannot be saved.
         RuntimeError: At the end, if some runs failed. It lists them, and the others are saved.
 
     Example:
@@ -132,18 +139,26 @@ def sweep(
     }
 
     all_jobs, settings = plan_sweep(problems, policies, seeds, target, steps, options)
-    folder = SweepFolder(path, settings, all_jobs, extend)
-    jobs = _jobs_to_run(all_jobs, folder)
+    with lock_folder(path), ExitStack() as stack:
+        folder = SweepFolder(path, settings, all_jobs, extend)
+        jobs = _jobs_to_run(all_jobs, folder)
 
-    if scheduler is not None and jobs:
-        with connect_to_cluster(scheduler) as client:
+        client = None
+        if scheduler is not None and jobs:
+            client = stack.enter_context(connect_to_cluster(scheduler))
             if not client.nthreads():
                 report("The scheduler has no workers yet, so the runs wait for one.")
-            _save_runs(folder, run_on_cluster(jobs, client), len(jobs), report)
-    else:
-        if any(job.trains for job in jobs):
+        elif any(job.trains for job in jobs):
             require_train_extra("a sweep that trains agents")
-        _save_runs(folder, run_locally(jobs, workers), len(jobs), report)
+
+        def run(some_jobs: Sequence[Job]) -> JobResults:
+            if client is None:
+                return run_locally(some_jobs, workers)
+            return run_on_cluster(some_jobs, client)
+
+        with closing(run(folder.jobs_to_repeat)) as results:
+            folder.check_repeated_runs(results)
+        _save_runs(folder, run(jobs), len(jobs), report)
     return folder.rows
 
 
@@ -207,11 +222,19 @@ def _save_runs(
                     next_table_time = now + _TABLE_PAUSE_FACTOR * (time.monotonic() - now)
                 score = result.row[job.result_columns[0]]
                 report(printable(f"{counter} {job}: {score:.5g}"))
-    finally:
-        folder.write_table()
+    except BaseException:
+        table_fault = folder.write_table()
+        if table_fault is not None:
+            report(table_fault)
+        raise
+
+    table_fault = folder.write_table()
     if failures:
         heading = f"{len(failures)} runs failed; a rerun tries them again:"
-        raise SweepError("\n  ".join([heading, *sorted(failures)]))
+        message = "\n  ".join([heading, *sorted(failures)])
+        raise SweepError(message if table_fault is None else f"{message}\n{table_fault}")
+    if table_fault is not None:
+        warnings.warn(table_fault, IncompleteTable, stacklevel=3)  # That is the caller of `sweep`.
 
 
 def _report_nothing(line: str) -> None:

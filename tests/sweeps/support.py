@@ -64,3 +64,11 @@ def constant_object(query):
     policy = Always()
     policy.query = query
     return policy
+
+
+def policy_that_raises(error_type):
+    def fail(observations):
+        raise error_type
+
+    fail.observation = "log_belief"
+    return fail

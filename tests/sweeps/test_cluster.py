@@ -12,7 +12,7 @@ from distributed import Client
 from hv_gym import InputError, Problem, evaluate, sweep
 from hv_gym.sweeps import executors
 from tests.support import ROOT, start, wait_until
-from tests.sweeps.support import SLOW_SWEEP, read_table, run_file_times
+from tests.sweeps.support import SLOW_SWEEP, policy_that_raises, read_table, run_file_times
 
 
 class Cluster:
@@ -106,3 +106,13 @@ def test_a_cluster_needs_none_of_our_files(tmp_path, cluster, monkeypatch):
     assert rows[0]["agent"] is None
     trained = tmp_path / "there" / rows[1]["agent"]
     assert evaluate("setup2", trained, **options).rate == pytest.approx(rows[1]["rate"])
+
+    # A policy that tries to end its process fails one run, and the workers live.
+    policies = {
+        "exit": policy_that_raises(SystemExit),
+        "stop": policy_that_raises(KeyboardInterrupt),
+    }
+    with pytest.raises(RuntimeError, match="(?s)2 runs failed.*: SystemExit.*: KeyboardInterrupt"):
+        sweep(["setup1"], policies | {"klz": "klz"}, 1, "exits", scheduler=cluster.address)
+    assert [row["policy"] for row in read_table(tmp_path / "exits")] == ["klz"]
+    assert [worker.poll() for worker in cluster.workers] == [None, None]

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from hv_gym import InputError, Notice, sweep
+from hv_gym.base import storage
 from tests.support import ROOT
 from tests.sweeps.support import (
     DECISION_OPTIONS,
@@ -16,6 +17,7 @@ from tests.sweeps.support import (
     quick_sweep,
     read_table,
     run_file_times,
+    without_workers,
 )
 
 pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
@@ -79,3 +81,41 @@ def test_a_locked_table_costs_one_notice_and_no_run(tmp_path, monkeypatch):
     assert read_table(tmp_path) == []
     assert sweep(["setup1"], ["klz"], 5, tmp_path, **SMALL) == rows
     assert len(read_table(tmp_path)) == 5
+
+
+@without_workers
+def test_the_command_fails_while_its_table_lacks_runs(command, tmp_path, monkeypatch):
+    arguments = ["sweep", "--problems", "setup1", "--policies", "uniform", "--episodes", 9]
+    arguments += ["--out", "out", "--extend", "--seeds"]
+    assert command(*arguments, 2).returncode == 0
+    write_bytes = storage.write_bytes
+
+    def full_disk(path, content):
+        if path.name == "results.csv":
+            raise InputError(f"{path}: No space left on device")
+        write_bytes(path, content)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "write_bytes", full_disk)
+        assert command(*arguments, 2).returncode == 0  # The table is complete already.
+        done = command(*arguments, 5)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "No space left on device; the table lacks 3 of the 5" in done.stderr.splitlines()[-1]
+    assert "has all 5 runs" in command(*arguments, 5).stdout
+    assert len(read_table(tmp_path / "out")) == 5
+
+
+@without_workers
+def test_a_second_sweep_is_refused_while_the_first_runs(tmp_path):
+    lines = []
+
+    def start_another(line):
+        with pytest.raises(InputError, match="another sweep is running in out"):
+            quick_sweep(seeds=2, extend=True)
+        lines.append(line)
+
+    quick_sweep(report=start_another)
+    assert len(lines) == 2
+    assert len(quick_sweep(seeds=2, extend=True)) == 2
+    names = sorted(path.name for path in (tmp_path / "out").iterdir())
+    assert names == ["results.csv", "runs", "sweep.json"]

@@ -1,5 +1,6 @@
 """Local workers give the rows that `evaluate` gives, and a death or a failure costs one run."""
 
+import asyncio
 import subprocess
 
 import psutil
@@ -7,7 +8,7 @@ import pytest
 
 from hv_gym import evaluate, sweep
 from tests.support import start, wait_until
-from tests.sweeps.support import SLOW_SWEEP, SMALL, read_table, run_file_times
+from tests.sweeps.support import SLOW_SWEEP, SMALL, policy_that_raises, read_table, run_file_times
 
 
 def is_alive(process):
@@ -60,3 +61,17 @@ def test_a_failed_run_is_reported_and_the_rest_go_on(tmp_path):
     with pytest.raises(RuntimeError, match="random@h0, optimal, seed 0: .*up to 3 hypotheses"):
         sweep(["random", "setup1"], ["optimal", "klz"], 1, tmp_path, **SMALL)
     assert len(read_table(tmp_path)) == 3
+
+
+def test_whatever_a_policy_raises_fails_only_its_run(tmp_path):
+    class Unprintable(Exception):
+        def __str__(self):
+            raise TypeError
+
+    errors = [SystemExit, KeyboardInterrupt, GeneratorExit, asyncio.CancelledError, Unprintable]
+    policies = {error.__name__: policy_that_raises(error) for error in errors}
+    with pytest.raises(RuntimeError, match="5 runs failed") as failure:
+        sweep(["setup1"], policies | {"klz": "klz"}, 1, tmp_path, **SMALL)
+    for name in policies:
+        assert f"{name}, seed 0: {name}" in str(failure.value)
+    assert [row["policy"] for row in read_table(tmp_path)] == ["klz"]
