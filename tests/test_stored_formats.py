@@ -139,3 +139,14 @@ def test_a_stored_sweep_of_source_code_resumes_under_every_python(stored, reques
     sweep(["setup2"], policies, 1, folder, observation="log_belief", report=lines.append, **options)
     assert lines == ["5 runs are done already, and 0 are to do."]
     assert json.loads((folder / "sweep.json").read_text()) == settings
+
+
+def test_a_stored_sweep_of_a_factory_that_keeps_its_problem_resumes_only_unchanged(command, stored):
+    shutil.copytree(FIXTURES / "1.1.0" / "factory-sweep", "factory")
+    source = "def make(problem):\n    return lambda beliefs: (beliefs @ {table}).argmax(axis=1)\n"
+    flags = ["--problems", "setup2", "--policies", "mine.py:make", "--observation", "belief"]
+    flags += ["--episodes", 10, "--horizon", 3, "--out", "factory"]
+    (stored / "mine.py").write_text(source.format(table="problem.likelihoods[:, :, 1]"))
+    assert "'mine.py:make' has changed" in command("sweep", *flags).stderr
+    (stored / "mine.py").write_text(source.format(table="problem.likelihoods[:, :, 0]"))
+    assert "1 runs are done already, and 0 are to do." in command("sweep", *flags).stderr

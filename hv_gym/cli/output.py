@@ -2,10 +2,11 @@
 
 import json
 import os
+import pkgutil
 import sys
 from contextlib import AbstractContextManager, redirect_stdout, suppress
 from pathlib import Path
-from typing import Any, NoReturn, TextIO
+from typing import Any, TextIO
 
 from hv_gym.base.text import printable
 
@@ -26,17 +27,23 @@ class CheckedOutput:
 
     def __init__(self, stream: TextIO | None) -> None:
         self._stream = stream
+        self._error: OSError | None = None
 
     def write(self, text: str) -> int:
         """Write `text`, and flush it."""
         if self._stream is None:
             raise OutputError("it is closed")
-        try:
-            count = self._stream.write(text)
-            self._stream.flush()
-        except OSError as error:
-            self._fail(self._stream, error)
-        return count
+        if self._error is None:  # A caller may swallow an error, so every later write repeats it.
+            try:
+                count = self._stream.write(text)
+                self._stream.flush()
+                return count
+            except OSError as error:
+                self._error = error
+                # Python would flush the lost text again as it exits, and change the exit code.
+                with suppress(OSError), Path(os.devnull).open("w") as nowhere:
+                    os.dup2(nowhere.fileno(), self._stream.fileno())
+        raise OutputError(self._error.strerror) from self._error
 
     def flush(self) -> None:
         """Do nothing, since `write` leaves nothing to flush."""
@@ -44,11 +51,9 @@ class CheckedOutput:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
 
-    def _fail(self, stream: TextIO, error: OSError) -> NoReturn:
-        # Python would flush the lost text again as it exits, and change the exit code.
-        with suppress(OSError), Path(os.devnull).open("w") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())
-        raise OutputError(error.strerror) from error
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A policy that holds standard output finds that of its worker, as with the real stream.
+        return pkgutil.resolve_name, ("sys:stdout",)
 
 
 def print_to_stderr(line: str) -> None:

@@ -39,13 +39,13 @@ class Identity(NamedTuple):
         current: What ``sweep.json`` keeps. It is a digest of a user's code or weights. For a
             built-in policy or an algorithm it is the name, or None if that is also the name in the
             results.
-        earlier: What releases up to 1.2.0 kept for the same policy, under this version of Python.
+        earlier: What releases up to 1.2.0 may have kept for it, under this version of Python.
         has_formula: Whether a registered formula is in use. Each run shows it the problem, so it
             may depend on the problem's names.
     """
 
     current: str | None
-    earlier: str | None
+    earlier: tuple[str | None, ...]
     has_formula: bool = False
 
 
@@ -54,16 +54,16 @@ def identity_of_name(name: str, text: str, spec: PolicySpec | None) -> Identity:
     plain = None if text == name else text
     formulas = _registered_formulas(spec)
     if not formulas:
-        return Identity(plain, plain)
+        return Identity(plain, (plain,))
     earlier = _earlier_formula_digest(text, spec) or plain
-    return Identity(digest_of(text, *formulas), earlier, has_formula=True)
+    return Identity(digest_of(text, *formulas), (earlier,), has_formula=True)
 
 
 def identity_of_built_policy(policy: BuiltPolicy) -> Identity:
     """Return the identity of a saved agent, or of a policy from `make_policy`."""
     if isinstance(policy.belief_policy, Network):
         digest = policy.belief_policy.agent.digest
-        return Identity(digest, digest)
+        return Identity(digest, (digest,))
     spec = policy.spec
     assert isinstance(spec, PolicySpec)
     # An agent that serves any problem is an argument of the spec's factory.
@@ -71,14 +71,19 @@ def identity_of_built_policy(policy: BuiltPolicy) -> Identity:
     earlier = earlier_digest_of([*parts, _earlier_formula_digest(policy.name, spec)])
     formulas = _registered_formulas(spec)
     if not formulas:
-        return Identity(earlier, earlier)  # It has no bytecode in it.
-    return Identity(digest_of(parts, *formulas), earlier, has_formula=True)
+        return Identity(earlier, (earlier,))  # It has no bytecode in it.
+    return Identity(digest_of(parts, *formulas), (earlier,), has_formula=True)
 
 
 def identity_of_user_policy(policy: object) -> Identity:
     """Return the identity of a user's function, object or model."""
-    earlier = earlier_digest_of(policy)
-    return Identity(digest_of(policy), earlier)
+    digester = _EarlierDigester(policy)
+    earlier = [digester.digest()]
+    if any(isinstance(part, Problem) for part in digester.visited):
+        # A problem's cached fingerprint counted, and the releases cached it at different times.
+        for has_fingerprints in (True, False):
+            earlier.append(_EarlierDigester(policy, has_fingerprints).digest())
+    return Identity(digest_of(policy), tuple(earlier))
 
 
 def digest_of(*values: object) -> str:
@@ -161,7 +166,14 @@ def _earlier_formula_digest(text: str, spec: PolicySpec | None) -> str | None:
 
 
 class _EarlierDigester(Digester):
-    """Digests one value as release 1.2.0 did."""
+    """Digests one value as release 1.2.0 did.
+
+    With `has_fingerprints`, every problem is taken to have cached its fingerprint, or none is.
+    """
+
+    def __init__(self, value: object, has_fingerprints: bool | None = None) -> None:
+        super().__init__(value)
+        self._has_fingerprints = has_fingerprints
 
     def digest(self) -> str:
         (value,) = self.values
@@ -184,7 +196,7 @@ class _EarlierDigester(Digester):
         if isinstance(value, BuiltPolicy):
             return _built_policy_parts(value)
         if isinstance(value, Problem):
-            return _earlier_problem_parts(value)
+            return _earlier_problem_parts(value, self._has_fingerprints)
         if isinstance(value, GENERATOR_TYPES):
             return []
 
@@ -209,7 +221,7 @@ class _EarlierDigester(Digester):
         model_parts = _model_parts(value)
         if model_parts is not None:
             return model_parts
-        if hasattr(value, "detach"):  # A tensor.
+        if hasattr(value, "detach") and hasattr(value, "cpu"):  # A tensor, and not a stream.
             return [value.detach().cpu().numpy()]
         return instance_parts(value)
 
@@ -248,13 +260,17 @@ def _is_our_object(value: object) -> bool:
     return kind.__module__.startswith("hv_gym.") and kind.__name__ not in _DIGESTED_AS_IN_1_1
 
 
-def _earlier_problem_parts(problem: Problem) -> list[Any]:
+def _earlier_problem_parts(problem: Problem, has_fingerprint: bool | None) -> list[Any]:
     """Return a problem's pickled state as release 1.1.0 had it, without the field `fitted`.
 
     The notes are digested, and they say whether the problem was fitted too.
     """
     problem_type, constructor, arguments, fields, *rest = instance_parts(problem)
     old_fields = {name: value for name, value in fields.items() if name != "fitted"}
+    if has_fingerprint:
+        old_fields["fingerprint"] = copy.copy(problem).fingerprint
+    elif has_fingerprint is not None:
+        old_fields.pop("fingerprint", None)
     return [problem_type, constructor, arguments, old_fields, *rest]
 
 

@@ -298,9 +298,9 @@ def _update_identities(stored_policies: dict[str, Any], jobs: Sequence[Job]) -> 
         updated.add((job.policy_name, key))
         if key not in holder or holder[key] == job.identity.current:
             continue
-        if holder[key] == job.identity.earlier:
+        if holder[key] in job.identity.earlier:
             holder[key] = job.identity.current
-        elif _is_private_digest_of_1_1(holder[key], job.identity.earlier):
+        elif _is_private_digest_of_1_1(holder[key], job.identity.earlier[0]):
             notify(
                 f"an earlier release stored {quote(job.policy_name)}, which holds one of hv-gym's "
                 "own objects, so it cannot be checked for changes; it is taken to be the same"

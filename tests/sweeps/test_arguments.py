@@ -113,3 +113,15 @@ def test_the_command_takes_the_flags_of_compare(command, tmp_path):
     rows = list(csv.DictReader((tmp_path / "a" / "results.csv").read_text().splitlines()))
     assert [(row["problem"], row["target"]) for row in rows] == [("setup2", "h1"), ("setup1", "h2")]
     assert float(rows[0]["mean_cost"]) == result["mean_cost"]
+
+
+@without_workers
+def test_a_policy_that_holds_standard_output_reaches_a_worker(command, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from sys import stdout\n"
+        "def mine(rows):\n    stdout.write('Asked.')\n    return [0] * len(rows)"
+    )
+    flags = ["--policies", "mine.py:mine", "--observation", "belief", "--episodes", 9]
+    done = command("sweep", "--problems", "setup1", "--out", "a", *flags)
+    assert done.returncode == 0
+    assert "Asked." in done.stdout
