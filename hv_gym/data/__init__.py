@@ -2,5 +2,6 @@
 
 `readers` turns a file into a sheet of texts. From there, `tables` reads a problem that is written
 out as probabilities, `fitting` estimates one from labelled rows, and `cases` reads labelled rows
-for a problem that exists already.
+for a problem that exists already. All three ask `guesses` whether the user may have meant something
+else.
 """

@@ -8,8 +8,8 @@ import numpy as np
 from hv_gym.base.arrays import BoolArray, Int64Array
 from hv_gym.base.cells import trimmed
 from hv_gym.base.numerals import read_numbers
-from hv_gym.data.fitting.outcomes import MAX_SCALE_LEVELS
-from hv_gym.data.missing_values import fill_blanks
+from hv_gym.data.labelled_rows import fill_blanks
+from hv_gym.data.outcomes import MAX_SCALE_LEVELS
 from hv_gym.data.readers.decimals import read_measurements
 from hv_gym.data.readers.sheet import Column, Sheet
 from hv_gym.problems.bins import bin_edges

@@ -12,9 +12,11 @@ from hv_gym.base.arrays import BoolArray, Int64Array, frozen
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import counted, listing, quote
 from hv_gym.data.answers import fill_blanks_as_fitted, match_texts, read_answers
-from hv_gym.data.labelled_rows import LabelledRows, Notes, open_rows
-from hv_gym.data.layout_guesses import find_count_column
+from hv_gym.data.guesses.columns import notify_of_tick_columns
+from hv_gym.data.guesses.layouts import find_count_column
+from hv_gym.data.labelled_rows import LabelledRows, Notes
 from hv_gym.data.readers.sheet import Column, Sheet, check_sheet_size, column_names
+from hv_gym.data.row_reading import open_rows
 from hv_gym.problems.missing import check_blank_and_missing
 from hv_gym.problems.problem import Problem, ProblemLike
 
@@ -113,7 +115,7 @@ class Cases:
             }
             if blank is not None and columns == raw_columns:
                 notify(f"blank={quote(blank)} has no effect, since no blank cell can hold it")
-            _notify_of_tick_columns(problem, columns)
+            notify_of_tick_columns(problem, columns)
             answers, is_unknown = read_answers(problem, rows.sheet, columns)
             case_rows = rows.rows_of_individuals(len(problem.queries))
         if is_unknown.any():
@@ -201,20 +203,6 @@ def _find_query_columns(problem: Problem, rows: LabelledRows, notes: Notes) -> d
             name = quote(count_column.name)
             notes.warn(f"If column {name} counts individuals, name it under weight.")
     return columns
-
-
-def _notify_of_tick_columns(problem: Problem, columns: Mapping[int, Column]) -> None:
-    """Give a notice for the yes/no queries whose column has a yes or a blank in every row."""
-    names = [
-        column.name
-        for u, column in columns.items()
-        if problem.outcomes[u] == ("no", "yes") and sorted(column.texts) == ["", "yes"]
-    ]
-    if names:
-        notify(
-            f"The columns {listing(names)} hold only 'yes' and blanks, and a blank counts as "
-            "missing. If it is a no, pass blank='no'; blank='?' confirms that it is missing."
-        )
 
 
 def _warn_of_unknown_values(

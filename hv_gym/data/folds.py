@@ -12,11 +12,12 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.text import listing, quote
 from hv_gym.data.answers import fill_blanks_as_fitted, read_answers
+from hv_gym.data.fit_options import FREQUENCIES, FitOptions, check_components
 from hv_gym.data.fitting.fit import fit_rows
-from hv_gym.data.fitting.options import FREQUENCIES, FitOptions, check_components
-from hv_gym.data.fitting.recurring_identifiers import notify_of_split_individuals
-from hv_gym.data.labelled_rows import LabelledRows, Notes, open_rows
+from hv_gym.data.guesses.individuals import notify_of_split_individuals
+from hv_gym.data.labelled_rows import LabelledRows, Notes
 from hv_gym.data.readers.decimals import read_measurements
+from hv_gym.data.row_reading import open_rows
 from hv_gym.problems.problem import Problem
 
 _READING_OPTIONS = ("weight", "group", "header", "encoding", "sheet")

@@ -1,35 +1,21 @@
 """Labelled rows: a sheet with a row for each individual and a column that holds its class."""
 
-import os
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import math
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
-from hv_gym.base.cells import NAMES_OF_TOTALS, cell_text, folded
+from hv_gym.base.cells import folded
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.storage import as_path, check_cells, errors_naming
-from hv_gym.base.text import counted, listing, quote
-from hv_gym.data.layout_guesses import header_looks_like_data
-from hv_gym.data.missing_values import mark_as_missing
-from hv_gym.data.readers.decimals import is_count, read_exact_numbers
-from hv_gym.data.readers.headers import HeaderRule, NoHeaderError
+from hv_gym.base.numerals import read_preferring_point
+from hv_gym.base.storage import check_cells
+from hv_gym.base.text import listing
 from hv_gym.data.readers.sheet import Column, Sheet
-from hv_gym.data.readers.sources import notify_of_unused_options, read_data_frame, read_sheet
-from hv_gym.problems.missing import as_cell_text
-from hv_gym.problems.names import describe_near_duplicates
 
 MAX_NAMES_IN_NOTE = 100  # A note is a record, so it lists more names than a message does.
 
-_NO_HEADER_ADVICE = (
-    "If the file has no header, pass --no-header (header=False) and the label's number"
-)
-_NUMBER_AFTER_NAME = re.compile(r" \(\d+\)$")  # Columns that share a heading are named "x (2)".
+_MISSING_MARK = "?"  # It is missing in every kind of file.
 
 
 class Notes(list[str]):
@@ -119,177 +105,42 @@ class LabelledRows:
         return np.repeat(np.arange(len(self.weights)), self.weights.astype(np.int64))
 
 
-@contextmanager
-def open_rows(
-    data: Any,
-    label: str,
-    notes: Notes,
-    *,
-    weight: str | None = None,
-    group: str | None = None,
-    header: bool = True,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    missing: Sequence[str] = (),
-) -> Iterator[LabelledRows]:
-    """Yield the labelled rows of a file or a DataFrame, and add to `notes` how they were read.
+def mark_as_missing(sheet: Sheet, column: Column, code: str) -> Column | None:
+    """Return the column with a code such as "-9" as a missing value, or None if it lacks the code.
 
-    This is a context manager so that any `InputError` raised inside it names the file.
-    `Problem.fit` describes the arguments.
+    A number is found in any spelling, such as "-9.0" and "-9,0", and a word in any letter case.
     """
-    if not isinstance(header, bool | np.bool_):  # To pandas, header=0 means that there is one.
-        raise InputError(f"header must be True or False, not {quote(header)}")
-    label = cell_text(label)
-    is_data_frame = hasattr(data, "iloc") and hasattr(data, "columns")
-    if is_data_frame:
-        notify_of_unused_options("a DataFrame", encoding=encoding, sheet=sheet)
-        table = read_data_frame(data, has_names=bool(header))
-        rows = _label_rows(table, label, weight, group, missing, notes)
-        rows = replace(rows, recurring_index_names=_recurring_index_names(data.index))
-        yield _group_rows(rows, group, notes)
-    elif isinstance(data, str | os.PathLike):
-        path = as_path("data", data)
-        with errors_naming(path):
-            if header:
-                table = _read_with_header(path, label, encoding, sheet, notes)
-            else:
-                no_header = HeaderRule(has_names=False)
-                table = read_sheet(path, no_header, encoding, sheet, allow_short_rows=False)
-            rows = _label_rows(table, label, weight, group, missing, notes)
-            yield _group_rows(rows, group, notes)
+    number = _read_number(code)
+    if math.isnan(number):
+        folded_code = folded(code)
+        spellings = [text for text in column.texts if folded(text) == folded_code]
     else:
-        raise InputError(f"data must be a path or a pandas DataFrame, not {type(data).__name__}")
+        with_point, with_comma = column.readings
+        matches_with_comma = with_comma == number
+        if sheet.point_is_decimal:
+            matches_with_comma &= np.isnan(with_point)
+        matches = (with_point == number) | matches_with_comma
+        spellings = [column.texts[index] for index in np.flatnonzero(matches)]
+    if not spellings:
+        return None
+    return column.replace_texts(dict.fromkeys(spellings, _MISSING_MARK))
 
 
-def _recurring_index_names(index: Any) -> tuple[str, ...]:
-    names = []
-    for level, name in enumerate(index.names):
-        if name is not None and index.get_level_values(level).has_duplicates:
-            names.append(cell_text(name))
-    return tuple(names)
+def fill_blanks(column: Column, answer: str, is_measurement: bool) -> Column:
+    """Return the column with `answer` in its blank cells, or the same object if nothing changes.
 
-
-def _read_with_header(
-    path: Path, label: str, encoding: str | None, sheet_name: str | None, notes: Notes
-) -> Sheet:
-    """Return the table whose header is the row that holds the label's name."""
-    label_headings = {folded(label), folded(_NUMBER_AFTER_NAME.sub("", label))}
-    header = HeaderRule(
-        description=f"a header with the label column {quote(label)} and other columns",
-        matches=lambda cells: any(cell in label_headings for cell in cells),
-    )
-    try:
-        sheet = read_sheet(path, header, encoding, sheet_name, allow_short_rows=False)
-    except NoHeaderError as error:
-        raise InputError(f"{error}. {_NO_HEADER_ADVICE}") from None
-    label_is_a_class = any(column.heading in column.texts for column in sheet.columns_named(label))
-    if label_is_a_class and header_looks_like_data(sheet):
-        notes.warn(f"The header looks like a row of data. {_NO_HEADER_ADVICE}.")
-    return sheet
-
-
-def _label_rows(
-    sheet: Sheet,
-    label: str,
-    weight: str | None,
-    group: str | None,
-    missing: Sequence[str],
-    notes: Notes,
-) -> LabelledRows:
-    """Return the rows that have a label and a weight, with the `missing` codes marked as such."""
-    if weight is None:  # The file itself may declare a column of weights.
-        weight = next((column.name for column in sheet.columns if column.kind == "weight"), None)
-    exempt_names = [cell_text(name) for name in (weight, group) if name is not None]
-    sheet, unused_codes = _mark_missing_codes(sheet, missing, exempt_names, notes)
-
-    label_column = sheet.find_column(label, "the label")
-    has_label = label_column.present_rows
-    if not has_label.any():
-        raise InputError(f"the label {quote(label)} has no values")
-    if not has_label.all():
-        lines = sheet.lines[~has_label].tolist()
-        notes.warn(f"Rows without a label were left out: lines {listing(lines)}.")
-    sheet = sheet.select_rows(has_label)
-    if weight is None:
-        return LabelledRows(sheet, label_column.name, None, np.ones(sheet.row_count), unused_codes)
-
-    weight_column = sheet.find_column(cell_text(weight), "the weight")
-    if weight_column.name == label_column.name:
-        raise InputError(
-            f"column {quote(weight_column.name)} cannot be both the label and the weight"
-        )
-    weights = _read_weights(sheet, weight_column, notes)
-    rows = LabelledRows(sheet, label_column.name, weight_column.name, weights, unused_codes)
-    return rows.select_rows(weights > 0)
-
-
-def _group_rows(rows: LabelledRows, group: str | None, notes: Notes) -> LabelledRows:
-    """Return the rows with `group` as the column of their groups, which every row must fill."""
-    if group is None:
-        return rows
-    column = rows.sheet.find_column(as_cell_text("group", group), "the group")
-    for purpose, name in (("label", rows.label), ("weight", rows.weight)):
-        if column.name == name:
-            raise InputError(f"column {quote(name)} cannot be both the {purpose} and the group")
-    if not column.is_present.all():
-        lines = rows.sheet.lines[~column.present_rows].tolist()
-        raise InputError(
-            f"the group {quote(column.name)} is missing on lines {listing(lines)}; fill it in, "
-            "with a name of its own for a row that belongs with no other"
-        )
-    near_duplicates = describe_near_duplicates(column.texts)
-    if near_duplicates:
-        notes.warn(f"Column {quote(column.name)} has {near_duplicates}, which are two groups.")
-    groups = counted(len(column.texts), "group")
-    notes.append(f"Column {quote(column.name)} puts the rows in {groups}, and is no query.")
-    return replace(rows, group=column.name)
-
-
-def _mark_missing_codes(
-    sheet: Sheet, missing: Sequence[str], exempt_names: Sequence[str], notes: Notes
-) -> tuple[Sheet, tuple[str, ...]]:
-    """Return the sheet with the codes marked as missing, and the codes that no cell held.
-
-    The columns with `exempt_names`, those of the weights and the groups, are left as they are.
+    A word such as "no" cannot be a measurement, so a measurement's blanks then stay missing.
     """
-    exempt_columns = [column for name in exempt_names for column in sheet.columns_named(name)]
-    columns = list(sheet.columns)
-    unused_codes = []
-    for code in missing:
-        changed_names = []
-        for index, column in enumerate(columns):
-            if column in exempt_columns:
-                continue
-            marked = mark_as_missing(sheet, column, code)
-            if marked is not None:
-                columns[index] = marked
-                changed_names.append(column.name)
-        if changed_names:
-            names = listing(changed_names, MAX_NAMES_IN_NOTE)
-            notes.append(f"{quote(code)} was read as missing in {names}.")
-        else:
-            unused_codes.append(code)
-    return replace(sheet, columns=columns), tuple(unused_codes)
+    if not column.has_blanks:
+        return column
+    if is_measurement and math.isnan(_read_number(answer)):
+        return column
+    # The answer False must join the column's own FALSE, and not become a third outcome.
+    same_words = [text for text in column.texts if text and folded(text) == folded(answer)]
+    if same_words and answer not in same_words:
+        answer = same_words[0]
+    return column.replace_texts({"": answer or _MISSING_MARK})
 
 
-def _read_weights(sheet: Sheet, column: Column, notes: Notes) -> Float64Array:
-    """Return each row's weight from the column that holds them."""
-    numbers = read_exact_numbers(sheet, [column], "a weight from 0 to 1e15", is_count)[0]
-    weights = numbers[column.codes]
-    if not weights.any():
-        raise InputError(f"every weight in column {quote(column.name)} is 0")
-    _warn_of_totals(sheet, notes)
-    notes.append(f"Column {quote(column.name)} weighs the rows, {weights.sum():,.10g} in all.")
-    zero_count = int(np.count_nonzero(weights == 0))
-    if zero_count:
-        notes.append(f"Left out for a weight of 0: {counted(zero_count, 'row')}.")
-    return weights
-
-
-def _warn_of_totals(sheet: Sheet, notes: Notes) -> None:
-    """Warn of cells such as "Total", since a table of counts often has rows that sum the others."""
-    for column in sheet.columns:
-        for code, text in enumerate(column.texts):
-            if text.casefold() in NAMES_OF_TOTALS:
-                cell = sheet.describe_cell(column, code)
-                notes.warn(f"{cell} is read as a value, and not as a sum of rows.")
+def _read_number(text: str) -> float:
+    return float(read_preferring_point([text])[0])

@@ -383,9 +383,10 @@ class Problem:
             >>> problem.likelihoods[1, 0]
             array([0.25, 0.75])
         """
+        from hv_gym.data.fit_options import FitOptions
         from hv_gym.data.fitting.fit import fit_rows
-        from hv_gym.data.fitting.options import FitOptions
-        from hv_gym.data.labelled_rows import Notes, open_rows
+        from hv_gym.data.labelled_rows import Notes
+        from hv_gym.data.row_reading import open_rows
 
         options = FitOptions(
             drop=drop,

@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 
 from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.data.fitting.latent_classes import indicate_cells
-from hv_gym.data.fitting.outcomes import ColumnOutcomes
 from hv_gym.data.labelled_rows import LabelledRows
+from hv_gym.data.outcomes import ColumnOutcomes
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from hv_gym.base import storage
 from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.base.progress import with_progress
 from hv_gym.base.seeds import Stream, generator
+from hv_gym.data.fit_options import FitOptions
 from hv_gym.data.fitting.class_rows import ClassRows, split_by_class
 from hv_gym.data.fitting.component_choice import CANDIDATES, choose_components
 from hv_gym.data.fitting.latent_classes import ROWS_PER_COMPONENT, Mixture, fit_mixture, plan_runs
-from hv_gym.data.fitting.options import FitOptions
-from hv_gym.data.fitting.outcomes import ColumnOutcomes
 from hv_gym.data.labelled_rows import LabelledRows, Notes
+from hv_gym.data.outcomes import ColumnOutcomes
 from hv_gym.problems.problem import Problem
 
 # Branches of the problem's random stream. Branch 1 deals the folds of a backtest.

@@ -13,32 +13,26 @@ from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.data.fitting.column_checks import (
+from hv_gym.data.fit_options import AUTO, DEFAULT_BINS, FitOptions
+from hv_gym.data.fitting.components import fit_components
+from hv_gym.data.guesses.columns import (
     check_no_stray_text,
     check_texts,
     is_usable,
+    note_small_classes,
+    notify_of_doubtful_columns,
     why_identifier,
 )
-from hv_gym.data.fitting.components import fit_components
-from hv_gym.data.fitting.notices import notify_of_doubtful_columns
-from hv_gym.data.fitting.options import AUTO, DEFAULT_BINS, FitOptions
-from hv_gym.data.fitting.outcomes import (
-    ColumnOutcomes,
-    is_measurement,
-    numeric_outcomes,
-    text_outcomes,
-)
-from hv_gym.data.fitting.recurring_identifiers import notify_of_split_individuals
-from hv_gym.data.labelled_rows import MAX_NAMES_IN_NOTE, LabelledRows, Notes
-from hv_gym.data.layout_checks import check_rows_are_individuals
-from hv_gym.data.missing_values import fill_blanks
+from hv_gym.data.guesses.individuals import notify_of_split_individuals
+from hv_gym.data.guesses.layouts import check_rows_are_individuals
+from hv_gym.data.labelled_rows import MAX_NAMES_IN_NOTE, LabelledRows, Notes, fill_blanks
+from hv_gym.data.outcomes import ColumnOutcomes, is_measurement, numeric_outcomes, text_outcomes
 from hv_gym.data.readers.sheet import Column, Sheet
 from hv_gym.problems import fit_notes
 from hv_gym.problems.labelled import check_once
 from hv_gym.problems.problem import Problem
 
 _MAX_EMPTY_PAIRS = 1000  # Only so many pairs without data are put into words.
-_SIZEABLE_CLASS = 5  # Beside a class of so many rows, a class of one row is suspicious.
 
 
 def fit_rows(rows: LabelledRows, options: FitOptions, notes: Notes) -> dict[str, Any]:
@@ -50,7 +44,7 @@ def fit_rows(rows: LabelledRows, options: FitOptions, notes: Notes) -> dict[str,
         raise InputError(f"the label {quote(rows.label)} needs two values, and has {hypotheses}")
     truth = classes.outcome_of_row
     class_weights = np.bincount(truth, rows.weights).astype(np.float64)
-    _note_small_classes(truth, class_weights, hypotheses, notes)
+    note_small_classes(truth, class_weights, hypotheses, notes)
     if rows.weights.mean() < min(options.smoothing / 2, 1):
         notes.warn(
             f"The weights sum to only {class_weights.sum():.3g}, so smoothing outweighs them. "
@@ -247,18 +241,3 @@ def _note_missing_data(
             f"{len(empty_pairs):,} pairs of hypothesis and query had no data, so their outcomes "
             f"are equally likely: {listing(pair_names, MAX_NAMES_IN_NOTE)}."
         )
-
-
-def _note_small_classes(
-    truth: Int64Array, class_weights: Float64Array, hypotheses: list[str], notes: Notes
-) -> None:
-    """Note the classes of a single row, which may be a row of units or totals, or a typo."""
-    sizes = np.maximum(np.bincount(truth), class_weights)
-    names = [hypotheses[h] for h in np.flatnonzero(sizes == 1)]
-    if not names:
-        return
-    note = f"These hypotheses rest on a single row each: {listing(names)}."
-    if sizes.max() >= _SIZEABLE_CLASS:
-        notes.warn(note)
-    else:
-        notes.append(note)

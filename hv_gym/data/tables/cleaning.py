@@ -2,12 +2,10 @@
 
 from dataclasses import replace
 
-from hv_gym.base.cells import NAMES_OF_TOTALS, folded
+from hv_gym.base.cells import AXIS_ROLES, folded, role_of
 from hv_gym.base.errors import notify
-from hv_gym.base.text import listing, quote
-from hv_gym.data.headings import AXIS_ROLES, role_of
+from hv_gym.base.text import listing
 from hv_gym.data.readers.sheet import Column, Sheet
-from hv_gym.problems.names import describe_near_duplicates
 
 # What R, pandas and people write above a column of row numbers.
 _ROW_NUMBER_HEADINGS = {"", "unnamed: 0", "...1", "x", "#", "id", "index", "row", "no", "no."}
@@ -39,13 +37,3 @@ def drop_row_numbers(sheet: Sheet) -> Sheet:
         return sheet
     notify(f"the first column, {listing(first.texts, most=3)}, numbers the rows and was left out")
     return replace(sheet, columns=sheet.columns[1:])
-
-
-def notify_of_doubtful_names(place: str, names: list[str]) -> None:
-    """Give a notice for names that are likely to be slips. `place` says where they stand."""
-    near_duplicates = describe_near_duplicates(names)
-    if near_duplicates:
-        notify(f"{place} has {near_duplicates}, which count as different names")
-    totals = [name for name in names if folded(name) in NAMES_OF_TOTALS]
-    if totals:
-        notify(f"{quote(totals[0])} in {place} is read as a name, not as a sum")

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array
+from hv_gym.base.cells import AXIS_ROLES, role_of
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.data.headings import AXIS_ROLES, role_of
+from hv_gym.data.guesses.matrices import notify_of_doubtful_names
 from hv_gym.data.readers.sheet import Column, Sheet, column_names
-from hv_gym.data.tables.cleaning import drop_remarks, notify_of_doubtful_names
+from hv_gym.data.tables.cleaning import drop_remarks
 from hv_gym.data.tables.costs_and_prior import read_costs, read_prior
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array
+from hv_gym.base.cells import AXIS_ROLES, HEADINGS_OF_ROLE
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
-from hv_gym.data.headings import AXIS_ROLES, HEADINGS_OF_ROLE
-from hv_gym.data.layout_checks import unknown_layout_error
+from hv_gym.data.guesses.layouts import unknown_layout_error
 from hv_gym.data.readers.decimals import is_count, read_exact_numbers
 from hv_gym.data.readers.headers import HeaderRule, NoHeaderError
 from hv_gym.data.readers.sheet import Sheet

@@ -5,35 +5,27 @@ or "query". The prior and the costs may stand in an extra column and an extra ro
 """
 
 import re
-from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hv_gym.base.arrays import Float64Array
-from hv_gym.base.cells import folded
+from hv_gym.base.cells import AXIS_ROLES, YES_OR_NO, role_of
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.numerals import smaller_reading
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.data.headings import AXIS_ROLES, role_of
-from hv_gym.data.layout_checks import unknown_layout_error
-from hv_gym.data.layout_guesses import is_item_bank
-from hv_gym.data.readers.sheet import Column, Sheet, column_names
-from hv_gym.data.tables.accuracy_measures import check_no_accuracy_measures
-from hv_gym.data.tables.cleaning import drop_remarks, drop_row_numbers, notify_of_doubtful_names
-from hv_gym.data.tables.costs_and_prior import read_costs, read_prior
-from hv_gym.data.tables.matrix_cells import YES_OR_NO, read_probabilities, yes_and_no_as_numbers
-from hv_gym.problems.validation import is_probability
-
-# Names that suggest a prior, a cost or a summary, although they are not read as one.
-_LIKE_PRIOR_OR_COST = re.compile(
-    r"(prior([ _]prob\w*)?|prevalence|base[ _]rate|(cost|price)(_\w+)?|mean|average)"
-    r" ?([(\[].*)?"  # A unit may follow in brackets.
+from hv_gym.data.guesses.layouts import unknown_layout_error
+from hv_gym.data.guesses.matrices import (
+    check_looks_like_matrix,
+    check_no_accuracy_measures,
+    notify_of_doubtful_names,
+    notify_of_likely_outcomes,
+    notify_of_names_like_extras,
 )
-_WORD = re.compile(r"[^\W_]+")  # A run of letters and digits.
-_SUM_TOLERANCE = 0.015  # Rounded probabilities sum to 1 within this.
+from hv_gym.data.readers.sheet import Column, Sheet, column_names
+from hv_gym.data.tables.cleaning import drop_remarks, drop_row_numbers
+from hv_gym.data.tables.costs_and_prior import read_costs, read_prior
+from hv_gym.data.tables.matrix_cells import read_probabilities, yes_and_no_as_numbers
 
 
 def read_matrix_problem(sheet: Sheet, blank: float | None) -> dict[str, Any]:
@@ -53,7 +45,7 @@ def read_matrix_problem(sheet: Sheet, blank: float | None) -> dict[str, Any]:
     try:
         _check_names(sheet, name_column, columns, row_role)
         if row_role is None:
-            _check_looks_like_matrix(sheet, name_column, columns)
+            check_looks_like_matrix(sheet, name_column, columns)
         arguments = _read_matrix(sheet, name_column, columns, blank, row_role == "query")
     except InputError as error:
         is_surely_matrix = row_role is not None and not name_column.has_repeats
@@ -62,7 +54,7 @@ def read_matrix_problem(sheet: Sheet, blank: float | None) -> dict[str, Any]:
         raise unknown_layout_error(sheet, str(error)) from None
     if row_role is None:
         _notify_of_assumed_rows(arguments["hypotheses"], name_column.name)
-    _notify_of_likely_outcomes(arguments["queries"], arguments["likelihoods"][:, :, 1])
+    notify_of_likely_outcomes(arguments["queries"], arguments["likelihoods"][:, :, 1])
     return arguments
 
 
@@ -131,23 +123,6 @@ def _check_names(
     check_no_accuracy_measures(row_names, are_hypotheses=row_role != "query")
 
 
-def _check_looks_like_matrix(sheet: Sheet, name_column: Column, columns: list[Column]) -> None:
-    """Refuse a table that does not declare itself a matrix, and seems to be something else."""
-    if is_item_bank(sheet.columns):
-        raise InputError("this looks like an item bank")
-    for axis, names in (("columns", column_names(columns)), ("rows", name_column.texts)):
-        numbers = smaller_reading(names)
-        # Beside a blank corner cell, 0 and 1 may be names, as pandas writes them.
-        could_be_names = not name_column.name and not (numbers % 1).any()
-        if is_probability(numbers).all() and not could_be_names:
-            raise InputError(f"the {axis} have no names, but begin with {listing(names, most=3)}")
-    for column in columns:
-        # A column of remarks is allowed. Labels differ from remarks in that several recur.
-        uses = np.bincount(column.codes)[column.is_present]
-        if column.is_text and len(uses) > 1 and uses.max() > 1:
-            raise InputError(f"column {quote(column.name)} holds no probabilities")
-
-
 def _read_matrix(
     sheet: Sheet,
     name_column: Column,
@@ -176,7 +151,7 @@ def _read_matrix(
     )
     notify_of_doubtful_names("the first column", row_names)
     notify_of_doubtful_names("the header", headings)
-    _notify_of_names_like_extras([*headings, *row_names])
+    notify_of_names_like_extras([*headings, *row_names])
 
     main_columns = replace(sheet, columns=columns)
     body = main_columns.select_rows(~is_extra_row)
@@ -225,15 +200,6 @@ def _read_extra(role: str, cells: Sheet, names: list[str]) -> dict[str, Any]:
     return {"prior": read_prior(cells, cells.columns, name_of_cell, names)}
 
 
-def _notify_of_names_like_extras(names: list[str]) -> None:
-    for name in names:
-        if _LIKE_PRIOR_OR_COST.fullmatch(folded(name)):
-            notify(
-                f"{quote(name)} is read as a hypothesis or a query; if it is neither, call it just "
-                "'prior' or 'cost', or leave it out"
-            )
-
-
 def _notify_of_assumed_rows(hypotheses: list[str], corner: str) -> None:
     place = f"in place of {quote(corner)}" if corner else "in the blank corner cell"
     notify(
@@ -241,25 +207,3 @@ def _notify_of_assumed_rows(hypotheses: list[str], corner: str) -> None:
         f"yes/no queries. To turn the matrix, write 'query' {place}; 'hypothesis' there confirms "
         "this reading"
     )
-
-
-def _notify_of_likely_outcomes(queries: list[str], probabilities: Float64Array) -> None:
-    """Give a notice if some queries sum to 1, and so may be the outcomes of a single query.
-
-    All queries together are tried, and then each group with names like fever_low and fever_high.
-    """
-    queries_by_stem = defaultdict(list)
-    for u, name in enumerate(queries):
-        stem = tuple(_WORD.findall(name)[:-1])
-        queries_by_stem[stem].append(u)
-    all_queries = list(range(len(queries)))
-    for group in [all_queries, *queries_by_stem.values()]:
-        if len(group) < 2:
-            continue
-        if np.allclose(probabilities[:, group].sum(axis=1), 1, rtol=_SUM_TOLERANCE):
-            notify(
-                f"{listing([queries[u] for u in group], most=3)} sum to 1 under every hypothesis, "
-                "but each was read as a yes/no query. If they are the outcomes of one query, make "
-                "them columns beside a 'query' and a 'hypothesis' column"
-            )
-            return

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hv_gym.base.arrays import BoolArray, Float64Array
-from hv_gym.base.cells import folded
+from hv_gym.base.cells import YES_NO_NOTATIONS, folded
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.numerals import smaller_reading
 from hv_gym.base.text import listing, quote
@@ -16,19 +16,6 @@ from hv_gym.data.readers.decimals import as_grid, read_exact_numbers
 from hv_gym.data.readers.sheet import Column, Sheet, column_names
 from hv_gym.problems.missing import as_cell_text
 from hv_gym.problems.validation import is_probability
-
-# The ways of writing yes and no. A table keeps to one of them, since an x is a yes on its own but
-# a no beside a tick.
-_NOTATIONS = (
-    {"true": "1", "false": "0"},
-    {"t": "1", "f": "0"},
-    {"yes": "1", "no": "0"},
-    {"y": "1", "n": "0"},
-    {"+": "1", "-": "0", "−": "0"},
-    {"x": "1"},
-    {"✓": "1", "✔": "1", "✗": "0", "✘": "0", "x": "0"},
-)
-YES_OR_NO = frozenset({"0", "1"}.union(*_NOTATIONS))
 
 _PERCENT = r"(%|per ?cent(age)?s?|pct)"
 # It finds percent as the unit of a name. A % after a digit, as in "oxygen < 90%", is no unit.
@@ -44,7 +31,7 @@ _A_PROBABILITY = "a probability from 0 to 1, or 0% to 100%"
 def blank_probability(blank: Any) -> float:
     """Return the probability of a yes that the argument `blank` stands for."""
     text = folded(as_cell_text("blank", blank))
-    for notation in _NOTATIONS:
+    for notation in YES_NO_NOTATIONS:
         if text in notation:
             text = notation[text]
             break
@@ -70,7 +57,7 @@ def yes_and_no_as_numbers(columns: Sequence[Column]) -> list[Column] | None:
     def count_cells_in(notation: dict[str, str]) -> int:
         return sum(cells_with_text[word] for word in notation)
 
-    notation = max(_NOTATIONS, key=count_cells_in)
+    notation = max(YES_NO_NOTATIONS, key=count_cells_in)
     if count_cells_in(notation) <= cells_with_text.total() / 2:
         return None
     converted = []

@@ -13,7 +13,7 @@ from hv_gym.base.arrays import Int64Array, frozen
 from hv_gym.base.errors import notify
 from hv_gym.base.progress import with_progress
 from hv_gym.base.seeds import Stream, generator
-from hv_gym.data.fitting.options import AUTO, check_components
+from hv_gym.data.fit_options import AUTO, check_components
 from hv_gym.data.folds import folds as split_into_folds
 from hv_gym.evaluation.backtests.playing import FoldPlayer, level_of_prior
 from hv_gym.evaluation.backtests.promise import Promise

@@ -1,23 +1,40 @@
-"""Notices about columns that were fitted as they stand, but may mean something else.
+"""Guesses at what one column of labelled rows means.
 
-Each notice names the option that settles the doubt. None is stored with the problem.
+A column may identify the rows and not describe them. Its values may include slips, or codes for a
+missing value. Each notice names the option that settles the doubt.
 """
 
+from __future__ import annotations
+
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array
-from hv_gym.base.cells import MISSING_MARKS, cell_text, folded
-from hv_gym.base.errors import notify
+from hv_gym.base.cells import MISSING_MARKS, NAMES_OF_TOTALS, YES_OR_NO, cell_text, folded
+from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import listing, quote
-from hv_gym.data.fitting.column_checks import describe_doubtful_texts
-from hv_gym.data.fitting.cuts import log_likelihood
-from hv_gym.data.fitting.outcomes import MAX_SCALE_LEVELS, ColumnOutcomes
-from hv_gym.data.labelled_rows import LabelledRows
-from hv_gym.data.readers.sheet import Column
-from hv_gym.data.tables.matrix_cells import YES_OR_NO
+from hv_gym.data.labelled_rows import LabelledRows, Notes
+from hv_gym.data.outcomes import (
+    MAX_SCALE_LEVELS,
+    ColumnOutcomes,
+    log_likelihood,
+)
+from hv_gym.data.readers.sheet import Column, Sheet
+from hv_gym.problems.names import describe_near_duplicates
+from hv_gym.problems.problem import Problem
+
+IDENTIFIER_NAME = re.compile(
+    r"(?i:(.*[ _.-])?(id|uuid))"  # As in "ID" and "patient_id", but not "lipid".
+    r"|(?i:#|unnamed: \d+)"  # pandas calls an index that was saved without a name "Unnamed: 0".
+    r"|.*[a-z](Id|ID)"  # As in "patientId".
+)
+
+_SPREADSHEET_ERRORS = frozenset({"#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"})
+_MIN_DISTINCT_SHARE = 0.9  # An identifier has at least so many distinct values for each row.
+_MAX_RANGE_PER_ROW = 1.1  # Row numbers may have a few gaps, so their range can exceed the rows.
 
 # What people and programs write for a missing value, but what could also be a real answer.
 _MISSING_WORDS = frozenset({"~", ".", "..", "--", "\\n", "na", "n/a", "n.a.", "null", "missing"})
@@ -30,6 +47,102 @@ _LEVELS_AT_EACH_END = 4  # Codes lie at the ends of a column's range, and it has
 _MIN_ROWS_OF_CODE = 3  # A number that is only a little apart must recur to look like a code.
 _MOSTLY_BLANK = 2 / 3
 _HEAVY_SMOOTHING = 0.1  # An added count of this size swamps a class of a single row.
+_SIZEABLE_CLASS = 5  # Beside a class of so many rows, a class of one row is suspicious.
+
+
+def is_usable(column: Column, is_kept: bool, notes: Notes) -> bool:
+    """Return whether a column can become a query, and if it cannot, say why in the notes.
+
+    A column that the user named in `keep` needs only a header and a value.
+    """
+    if not column.name:
+        start = listing(column.texts, most=3)
+        notes.warn(f"A column without a header was left out. It begins {start}.")
+        return False
+    subject = f"Column {quote(column.name)}"
+    if not column.is_present.any():
+        notes.warn(f"{subject} has no values and was left out.")
+        return False
+    if is_kept:
+        return True
+    if column.kind in ("ignored", "weight"):
+        notes.append(f"{subject} was left out, since the file marks it as no feature.")
+        return False
+    reason = why_identifier(column)
+    if reason is not None:
+        notes.warn(
+            f"{subject} looks like an identifier ({reason}) and was left out. Name it under keep "
+            "to use it, or under drop to say so yourself."
+        )
+        return False
+    return True
+
+
+def why_identifier(column: Column) -> str | None:
+    """Return why a column seems to name the rows rather than describe them, or None."""
+    distinct_values = np.count_nonzero(column.is_present)
+    filled_rows = np.count_nonzero(column.present_rows)
+    has_many_values = distinct_values > MAX_SCALE_LEVELS
+    has_identifier_name = IDENTIFIER_NAME.fullmatch(column.heading)
+    if has_identifier_name and (has_many_values or distinct_values == filled_rows):
+        return "its name says so"
+    if not has_many_values or distinct_values < _MIN_DISTINCT_SHARE * filled_rows:
+        return None
+    # Of the two readings, the larger one takes 1.234 for a row number.
+    with_point, with_comma = column.readings
+    numbers = np.fmax(with_point, with_comma)[column.is_present]
+    if np.isnan(numbers).mean() > 0.5:
+        return "nearly every row has a text of its own"
+    are_all_distinct = distinct_values == len(column.codes)
+    are_whole = (numbers == np.round(numbers)).all()
+    if are_all_distinct and are_whole and np.ptp(numbers) < _MAX_RANGE_PER_ROW * filled_rows:
+        return "it numbers the rows"
+    return None
+
+
+def check_no_stray_text(sheet: Sheet, column: Column) -> None:
+    """Refuse a column that is not numeric although most of its many values are numbers."""
+    number_count = np.count_nonzero(np.isfinite(column.rough_numbers))
+    value_count = np.count_nonzero(column.is_present)
+    if number_count <= max(MAX_SCALE_LEVELS, value_count / 2):
+        return
+    # The decimal mark with fewer failures is the one that was meant.
+    failures = [np.isnan(reading) & column.is_present for reading in column.readings]
+    code = int(np.argmax(min(failures, key=np.count_nonzero)))
+    raise InputError(
+        f"{sheet.describe_cell(column, code)} is not a number like the rest of its column; "
+        "correct it, name it under missing (--missing), or drop the column"
+    )
+
+
+def check_texts(sheet: Sheet, outcomes: ColumnOutcomes, notes: Notes) -> None:
+    """Refuse a spreadsheet's error as an outcome, and warn of texts that look like slips."""
+    column = outcomes.column
+    errors = _SPREADSHEET_ERRORS.intersection(outcomes.names)
+    if errors:
+        cell = sheet.describe_cell(column, column.texts.index(min(errors)))
+        raise InputError(
+            f"{cell} is a formula's error; correct it, leave it empty, or drop the column"
+        )
+    description = describe_doubtful_texts(column, outcomes.names)
+    if description is not None:
+        notes.warn(f"Column {quote(column.name)} {description}.")
+
+
+def describe_doubtful_texts(column: Column, names: list[str]) -> str | None:
+    """Return a sign that a column's values `names` are not all meant as outcomes, or None."""
+    near_duplicates = describe_near_duplicates(names)
+    if near_duplicates:
+        return f"has {near_duplicates}, which count as different values"
+    # With more than one text for every four rows, the column is likely to be free text.
+    if len(names) > max(2 * MAX_SCALE_LEVELS, len(column.codes) / 4):
+        return f"has {len(names):,} different texts, such as {quote(names[0])}, and none is binned"
+    # If at most a third of the values are words, they are likely to mark missing numbers.
+    with_point, _ = column.readings
+    words = list(compress(column.texts, column.is_present & np.isnan(with_point)))
+    if 0 < len(words) <= len(names) / 3:
+        return f"has {listing(words)} among numbers, which is taken as a value and not as missing"
+    return None
 
 
 def notify_of_doubtful_columns(
@@ -182,3 +295,41 @@ def _class_log_likelihood(groups: Int64Array, classes: Int64Array, weights: Floa
     group_weights = np.bincount(groups, weights).astype(np.float64)
     # This is log p(class | group) = log p(group, class) − log p(group), summed over the rows.
     return float(log_likelihood(pair_weights) - log_likelihood(group_weights))
+
+
+def warn_of_totals(sheet: Sheet, notes: Notes) -> None:
+    """Warn of cells such as "Total", since a table of counts often has rows that sum the others."""
+    for column in sheet.columns:
+        for code, text in enumerate(column.texts):
+            if text.casefold() in NAMES_OF_TOTALS:
+                cell = sheet.describe_cell(column, code)
+                notes.warn(f"{cell} is read as a value, and not as a sum of rows.")
+
+
+def note_small_classes(
+    truth: Int64Array, class_weights: Float64Array, hypotheses: list[str], notes: Notes
+) -> None:
+    """Note the classes of a single row, which may be a row of units or totals, or a typo."""
+    sizes = np.maximum(np.bincount(truth), class_weights)
+    names = [hypotheses[h] for h in np.flatnonzero(sizes == 1)]
+    if not names:
+        return
+    note = f"These hypotheses rest on a single row each: {listing(names)}."
+    if sizes.max() >= _SIZEABLE_CLASS:
+        notes.warn(note)
+    else:
+        notes.append(note)
+
+
+def notify_of_tick_columns(problem: Problem, columns: Mapping[int, Column]) -> None:
+    """Give a notice for the yes/no queries whose column has a yes or a blank in every row."""
+    names = [
+        column.name
+        for u, column in columns.items()
+        if problem.outcomes[u] == ("no", "yes") and sorted(column.texts) == ["", "yes"]
+    ]
+    if names:
+        notify(
+            f"The columns {listing(names)} hold only 'yes' and blanks, and a blank counts as "
+            "missing. If it is a no, pass blank='no'; blank='?' confirms that it is missing."
+        )

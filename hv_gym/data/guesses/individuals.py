@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from hv_gym.base.errors import notify
 from hv_gym.base.text import quote
-from hv_gym.data.fitting.column_checks import IDENTIFIER_NAME, why_identifier
-from hv_gym.data.fitting.options import FitOptions
-from hv_gym.data.fitting.outcomes import MAX_SCALE_LEVELS
+from hv_gym.data.fit_options import FitOptions
+from hv_gym.data.guesses.columns import IDENTIFIER_NAME, why_identifier
 from hv_gym.data.labelled_rows import LabelledRows
+from hv_gym.data.outcomes import MAX_SCALE_LEVELS
 from hv_gym.data.readers.sheet import Column
 
 _NAME_OF_INDIVIDUAL = re.compile(
