@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -9,15 +10,20 @@ from typing import Any, Self
 import numpy as np
 
 from hv_gym.base.arrays import BoolArray, Int64Array, frozen
+from hv_gym.base.cells import trimmed
 from hv_gym.base.errors import InputError, notify
+from hv_gym.base.numerals import read_numbers
 from hv_gym.base.text import counted, listing, quote
-from hv_gym.data.answers import fill_blanks_as_fitted, match_texts, read_answers
 from hv_gym.data.guesses.columns import notify_of_tick_columns
 from hv_gym.data.guesses.layouts import find_count_column
-from hv_gym.data.labelled_rows import LabelledRows, Notes
+from hv_gym.data.labelled_rows import LabelledRows, Notes, fill_blanks
+from hv_gym.data.outcomes import MAX_SCALE_LEVELS
+from hv_gym.data.readers.decimals import read_measurements
 from hv_gym.data.readers.sheet import Column, Sheet, check_sheet_size, column_names
 from hv_gym.data.row_reading import open_rows
+from hv_gym.problems.bins import bin_edges
 from hv_gym.problems.missing import check_blank_and_missing
+from hv_gym.problems.names import Names
 from hv_gym.problems.problem import Problem, ProblemLike
 
 _MAX_EXAMPLES = 5  # A note shows so many of the values that the problem does not know.
@@ -151,9 +157,9 @@ def _select_known_labels(
     """Return the rows whose label is a class or a hypothesis, and the index of each one's class."""
     labels = rows.label_column
     partition = problem.partition
-    class_of_text = match_texts(rows.sheet, labels, partition.names)
+    class_of_text = _match_texts(rows.sheet, labels, partition.names)
     if problem.classes is not None:
-        hypothesis_of_text = match_texts(rows.sheet, labels, problem.hypotheses)
+        hypothesis_of_text = _match_texts(rows.sheet, labels, problem.hypotheses)
         names_a_hypothesis = (class_of_text < 0) & (hypothesis_of_text >= 0)
         class_of_hypothesis = partition.class_of[hypothesis_of_text]
         class_of_text = np.where(names_a_hypothesis, class_of_hypothesis, class_of_text)
@@ -223,3 +229,77 @@ def _warn_of_unknown_values(
         f"Values that the problem does not know count as missing, in "
         f"{counted(cell_count, 'cell')}, such as {'; '.join(examples[:_MAX_EXAMPLES])}."
     )
+
+
+def read_answers(
+    problem: Problem, sheet: Sheet, columns: Mapping[int, Column]
+) -> tuple[Int64Array, BoolArray]:
+    """Return each row's outcome for each query, and which cells hold an unknown value.
+
+    Args:
+        problem: The problem whose outcomes the cells are matched with.
+        sheet: The sheet that holds the columns.
+        columns: The column of each query that has one, by the query's index.
+
+    Returns:
+        Two arrays ``[rows, U]``. The outcome is -1 where the value is missing or unknown.
+    """
+    answers = np.full((len(problem.queries), sheet.row_count), -1, np.int64)
+    is_unknown = np.zeros(answers.shape, bool)
+    for u, column in columns.items():
+        names = problem.outcomes[u]
+        outcome_of_text = _match_texts(sheet, column, names, bin_edges(names))
+        # An outcome may have a name and yet be impossible. Then it is so under every hypothesis.
+        is_impossible = problem.likelihoods[0, u, outcome_of_text] == 0
+        outcome_of_text[is_impossible] = -1
+        answers[u] = outcome_of_text[column.codes]
+        is_unknown_text = column.is_present & (outcome_of_text < 0)
+        is_unknown[u] = is_unknown_text[column.codes]
+    return answers.T, is_unknown.T
+
+
+def _match_texts(
+    sheet: Sheet, column: Column, names: Names, edges: list[float] | None = None
+) -> Int64Array:
+    """Return the position in `names` of each of a column's texts, or -1.
+
+    A text that is none of the names is read as a number. It then goes to its bin if the names are
+    those of bins with these `edges`, and otherwise to the one name that spells the same number.
+    """
+    position_of_name = {trimmed(name): position for position, name in enumerate(names)}
+    for position, name in enumerate(names):  # An exact name wins over a trimmed one.
+        position_of_name[name] = position
+    positions = np.array([position_of_name.get(text, -1) for text in column.texts], np.int64)
+    is_unmatched = column.is_present & (positions < 0)
+    if not is_unmatched.any():
+        return positions
+
+    if edges is not None:
+        numbers = read_measurements(sheet, column)
+        bins = np.searchsorted(edges, numbers)
+        return np.where(is_unmatched & np.isfinite(numbers), bins, positions)
+    position_of_number = _positions_of_numeric_names(names)
+    if position_of_number:
+        unmatched_numbers = read_measurements(sheet, column)[is_unmatched].tolist()
+        positions[is_unmatched] = [
+            position_of_number.get(number, -1) for number in unmatched_numbers
+        ]
+    return positions
+
+
+def fill_blanks_as_fitted(column: Column, answer: str | None, outcomes: Names) -> Column:
+    """Return the column of a query with these `outcomes`, with its blanks read as `fit` does."""
+    if answer is None:
+        return column
+    is_binned = bin_edges(outcomes) is not None
+    has_many_numbers = len(outcomes) > MAX_SCALE_LEVELS and bool(
+        np.isfinite(read_numbers(outcomes, ".")).all()
+    )
+    return fill_blanks(column, answer, is_measurement=is_binned or has_many_numbers)
+
+
+def _positions_of_numeric_names(names: Names) -> dict[float, int]:
+    """Return the position of each number that exactly one of the names spells."""
+    numbers = read_numbers(names, ".").tolist()
+    uses = Counter(number for number in numbers if np.isfinite(number))
+    return {number: position for position, number in enumerate(numbers) if uses[number] == 1}

@@ -11,7 +11,7 @@ from hv_gym.base.arrays import Int64Array, frozen
 from hv_gym.base.errors import InputError
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.text import listing, quote
-from hv_gym.data.answers import fill_blanks_as_fitted, read_answers
+from hv_gym.data.cases import fill_blanks_as_fitted, read_answers
 from hv_gym.data.fit_options import FREQUENCIES, FitOptions, check_components
 from hv_gym.data.fitting.fit import fit_rows
 from hv_gym.data.guesses.individuals import notify_of_split_individuals

@@ -83,7 +83,7 @@ def numeric_outcomes(
 
     has_value = column.present_rows
     level_of_row = level_of_text[column.codes[has_value]]
-    cuts = choose_cuts(level_of_row, truth[has_value], rows.weights[has_value], bins)
+    cuts = _choose_cuts(level_of_row, truth[has_value], rows.weights[has_value], bins)
     names = bin_names([cell_text(edge) for edge in levels[cuts].tolist()])
     notes.append(f"Column {quote(column.name)} is numeric and was binned: {listing(names)}.")
     bin_of_text = np.where(column.is_present, np.searchsorted(cuts, level_of_text), -1)
@@ -96,7 +96,7 @@ def _natural_sort_key(text: str) -> tuple[str, str]:
     return padded, text
 
 
-def choose_cuts(
+def _choose_cuts(
     levels: Int64Array, truth: Int64Array, weights: Float64Array, bins: int
 ) -> Int64Array:
     """Return the cuts, in ascending order.

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import logsumexp, softmax
 
-from hv_gym.base.arrays import Float64Array, Int32Array
+from hv_gym.base.arrays import BoolArray, Float64Array, Int32Array, Int64Array
 from hv_gym.base.progress import with_progress
 
 ROWS_PER_COMPONENT = 6  # One run of EM gives a class at most one component for so many rows.
@@ -137,3 +137,31 @@ def _maximise(
         counts = counts + (member_weights.T @ cells).reshape(-1, *class_table.shape)
         sizes = sizes + member_weights.sum(axis=0)
     return Mixture(sizes / sizes.sum(), counts / counts.sum(axis=2, keepdims=True))
+
+
+@dataclass(frozen=True)
+class ClassRows:
+    """The rows of one class.
+
+    Attributes:
+        positions: Where they stand among all the rows.
+        cells: Their answers, from `indicate_cells`.
+        weights: How many individuals each stands for.
+        is_outcome: Which cells of a table are outcomes, and not padding, ``[U, Y]``.
+    """
+
+    positions: Int64Array
+    cells: csr_array
+    weights: Float64Array
+    is_outcome: BoolArray
+
+    def reweighted(self, weights: Float64Array) -> "ClassRows":
+        """Return these rows with other `weights`, and without those whose weight is 0."""
+        kept = np.flatnonzero(weights > 0)
+        return ClassRows(self.positions[kept], self.cells[kept], weights[kept], self.is_outcome)
+
+    def table(self, smoothing: float) -> Float64Array:
+        """Return the one table that these rows give, ``[U, Y]``. `smoothing` must be above 0."""
+        counts = (self.weights @ self.cells).reshape(self.is_outcome.shape)
+        counts += smoothing * self.is_outcome
+        return counts / counts.sum(axis=1, keepdims=True)

@@ -124,12 +124,12 @@ def check_texts(sheet: Sheet, outcomes: ColumnOutcomes, notes: Notes) -> None:
         raise InputError(
             f"{cell} is a formula's error; correct it, leave it empty, or drop the column"
         )
-    description = describe_doubtful_texts(column, outcomes.names)
+    description = _describe_doubtful_texts(column, outcomes.names)
     if description is not None:
         notes.warn(f"Column {quote(column.name)} {description}.")
 
 
-def describe_doubtful_texts(column: Column, names: list[str]) -> str | None:
+def _describe_doubtful_texts(column: Column, names: list[str]) -> str | None:
     """Return a sign that a column's values `names` are not all meant as outcomes, or None."""
     near_duplicates = describe_near_duplicates(names)
     if near_duplicates:
@@ -214,7 +214,7 @@ def _likely_word_codes(column: Column) -> list[str]:
     words = [
         text for text in texts if text.casefold() in _MISSING_WORDS and text not in MISSING_MARKS
     ]
-    if words and describe_doubtful_texts(column, texts):
+    if words and _describe_doubtful_texts(column, texts):
         return []  # The column has had a notice already.
     return words
 

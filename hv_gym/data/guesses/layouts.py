@@ -49,7 +49,7 @@ def unknown_layout_error(sheet: Sheet | None, reason: str) -> InputError:
     """
     if sheet is None:
         return InputError(f"{reason}. {_SUPPORTED_LAYOUTS}")
-    description = describe_unsupported_layout(sheet, sheet.columns)
+    description = _describe_unsupported_layout(sheet, sheet.columns)
     if description:
         return InputError(f"{description}. {_SUPPORTED_LAYOUTS}")
     if not _could_be_labelled_rows(sheet):
@@ -69,7 +69,7 @@ def check_rows_are_individuals(rows: LabelledRows, columns: Sequence[Column], no
     """
     label_column = rows.label_column
     name_column = label_column
-    if holds_probabilities(label_column) and rows.sheet.columns[0].is_text:
+    if _holds_probabilities(label_column) and rows.sheet.columns[0].is_text:
         name_column = rows.sheet.columns[0]  # The label is one of a matrix's queries.
     # A table in which every class has a single row may be a matrix.
     matrix_columns = []
@@ -81,7 +81,7 @@ def check_rows_are_individuals(rows: LabelledRows, columns: Sequence[Column], no
     roles = {role_of(column.name) for column in rows.sheet.columns}
     has_axis_headings = roles.issuperset(AXIS_ROLES) and role_of(label_column.name) in AXIS_ROLES
     is_likelihood_table = has_axis_headings and (
-        "count" in roles or any(holds_probabilities(column) for column in columns)
+        "count" in roles or any(_holds_probabilities(column) for column in columns)
     )
     if is_likelihood_table or _are_mostly_probabilities(matrix_columns):
         raise InputError(
@@ -92,7 +92,7 @@ def check_rows_are_individuals(rows: LabelledRows, columns: Sequence[Column], no
     if has_axis_headings and "outcome" in roles:
         description: str | None = "each row seems to hold one query and its outcome"
     else:
-        description = describe_unsupported_layout(rows.sheet, columns)
+        description = _describe_unsupported_layout(rows.sheet, columns)
     if description is None and _are_mostly_large_numbers(matrix_columns):
         description = "each class has a single row, whose numbers count as categories"
     if description is not None:
@@ -110,7 +110,7 @@ def _could_be_labelled_rows(sheet: Sheet) -> bool:
         candidates = [column for column in sheet.columns if column.is_text]
     most_classes = _MOST_CLASSES_PER_ROW * sheet.row_count
     has_classes = any(2 <= column.is_present.sum() <= most_classes for column in candidates)
-    return has_classes and not any(holds_probabilities(column) for column in sheet.columns)
+    return has_classes and not any(_holds_probabilities(column) for column in sheet.columns)
 
 
 def _fit_command(sheet: Sheet) -> str:
@@ -164,7 +164,7 @@ def header_looks_like_data(sheet: Sheet) -> bool:
     return len(like_data) > len(columns) / 2
 
 
-def holds_probabilities(column: Column) -> bool:
+def _holds_probabilities(column: Column) -> bool:
     """Return whether all of a column's values lie from 0 to 1, and some lie strictly between."""
     numbers = column.rough_numbers[column.is_present]
     return bool(((numbers >= 0) & (numbers <= 1)).all() and (numbers % 1).any())
@@ -207,7 +207,7 @@ def find_count_column(candidates: Sequence[Column], columns: Sequence[Column]) -
     return None
 
 
-def describe_unsupported_layout(sheet: Sheet, columns: Sequence[Column]) -> str | None:
+def _describe_unsupported_layout(sheet: Sheet, columns: Sequence[Column]) -> str | None:
     """Return what some `columns` of a sheet look like, if that is a layout that we do not read."""
     if any(column.is_text and "}" in column.texts for column in columns):
         return "this looks like the definition of a Bayesian network"
@@ -224,7 +224,7 @@ def describe_unsupported_layout(sheet: Sheet, columns: Sequence[Column]) -> str 
         )
     if is_item_bank(columns):
         return "this looks like an item bank"
-    probability_columns = [column for column in columns if holds_probabilities(column)]
+    probability_columns = [column for column in columns if _holds_probabilities(column)]
     if probability_columns and _are_conditional_probabilities(sheet, probability_columns):
         return (
             f"the numbers under {listing(column_names(probability_columns), most=3)} look like "

@@ -9,10 +9,9 @@ from hv_gym.base.cells import cell_text, trimmed
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import read_bytes
 from hv_gym.base.text import quote
-from hv_gym.data.readers.archives import ZIP_START, unpack
 from hv_gym.data.readers.arff import ARFF_START, read_arff
+from hv_gym.data.readers.decoding import ZIP_START, as_utf8, unpack
 from hv_gym.data.readers.delimited import iterate_lines, read_delimited
-from hv_gym.data.readers.encodings import as_utf8
 from hv_gym.data.readers.headers import HeaderRule
 from hv_gym.data.readers.sheet import (
     Column,

@@ -3,18 +3,18 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
-from typing import Any
+from itertools import chain, islice
+from typing import Any, NamedTuple
 from zipfile import ZipFile
 
-from hv_gym.base.cells import cell_text
+from hv_gym.base.cells import cell_text, count_filled
 from hv_gym.base.errors import InputError, notify, require_extra
 from hv_gym.base.storage import MAX_FILE_BYTES
 from hv_gym.base.text import listing, quote
 from hv_gym.data.readers.headers import HEAD_ROWS, HeaderRule, Row
-from hv_gym.data.readers.merged import MAX_EXCEL_ROWS, fill_merged_cells
 from hv_gym.data.readers.rows import build_sheet
 from hv_gym.data.readers.sheet import Sheet, check_sheet_size
 
@@ -30,6 +30,8 @@ _RECALCULATE_ON_LOAD = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _ESCAPED_CONTROL = re.compile(r"_x(00[01][0-9A-Fa-f])_")  # Excel writes "\r" as _x000D_.
 # In a number format, whatever stands in quotes or after a backslash is shown as it is.
 _LITERAL_IN_FORMAT = re.compile(r'".*?"|\\.')
+
+_MAX_EXCEL_ROWS = 2**20
 
 
 def read_workbook(content: bytes, header: HeaderRule, sheet_name: str | None) -> Sheet:
@@ -53,7 +55,7 @@ def read_workbook(content: bytes, header: HeaderRule, sheet_name: str | None) ->
             merged_ranges = _find_in_member(archive, xml_path, _MERGED_RANGE)
             if merged_ranges:
                 first_data_line = header_line + 1 if header.has_names else header_line
-                rows = fill_merged_cells(rows, merged_ranges, first_data_line)
+                rows = _fill_merged_cells(rows, merged_ranges, first_data_line)
             sheet = build_sheet(
                 rows, header, header_position, point_is_decimal=True, allow_short_rows=True
             )
@@ -127,8 +129,8 @@ def _cell_rows(worksheet: Any) -> Iterator[tuple[int, Any]]:
     for line, cells in enumerate(worksheet.iter_rows(), start=1):
         cell_count += len(cells)
         check_sheet_size(1, cell_count)
-        if line > MAX_EXCEL_ROWS:
-            raise InputError(f"the sheet has more than Excel's {MAX_EXCEL_ROWS:,} rows")
+        if line > _MAX_EXCEL_ROWS:
+            raise InputError(f"the sheet has more than Excel's {_MAX_EXCEL_ROWS:,} rows")
         yield line, cells
 
 
@@ -204,3 +206,78 @@ def _asks_for_recalculation(archive: ZipFile) -> bool:
     """Return whether the workbook has the flag by which a library asks Excel to calculate it."""
     names = [name for name in archive.namelist() if name.endswith("workbook.xml")]
     return any(_find_in_member(archive, name, _RECALCULATE_ON_LOAD) for name in names)
+
+
+class _MergedCell(NamedTuple):
+    first_line: int
+    last_line: int
+    text: str
+
+
+def _fill_merged_cells(rows: Iterator[Row], ranges: set[bytes], first_line: int) -> Iterator[Row]:
+    """Yield the rows with the value of a merged range in every one of its cells.
+
+    The file holds that value only in the top left cell of the range.
+
+    Args:
+        rows: The sheet's rows that are not empty.
+        ranges: The merged ranges, such as ``b"A2:A9"``.
+        first_line: The first line of data. Ranges that start above it are left alone.
+    """
+    ranges_by_line = _ranges_by_first_line(ranges, first_line)
+    merged: dict[int, _MergedCell] = {}  # The merged cell that covers a column on this line.
+    added_lines = []
+    previous_line = 0
+    end_of_sheet: Row = (_MAX_EXCEL_ROWS + 1, [])  # It brings out the lines after the last row.
+    for line, cells in chain(rows, [end_of_sheet]):
+        # A line that holds only merged cells is empty in the file, so `rows` skips it.
+        for skipped_line in range(previous_line + 1, line):
+            merged = _cells_reaching(merged, skipped_line)
+            # Ranges that all have the same lines are one tall row, and otherwise several rows.
+            spans = {(cell.first_line, cell.last_line) for cell in merged.values()}
+            if len(spans) < 2:
+                break
+            added_lines.append(skipped_line)
+            yield skipped_line, _fill_row([], merged)
+
+        merged = _cells_reaching(merged, line)
+        for columns, last_line in ranges_by_line.get(line, []):
+            # One cell across a row of its own is a remark, and is not repeated.
+            is_remark = last_line <= line and count_filled(cells) <= 1
+            if columns.start < len(cells) and not is_remark:
+                for column in columns:
+                    merged[column] = _MergedCell(line, last_line, cells[columns.start])
+        if cells:
+            yield line, _fill_row(cells, merged)
+        previous_line = line
+    if added_lines:
+        notify(f"lines {listing(added_lines)} hold merged cells alone, and each counts as a row")
+
+
+def _ranges_by_first_line(
+    ranges: set[bytes], first_line: int
+) -> dict[int, list[tuple[range, int]]]:
+    """Return for each line the columns and the last line of the ranges that start on it."""
+    from openpyxl.utils import range_boundaries
+
+    ranges_by_line = defaultdict(list)
+    for reference in sorted(ranges):
+        left, top, right, bottom = range_boundaries(reference.decode())
+        if top >= first_line:
+            columns = range(left - 1, right)  # Excel counts columns from 1.
+            ranges_by_line[top].append((columns, bottom))
+    return ranges_by_line
+
+
+def _cells_reaching(merged: dict[int, _MergedCell], line: int) -> dict[int, _MergedCell]:
+    return {column: cell for column, cell in merged.items() if cell.last_line >= line}
+
+
+def _fill_row(cells: Sequence[str], merged: dict[int, _MergedCell]) -> list[str]:
+    """Return the row with the text of each merged cell in its column."""
+    width = max(merged, default=0) + 1
+    padding = [""] * (width - len(cells))
+    filled = [*cells, *padding]
+    for column, cell in merged.items():
+        filled[column] = cell.text
+    return filled
