@@ -7,7 +7,7 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.numerals import read_numbers
 from hv_gym.base.text import listing, printable, quote
 from hv_gym.problems.bins import bin_edges
-from hv_gym.problems.names import Names, index_of, typed_key
+from hv_gym.problems.names import Names, index_of, own_spelling, typed_key
 from hv_gym.problems.problem import Problem
 
 
@@ -94,7 +94,7 @@ def _matching_name(text: str, names: Names) -> str:
     """Return the one name that `text` spells in any letter case, or else `text`, trimmed."""
     text = trimmed(text)
     matches = [name for name in names if folded(printable(name)) == folded(printable(text))]
-    return matches[0] if len(matches) == 1 else text
+    return matches[0] if len(matches) == 1 else own_spelling(text, names)
 
 
 def _is_name_or_index(key: int | str, names: Names) -> bool:

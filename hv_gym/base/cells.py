@@ -1,5 +1,11 @@
-"""How the text in a cell of a user's table is cleaned and compared."""
+"""How the text in a cell of a user's table is cleaned and compared.
 
+One value can have several spellings, such as TRUE in a file and True in a data frame. `cell_text`
+turns any value into a text, and `plain_spelling` tells which texts spell the same value.
+"""
+
+import codecs
+import re
 import unicodedata
 from collections.abc import Sequence
 from datetime import datetime, time
@@ -9,8 +15,19 @@ import numpy as np
 
 # The texts that stand for a missing value.
 MISSING_MARKS = frozenset({"", "?", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>"})
+# The mark that replaces a cell which is known to be missing. Unlike "?", it is never a value.
+MISSING = "<NA>"
 # The headings, in folded form, of a row or column that sums the others.
 NAMES_OF_TOTALS = frozenset({"total", "totals", "grand total", "sum"})
+
+# The folded heading above the names of a matrix's rows: a blank, one of these words, or two words
+# with a slash between them, as in "truth \ verdict". pandas reads a blank heading as "Unnamed: 0".
+CORNER_HEADING = re.compile(
+    r"|hypothes[ie]s|truth|true|actual|class|label|loss|index|unnamed: 0|.*[/\\].*"
+)
+
+# Python prints bytes in this way. Up to release 1.2.0, a fit named them so.
+_PRINTED_BYTES = re.compile(r"""b(['"])(?P<content>(?:[ -\[\]-~]|\\[\\'tnr]|\\x[0-9a-f]{2})*)\1""")
 
 # ASCII white space, then non-breaking, thin, zero-width and wide spaces, and the byte order mark.
 _SPACES = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
@@ -66,6 +83,8 @@ def cell_text(value: Any) -> str:
     """Return a cell of a workbook or a data frame as it would stand in a CSV file."""
     if value is None:
         return ""
+    if isinstance(value, bytes):
+        return _decoded(value)
     if isinstance(value, datetime) and value.time() == time(0, 0):
         return value.date().isoformat()
     if isinstance(value, float):
@@ -74,6 +93,35 @@ def cell_text(value: Any) -> str:
         # By way of its text, a float32 of 0.7 stays 0.7 and does not become 0.699999988.
         return cell_text(float(str(value)))
     return str(value)
+
+
+def plain_spelling(text: str) -> str:
+    """Return one spelling for all the texts that stand for the same boolean or the same bytes.
+
+    Example:
+        >>> plain_spelling("TRUE"), plain_spelling("b'fern'"), plain_spelling("Fern")
+        ('True', 'fern', 'Fern')
+    """
+    printed_bytes = _PRINTED_BYTES.fullmatch(text)
+    if printed_bytes:
+        escaped = printed_bytes["content"].encode("ascii")
+        text = trimmed(_decoded(codecs.decode(escaped, "unicode_escape").encode("latin-1")))
+    if is_boolean(text):
+        return text.capitalize()
+    return text
+
+
+def is_boolean(text: str) -> bool:
+    """Return whether `text` is true or false, in any letter case."""
+    return text.lower() in ("true", "false")
+
+
+def _decoded(content: bytes) -> str:
+    """Return bytes as text. Like a file, they are read as UTF-8 or else as Windows-1252."""
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="backslashreplace")
 
 
 def role_of(heading: str) -> str | None:

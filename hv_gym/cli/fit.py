@@ -36,12 +36,17 @@ def fit(
 ) -> None:
     """Estimate a problem from labelled data."""
     path = _parse_destination(out, source=as_path("DATA", data))
-    with warnings.catch_warnings(record=True) as notices:
-        problem = hv_gym.Problem.fit(data, label, seed=seed, **fit_options)
-    # The summary prints the problem's notes, so only the other notices are passed on.
-    for notice in notices:
-        if str(notice.message) not in problem.notes:
-            warnings.warn(notice.message, Notice, stacklevel=1)
+    notes: tuple[str, ...] = ()
+    try:
+        with warnings.catch_warnings(record=True) as notices:
+            problem = hv_gym.Problem.fit(data, label, seed=seed, **fit_options)
+        notes = problem.notes
+    finally:
+        # The summary prints the problem's notes, so only the other notices are passed on. If the
+        # fit fails, all are passed on, since one of them may name the cause.
+        for notice in notices:
+            if str(notice.message) not in notes:
+                warnings.warn(notice.message, Notice, stacklevel=1)
     problem.save(path)
     _print_summary(problem, path)
 

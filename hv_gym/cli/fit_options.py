@@ -40,6 +40,9 @@ def parse_fit_flags(
     no_header: Annotated[
         bool, Option("--no-header", help="The first row is data; columns are named 1, 2, 3.")
     ] = False,
+    header_rows: Annotated[
+        int, Option(help="How many rows the header has. Those under the names are left out.")
+    ] = 1,
     blank: Annotated[
         str | None,
         Option(
@@ -81,6 +84,8 @@ def parse_fit_flags(
         "encoding": encoding,
         "sheet": sheet,
     }
+    if header_rows != 1:
+        options["header_rows"] = header_rows
     if once:
         options["once"] = True
     if cost:

@@ -10,11 +10,11 @@ from typing import Any, Self
 import numpy as np
 
 from hv_gym.base.arrays import BoolArray, Int64Array, frozen
-from hv_gym.base.cells import trimmed
+from hv_gym.base.cells import MISSING_MARKS, trimmed
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.numerals import read_numbers
 from hv_gym.base.text import counted, listing, quote
-from hv_gym.data.guesses.columns import notify_of_tick_columns
+from hv_gym.data.guesses.columns import notify_of_missing_codes, notify_of_tick_columns
 from hv_gym.data.guesses.layouts import find_count_column
 from hv_gym.data.labelled_rows import LabelledRows, Notes, fill_blanks
 from hv_gym.data.outcomes import MAX_SCALE_LEVELS
@@ -23,7 +23,7 @@ from hv_gym.data.readers.sheet import Column, Sheet, check_sheet_size, column_na
 from hv_gym.data.row_reading import open_rows
 from hv_gym.problems.bins import bin_edges
 from hv_gym.problems.missing import check_blank_and_missing
-from hv_gym.problems.names import Names
+from hv_gym.problems.names import Names, spelling_positions
 from hv_gym.problems.problem import Problem, ProblemLike
 
 _MAX_EXAMPLES = 5  # A note shows so many of the values that the problem does not know.
@@ -43,10 +43,11 @@ class Cases:
     Args:
         problem: The problem that supplies the hypotheses, queries and outcomes, or anything that
             `Problem.load` takes.
-        data: A CSV, TSV, ARFF or xlsx file, or a pandas DataFrame.
+        data: A CSV, TSV, ARFF or xlsx file, or a table of pandas, polars or pyarrow.
         label: The column that holds each row's hypothesis, or its class if the problem has classes.
         weight: A column of whole numbers that tells how many individuals each row stands for.
         header: False if the first row is data. The columns are then named 1, 2, 3.
+        header_rows: How many rows the header has. Those under the names are left out.
         encoding: A text file's encoding, where it is neither UTF-8 nor UTF-16.
         sheet: The name of a workbook's sheet, where several hold a table.
         blank: The answer that a blank cell stands for. The default is the problem's own.
@@ -89,6 +90,7 @@ class Cases:
         *,
         weight: str | None = None,
         header: bool = True,
+        header_rows: int = 1,
         encoding: str | None = None,
         sheet: str | None = None,
         blank: Any = None,
@@ -106,9 +108,11 @@ class Cases:
             notes,
             weight=weight,
             header=header,
+            header_rows=header_rows,
             encoding=encoding,
             sheet=sheet,
             missing=missing_codes,
+            known_labels=(*problem.partition.names, *problem.hypotheses),
         ) as rows:
             if missing is not None:
                 rows.notify_of_unused_missing_codes()
@@ -122,6 +126,10 @@ class Cases:
             if blank is not None and columns == raw_columns:
                 notify(f"blank={quote(blank)} has no effect, since no blank cell can hold it")
             notify_of_tick_columns(problem, columns)
+            if missing is None:
+                # A bin takes any number, so only there can a code pass for an answer.
+                binned = [columns[u] for u in columns if bin_edges(problem.outcomes[u])]
+                notify_of_missing_codes(binned, f"pass missing={list(problem.missing)}")
             answers, is_unknown = read_answers(problem, rows.sheet, columns)
             case_rows = rows.rows_of_individuals(len(problem.queries))
         if is_unknown.any():
@@ -263,13 +271,18 @@ def _match_texts(
 ) -> Int64Array:
     """Return the position in `names` of each of a column's texts, or -1.
 
-    A text that is none of the names is read as a number. It then goes to its bin if the names are
-    those of bins with these `edges`, and otherwise to the one name that spells the same number.
+    A text that is no spelling of any name is read as a number. It then goes to its bin if the names
+    are those of bins with these `edges`, and otherwise to the one name that spells the same number.
     """
     position_of_name = {trimmed(name): position for position, name in enumerate(names)}
     for position, name in enumerate(names):  # An exact name wins over a trimmed one.
         position_of_name[name] = position
     positions = np.array([position_of_name.get(text, -1) for text in column.texts], np.int64)
+    respelt = np.array(spelling_positions(column.texts, names), np.int64)
+    positions = np.where((positions < 0) & column.is_present, respelt, positions)
+    # In a plain table, "?" or "NA" may be an outcome's name. ARFF and Orange leave no such doubt.
+    if column.missing_marks != MISSING_MARKS:
+        positions[~column.is_present] = -1
     is_unmatched = column.is_present & (positions < 0)
     if not is_unmatched.any():
         return positions

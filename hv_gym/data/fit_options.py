@@ -9,6 +9,7 @@ import numpy as np
 from hv_gym.base.arguments import whole_number
 from hv_gym.base.cells import cell_text
 from hv_gym.base.errors import InputError
+from hv_gym.base.frames import listed
 from hv_gym.base.text import quote
 from hv_gym.problems.missing import check_blank_and_missing
 from hv_gym.problems.validation import check_smoothing
@@ -68,6 +69,6 @@ def _as_column_names(names: Any) -> list[str]:
     """Return `drop` or `keep` as a list of texts. It may be None, one name or a list of names."""
     if names is None:
         return []
-    if isinstance(names, str) or not np.iterable(names):
+    if isinstance(names, str | bytes) or not np.iterable(names):
         return [cell_text(names)]
-    return [cell_text(name) for name in names]
+    return [cell_text(name) for name in listed(names)]

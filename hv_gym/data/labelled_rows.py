@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
-from hv_gym.base.cells import folded
+from hv_gym.base.cells import MISSING, folded
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.numerals import read_preferring_point
 from hv_gym.base.storage import check_cells
@@ -14,8 +14,6 @@ from hv_gym.base.text import listing
 from hv_gym.data.readers.sheet import Column, Sheet
 
 MAX_NAMES_IN_NOTE = 100  # A note is a record, so it lists more names than a message does.
-
-_MISSING_MARK = "?"  # It is missing in every kind of file.
 
 
 class Notes(list[str]):
@@ -49,6 +47,7 @@ class LabelledRows:
         unused_missing_codes: The codes in the argument `missing` that no cell held.
         group: The name of the column that says which rows belong together, or None.
         recurring_index_names: The named levels of a DataFrame's index that hold some value twice.
+        labels_like_header: The labels of first rows that a notice has taken for part of the header.
     """
 
     sheet: Sheet
@@ -58,6 +57,7 @@ class LabelledRows:
     unused_missing_codes: tuple[str, ...] = ()
     group: str | None = None
     recurring_index_names: tuple[str, ...] = ()
+    labels_like_header: tuple[str, ...] = ()
 
     @property
     def label_column(self) -> Column:
@@ -123,7 +123,7 @@ def mark_as_missing(sheet: Sheet, column: Column, code: str) -> Column | None:
         spellings = [column.texts[index] for index in np.flatnonzero(matches)]
     if not spellings:
         return None
-    return column.replace_texts(dict.fromkeys(spellings, _MISSING_MARK))
+    return column.replace_texts(dict.fromkeys(spellings, MISSING))
 
 
 def fill_blanks(column: Column, answer: str, is_measurement: bool) -> Column:
@@ -135,11 +135,13 @@ def fill_blanks(column: Column, answer: str, is_measurement: bool) -> Column:
         return column
     if is_measurement and math.isnan(_read_number(answer)):
         return column
+    if answer in ("", "?"):  # They confirm that a blank is missing.
+        return column.replace_texts({"": MISSING})
     # The answer False must join the column's own FALSE, and not become a third outcome.
     same_words = [text for text in column.texts if text and folded(text) == folded(answer)]
     if same_words and answer not in same_words:
         answer = same_words[0]
-    return column.replace_texts({"": answer or _MISSING_MARK})
+    return column.replace_texts({"": answer})
 
 
 def _read_number(text: str) -> float:

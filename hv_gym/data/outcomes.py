@@ -23,6 +23,7 @@ MAX_SCALE_LEVELS = 10  # A column with no more levels than this is a scale, and 
 _PADDED_DIGITS = 20  # For sorting, the numbers within a text are padded with zeros to this length.
 
 _CANDIDATE_QUANTILES = 64  # An extra cut is sought among so many quantiles.
+_ROUNDING = 1e-10  # Gains that differ by less than this share are equal.
 _TINY = 1e-300  # It stands in for 0 in a divisor or a logarithm.
 
 
@@ -207,4 +208,6 @@ def _best_cut(chosen: Int64Array, candidates: Int64Array, cumulative: Float64Arr
     is_worthwhile = (gain > gain_from_noise) & (gain >= largest_possible_gain / 3)
     if not is_worthwhile.any():
         return None
-    return int(candidates[np.argmax(np.where(is_worthwhile, gain, 0))])
+    # The lowest of equally good cuts wins. Rounding, and so the classes' order, must not decide.
+    is_best = is_worthwhile & (gain >= gain[is_worthwhile].max() * (1 - _ROUNDING))
+    return int(candidates[np.argmax(is_best)])

@@ -1,4 +1,4 @@
-"""Reading labelled rows from a file or a DataFrame, for a fit, a backtest or `Cases`."""
+"""Reading labelled rows from a file or a data frame, for a fit, a backtest or `Cases`."""
 
 import os
 import re
@@ -10,20 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from hv_gym.base.arguments import whole_number
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.cells import cell_text, folded
 from hv_gym.base.errors import InputError
+from hv_gym.base.frames import is_pandas_table, is_table
 from hv_gym.base.storage import as_path, errors_naming
 from hv_gym.base.text import counted, listing, quote
 from hv_gym.data.guesses.columns import warn_of_totals
-from hv_gym.data.guesses.layouts import header_looks_like_data
+from hv_gym.data.guesses.layouts import header_looks_like_data, warn_of_further_header_rows
 from hv_gym.data.labelled_rows import MAX_NAMES_IN_NOTE, LabelledRows, Notes, mark_as_missing
 from hv_gym.data.readers.decimals import is_count, read_exact_numbers
-from hv_gym.data.readers.headers import HeaderRule, NoHeaderError
+from hv_gym.data.readers.headers import HEAD_ROWS, HeaderRule, NoHeaderError
 from hv_gym.data.readers.sheet import Column, Sheet
 from hv_gym.data.readers.sources import notify_of_unused_options, read_data_frame, read_sheet
 from hv_gym.problems.missing import as_cell_text
-from hv_gym.problems.names import describe_near_duplicates
+from hv_gym.problems.names import Names, describe_near_duplicates
 
 _NO_HEADER_ADVICE = (
     "If the file has no header, pass --no-header (header=False) and the label's number"
@@ -40,37 +42,86 @@ def open_rows(
     weight: str | None = None,
     group: str | None = None,
     header: bool = True,
+    header_rows: int = 1,
     encoding: str | None = None,
     sheet: str | None = None,
     missing: Sequence[str] = (),
+    known_labels: Names | None = None,
 ) -> Iterator[LabelledRows]:
-    """Yield the labelled rows of a file or a DataFrame, and add to `notes` how they were read.
+    """Yield the labelled rows of a file or a data frame, and add to `notes` how they were read.
 
     This is a context manager so that any `InputError` raised inside it names the file.
-    `Problem.fit` describes the arguments.
+    `known_labels` are the classes and hypotheses of the problem that the rows are read for, if it
+    exists already. `Problem.fit` describes the other arguments.
     """
-    if not isinstance(header, bool | np.bool_):  # To pandas, header=0 means that there is one.
-        raise InputError(f"header must be True or False, not {quote(header)}")
     label = cell_text(label)
-    is_data_frame = hasattr(data, "iloc") and hasattr(data, "columns")
-    if is_data_frame:
-        notify_of_unused_options("a DataFrame", encoding=encoding, sheet=sheet)
-        table = read_data_frame(data, has_names=bool(header))
+    header_rule = _header_rule(label, header, header_rows)
+
+    def labelled(table: Sheet) -> LabelledRows:
+        if header_rule.row_count > 1:
+            notes.append(
+                f"The header has {header_rule.row_count} rows, so the data begin on line "
+                f"{table.lines[0]}."
+            )
+        if known_labels is None:  # An existing problem may have an outcome for each spelling.
+            table = _merge_booleans(table, notes)
+        labels_like_header: tuple[str, ...] = ()
+        if header_rule.has_names:
+            labels_like_header = warn_of_further_header_rows(
+                table, label, header_rule.row_count, known_labels, notes
+            )
         rows = _label_rows(table, label, weight, group, missing, notes)
-        rows = replace(rows, recurring_index_names=_recurring_index_names(data.index))
-        yield _group_rows(rows, group, notes)
+        return _group_rows(replace(rows, labels_like_header=labels_like_header), group, notes)
+
+    if is_table(data):
+        notify_of_unused_options("a DataFrame", encoding=encoding, sheet=sheet)
+        rows = labelled(read_data_frame(data, header_rule))
+        if is_pandas_table(data):
+            rows = replace(rows, recurring_index_names=_recurring_index_names(data.index))
+        yield rows
     elif isinstance(data, str | os.PathLike):
         path = as_path("data", data)
         with errors_naming(path):
             if header:
-                table = _read_with_header(path, label, encoding, sheet, notes)
+                table = _read_with_header(path, label, header_rule, encoding, sheet, notes)
             else:
-                no_header = HeaderRule(has_names=False)
-                table = read_sheet(path, no_header, encoding, sheet, allow_short_rows=False)
-            rows = _label_rows(table, label, weight, group, missing, notes)
-            yield _group_rows(rows, group, notes)
+                table = read_sheet(path, header_rule, encoding, sheet, allow_short_rows=False)
+            yield labelled(table)
     else:
-        raise InputError(f"data must be a path or a pandas DataFrame, not {type(data).__name__}")
+        kind = f"{type(data).__module__}.{type(data).__name__}".removeprefix("builtins.")
+        raise InputError(
+            "data must be a path or a pandas DataFrame, or a table of polars or pyarrow, "
+            f"not {kind}"
+        )
+
+
+def _header_rule(label: str, header: Any, header_rows: Any) -> HeaderRule:
+    """Return how to find the header, which begins with the row that holds the label's name."""
+    if not isinstance(header, bool | np.bool_):  # To pandas, header=0 means that there is one.
+        raise InputError(f"header must be True or False, not {quote(header)}")
+    row_count = whole_number("header_rows", header_rows, 1, HEAD_ROWS)
+    if not header:
+        if row_count > 1:
+            raise InputError(f"header_rows={row_count} conflicts with header=False (--no-header)")
+        return HeaderRule(has_names=False)
+    label_headings = {folded(label), folded(_NUMBER_AFTER_NAME.sub("", label))}
+    return HeaderRule(
+        description=f"a header with the label column {quote(label)} and other columns",
+        matches=lambda cells: any(cell in label_headings for cell in cells),
+        row_count=row_count,
+    )
+
+
+def _merge_booleans(sheet: Sheet, notes: Notes) -> Sheet:
+    """Return the sheet with TRUE, True and true as one value, as they are to pandas."""
+    columns = [column.with_booleans_merged() for column in sheet.columns]
+    names = [new.name for new, old in zip(columns, sheet.columns, strict=True) if new is not old]
+    if names:
+        notes.append(
+            "The spellings of true, and those of false, count as one value in "
+            f"{listing(names, MAX_NAMES_IN_NOTE)}."
+        )
+    return replace(sheet, columns=columns)
 
 
 def _recurring_index_names(index: Any) -> tuple[str, ...]:
@@ -82,14 +133,14 @@ def _recurring_index_names(index: Any) -> tuple[str, ...]:
 
 
 def _read_with_header(
-    path: Path, label: str, encoding: str | None, sheet_name: str | None, notes: Notes
+    path: Path,
+    label: str,
+    header: HeaderRule,
+    encoding: str | None,
+    sheet_name: str | None,
+    notes: Notes,
 ) -> Sheet:
-    """Return the table whose header is the row that holds the label's name."""
-    label_headings = {folded(label), folded(_NUMBER_AFTER_NAME.sub("", label))}
-    header = HeaderRule(
-        description=f"a header with the label column {quote(label)} and other columns",
-        matches=lambda cells: any(cell in label_headings for cell in cells),
-    )
+    """Return the table under a file's header, with advice if the file seems to have none."""
     try:
         sheet = read_sheet(path, header, encoding, sheet_name, allow_short_rows=False)
     except NoHeaderError as error:

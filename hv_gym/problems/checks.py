@@ -7,7 +7,7 @@ import numpy as np
 from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
-from hv_gym.problems.names import index_of
+from hv_gym.problems.names import index_of, is_name
 from hv_gym.problems.problem import Problem
 
 
@@ -37,7 +37,7 @@ def hypothesis(
     name: str, given: Any, log_beliefs: Float64Array, problem: Problem | None = None
 ) -> Int64Array:
     """Return the argument `name` as the index of a hypothesis, or as one for each belief."""
-    if isinstance(given, str) and problem is not None:
+    if is_name(given) and problem is not None:
         given = index_of(name, given, problem.hypotheses)
     return _indices(name, given, log_beliefs.shape[-1], log_beliefs.shape[:-1])
 
@@ -47,10 +47,10 @@ def query_and_outcome(
 ) -> tuple[Int64Array, Int64Array]:
     """Return the indices of queries and of their outcomes, which must be possible."""
     _, query_count, outcome_count = problem.likelihoods.shape
-    if isinstance(query, str):
+    if is_name(query):
         query = index_of("query", query, problem.queries)
     queries = _indices("query", query, query_count, log_beliefs.shape[:-1])
-    if isinstance(outcome, str) and queries.ndim == 0:
+    if is_name(outcome) and queries.ndim == 0:
         outcome = index_of("outcome", outcome, problem.outcomes[int(queries)])
     batch_shape = np.broadcast_shapes(log_beliefs.shape[:-1], queries.shape)
     outcomes = _indices("outcome", outcome, outcome_count, batch_shape)

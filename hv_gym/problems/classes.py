@@ -8,15 +8,24 @@ import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array, frozen
 from hv_gym.base.errors import InputError, notify
+from hv_gym.base.frames import listed
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.labelled import has_labels, values_in_order
-from hv_gym.problems.names import Names, describe_near_duplicates, index_of, typed_key
+from hv_gym.problems.names import (
+    Names,
+    describe_near_duplicates,
+    index_of,
+    is_name,
+    own_spelling,
+    typed_key,
+)
 
 
 def check_classes(classes: Any, hypotheses: Names) -> Names | None:
     """Return the argument `classes` as the name of each hypothesis's class, or as None."""
     if classes is None:
         return None
+    classes = listed(classes)
     if has_labels(classes):
         classes = values_in_order("classes", classes, hypotheses, default=None)
         lacking = [name for name, value in zip(hypotheses, classes, strict=True) if value is None]
@@ -100,12 +109,15 @@ class Partition:
 
         An index counts the classes. A name is that of a class, or else of one hypothesis.
         """
-        if isinstance(target, str) and target not in self.names and target in self.hypotheses:
-            return (self.hypotheses.index(target),)
+        if is_name(target):
+            name = own_spelling(target, (*self.names, *self.hypotheses))
+            if name not in self.names and name in self.hypotheses:
+                return (self.hypotheses.index(name),)
         return self.members(index_of("target", target, self.names))
 
     def typed_target(self, text: str) -> int | str:
         """Return the target that a user means by typing `text`."""
+        text = own_spelling(text, (*self.names, *self.hypotheses))
         if text in self.hypotheses:
             return text
         return typed_key(text, self.names)

@@ -1,6 +1,8 @@
 """Arguments that hold a value for each hypothesis or query: the prior, the costs and `once`.
 
 Each may be a list in the problem's order, or carry labels, as a dict or a pandas Series does.
+polars and pyarrow have no index, so a table carries labels too: in a column of names beside a
+column of values, or as the headings of its only row.
 """
 
 from collections import Counter
@@ -14,6 +16,7 @@ from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import BoolArray, Float64Array
 from hv_gym.base.cells import cell_text
 from hv_gym.base.errors import InputError
+from hv_gym.base.frames import column_values, is_table, listed, table_columns
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.names import Names, name_positions
 from hv_gym.problems.validation import (
@@ -28,6 +31,7 @@ def check_prior(prior: Any, hypotheses: Names) -> Float64Array:
     """Return the argument `prior` as a positive probability for each hypothesis, ``[H]``."""
     if prior is None:
         return np.full(len(hypotheses), 1 / len(hypotheses))
+    prior = listed(prior)
     if has_labels(prior):
         prior = values_in_order("prior", prior, hypotheses, default=None)
         lacking = [name for name, value in zip(hypotheses, prior, strict=True) if value is None]
@@ -53,6 +57,7 @@ def check_costs(costs: Any, queries: Names) -> Float64Array:
     """Return the argument `costs` as a positive, finite cost for each query, ``[U]``."""
     if costs is None:
         return np.ones(len(queries))
+    costs = listed(costs)
     if has_labels(costs):
         costs = values_in_order("costs", costs, queries, default=1.0)
     elif getattr(costs, "ndim", 0) > 0:
@@ -72,7 +77,8 @@ def check_once(once: Any, queries: Names) -> BoolArray:
     """Return the argument `once` as a flag for each query, ``[U]``."""
     if once is None or _is_bool(once):
         return np.full(len(queries), bool(once))
-    if isinstance(once, Mapping):
+    once = listed(once)
+    if isinstance(once, Mapping) or is_table(once):
         flags = values_in_order("once", once, queries, default=False)
         for flag in flags:
             if not _is_bool(flag):
@@ -158,18 +164,41 @@ def _check_cost(argument: str, cost: Any) -> float:
 
 
 def values_in_order(argument: str, labelled: Any, names: Names, default: Any) -> list[Any]:
-    """Return the values of a dict or a Series in the order of `names`, with `default` in gaps."""
-    values = labelled.values() if isinstance(labelled, Mapping) else labelled.to_numpy()
-    positions = label_positions(argument, labelled.keys(), names)
+    """Return the values that carry labels in the order of `names`, with `default` in gaps."""
+    labels, values = labels_and_values(argument, labelled)
+    positions = label_positions(argument, labels, names)
     ordered = [default] * len(names)
     for position, value in zip(positions, values, strict=True):
         ordered[position] = value
     return ordered
 
 
+def labels_and_values(argument: str, labelled: Any) -> tuple[Any, Any]:
+    """Return the labels and the values of a dict, a pandas Series or a table."""
+    if isinstance(labelled, Mapping):
+        return labelled.keys(), labelled.values()
+    if not is_table(labelled):
+        return labelled.keys(), labelled.to_numpy()
+    named_columns = table_columns(labelled)
+    headings = [cell_text(heading) for heading, _ in named_columns]
+    columns = [column_values(series) for _, series in named_columns]
+    has_one_row = len(columns) > 0 and len(columns[0]) == 1
+    if len(columns) == 2:
+        labels, values = columns
+        is_one_pair = has_one_row and isinstance(labels[0], str) and not isinstance(values[0], str)
+        if is_one_pair or not has_one_row:
+            return [cell_text(label) for label in labels], values
+    if has_one_row:
+        return headings, [column[0] for column in columns]
+    raise InputError(
+        f"{argument} as a table needs a column of names and then a column of values, or a single "
+        f"row under the names; this one has the columns {listing(headings)}"
+    )
+
+
 def has_labels(values: Any) -> bool:
-    """Return whether `values` is a dict or a pandas Series."""
-    if isinstance(values, Mapping):
+    """Return whether `values` is a dict, a pandas Series or a table."""
+    if isinstance(values, Mapping) or is_table(values):
         return True
     return hasattr(values, "keys") and getattr(values, "ndim", 0) == 1
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hv_gym.base.cells import MISSING_MARKS, cell_text, trimmed
 from hv_gym.base.errors import InputError
+from hv_gym.base.frames import listed
 from hv_gym.base.text import quote
 
 
@@ -24,7 +25,7 @@ def check_blank_and_missing(blank: Any, missing: Any) -> tuple[str | None, tuple
 
 def as_cell_text(argument: str, value: Any) -> str:
     """Return a text, a number or a bool as a cell would hold it. Errors name the `argument`."""
-    if not isinstance(value, str | Real | np.bool_):
+    if not isinstance(value, str | bytes | Real | np.bool_):
         raise InputError(f"{argument} must be a text or a number, not {quote(value)}")
     return trimmed(cell_text(value))
 
@@ -33,7 +34,8 @@ def _check_missing(missing: Any) -> tuple[str, ...]:
     """Return the distinct codes in `missing`, which is None, one code or a list of codes."""
     if missing is None:
         return ()
-    if isinstance(missing, str) or not np.iterable(missing):
+    missing = listed(missing)
+    if isinstance(missing, str | bytes) or not np.iterable(missing):
         missing = [missing]
     is_pandas_object = hasattr(missing, "iloc")
     if hasattr(missing, "keys") and not is_pandas_object:

@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array
-from hv_gym.base.cells import folded
+from hv_gym.base.cells import cell_text, folded, plain_spelling
 from hv_gym.base.errors import InputError
+from hv_gym.base.frames import listed
 from hv_gym.base.numerals import read_numbers, read_preferring_point
 from hv_gym.base.text import listing, quote
 
@@ -67,15 +68,16 @@ def outcome_counts(table: Float64Array) -> Int64Array:
 
 
 def index_of(what: str, key: Any, names: Names) -> int:
-    """Return the position in `names` of `key`, which is a name or an index.
+    """Return the position in `names` of `key`, which is a name in any spelling or an index.
 
     Raises:
         InputError: If `key` is neither. The message calls the argument `what`.
     """
-    if isinstance(key, str):
-        if key in names:
-            return names.index(key)
-    elif not isinstance(key, bool | np.bool_):
+    if is_name(key):
+        name = own_spelling(key, names)
+        if name in names:
+            return names.index(name)
+    else:
         try:
             index = operator.index(key)
         except TypeError:
@@ -88,6 +90,40 @@ def index_of(what: str, key: Any, names: Names) -> int:
     )
 
 
+def is_name(key: Any) -> bool:
+    """Return whether `key` stands for a name, as a text, bytes or a bool does, and is no index."""
+    return isinstance(key, str | bytes | bool | np.bool_)
+
+
+def own_spelling(key: Any, names: Names) -> str:
+    """Return the one of `names` that `key` spells, or else the text of `key`.
+
+    Example:
+        >>> own_spelling(True, ("FALSE", "TRUE")), own_spelling("maybe", ("FALSE", "TRUE"))
+        ('TRUE', 'maybe')
+    """
+    text = cell_text(key)
+    if text in names:
+        return text
+    position = spelling_positions([text], names)[0]
+    return names[position] if position >= 0 else text
+
+
+def spelling_positions(texts: Sequence[str], names: Names) -> list[int]:
+    """Return each text's position in `names`, or -1. "True" finds "TRUE" if no name is "True"."""
+    position_of_name = {name: position for position, name in enumerate(names)}
+    positions = [position_of_name.get(text, -1) for text in texts]
+    if -1 not in positions:
+        return positions
+    position_of_spelling: dict[str, int] = {}
+    for position, name in enumerate(names):
+        position_of_spelling.setdefault(plain_spelling(name), position)
+    for index, text in enumerate(texts):
+        if positions[index] < 0:
+            positions[index] = position_of_spelling.get(plain_spelling(text), -1)
+    return positions
+
+
 def typed_key(text: str, names: Names) -> int | str:
     """Return the name or the index that a user means by typing `text`. A name comes first.
 
@@ -97,6 +133,7 @@ def typed_key(text: str, names: Names) -> int | str:
         >>> typed_key("1", ("flu", "cold")), typed_key("1", ("1.0", "2.0"))
         (1, '1.0')
     """
+    text = own_spelling(text, names)
     if text in names:
         return text
     positions = _positions_of_equal_numbers([text], names)[0]
@@ -109,9 +146,8 @@ def typed_key(text: str, names: Names) -> int | str:
 
 
 def name_positions(texts: Sequence[str], names: Names) -> list[int]:
-    """Return each text's position in `names`, or -1. "1" finds "1.0" if no name is "1"."""
-    position_of_name = {name: position for position, name in enumerate(names)}
-    positions = [position_of_name.get(text, -1) for text in texts]
+    """Return each text's position in `names`, or -1. "1" also finds "1.0" if no name is "1"."""
+    positions = spelling_positions(texts, names)
     if -1 in positions:
         for index, matches in enumerate(_positions_of_equal_numbers(texts, names)):
             if positions[index] < 0 and len(matches) == 1:
@@ -166,7 +202,7 @@ def _names_for_each_query(outcomes: Any, queries: Names) -> tuple[Names, ...]:
 def _as_tuple(argument: str, names: Any) -> tuple[Any, ...]:
     if isinstance(names, str | bytes | Mapping | Set) or not isinstance(names, Iterable):
         raise InputError(f"{argument} must be a list of names, not {quote(names)}")
-    return tuple(names)
+    return tuple(listed(names))
 
 
 def _distinct_names(argument: str, names: Any) -> Names:

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from hv_gym.base.arguments import parse_options
 from hv_gym.base.arrays import BoolArray, Float64Array, frozen
 from hv_gym.base.errors import InputError
+from hv_gym.base.frames import is_table
 from hv_gym.base.storage import PathLike, as_path, errors_naming
 from hv_gym.base.text import listing, quote
 from hv_gym.problems import fit_notes
@@ -28,7 +29,7 @@ from hv_gym.problems.catalogue import CATALOGUE, call_factory
 from hv_gym.problems.class_prior import is_prior_of_classes, spread_over_members
 from hv_gym.problems.classes import Partition, check_classes
 from hv_gym.problems.documents import VERSION_OF_KEY, from_document, to_document
-from hv_gym.problems.labelled import check_costs, check_once, check_prior
+from hv_gym.problems.labelled import check_costs, check_once, check_prior, labels_and_values
 from hv_gym.problems.missing import check_blank_and_missing
 from hv_gym.problems.names import Names, axis_names, outcome_names
 from hv_gym.problems.quantisation import quantise
@@ -65,8 +66,8 @@ class Problem:
             that query u gives outcome y if hypothesis h is true. Queries with fewer outcomes may
             be shorter lists, or padded with zeros. H × U × Y may be at most 25 million.
         prior: How probable each hypothesis is before any query. It is a list in the order of the
-            hypotheses, or a dict or pandas Series by name, and its numbers are positive and sum
-            to 1. By default all hypotheses are equally probable.
+            hypotheses, or by name a dict, a pandas Series or a table of names and numbers. The
+            numbers are positive and sum to 1. By default all hypotheses are equally probable.
         hypotheses: The names of the hypotheses. The default is h0, h1, ...
         queries: The names of the queries. The default is u1, u2, ..., as in the paper.
         outcomes: The names of the outcomes, as one list for all queries or a list for each query.
@@ -76,7 +77,7 @@ class Problem:
             outcome that is impossible under only some hypotheses.
         notes: Sentences on how the table was made. They are saved with it.
         costs: What the queries cost. Give one positive number for all, a list with a number for
-            each, or a dict or Series by name. A query that is not named costs 1.
+            each, or a dict, Series or table by name. A query that is not named costs 1.
         once: Which queries are once-only, which means that a repeat gives the same outcome again,
             as when one patient is asked twice. Give True for all queries, a list of names or
             indices, or a bool for each query. By default every repeat is an independent draw.
@@ -223,6 +224,8 @@ class Problem:
         if classes is not _UNCHANGED:
             arguments["classes"] = check_classes(classes, self.hypotheses)
         if prior is not _UNCHANGED:
+            if is_table(prior):  # Its length must be that of its labels, even if it has one row.
+                prior = _as_dict("prior", prior)
             arguments["prior"] = prior
             partition = Partition.from_names(self.hypotheses, arguments["classes"])
             if is_prior_of_classes(prior, partition, self.fitted):
@@ -321,6 +324,7 @@ class Problem:
         prior: Any = None,
         weight: str | None = None,
         header: bool = True,
+        header_rows: int = 1,
         blank: Any = None,
         missing: Any = (),
         components: int | str = 1,
@@ -330,7 +334,8 @@ class Problem:
         """Estimate a problem from labelled rows, by counting each column's values in each class.
 
         Args:
-            data: The rows, as the path of a CSV, TSV, ARFF or xlsx file, or a pandas DataFrame.
+            data: The rows, as the path of a CSV, TSV, ARFF or xlsx file, or as a table of pandas,
+                polars or pyarrow.
             label: The name of the column that holds each row's true class. Its values become the
                 hypotheses, and every other column becomes a query.
             drop: The names of the columns to leave out, such as a patient's number.
@@ -339,7 +344,7 @@ class Problem:
             bins: How many ranges a numeric column with many different values is cut into. The cuts
                 are quantiles, so each range has about equally many rows.
             keep: The names of columns to use although they look like identifiers, counts or
-                probabilities.
+                probabilities, or although a value looks like a code for a missing one.
             encoding: A text file's encoding, such as "cp1252", if it is neither UTF-8 nor UTF-16.
             sheet: The name of the sheet to read, if several sheets of a workbook hold a table.
             once: The queries whose repeat gives the same outcome again, as a list of their names.
@@ -351,6 +356,8 @@ class Problem:
             weight: The name of a column that tells how many individuals each row stands for.
             header: Whether the first row holds the names of the columns. If it is False, the
                 columns are named 1, 2, 3 and so on.
+            header_rows: How many rows the header has. The first names the columns, and the others,
+                such as a survey's questions or a row of units, are left out.
             blank: The answer that a blank cell stands for, such as "no" beside ticks. By default
                 a blank is missing.
             missing: The codes that stand for a missing value, such as ``[-9]``.
@@ -409,6 +416,7 @@ class Problem:
             weight=weight,
             group=group,
             header=header,
+            header_rows=header_rows,
             encoding=encoding,
             sheet=sheet,
             missing=options.missing,
@@ -599,6 +607,14 @@ def name_in_headings(problem: Problem) -> str:
     if title is None:
         return size_in_words(problem.partition, len(problem.queries))
     return str(title)
+
+
+def _as_dict(argument: str, table: Any) -> dict[str, Any]:
+    """Return the values in a table by their labels."""
+    labels, values = labels_and_values(argument, table)
+    if len(set(labels)) < len(labels):
+        raise InputError(f"{argument} has a name twice among {listing(labels)}")
+    return dict(zip(labels, values, strict=True))
 
 
 def _title_of(problem: Problem) -> Title | None:

@@ -4,6 +4,7 @@
 """
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -12,16 +13,25 @@ import numpy as np
 
 from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Float64Array
-from hv_gym.base.cells import cell_text, folded
+from hv_gym.base.cells import CORNER_HEADING, cell_text, folded
 from hv_gym.base.errors import InputError, notify
+from hv_gym.base.frames import (
+    STORED_INDEX,
+    column_values,
+    is_pandas_table,
+    is_table,
+    listed,
+    table_columns,
+)
 from hv_gym.base.storage import as_path, errors_naming
 from hv_gym.base.text import listing, quote
 from hv_gym.problems.classes import Partition
 from hv_gym.problems.labelled import label_positions
-from hv_gym.problems.names import Names, name_positions
+from hv_gym.problems.names import Names, name_positions, spelling_positions
 from hv_gym.tasks.verdict_losses import Loss, LossMatrix, WrongClassLoss
 
 _LARGEST_LOSS = 1e100  # It leaves room for the squares in a standard error.
+_DEFAULT_HEADING = re.compile(r"column_\d+")  # polars gives it to a column without a name.
 
 
 def make_loss(loss: Any, partition: Partition) -> tuple[Loss, Names]:
@@ -29,7 +39,7 @@ def make_loss(loss: Any, partition: Partition) -> tuple[Loss, Names]:
 
     A number is the price of any wrong class. Anything else is read by `loss_matrix`.
     """
-    if isinstance(loss, str | os.PathLike) or _is_sequence(loss):
+    if isinstance(loss, str | os.PathLike) or is_table(loss) or _is_sequence(loss):
         matrix, verdicts = loss_matrix(loss, partition)
         return LossMatrix(matrix), verdicts
     if isinstance(loss, Mapping):
@@ -47,7 +57,7 @@ def loss_matrix(loss: Any, partition: Partition) -> tuple[Float64Array, Names]:
 
     Args:
         loss: A matrix with a column for each verdict and a row for each hypothesis or each class.
-            It may be lists, an array, a DataFrame or a file.
+            It may be lists, an array, a file, or a table of pandas, polars or pyarrow.
         partition: The problem's hypotheses and classes.
 
     Returns:
@@ -70,10 +80,9 @@ def loss_matrix(loss: Any, partition: Partition) -> tuple[Float64Array, Names]:
         row_labels, column_labels, values = read_matrix(path)
         with errors_naming(path):
             return _from_rows(values.tolist(), row_labels, column_labels, partition)
-    if hasattr(loss, "columns"):  # It is a DataFrame.
-        column_labels = None if _is_default_index(loss.columns) else loss.columns
-        return _from_rows(loss.to_numpy().tolist(), loss.index, column_labels, partition)
-    return _from_rows(loss, None, None, partition)
+    if is_table(loss):
+        return _from_table(loss, partition)
+    return _from_rows([listed(row) for row in listed(loss)], None, None, partition)
 
 
 def stacked_losses(losses: Sequence[Float64Array]) -> Float64Array:
@@ -91,12 +100,57 @@ def stacked_losses(losses: Sequence[Float64Array]) -> Float64Array:
     return stacked
 
 
+def _from_table(table: Any, partition: Partition) -> tuple[Float64Array, Names]:
+    """Return the matrix and the verdicts' names. An index or a column may name the rows."""
+    named_columns = table_columns(table)
+    headings = [heading for heading, _ in named_columns]
+    columns = [column_values(series) for _, series in named_columns]
+    row_labels = table.index if is_pandas_table(table) else None
+    if row_labels is None or _is_default_index(row_labels):
+        position = _find_column_of_names(headings, columns, partition)
+        if position is not None:
+            del headings[position]
+            row_labels = [cell_text(name) for name in columns.pop(position)]
+
+    if is_pandas_table(table):
+        has_headings = not _is_default_index(table.columns)
+    else:
+        has_headings = not all(_DEFAULT_HEADING.fullmatch(heading) for heading in headings)
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    return _from_rows(rows, row_labels, headings if has_headings else None, partition)
+
+
+def _find_column_of_names(
+    headings: list[Any], columns: list[list[Any]], partition: Partition
+) -> int | None:
+    """Return the position of the column that names a table's rows, or None.
+
+    It holds the names of the classes or the hypotheses. Those may be numbers, as losses are, and
+    then its heading must say that it holds names.
+    """
+    for position, (heading, values) in enumerate(zip(headings, columns, strict=True)):
+        heading = cell_text(heading)
+        if STORED_INDEX.fullmatch(heading):
+            return position
+        holds_numbers = any(_is_valid_loss(value) for value in values)
+        if not holds_numbers and position == 0:
+            return position
+        texts = [cell_text(value) for value in values]
+        for names in (partition.names, partition.hypotheses):
+            if sorted(name_positions(texts, names)) != list(range(len(names))):
+                continue
+            is_verdict = name_positions([heading], names) != [-1]
+            if not holds_numbers or (CORNER_HEADING.fullmatch(folded(heading)) and not is_verdict):
+                return position
+    return None
+
+
 def _from_rows(
     rows: Any, row_labels: Any, column_labels: Any, partition: Partition
 ) -> tuple[Float64Array, Names]:
     """Return the matrix and the verdicts' names. Either kind of label may be None."""
     _check_row_count(rows, partition)
-    verdicts = None if column_labels is None else [str(label) for label in column_labels]
+    verdicts = None if column_labels is None else [_verdict_name(label) for label in column_labels]
     if verdicts is not None and len(set(verdicts)) < len(verdicts):
         raise InputError(f"the verdicts of loss need distinct names, not {listing(verdicts)}")
 
@@ -116,11 +170,15 @@ def _from_rows(
         return matrix, _default_verdict_names(matrix, partition)
     # Verdict c becomes class c, as it is when the loss is a number. Other verdicts follow.
     for names in (partition.names, partition.hypotheses):
-        if set(names) <= set(verdicts):
-            order = [verdicts.index(name) for name in names]
+        order = spelling_positions(names, tuple(verdicts))
+        if -1 not in order and len(set(order)) == len(order):
             order += [d for d in range(len(verdicts)) if d not in order]
             return np.ascontiguousarray(matrix[:, order]), tuple(verdicts[d] for d in order)
     return matrix, tuple(verdicts)
+
+
+def _verdict_name(label: Any) -> str:
+    return cell_text(label) if isinstance(label, bytes) else str(label)
 
 
 def _check_row_count(rows: Any, partition: Partition) -> None:

@@ -7,7 +7,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from hv_gym import InputError, Notice, Problem
@@ -144,6 +144,50 @@ def valid_or_refused(read):
     return np.allclose(problem.likelihoods.sum(axis=2), 1) and (problem.prior > 0).all()
 
 
+def readings(path):
+    """Return the three ways in which a user can read a file."""
+    return [
+        lambda: Problem.load(path),
+        lambda: Problem.fit(path, "hypothesis"),
+        lambda: Problem.fit(path, 1, header=False),
+    ]
+
+
+def accepted_tables(path):
+    """Return the likelihoods from each way of reading that accepts the file, and None elsewhere."""
+    tables = []
+    for read in readings(path):
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            try:
+                tables.append(read().likelihoods)
+            except InputError:
+                tables.append(None)
+    return tables
+
+
+# For each sample: the way of reading that it is for, and P(first outcome | first two names).
+EXPECTED = [(0, 0.8), (0, 0.8), (0, 0.8), (0, 0.8), (0, 0.8), (0, 0.2), (0, 0.2)]
+EXPECTED += [(1, 3 / 4), (1, 2 / 3)]
+
+
+@pytest.mark.parametrize(
+    ("sample", "expected"),
+    list(zip(SAMPLES, EXPECTED, strict=True)),
+    ids=lambda value: str(value[0]),
+)
+def test_the_samples_are_read_and_so_are_some_of_their_damaged_copies(tmp_path, sample, expected):
+    name, content = sample
+    way, probability = expected
+    path = tmp_path / name
+    path.write_bytes(content)
+    assert accepted_tables(path)[way][0, 0, 0] == pytest.approx(probability)
+    verdicts = set()
+    for at in np.linspace(0, len(content), 25, dtype=int):
+        path.write_bytes(content[:at] + b"\n" + content[at:])
+        verdicts.add(accepted_tables(path)[way] is not None)
+    assert verdicts == {True, False}
+
+
 @settings(max_examples=600)
 @given(st.sampled_from(SAMPLES), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), PIECES)))
 def test_any_bytes_give_a_valid_problem_or_our_own_error(tmp_path, sample, edits):
@@ -152,9 +196,10 @@ def test_any_bytes_give_a_valid_problem_or_our_own_error(tmp_path, sample, edits
         at = int(place * len(content))
         content = content[:at] + inserted + content[at + removed :]
     (tmp_path / name).write_bytes(content)
-    assert valid_or_refused(lambda: Problem.load(tmp_path / name))
-    assert valid_or_refused(lambda: Problem.fit(tmp_path / name, "hypothesis"))
-    assert valid_or_refused(lambda: Problem.fit(tmp_path / name, 1, header=False))
+    for read in readings(tmp_path / name):
+        assert valid_or_refused(read)
+    if content == sample[1]:  # An undamaged sample must not be refused.
+        assert any(table is not None for table in accepted_tables(tmp_path / name))
 
 
 json_values = st.recursive(
@@ -165,6 +210,7 @@ json_values = st.recursive(
 
 
 @settings(max_examples=300)
+@example("prior", [0.25, 0.75])
 @given(
     st.sampled_from(["likelihoods", "prior", "hypotheses", "outcomes", "notes", "costs", "once"]),
     json_values,
@@ -174,3 +220,5 @@ def test_any_json_value_gives_a_valid_problem_or_our_own_error(tmp_path, key, va
         json.dumps(json.loads(HEAD + TABLE + "}") | {"version": 2, key: value})
     )
     assert valid_or_refused(lambda: Problem.load(tmp_path / "p.json"))
+    if (key, value) == ("prior", [0.25, 0.75]):  # A valid value must not be refused.
+        assert Problem.load(tmp_path / "p.json").prior.tolist() == value

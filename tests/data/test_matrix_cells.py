@@ -42,6 +42,12 @@ def key_in(yes, no):
         "Type I error,Type II error",
         "PPV,NPV",
         "PPA,NPA",
+        "slip,guess",
+        "Slipping parameter,Guessing parameter",
+        "p_slip,guess rate",
+        "omission,commission",
+        "hit,correct rejection",
+        "FDR,FOR",
     ],
 )
 def test_measures_of_accuracy_are_refused_in_any_spelling(load, names):
@@ -54,7 +60,14 @@ def test_measures_of_accuracy_are_refused_in_any_spelling(load, names):
 
 
 @pytest.mark.parametrize(
-    "names", ["TPR,FPR", "sensitivity,1 - specificity", "light sensitivity,specific gravity"]
+    "names",
+    [
+        "TPR,FPR",
+        "1 - slip,guess",
+        "slip,trip",
+        "sensitivity,1 - specificity",
+        "light sensitivity,specific gravity",
+    ],
 )
 def test_sensitivity_and_false_positive_rate_may_name_the_two_hypotheses(load, names):
     assert load(f"query,{names}\nswab,0.9,0.05\n").likelihoods[:, 0, 1].tolist() == [0.9, 0.05]
@@ -170,3 +183,8 @@ def test_row_numbers_are_left_out(load, text):
         problem = load(text)
     assert (problem.hypotheses, problem.queries) == (("bearing", "seal"), ("leak",))
     assert problem.likelihoods[:, 0, 1].tolist() == [0.15, 0.9]
+
+
+def test_the_parameters_of_items_are_not_read_as_hypotheses(load):
+    with pytest.raises(InputError, match="item bank"):
+        load("query,difficulty,discrimination\nq1,0.6,0.4\nq2,0.3,0.5\n")

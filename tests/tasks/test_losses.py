@@ -1,7 +1,9 @@
-"""A loss whose columns are named and whose rows are not."""
+"""A loss as a table, whose rows may or may not have names."""
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 from hv_gym import InputError, Notice, Problem, evaluate
@@ -50,3 +52,40 @@ def test_columns_name_the_hypotheses_in_any_spelling(columns, names):
 def test_unnamed_rows_that_punish_right_verdicts_draw_a_notice():
     with pytest.warns(Notice, match="a right verdict then loses more"):
         read_loss(pd.DataFrame([[100, 0], [0, 10]], columns=["a", "b"]), ("a", "b"))
+
+
+@pytest.mark.parametrize("table", [pl.DataFrame, pl.LazyFrame, pa.table, pd.DataFrame])
+@pytest.mark.parametrize("names", [NAMES, ("1", "2", "3")])
+def test_a_table_of_any_library_is_a_loss(table, names):
+    columns = LOSS.set_axis([*names, "pass"], axis=1).to_dict("list")
+    keys = [int(name) if name.isdigit() else name for name in names]
+    upside_down = {name: values[::-1] for name, values in ({"truth": keys} | columns).items()}
+    for loss in (columns, upside_down):
+        matrix, verdicts = read_loss(table(loss), names)
+        assert np.array_equal(matrix, LOSS)
+        assert verdicts == (*names, "pass")
+    with pytest.raises(InputError, match="not a finite number"):
+        read_loss(table(columns | {"pass": [9, None, 9]}), names)
+
+
+def test_tables_and_rows_that_were_converted_give_the_same_risk():
+    problem = Problem(Problem.load("setup1").likelihoods, hypotheses=NAMES)
+    losses = [
+        LOSS,
+        pa.table(LOSS[::-1]),
+        pl.DataFrame(LOSS.to_numpy(), orient="row"),
+        [pa.array(row) for row in LOSS.to_numpy()],
+    ]
+    options = {"task": "decision", "horizon": 3, "exact": True}
+    assert len({evaluate(problem, "optimal", loss=loss, **options).risk for loss in losses}) == 1
+
+
+def test_a_loss_may_spell_boolean_classes_in_another_way(tmp_path):
+    frame = pd.DataFrame([[0, 7], [2, 0]], index=[True, False], columns=[True, False])
+    frame.to_csv(tmp_path / "named.csv")
+    for loss in (frame, tmp_path / "named.csv"):
+        assert read_loss(loss, ("FALSE", "TRUE"))[0].tolist() == [[0, 2], [7, 0]]
+    frame.to_csv(tmp_path / "unnamed.csv", index=False)
+    with pytest.warns(Notice, match="order of its columns"):
+        matrix, _ = read_loss(tmp_path / "unnamed.csv", ("FALSE", "TRUE"))
+    assert matrix.tolist() == [[0, 2], [7, 0]]

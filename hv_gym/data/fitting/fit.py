@@ -19,9 +19,10 @@ from hv_gym.data.guesses.columns import (
     check_no_stray_text,
     check_texts,
     is_usable,
+    label_has_missing_code,
     note_small_classes,
     notify_of_doubtful_columns,
-    why_identifier,
+    would_be_query,
 )
 from hv_gym.data.guesses.individuals import notify_of_split_individuals
 from hv_gym.data.guesses.layouts import check_rows_are_individuals
@@ -38,13 +39,13 @@ _MAX_EMPTY_PAIRS = 1000  # Only so many pairs without data are put into words.
 def fit_rows(rows: LabelledRows, options: FitOptions, notes: Notes) -> dict[str, Any]:
     """Return the arguments of the `Problem` that is estimated from the rows."""
     classes = text_outcomes(rows.label_column)
-    check_texts(rows.sheet, classes, notes)
+    check_texts(rows.sheet, classes, notes, is_label=True)
     hypotheses = classes.names
     if len(hypotheses) < 2:
         raise InputError(f"the label {quote(rows.label)} needs two values, and has {hypotheses}")
     truth = classes.outcome_of_row
     class_weights = np.bincount(truth, rows.weights).astype(np.float64)
-    note_small_classes(truth, class_weights, hypotheses, notes)
+    note_small_classes(rows, truth, class_weights, hypotheses, notes)
     if rows.weights.mean() < min(options.smoothing / 2, 1):
         notes.warn(
             f"The weights sum to only {class_weights.sum():.3g}, so smoothing outweighs them. "
@@ -129,9 +130,14 @@ def _make_queries(
         raise InputError(" ".join(["no column is left to serve as a query.", *notes]))
 
     if not notes.quiet:
-        _notify_of_unused_options(rows, queries, kept & dropped, options.bins)
+        kept_in_vain = kept & dropped
+        if label_has_missing_code(rows):  # Then `keep` confirms that the code is a class.
+            kept_in_vain.discard(rows.label)
+        _notify_of_unused_options(rows, queries, kept_in_vain, options.bins)
         unconfirmed_queries = [query for query in queries if query.column.name not in kept]
-        notify_of_doubtful_columns(rows, truth, unconfirmed_queries, options.smoothing)
+        notify_of_doubtful_columns(
+            rows, truth, unconfirmed_queries, options.smoothing, is_label_kept=rows.label in kept
+        )
     return queries
 
 
@@ -145,7 +151,7 @@ def _make_query(
         check_no_stray_text(rows.sheet, column)
     outcomes = text_outcomes(column)
     if not is_kept:
-        check_texts(rows.sheet, outcomes, notes)
+        check_texts(rows.sheet, outcomes, notes, is_label=False)
     return outcomes
 
 
@@ -162,8 +168,8 @@ def _fill_blanks_of_queries(
     filled_names = []
     measurement_names = []
     for column in columns:
-        is_identifier = column.name not in kept and why_identifier(column) is not None
-        if column.has_blanks and column.is_present.any() and not is_identifier:
+        is_query = column.name in kept or would_be_query(column)
+        if column.has_blanks and column.is_present.any() and is_query:
             column = fill_blanks(column, answer, is_measurement(column))
             if column.has_blanks:
                 measurement_names.append(column.name)

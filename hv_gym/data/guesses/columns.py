@@ -13,7 +13,14 @@ from itertools import compress
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array
-from hv_gym.base.cells import MISSING_MARKS, NAMES_OF_TOTALS, YES_OR_NO, cell_text, folded
+from hv_gym.base.cells import (
+    MISSING_MARKS,
+    NAMES_OF_TOTALS,
+    YES_OR_NO,
+    cell_text,
+    folded,
+    plain_spelling,
+)
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import listing, quote
 from hv_gym.data.labelled_rows import LabelledRows, Notes
@@ -37,12 +44,19 @@ _MIN_DISTINCT_SHARE = 0.9  # An identifier has at least so many distinct values 
 _MAX_RANGE_PER_ROW = 1.1  # Row numbers may have a few gaps, so their range can exceed the rows.
 
 # What people and programs write for a missing value, but what could also be a real answer.
-_MISSING_WORDS = frozenset({"~", ".", "..", "--", "\\n", "na", "n/a", "n.a.", "null", "missing"})
+_MISSING_WORD = re.compile(
+    r"~|\.\.?|--|\\n|#?n/?a|n\.a\.|-?nan|nat|<na>|null|\(null\)|missing|<missing>|<undefined>"
+    r"|\.[a-z_]"  # Stata and SAS have .a to .z, and SAS also has ._
+    r"|-?1\.#(ind|qnan)",  # Old programs for Windows print NaN in this way.
+    re.IGNORECASE,
+)
 _MISSING_NUMBER = re.compile(
     r"-[178]"  # Surveys use -1, -7 and -8.
     r"|-?(9+[6-9]?|77+|88+)(\.9+)?"  # As in -9, 99, 998, 77, 888 and 99.9.
     r"|-999\.25"  # Well logs use this one.
 )
+# A number with something beside it, as in "36.1 C", "$12", "EUR 12", "pH 7.4" and "120/80".
+_NUMBER_WITH_UNIT = re.compile(r"\W*\d|[A-Z]{3} \d|.*[$€£¥₹] ?\d|\D*\d+[.,]\d")
 _LEVELS_AT_EACH_END = 4  # Codes lie at the ends of a column's range, and it has only a few.
 _MIN_ROWS_OF_CODE = 3  # A number that is only a little apart must recur to look like a code.
 _MOSTLY_BLANK = 2 / 3
@@ -76,6 +90,11 @@ def is_usable(column: Column, is_kept: bool, notes: Notes) -> bool:
         )
         return False
     return True
+
+
+def would_be_query(column: Column) -> bool:
+    """Return whether `is_usable` accepts a column that the user did not name in `keep`."""
+    return is_usable(column, False, Notes(quiet=True))
 
 
 def why_identifier(column: Column) -> str | None:
@@ -115,7 +134,7 @@ def check_no_stray_text(sheet: Sheet, column: Column) -> None:
     )
 
 
-def check_texts(sheet: Sheet, outcomes: ColumnOutcomes, notes: Notes) -> None:
+def check_texts(sheet: Sheet, outcomes: ColumnOutcomes, notes: Notes, *, is_label: bool) -> None:
     """Refuse a spreadsheet's error as an outcome, and warn of texts that look like slips."""
     column = outcomes.column
     errors = _SPREADSHEET_ERRORS.intersection(outcomes.names)
@@ -124,35 +143,67 @@ def check_texts(sheet: Sheet, outcomes: ColumnOutcomes, notes: Notes) -> None:
         raise InputError(
             f"{cell} is a formula's error; correct it, leave it empty, or drop the column"
         )
-    description = _describe_doubtful_texts(column, outcomes.names)
+    description = _describe_doubtful_texts(column, outcomes.names, is_label)
     if description is not None:
         notes.warn(f"Column {quote(column.name)} {description}.")
 
 
-def _describe_doubtful_texts(column: Column, names: list[str]) -> str | None:
+def _describe_doubtful_texts(column: Column, names: list[str], is_label: bool) -> str | None:
     """Return a sign that a column's values `names` are not all meant as outcomes, or None."""
     near_duplicates = describe_near_duplicates(names)
     if near_duplicates:
         return f"has {near_duplicates}, which count as different values"
     # With more than one text for every four rows, the column is likely to be free text.
-    if len(names) > max(2 * MAX_SCALE_LEVELS, len(column.codes) / 4):
-        return f"has {len(names):,} different texts, such as {quote(names[0])}, and none is binned"
-    # If at most a third of the values are words, they are likely to mark missing numbers.
-    with_point, _ = column.readings
-    words = list(compress(column.texts, column.is_present & np.isnan(with_point)))
-    if 0 < len(words) <= len(names) / 3:
-        return f"has {listing(words)} among numbers, which is taken as a value and not as missing"
+    is_free_text = len(names) > max(2 * MAX_SCALE_LEVELS, len(column.codes) / 4)
+    many_texts = (
+        f"has {len(names):,} different texts, such as {quote(names[0])}, and none is binned"
+    )
+    if not is_label and _holds_measurements_as_text(column):
+        return (
+            f"{many_texts}. If they are measurements, write them as plain numbers, without units; "
+            "if not, name the column under keep"
+        )
+    if is_free_text:
+        return many_texts
+    words = _words_among_numbers(column)
+    if words:
+        return (
+            f"has {listing(words)} among numbers, which is taken as a value and not as missing. If "
+            f"it is missing, pass --missing={words[0]} (missing=[{words[0]!r}])"
+        )
     return None
 
 
+def _holds_measurements_as_text(column: Column) -> bool:
+    """Return whether a column has more texts than a scale, and most are numbers with a unit."""
+    texts = column.present_texts
+    if column.kind == "category" or len(texts) <= MAX_SCALE_LEVELS:
+        return False
+    if _words_among_numbers(column):
+        return False
+    return sum(1 for text in texts if _NUMBER_WITH_UNIT.match(text)) > len(texts) / 2
+
+
+def _words_among_numbers(column: Column) -> list[str]:
+    """Return the values that are no numbers, if at most a third of all values are such words."""
+    with_point, _ = column.readings
+    words = list(compress(column.texts, column.is_present & np.isnan(with_point)))
+    return words if len(words) <= np.count_nonzero(column.is_present) / 3 else []
+
+
 def notify_of_doubtful_columns(
-    rows: LabelledRows, truth: Int64Array, queries: Sequence[ColumnOutcomes], smoothing: float
+    rows: LabelledRows,
+    truth: Int64Array,
+    queries: Sequence[ColumnOutcomes],
+    smoothing: float,
+    is_label_kept: bool,
 ) -> None:
-    """Give all the notices of this module that apply to the `queries`."""
+    """Give the notices about the label and the `queries` that are not stored with the problem."""
     columns = [query.column for query in queries]
     _notify_of_identification_key(rows, columns, smoothing)
     _notify_of_blanks(queries)
-    _notify_of_missing_codes(columns)
+    labels = [] if is_label_kept or not label_has_missing_code(rows) else [rows.label_column]
+    notify_of_missing_codes([*labels, *columns], "name the column under keep")
     for query in queries:
         if query.is_measurement:
             _notify_of_binned_categories(rows, query, truth)
@@ -192,39 +243,50 @@ def _notify_of_blanks(queries: Sequence[ColumnOutcomes]) -> None:
         )
 
 
-def _notify_of_missing_codes(columns: Sequence[Column]) -> None:
-    """Name the values that are likely to be codes for a missing value."""
+def label_has_missing_code(rows: LabelledRows) -> bool:
+    """Return whether a class looks like a code for a missing value, beside two or more others."""
+    labels = rows.label_column
+    code_count = len(_likely_missing_codes(labels))
+    return 0 < code_count <= len(labels.present_texts) - 2
+
+
+def notify_of_missing_codes(columns: Sequence[Column], confirmation: str) -> None:
+    """Name the values that are likely to be codes for a missing value.
+
+    `confirmation` says what the user should do if they are real values.
+    """
     names_by_code: dict[str, list[str]] = {}
     for column in columns:
-        codes = _likely_numeric_codes(column) if column.is_numeric else _likely_word_codes(column)
-        for code in codes:
+        for code in _likely_missing_codes(column):
             names_by_code.setdefault(code, []).append(column.name)
     for code, names in names_by_code.items():
         notify(
             f"{quote(code)} in {listing(names)} was read as a value, but looks like a code for a "
-            f"missing one. If it is, pass --missing={code} (missing=[{code!r}]); if not, name the "
-            "column under keep."
+            f"missing one. If it is, pass --missing={code} (missing=[{code!r}]); if not, "
+            f"{confirmation}."
         )
 
 
-def _likely_word_codes(column: Column) -> list[str]:
-    """Return the texts of a column that are likely to stand for a missing value."""
-    texts = column.present_texts
-    # One of the usual marks is present only where an ARFF file declares it as a value.
-    words = [
-        text for text in texts if text.casefold() in _MISSING_WORDS and text not in MISSING_MARKS
-    ]
-    if words and _describe_doubtful_texts(column, texts):
-        return []  # The column has had a notice already.
-    return words
+def _likely_missing_codes(column: Column) -> list[str]:
+    """Return the values of a column that are likely to stand for a missing value, as texts."""
+    codes = _likely_numeric_codes(column)
+    if column.is_numeric:
+        return codes
+    words = [text for text in column.present_texts if _MISSING_WORD.fullmatch(text)]
+    # A file may declare NA as a value. Words among numbers have had a notice already.
+    settled = (column.declared_values & MISSING_MARKS) | set(_words_among_numbers(column))
+    return codes + [word for word in words if word not in settled]
 
 
 def _likely_numeric_codes(column: Column) -> list[str]:
     """Return the numbers of a column that are likely to stand for a missing value, as texts."""
     levels = np.unique(column.rough_numbers[column.is_present])
+    levels = levels[np.isfinite(levels)]
     ends = np.union1d(levels[:_LEVELS_AT_EACH_END], levels[-_LEVELS_AT_EACH_END:]).tolist()
     candidates = [level for level in ends if _MISSING_NUMBER.fullmatch(cell_text(level))]
     ordinary = levels[~np.isin(levels, candidates)]
+    if len(ordinary) == 0 and not column.is_numeric:  # Only these numbers stand among the words.
+        return [cell_text(level) for level in candidates]
     if len(ordinary) < 2:
         return []
     return [cell_text(level) for level in candidates if _stands_apart(level, ordinary, column)]
@@ -307,7 +369,11 @@ def warn_of_totals(sheet: Sheet, notes: Notes) -> None:
 
 
 def note_small_classes(
-    truth: Int64Array, class_weights: Float64Array, hypotheses: list[str], notes: Notes
+    rows: LabelledRows,
+    truth: Int64Array,
+    class_weights: Float64Array,
+    hypotheses: list[str],
+    notes: Notes,
 ) -> None:
     """Note the classes of a single row, which may be a row of units or totals, or a typo."""
     sizes = np.maximum(np.bincount(truth), class_weights)
@@ -315,7 +381,8 @@ def note_small_classes(
     if not names:
         return
     note = f"These hypotheses rest on a single row each: {listing(names)}."
-    if sizes.max() >= _SIZEABLE_CLASS:
+    have_had_notice = set(names) <= set(rows.labels_like_header)
+    if sizes.max() >= _SIZEABLE_CLASS and not have_had_notice:
         notes.warn(note)
     else:
         notes.append(note)
@@ -323,13 +390,15 @@ def note_small_classes(
 
 def notify_of_tick_columns(problem: Problem, columns: Mapping[int, Column]) -> None:
     """Give a notice for the yes/no queries whose column has a yes or a blank in every row."""
-    names = [
-        column.name
-        for u, column in columns.items()
-        if problem.outcomes[u] == ("no", "yes") and sorted(column.texts) == ["", "yes"]
-    ]
-    if names:
-        notify(
-            f"The columns {listing(names)} hold only 'yes' and blanks, and a blank counts as "
-            "missing. If it is a no, pass blank='no'; blank='?' confirms that it is missing."
-        )
+    for no, yes in (("no", "yes"), ("False", "True")):
+        names = [
+            column.name
+            for u, column in columns.items()
+            if set(map(plain_spelling, problem.outcomes[u])) == {no, yes}
+            and set(map(plain_spelling, column.texts)) == {"", yes}
+        ]
+        if names:
+            notify(
+                f"The columns {listing(names)} hold only {yes!r} and blanks, and a blank counts as "
+                f"missing. If it is a no, pass blank={no!r}; blank='?' confirms that it is missing."
+            )

@@ -11,12 +11,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hv_gym.base.arrays import Float64Array
+from hv_gym.base.arrays import BoolArray, Float64Array
 from hv_gym.base.cells import AXIS_ROLES, MISSING_MARKS, folded, role_of
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import listing, quote
+from hv_gym.data.guesses.columns import would_be_query
 from hv_gym.data.labelled_rows import LabelledRows, Notes
 from hv_gym.data.readers.sheet import Column, Sheet, column_names
+from hv_gym.problems.names import Names, name_positions
 
 _SUPPORTED_LAYOUTS = (
     "hv-gym reads a matrix of probabilities with named rows and columns, for hypotheses and yes/no "
@@ -33,6 +35,10 @@ _ITEM_PARAMETER = re.compile(r"(difficulty|discrimination|guess(ing)?|slip|dffcl
 _NAME_OF_WEIGHTS = re.compile(r"freq|weights|(sample|case|row)[ _.]?weights?")
 _POSSIBLE_NAMES_OF_COUNTS = frozenset({"frequency", "count", "counts", "n", "cases"})
 
+_MOST_FURTHER_HEADER_ROWS = 4
+_FEWEST_ROWS_TO_JUDGE = 6  # Among fewer rows, a value that occurs once is nothing unusual.
+_FEWEST_ROWS_FOR_ONE_CELL = 10  # Among fewer rows, a single unusual cell is no evidence.
+_RARE_SHARE = 0.05  # A new value is unusual if less than this share of the rows has its own value.
 _SAMPLE_SIZE = 1000  # So many rows or texts are enough to show a layout.
 _SUM_TOLERANCE = 0.02  # Rounded probabilities sum to 1 within this.
 _MAX_FACTORS = 64  # No table can hold most combinations of more columns than this.
@@ -67,6 +73,7 @@ def check_rows_are_individuals(rows: LabelledRows, columns: Sequence[Column], no
         columns: The columns that would become queries, except those that the user named in `keep`.
         notes: The notes that receive the warning.
     """
+    columns = [column for column in columns if column.kind != "ignored"]
     label_column = rows.label_column
     name_column = label_column
     if _holds_probabilities(label_column) and rows.sheet.columns[0].is_text:
@@ -170,10 +177,15 @@ def _holds_probabilities(column: Column) -> bool:
     return bool(((numbers >= 0) & (numbers <= 1)).all() and (numbers % 1).any())
 
 
+def has_item_parameters(names: Sequence[str]) -> bool:
+    """Return whether several names are those of a test item's parameters, such as difficulty."""
+    return sum(1 for name in set(map(folded, names)) if _ITEM_PARAMETER.fullmatch(name)) > 1
+
+
 def is_item_bank(columns: Sequence[Column]) -> bool:
     """Return whether the columns hold the parameters of test items, as in item response theory."""
     names = {folded(column.name) for column in columns}
-    if sum(1 for name in names if _ITEM_PARAMETER.fullmatch(name)) > 1:
+    if has_item_parameters(column_names(columns)):
         return True
     # The usual short names count only if the table also speaks of items.
     has_short_names = names > {"a", "b"} or names > {"a1", "d"}
@@ -190,7 +202,7 @@ def find_count_column(candidates: Sequence[Column], columns: Sequence[Column]) -
     """
     for candidate in candidates:
         numbers = candidate.rough_numbers
-        if not (numbers >= 0).all():
+        if not (numbers >= 0).all() or not would_be_query(candidate):
             continue
         name = folded(candidate.name)
         if _NAME_OF_WEIGHTS.fullmatch(name):
@@ -334,3 +346,67 @@ def _rows_list_combinations(columns: Sequence[Column]) -> bool:
         return False
     combinations = np.ravel_multi_index([column.codes for column in factors], sizes)
     return bool(np.bincount(combinations).max() == 1)
+
+
+def warn_of_further_header_rows(
+    sheet: Sheet, label: str, header_rows: int, known_labels: Names | None, notes: Notes
+) -> tuple[str, ...]:
+    """Warn if the first rows are unlike all the others, as a survey's questions or units are.
+
+    Args:
+        sheet: The rows under the header, including those without a label.
+        label: The name of the column that holds the classes.
+        header_rows: How many rows have been read as the header.
+        known_labels: The labels that are surely classes, or None if none is known.
+        notes: The notes that receive the warning.
+
+    Returns:
+        The labels of those rows.
+    """
+    label_column = sheet.find_column(label, "the label")
+    for count in range(_MOST_FURTHER_HEADER_ROWS, 0, -1):
+        if sheet.row_count - count < _FEWEST_ROWS_TO_JUDGE:
+            continue
+        labels = [label_column.text_in_row(row) for row in range(count)]
+        if known_labels is not None and max(name_positions(labels, known_labels)) >= 0:
+            continue
+        if _are_header_rows(sheet, label_column, count):
+            total = header_rows + count
+            noun = "Line" if count == 1 else "Lines"
+            notes.warn(
+                f"{noun} {listing(sheet.lines[:count].tolist())} may belong to the header, since "
+                f"no later row has the label {listing(labels)}. If so, pass --header-rows {total} "
+                f"(header_rows={total}), so that the header is not read as data."
+            )
+            return tuple(labels)
+    return ()
+
+
+def _are_header_rows(sheet: Sheet, label_column: Column, count: int) -> bool:
+    """Return whether each of the first `count` rows seems to describe the columns.
+
+    Such a row has no real class, and some of its cells are unlike those below them.
+    """
+    label_is_blank = ~label_column.is_present[label_column.codes[:count]]
+    label_is_new = ~np.isin(label_column.codes[:count], label_column.codes[count:])
+    if not (label_is_blank | label_is_new).all() or label_is_blank.all():
+        return False  # Rows without a label are left out anyway, with a notice.
+    unlike_cells = sum(_unlike_the_rest(column, count).astype(int) for column in sheet.columns)
+    if count == 1 and sheet.row_count > _FEWEST_ROWS_FOR_ONE_CELL:
+        return bool(np.all(unlike_cells >= 1))
+    # The label alone is too little evidence here, since the rows may be sorted by a rare class.
+    return bool(np.all(unlike_cells >= 2))
+
+
+def _unlike_the_rest(column: Column, count: int) -> BoolArray:
+    """Return for each of the first `count` cells whether it is unlike those below them.
+
+    It is so if it is a text above numbers, or a new value above values that nearly all recur.
+    """
+    first_codes = column.codes[:count]
+    uses = np.bincount(column.codes[count:], minlength=len(column.texts)) * column.is_present
+    is_word = np.isnan(column.rough_numbers)
+    is_new_word = (column.is_present & is_word & (uses == 0))[first_codes]
+    holds_numbers = uses.any() and not uses[is_word].any()
+    values_recur = np.count_nonzero(uses == 1) < _RARE_SHARE * uses.sum()
+    return is_new_word & (holds_numbers or values_recur)

@@ -28,21 +28,33 @@ _PATTERNS_OF_MEASURE = {
         r"se|sn|sens?|tpr?|recall|hit|pd|ppa",
     ),
     "specificity": (
-        r"spe[cz]ifi(ci)?[td](y|ies|e|a|ad)|true ?neg|negative (percent )?agreement",
+        r"spe[cz]ifi(ci)?[td](y|ies|e|a|ad)|true ?neg|correct reject|negative (percent )?agreement",
         r"spe?c?|spez|tnr?|npa",
     ),
-    "false positives": (r"false ?(pos|alarm|accept)|type (i|1) error", r"fpr?|p?fa|far|fall ?out"),
-    "false negatives": (r"false ?(neg|reject)|type (ii|2) error", r"fnr?|frr|miss(es)?|pm"),
+    # In a test of skills, a guess is a false positive and a slip is a false negative.
+    "false positives": (
+        r"false ?(pos|alarm|accept|match)|type (i|1) error|commission error",
+        r"fpr?|p?fa|far|fmr|fall ?out|guess(es|ing)?|commission",
+    ),
+    "false negatives": (
+        r"false ?(neg|reject|non ?match)|type (ii|2) error|missed detection|omission error",
+        r"fnr?|frr|fnmr|miss(es)?|pmd?|slip(s|ping|page)?|lapses?|omission",
+    ),
     "positive predictions": (r"positive predictive", r"ppv|precision"),
     "negative predictions": (r"negative predictive", r"npv"),
+    "false discoveries": (r"false discovery", r"fdr"),
+    "false omissions": (r"false omission", r"for"),
 }
 # What may stand beside an abbreviation: anything in brackets, and a few words.
-_FILLERS = re.compile(r"\(.*?\)|\[.*?\]|\b(rates?|pct|percent|test|p|prob|probability|of|in)\b")
+_FILLERS = re.compile(
+    r"\(.*?\)|\[.*?\]|\b(rates?|pct|percent|test|p|prob|probability|parameter|param|est|estimate|of|in)\b"
+)
 _WORD = re.compile(r"[^\W_]+")  # A run of letters and digits.
 _PLUS_SIGN = re.compile(r"(false|true) ?\+")  # As in "false +".
 _MINUS_SIGN = re.compile(r"(false|true) ?[-−](?= |$|ve)")  # As in "false -" and "false -ve".
 _ONE_MINUS_SPECIFICITY = re.compile(r"1 ?[-−–] ?spec")
 _ONE_MINUS_SENSITIVITY = re.compile(r"1 ?[-−–] ?sens")
+_ONE_MINUS_SLIP = re.compile(r"1 ?[-−–] ?slip")
 
 # Names that suggest a prior, a cost or a summary, although they are not read as one.
 _LIKE_PRIOR_OR_COST = re.compile(
@@ -74,7 +86,7 @@ def check_no_accuracy_measures(names: Sequence[str], are_hypotheses: bool) -> No
         f"sensitivity and specificity are not read, nor are error rates, and "
         f"{listing(list(name_of_measure.values()))} look like those. With a row for each test and "
         "the header query,ill,well, the probabilities of a yes are the sensitivity (1 − the false "
-        "negative rate) and 1 − specificity (the false positive rate)"
+        "negative rate, or 1 − slip) and 1 − specificity (the false positive rate, or guess)"
     )
 
 
@@ -87,6 +99,8 @@ def _measure_named(name: str) -> str | None:
         return "false positives"
     if _ONE_MINUS_SENSITIVITY.match(text):
         return "false negatives"
+    if _ONE_MINUS_SLIP.match(text):
+        return "sensitivity"
     words = " ".join(_WORD.findall(text))
     words_without_fillers = " ".join(_WORD.findall(_FILLERS.sub(" ", text)))
     for measure, (stem, abbreviation) in _PATTERNS_OF_MEASURE.items():

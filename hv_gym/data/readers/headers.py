@@ -38,11 +38,13 @@ class HeaderRule:
             If it is None, the table starts at the first row that is too wide for a title.
         has_names: Whether that row names the columns. If not, it is data, and the columns are
             named 1, 2, 3.
+        row_count: How many rows the header has. Those under the names are left out.
     """
 
     description: str = "a row of two or more cells"
     matches: Callable[[Sequence[str]], bool] | None = None
     has_names: bool = True
+    row_count: int = 1
 
     def find(self, head: Sequence[Row]) -> int | None:
         """Return the position in `head` of the table's first row, or None if there is none."""

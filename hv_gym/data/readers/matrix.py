@@ -1,7 +1,6 @@
 """A file that holds a plain matrix of numbers, such as a loss, with or without names."""
 
 import json
-import re
 from collections import Counter
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from hv_gym.base import storage
 from hv_gym.base.arrays import Float64Array
-from hv_gym.base.cells import MISSING_MARKS, folded
+from hv_gym.base.cells import CORNER_HEADING, MISSING_MARKS, folded, plain_spelling
 from hv_gym.base.errors import InputError
 from hv_gym.base.numerals import smaller_reading
 from hv_gym.base.text import quote
@@ -19,9 +18,6 @@ from hv_gym.data.readers.sheet import Sheet
 from hv_gym.data.readers.sources import read_sheet
 from hv_gym.problems.names import Names
 
-# A top left cell that marks the first row and column as names: a blank, one of these words, or
-# two words with a slash between them, as in "truth \ verdict".
-_CORNER_CELL = re.compile(r"|hypothes[ie]s|truth|true|actual|class|label|loss|.*[/\\].*")
 _LARGEST_FLOAT = 1e308
 _SMALLER_LOSS_ADVICE = (
     "give the loss as one number, or group the hypotheses into classes and give a row for each"
@@ -96,7 +92,9 @@ def _detect_names(first_row: list[str], first_column: list[str]) -> tuple[bool, 
     Names may be numbers, as classes often are, so the top left cell decides first.
     """
     corner = first_row[0]
-    if _CORNER_CELL.fullmatch(folded(corner)):
+    names_both_booleans = sorted(map(plain_spelling, first_row[:2])) == ["False", "True"]
+    is_boolean_verdict = names_both_booleans and "True" not in map(plain_spelling, first_row[1:])
+    if CORNER_HEADING.fullmatch(folded(corner)) and not is_boolean_verdict:
         return True, True
     if not _has_words([corner]):
         return False, False

@@ -1,111 +1,194 @@
 """The headers of the data-mining program Orange, which declare each column's type and role.
 
-Orange writes either prefixes in the names, as in ``cD#species``, or a row of types and a row of
-flags under the names.
+Orange reads either prefixes in the names, as in ``cD#species``, or a row of types and a row of
+flags under the names. Its rules are in ``Orange/data/io_base.py``. Orange may assume that a file is
+its own, and we may not, so rows that could as well be data need some evidence.
 """
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from hv_gym.base.cells import MISSING_MARKS, count_filled, folded
+from hv_gym.base.cells import MISSING_MARKS, count_filled, folded, trimmed
 from hv_gym.base.errors import notify
 from hv_gym.data.readers.headers import Row
-from hv_gym.data.readers.sheet import ColumnKind
+from hv_gym.data.readers.sheet import Column, ColumnKind
 
-ORANGE_MISSING_MARKS = MISSING_MARKS | {"~", "."}
+_MISSING_MARKS = MISSING_MARKS | {"~", "."}
 
 _DISCRETE_TYPES = {"d", "discrete", "categorical"}
-_TYPES = {*_DISCRETE_TYPES, "c", "continuous", "numeric", "s", "string", "text", "t", "time", ""}
+_STRING_TYPES = {"s", "string", "text"}
+_TYPES = {*_DISCRETE_TYPES, *_STRING_TYPES, "c", "continuous", "n", "numeric", "t", "time", ""}
 _FLAG_WORDS = {"class", "meta", "ignore", "weight"}
 _FLAG_LETTERS = {"c", "m", "i", "w"}
-_PREFIX = re.compile(r"(?P<flag>[cmiw]?)(?P<type>[CDST]?)#")
+# A prefix has a type in upper case with any flags in lower case, or else a single flag.
+_PREFIX = re.compile(r"(?P<letters>[cmiw]*[CDNST][cmiw]*|[cmiw])#(?P<name>.*)", re.DOTALL)
+_UNESCAPED_SPACE = re.compile(r"(?<!\\) ")
 
 
-def read_orange_header(
-    names: list[str], body: Sequence[Row]
-) -> tuple[int, list[ColumnKind]] | None:
+@dataclass(frozen=True)
+class OrangeHeader:
+    """What a header of Orange's declares.
+
+    Attributes:
+        row_count: How many rows that are not empty it has, counting that of the names.
+        types: Each column's type, which may be blank or a list of its values.
+        flags: Each column's flags, such as "meta" or "m".
+    """
+
+    row_count: int
+    types: list[str]
+    flags: list[set[str]]
+
+    def declare(self, columns: Sequence[Column]) -> list[Column]:
+        """Return the columns with their kinds, their listed values and Orange's missing marks."""
+        return [
+            replace(
+                column,
+                kind=_column_kind(type_name, flags),
+                missing_marks=_MISSING_MARKS,
+                declared_values=frozenset(_listed_values(type_name)),
+            )
+            for column, type_name, flags in zip(columns, self.types, self.flags, strict=True)
+        ]
+
+
+def read_orange_header(names: list[str], head: Sequence[Row]) -> OrangeHeader | None:
     """Return what a header of Orange's declares, or None if the header is not one of Orange's.
 
     Args:
-        names: The cells of the header.
-        body: The first rows under it.
-
-    Returns:
-        How many rows of `body` belong to the header, and the kind of each column.
+        names: The cells of the header's first row.
+        head: That row and the first rows under it, without the empty ones.
     """
-    kinds = _kinds_from_prefixes(names)
-    if kinds is not None:
-        return 0, kinds
-    if len(body) < 3:  # There must be room for the types, the flags and a row of data.
-        return None
-    types = _folded_cells(body[0], len(names))
-    if not all(type_name in _TYPES or _lists_values(type_name) for type_name in types):
-        return None
+    header = _read_prefixes(names)
+    if header is None:
+        header = _read_types_and_flags(head, len(names))
+    return header
 
-    flag_cells = _folded_cells(body[1], len(names))
-    # A word such as "unit=cm" is an attribute of the column, and no flag.
-    flags = [{word for word in cell.split() if "=" not in word} for cell in flag_cells]
-    all_flags = set().union(*flags)
-    has_flag_row = all_flags <= _FLAG_WORDS | _FLAG_LETTERS
-    is_certain = has_flag_row and bool(all_flags & _FLAG_WORDS)
+
+def _read_prefixes(names: list[str]) -> OrangeHeader | None:
+    """Return the header if some name has a prefix that can only be Orange's."""
+    prefixes = [_PREFIX.fullmatch(name) for name in names]
+    # A single letter is no evidence in names such as "C#", "C# skills" and "m#2".
+    is_certain = any(
+        len(prefix["letters"]) > 1 or re.match(r"[^\W\d]", prefix["name"])
+        for prefix in prefixes
+        if prefix
+    )
     if not is_certain:
-        # Single letters could be data. A row of flags leaves some columns blank.
-        has_flag_row = has_flag_row and "" in flag_cells
-        data_rows = body[2:] if has_flag_row else body[1:]
-        if _types_could_be_data(types, data_rows):
-            return None
-        line, _ = body[0]
-        notify(f"line {line} was taken for the columns' types, as Orange writes them")
-    if not has_flag_row:
-        return 1, [_column_kind(type_name, set()) for type_name in types]
-    return 2, [
-        _column_kind(type_name, column_flags)
-        for type_name, column_flags in zip(types, flags, strict=True)
-    ]
-
-
-def _kinds_from_prefixes(names: list[str]) -> list[ColumnKind] | None:
-    """Return the columns' kinds if some name has both a flag and a type as its prefix."""
-    prefixes = [_PREFIX.match(name) for name in names]
-    if not any(prefix and prefix["flag"] and prefix["type"] for prefix in prefixes):
         return None
-    kinds: list[ColumnKind] = []
+    types = []
+    flags = []
     for prefix in prefixes:
-        if prefix is None:
-            kinds.append("undeclared")
-        else:
-            kinds.append(_column_kind(prefix["type"].lower(), {prefix["flag"]}))
-    return kinds
+        letters = prefix["letters"] if prefix else ""
+        types.append("".join(filter(str.isupper, letters)))
+        flags.append(set(filter(str.islower, letters)))
+    return OrangeHeader(1, types, flags)
 
 
-def _folded_cells(row: Row, width: int) -> list[str]:
-    """Return a row's folded cells, cut or padded to `width`."""
-    _, cells = row
-    padding = [""] * (width - len(cells))
-    return [folded(cell) for cell in cells[:width]] + padding
+def _read_types_and_flags(head: Sequence[Row], width: int) -> OrangeHeader | None:
+    """Return the header if rows of types and of flags follow the names. One may be empty."""
+    if len(head) < 3:
+        return None
+    name_line, first_line, second_line = (line for line, _ in head[:3])
+    first, second, *later = (_trimmed_cells(row, width) for row in head[1:])
+    blanks = [""] * width
+    # An empty row is not in `head`, and shows only in the numbers of the lines.
+    gap_above_first = first_line - name_line
+    gap_above_second = second_line - first_line
+
+    if _are_types(first) and _are_flags(second) and _has_flag_word(second):
+        return OrangeHeader(3, first, [_flags_in(cell) for cell in second])
+    if gap_above_first > gap_above_second and _are_flags(first):
+        types, flags, data, row_count = blanks, first, [second, *later], 2
+        is_header = not _recurs(flags, data)
+    elif not _are_types(first):
+        return None
+    elif gap_above_second > gap_above_first:
+        types, flags, data, row_count = first, blanks, [second, *later], 2
+        is_header = _types_fit_data(types, flags, data)
+    elif _are_flags(second) and ("" in second or not _recurs(second, later)):
+        types, flags, data, row_count = first, second, later, 3
+        is_header = _types_fit_data(types, flags, data)
+    else:
+        # Orange needs a row of flags, but a program that drops empty rows may have removed it.
+        types, flags, data, row_count = first, blanks, [second, *later], 2
+        is_header = len(data) > 1 and _types_fit_data(types, flags, data)
+    if not is_header:
+        return None
+    if not _has_flag_word(flags):
+        meaning = "types" if any(types) else "flags"
+        notify(f"line {first_line} was taken for the columns' {meaning}, as Orange writes them")
+    return OrangeHeader(row_count, types, [_flags_in(cell) for cell in flags])
 
 
-def _types_could_be_data(types: list[str], data_rows: Sequence[Row]) -> bool:
-    """Return whether a row that looks like types is too sparse, or recurs in its columns."""
-    if count_filled(types) < 2 or not _TYPES.issuperset(types):
-        return True
-    for _, cells in data_rows:
-        for type_name, cell in zip(types, cells, strict=False):
-            if type_name and type_name == folded(cell):
+def _types_fit_data(types: list[str], flags: list[str], data: list[list[str]]) -> bool:
+    """Return whether a row that looks like types describes the `data`, and is not part of it."""
+    if not data or _recurs(types, data):
+        return False
+    has_list = False
+    for index, type_name in enumerate(types):
+        listed_values = set(_listed_values(type_name))
+        if not listed_values:
+            continue
+        values = [row[index] for row in data if row[index] not in _MISSING_MARKS]
+        listed_count = sum(1 for value in values if value in listed_values)
+        if listed_count < len(values) / 2:
+            return False
+        if listed_count > 0:
+            has_list = True
+    return has_list or count_filled(types) + count_filled(flags) > 1
+
+
+def _recurs(cells: list[str], data: list[list[str]]) -> bool:
+    """Return whether one of a row's cells stands in its column again."""
+    for row in data:
+        for cell, value in zip(cells, row, strict=True):
+            if cell and folded(cell) == folded(value):
                 return True
     return False
 
 
-def _lists_values(type_name: str) -> bool:
-    """Return whether a type is a list of a discrete column's values, such as "low high"."""
-    return " " in type_name
+def _trimmed_cells(row: Row, width: int) -> list[str]:
+    """Return a row's trimmed cells, cut or padded to `width`."""
+    _, cells = row
+    padding = [""] * (width - len(cells))
+    return [trimmed(cell) for cell in cells[:width]] + padding
+
+
+def _are_types(cells: list[str]) -> bool:
+    return all(folded(cell) in _TYPES or _listed_values(cell) for cell in cells)
+
+
+def _are_flags(cells: list[str]) -> bool:
+    """Return whether each cell holds flags, or an attribute such as "unit=cm" beside anything."""
+    return all("=" in cell or _flags_in(cell) <= _FLAG_WORDS | _FLAG_LETTERS for cell in cells)
+
+
+def _has_flag_word(cells: list[str]) -> bool:
+    return any(_flags_in(cell) & _FLAG_WORDS for cell in cells)
+
+
+def _flags_in(cell: str) -> set[str]:
+    return {folded(word) for word in _words(cell)}
+
+
+def _listed_values(type_name: str) -> list[str]:
+    """Return the values in a type such as "low high", or nothing if the type is no list."""
+    return _words(type_name) if " " in type_name else []
+
+
+def _words(cell: str) -> list[str]:
+    """Return the words of a cell. A space after a backslash is part of its word."""
+    return [word.replace("\\ ", " ") for word in _UNESCAPED_SPACE.split(cell) if word]
 
 
 def _column_kind(type_name: str, flags: set[str]) -> ColumnKind:
+    """Return a column's kind. To Orange, a string is a meta attribute whatever its flags are."""
+    if flags & {"meta", "m", "ignore", "i"} or folded(type_name) in _STRING_TYPES:
+        return "ignored"
     if flags & {"weight", "w"}:
         return "weight"
-    if flags & {"meta", "m", "ignore", "i"}:
-        return "ignored"
-    if type_name in _DISCRETE_TYPES or _lists_values(type_name):
+    if folded(type_name) in _DISCRETE_TYPES or _listed_values(type_name):
         return "category"
     return "undeclared"

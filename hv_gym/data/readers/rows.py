@@ -11,10 +11,9 @@ from hv_gym.base.cells import count_filled, trimmed
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import counted, listing
 from hv_gym.data.readers.headers import HEAD_ROWS, HeaderRule, Row, lacks_corner_cell
-from hv_gym.data.readers.orange import ORANGE_MISSING_MARKS, read_orange_header
+from hv_gym.data.readers.orange import read_orange_header
 from hv_gym.data.readers.sheet import (
     MAX_COLUMNS,
-    ColumnKind,
     Sheet,
     check_sheet_size,
     encode,
@@ -58,26 +57,22 @@ def build_sheet(
 
     if not header.has_names:
         width = max(len(cells) for _, cells in head) if allow_short_rows else len(names)
-        body = chain(head, rows)
-        sheet = collect_columns([""] * width, None, body, point_is_decimal, required_cells)
+        sheet = collect_columns([""] * width, chain(head, rows), point_is_decimal, required_cells)
         return tidy_sheet(sheet, has_names=False)
 
-    orange_header = read_orange_header(names, head[1:])
-    if orange_header is None:
-        body = chain(head[1:], rows)
-        sheet = collect_columns(names, None, body, point_is_decimal, required_cells)
-    else:
-        extra_header_rows, kinds = orange_header
-        body = chain(head[1 + extra_header_rows :], rows)
-        sheet = collect_columns(names, kinds, body, point_is_decimal, required_cells)
-        columns = [replace(column, missing_marks=ORANGE_MISSING_MARKS) for column in sheet.columns]
-        sheet = replace(sheet, columns=columns)
+    orange_header = read_orange_header(names, head)
+    header_row_count = header.row_count
+    if orange_header is not None:
+        header_row_count = max(header_row_count, orange_header.row_count)
+    body = islice(chain(head, rows), header_row_count, None)
+    sheet = collect_columns(names, body, point_is_decimal, required_cells)
+    if orange_header is not None:
+        sheet = replace(sheet, columns=orange_header.declare(sheet.columns))
     return tidy_sheet(_drop_repeated_headers(sheet), has_names=True)
 
 
 def collect_columns(
     names: list[str],
-    kinds: list[ColumnKind] | None,
     rows: Iterator[Row],
     point_is_decimal: bool,
     required_cells: int,
@@ -86,7 +81,6 @@ def collect_columns(
 
     Args:
         names: The heading of each column.
-        kinds: What the file declares each column to be, or None if it declares nothing.
         rows: The rows of data.
         point_is_decimal: As for `Sheet`.
         required_cells: How many cells a row must have. The rest are taken to be blank.
@@ -116,8 +110,7 @@ def collect_columns(
     for index, name in enumerate(names):
         codes = np.concatenate(code_batches[index])
         code_batches[index].clear()  # Otherwise all codes would be in memory twice.
-        kind = "undeclared" if kinds is None else kinds[index]
-        columns.append(make_column(name, code_tables[index], codes, kind))
+        columns.append(make_column(name, code_tables[index], codes))
     return Sheet(columns, np.concatenate(line_batches), point_is_decimal)
 
 

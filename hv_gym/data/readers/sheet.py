@@ -6,22 +6,25 @@ with a value for each row by ``array[column.codes]``.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, count
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from hv_gym.base.arrays import BoolArray, Float64Array, Int32Array, Int64Array
-from hv_gym.base.cells import MISSING_MARKS, folded, trimmed
+from hv_gym.base.cells import MISSING, MISSING_MARKS, folded, is_boolean, plain_spelling, trimmed
 from hv_gym.base.errors import InputError
 from hv_gym.base.numerals import both_readings
 from hv_gym.base.text import listing, quote
 
 # What the source itself declares a column to be, as ARFF, Orange and pandas can.
 ColumnKind: TypeAlias = Literal["undeclared", "category", "ignored", "weight"]
+
+# Weka takes only a bare ? for a missing value, so NA is a value in a nominal or a string attribute.
+ARFF_MISSING_MARKS = frozenset({"", "?", MISSING})
 
 MAX_ROWS = 26_000_000
 MAX_COLUMNS = 100_000
@@ -39,6 +42,7 @@ class Column:
         codes: The index in `texts` of each row's text.
         kind: What the source declares the column to be.
         missing_marks: The texts that stand for a missing value.
+        declared_values: The values that the source lists for the column, if it lists them.
         known_numbers: The number of each text, once the decimal mark has been decided.
     """
 
@@ -48,6 +52,7 @@ class Column:
     codes: Int32Array
     kind: ColumnKind = "undeclared"
     missing_marks: frozenset[str] = MISSING_MARKS
+    declared_values: frozenset[str] = frozenset()
     known_numbers: Float64Array | None = None
 
     @cached_property
@@ -117,6 +122,19 @@ class Column:
         texts = [new_texts.get(text, text) for text in self.texts]
         merged = make_column(self.name, texts, self.codes)
         return replace(self, texts=merged.texts, codes=merged.codes, known_numbers=None)
+
+    def with_booleans_merged(self) -> "Column":
+        """Return the column with one spelling of true and one of false, each the first by order.
+
+        It is the same object if nothing changes.
+        """
+        first_spellings: dict[str, str] = {}
+        new_texts = {}
+        for text in sorted(filter(is_boolean, self.texts)):
+            first_spelling = first_spellings.setdefault(plain_spelling(text), text)
+            if first_spelling != text:
+                new_texts[text] = first_spelling
+        return self.replace_texts(new_texts) if new_texts else self
 
     def select_rows(self, mask: BoolArray) -> "Column":
         """Return the rows in which `mask` is true, with only the texts that they hold."""
@@ -233,24 +251,22 @@ def check_sheet_size(rows: int, columns: int) -> None:
         )
 
 
-def new_code_table() -> dict[str, int]:
+def new_code_table() -> dict[Any, int]:
     """Return an empty dict in which looking up a new text gives it the next code: 0, 1, 2, ..."""
     return defaultdict(count().__next__)
 
 
-def encode(texts: Iterable[str], code_table: dict[str, int]) -> Int32Array:
+def encode(texts: Iterable[Hashable], code_table: dict[Any, int]) -> Int32Array:
     """Return the code of each text, and add the new texts to a table from `new_code_table`."""
     # This runs for every cell of a file. With `map` and a defaultdict, the loop stays in C.
     return np.fromiter(map(code_table.__getitem__, texts), np.int32)
 
 
-def make_column(
-    name: str, texts: Iterable[str], codes: Int32Array, kind: ColumnKind = "undeclared"
-) -> Column:
+def make_column(name: str, texts: Iterable[str], codes: Int32Array) -> Column:
     """Return a column in which those `texts` that are equal once trimmed share one code."""
     code_table = new_code_table()
     new_code_of_text = encode(map(trimmed, texts), code_table)
-    return Column(name, name, list(code_table), new_code_of_text[codes], kind)
+    return Column(name, name, list(code_table), new_code_of_text[codes])
 
 
 def tidy_sheet(sheet: Sheet, has_names: bool) -> Sheet:

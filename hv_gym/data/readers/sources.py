@@ -1,24 +1,29 @@
-"""A sheet from whatever the user has: a text file, a workbook or a DataFrame."""
+"""A sheet from whatever the user has: a text file, a workbook or a data frame."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hv_gym.base.arrays import Int32Array
 from hv_gym.base.cells import cell_text, trimmed
 from hv_gym.base.errors import InputError, notify
+from hv_gym.base.frames import STORED_INDEX, column_values, is_pandas_table, table_columns
 from hv_gym.base.storage import read_bytes
-from hv_gym.base.text import quote
+from hv_gym.base.text import listing, quote
 from hv_gym.data.readers.arff import ARFF_START, read_arff
 from hv_gym.data.readers.decoding import ZIP_START, as_utf8, unpack
 from hv_gym.data.readers.delimited import iterate_lines, read_delimited
 from hv_gym.data.readers.headers import HeaderRule
 from hv_gym.data.readers.sheet import (
+    ARFF_MISSING_MARKS,
     Column,
-    ColumnKind,
     Sheet,
     check_sheet_size,
+    encode,
     make_column,
+    new_code_table,
     tidy_sheet,
 )
 from hv_gym.data.readers.workbook import read_workbook
@@ -47,6 +52,18 @@ def read_sheet(
         NoHeaderError: If no row fits `header`.
         InputError: If the file cannot be read as a table for any other reason.
     """
+    sheet = _read_any_file(path, header, encoding, sheet_name, allow_short_rows)
+    _notify_of_undeclared_values(sheet)
+    return sheet
+
+
+def _read_any_file(
+    path: Path,
+    header: HeaderRule,
+    encoding: str | None,
+    sheet_name: str | None,
+    allow_short_rows: bool,
+) -> Sheet:
     content = unpack(read_bytes(path))
     if content.startswith(ZIP_START):
         notify_of_unused_options("an xlsx workbook", encoding=encoding)
@@ -61,12 +78,40 @@ def read_sheet(
     return read_delimited(content, header, allow_short_rows)
 
 
-def read_data_frame(frame: Any, has_names: bool) -> Sheet:
-    """Return the columns of a pandas DataFrame as a sheet. Its index is not read."""
-    check_sheet_size(*frame.shape)
-    columns = [_read_series(name, series) for name, series in frame.items()]
-    lines = np.arange(1, len(frame) + 1)
-    return tidy_sheet(Sheet(columns, lines, point_is_decimal=True), has_names)
+def _notify_of_undeclared_values(sheet: Sheet) -> None:
+    """Give a notice for each column that holds other values than the file lists for it."""
+    for column in sheet.columns:
+        if not column.declared_values or column.kind == "ignored":
+            continue
+        undeclared = [text for text in column.present_texts if text not in column.declared_values]
+        if undeclared:
+            line = sheet.first_line(column, column.texts.index(undeclared[0]))
+            notify(
+                f"column {quote(column.name)} holds {listing(undeclared)}, first on line {line}, "
+                "which the header does not declare; each was read as a value of its own"
+            )
+
+
+def read_data_frame(frame: Any, header: HeaderRule) -> Sheet:
+    """Return a table of pandas, polars or pyarrow as a sheet. A pandas index is not read.
+
+    The names of its columns are the first row of the header.
+    """
+    named_series = table_columns(frame)
+    row_count = len(named_series[0][1]) if named_series else 0
+    check_sheet_size(row_count, len(named_series))
+    columns = []
+    for name, series in named_series:
+        if is_pandas_table(frame):
+            columns.append(_read_pandas_series(name, series))
+        elif not STORED_INDEX.fullmatch(name):
+            columns.append(_read_narwhals_series(name, series))
+    lines = np.arange(1, row_count + 1)
+    sheet = tidy_sheet(Sheet(columns, lines, point_is_decimal=True), header.has_names)
+    if header.row_count == 1:
+        return sheet
+    is_data = np.arange(sheet.row_count) >= header.row_count - 1
+    return tidy_sheet(sheet.select_rows(is_data), header.has_names)
 
 
 def notify_of_unused_options(source: str, **options: object) -> None:
@@ -76,7 +121,7 @@ def notify_of_unused_options(source: str, **options: object) -> None:
             notify(f"{name}={quote(value)} has no effect on {source}")
 
 
-def _read_series(name: Any, series: Any) -> Column:
+def _read_pandas_series(name: Any, series: Any) -> Column:
     try:
         codes, distinct_values = series.factorize()
     except TypeError as error:
@@ -87,18 +132,42 @@ def _read_series(name: Any, series: Any) -> Column:
         values = list(np.asarray(distinct_values, dtype))  # `tolist` would add digits to these.
     else:
         values = distinct_values.tolist()
-    texts = [cell_text(value) for value in values]
     if (codes < 0).any():
-        texts.append("")  # pandas gives a missing value the code -1, which picks the last text.
-    kind: ColumnKind = "category" if _holds_categories(series, distinct_values) else "undeclared"
-    return make_column(trimmed(cell_text(name)), texts, codes, kind)
+        values.append(None)  # pandas gives a missing value the code -1, which picks the last one.
+    return _column_of_values(name, values, codes, is_categorical=series.dtype.name == "category")
 
 
-def _holds_categories(series: Any, distinct_values: Any) -> bool:
-    """Return whether a column is a pandas category, and no measurement that is stored as one."""
-    if series.dtype.name != "category":
-        return False
-    values = np.asarray(distinct_values)
-    has_fractions = values.dtype.kind == "f" and (values.round() != values).any()
-    are_mostly_distinct = len(values) > len(series) / 2
-    return not (has_fractions and are_mostly_distinct)
+def _read_narwhals_series(name: str, series: Any) -> Column:
+    if series.dtype.is_nested():
+        raise InputError(f"column {name!r} does not hold plain values, but {series.dtype}")
+    # NaN is a null to pandas, and so it is here. It is the only value that differs from itself.
+    values = [value if value == value else None for value in column_values(series)]
+    code_table = new_code_table()
+    try:
+        codes = encode(values, code_table)
+    except TypeError as error:
+        raise InputError(f"column {name!r} does not hold plain values: {error}") from None
+    is_categorical = type(series.dtype).__name__ in ("Categorical", "Enum")
+    return _column_of_values(name, list(code_table), codes, is_categorical)
+
+
+def _column_of_values(
+    name: Any, values: list[Any], codes: Int32Array, is_categorical: bool
+) -> Column:
+    """Return a frame's column from its distinct `values`, among which None is a blank cell."""
+    column = make_column(trimmed(cell_text(name)), map(cell_text, values), codes)
+    present_values = [value for value in values if value is not None]
+    if present_values and all(isinstance(value, bytes) for value in present_values):
+        # SciPy reads the nominal attributes of an ARFF file as bytes.
+        column = replace(column, missing_marks=ARFF_MISSING_MARKS)
+        is_categorical = True
+    if is_categorical and not _are_measurements(present_values, len(codes)):
+        return replace(column, kind="category")
+    return column
+
+
+def _are_measurements(values: list[Any], row_count: int) -> bool:
+    """Return whether a column's distinct values are fractions that seldom recur."""
+    numbers = np.asarray(values)
+    has_fractions = numbers.dtype.kind == "f" and (numbers.round() != numbers).any()
+    return bool(has_fractions) and len(values) > row_count / 2

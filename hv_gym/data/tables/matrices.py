@@ -18,7 +18,7 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.numerals import smaller_reading
 from hv_gym.base.storage import check_cells
 from hv_gym.base.text import listing, quote
-from hv_gym.data.guesses.layouts import unknown_layout_error
+from hv_gym.data.guesses.layouts import has_item_parameters, unknown_layout_error
 from hv_gym.data.guesses.matrices import (
     check_looks_like_matrix,
     check_no_accuracy_measures,
@@ -134,6 +134,8 @@ def _check_names(
         raise InputError("every column of a matrix needs a name")
     headings = [name for name in column_names(columns) if role_of(name) != "cost"]
     check_no_accuracy_measures(headings, are_hypotheses=row_role == "query")
+    if row_role == "query" and has_item_parameters(headings):
+        raise InputError("this looks like an item bank, whose parameters are no hypotheses")
     row_names = [name for name in name_column.texts if role_of(name) != "cost"]
     check_no_accuracy_measures(row_names, are_hypotheses=row_role != "query")
 

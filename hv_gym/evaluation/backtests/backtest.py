@@ -48,7 +48,8 @@ def backtest(
     played as one individual, who answers each query once.
 
     Args:
-        data: A CSV, TSV, ARFF or xlsx file, or a pandas DataFrame, with a row for each individual.
+        data: A CSV, TSV, ARFF or xlsx file, or a table of pandas, polars or pyarrow, with a row for
+            each individual.
         label: The column that holds each row's true class. Every other column becomes a query.
         policies: A list of policies, or a dict whose keys name them, as for `compare`. A class or
             function with a parameter ``problem`` is called to make a policy for each fold. The
