@@ -278,8 +278,9 @@ def _match_texts(
     for position, name in enumerate(names):  # An exact name wins over a trimmed one.
         position_of_name[name] = position
     positions = np.array([position_of_name.get(text, -1) for text in column.texts], np.int64)
-    respelt = np.array(spelling_positions(column.texts, names), np.int64)
-    positions = np.where((positions < 0) & column.is_present, respelt, positions)
+    if edges is None:
+        respelt = np.array(spelling_positions(column.texts, names), np.int64)
+        positions = np.where((positions < 0) & column.is_present, respelt, positions)
     # In a plain table, "?" or "NA" may be an outcome's name. ARFF and Orange leave no such doubt.
     if column.missing_marks != MISSING_MARKS:
         positions[~column.is_present] = -1

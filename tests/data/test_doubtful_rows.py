@@ -177,6 +177,7 @@ def orange_rows():
         "hum\techo\tpart\nyes no\ts\tfan tap\n\tm\tc",
         "hum\techo\tpart\nyes no\tof-fan of-tap\tfan tap\nunit=x\ti\tc",
         "hum\techo\tpart\nyes no\ts\tfan tap\n\t\t",
+        "hum\techo\tpart\nyes no\tstale list\tfan tap\n\n\tm\tc",
         "hum\techo\tpart\nd\td\td\nnote=a\\ meta\tmeta\tclass",
         "hum\techo\tpart\nd\tn\td\nnote=per day\tweight ignore\tclass",
         "hum\techo\tpart\n\t\t\n\tignore\tclass",
@@ -220,3 +221,9 @@ def test_values_that_arff_does_not_declare_draw_a_notice(saved):
     assert problem.outcomes == (("hi", "lo"),)
     path = saved(arff("{'a, }b',c d}", ["'a, }b'", "c d"] * 2))
     assert Problem.fit(path, "y").outcomes == (("a, }b", "c d"),)
+
+
+def test_a_misspelt_label_in_the_first_row_is_no_header(saved):
+    _, notices = with_notices(Problem.fit, saved(PLAIN.replace("fan", "Fan", 1)), "part")
+    assert "'Fan' and 'fan'" in notices[0]
+    assert not any("header" in notice for notice in notices)

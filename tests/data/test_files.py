@@ -157,7 +157,7 @@ def accepted_tables(path):
     """Return the likelihoods from each way of reading that accepts the file, and None elsewhere."""
     tables = []
     for read in readings(path):
-        with warnings.catch_warnings(action="ignore", category=Notice):
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             try:
                 tables.append(read().likelihoods)
             except InputError:

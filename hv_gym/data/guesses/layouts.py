@@ -388,7 +388,12 @@ def _are_header_rows(sheet: Sheet, label_column: Column, count: int) -> bool:
     Such a row has no real class, and some of its cells are unlike those below them.
     """
     label_is_blank = ~label_column.is_present[label_column.codes[:count]]
-    label_is_new = ~np.isin(label_column.codes[:count], label_column.codes[count:])
+    # A label that is only misspelt gets another notice.
+    spellings = np.array([folded(text).rstrip(".") for text in label_column.texts], object)
+    later_spellings = set(spellings[np.flatnonzero(np.bincount(label_column.codes[count:]))])
+    label_is_new = np.array(
+        [spelling not in later_spellings for spelling in spellings[label_column.codes[:count]]]
+    )
     if not (label_is_blank | label_is_new).all() or label_is_blank.all():
         return False  # Rows without a label are left out anyway, with a notice.
     unlike_cells = sum(_unlike_the_rest(column, count).astype(int) for column in sheet.columns)

@@ -104,14 +104,13 @@ def _read_types_and_flags(head: Sequence[Row], width: int) -> OrangeHeader | Non
         is_header = not _recurs(flags, data)
     elif not _are_types(first):
         return None
-    elif gap_above_second > gap_above_first:
-        types, flags, data, row_count = first, blanks, [second, *later], 2
-        is_header = _types_fit_data(types, flags, data)
-    elif _are_flags(second) and ("" in second or not _recurs(second, later)):
+    elif _are_flags(second) and (
+        not _recurs(second, later) or ("" in second and gap_above_second <= gap_above_first)
+    ):
         types, flags, data, row_count = first, second, later, 3
         is_header = _types_fit_data(types, flags, data)
     else:
-        # Orange needs a row of flags, but a program that drops empty rows may have removed it.
+        # The row of flags is empty, or a program that drops empty rows has removed it.
         types, flags, data, row_count = first, blanks, [second, *later], 2
         is_header = len(data) > 1 and _types_fit_data(types, flags, data)
     if not is_header:
@@ -126,18 +125,20 @@ def _types_fit_data(types: list[str], flags: list[str], data: list[list[str]]) -
     """Return whether a row that looks like types describes the `data`, and is not part of it."""
     if not data or _recurs(types, data):
         return False
-    has_list = False
+    # Any text of several words could be a list, so a list must hold most of its column's values.
+    fitting_lists = 0
+    other_lists = 0
     for index, type_name in enumerate(types):
-        listed_values = set(_listed_values(type_name))
+        listed_values = set(map(folded, _listed_values(type_name)))
         if not listed_values:
             continue
-        values = [row[index] for row in data if row[index] not in _MISSING_MARKS]
-        listed_count = sum(1 for value in values if value in listed_values)
-        if listed_count < len(values) / 2:
-            return False
-        if listed_count > 0:
-            has_list = True
-    return has_list or count_filled(types) + count_filled(flags) > 1
+        values = [folded(row[index]) for row in data if row[index] not in _MISSING_MARKS]
+        if sum(1 for value in values if value in listed_values) > len(values) / 2:
+            fitting_lists += 1
+        else:
+            other_lists += 1
+    fitting_cells = count_filled(types) - other_lists + count_filled(flags)
+    return fitting_cells > other_lists and (fitting_cells > 1 or fitting_lists > 0)
 
 
 def _recurs(cells: list[str], data: list[list[str]]) -> bool:

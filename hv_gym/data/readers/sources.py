@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hv_gym.base.arrays import Int32Array
-from hv_gym.base.cells import cell_text, trimmed
+from hv_gym.base.cells import cell_text, plain_spelling, trimmed
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.frames import STORED_INDEX, column_values, is_pandas_table, table_columns
 from hv_gym.base.storage import read_bytes
@@ -83,7 +83,8 @@ def _notify_of_undeclared_values(sheet: Sheet) -> None:
     for column in sheet.columns:
         if not column.declared_values or column.kind == "ignored":
             continue
-        undeclared = [text for text in column.present_texts if text not in column.declared_values]
+        declared = set(map(plain_spelling, column.declared_values))
+        undeclared = [text for text in column.present_texts if plain_spelling(text) not in declared]
         if undeclared:
             line = sheet.first_line(column, column.texts.index(undeclared[0]))
             notify(
