@@ -20,7 +20,7 @@ from hv_gym.data.readers.decimals import read_measurements
 from hv_gym.data.row_reading import open_rows
 from hv_gym.problems.problem import Problem
 
-_READING_OPTIONS = ("weight", "group", "header", "encoding", "sheet")
+_READING_OPTIONS = ("weight", "group", "header", "header_rows", "encoding", "sheet")
 _SEED_BRANCH = 1  # A branch of the problem's random stream that random tables do not use.
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hv_gym.base.errors import InputError
+from hv_gym.base.frames import is_table, listed
 from hv_gym.base.progress import with_progress
 from hv_gym.base.reports import Report
 from hv_gym.base.text import quote
@@ -119,9 +120,9 @@ def stakes_of_points(stop_at: Any, loss: Any) -> list[dict[str, Any]]:
             'with task="fixed-budget"'
         )
     name = "stop_at" if loss is None else "loss"
-    given = stop_at if loss is None else loss
+    given = listed(stop_at if loss is None else loss)
     is_list = isinstance(given, Iterable) and getattr(given, "ndim", 1) > 0
-    is_one_value = isinstance(given, str) or _has_names(given) or hasattr(given, "columns")
+    is_one_value = isinstance(given, str) or is_table(given) or _has_names(given)
     values = list(given) if is_list and not is_one_value else []
     if not values or any(value is None for value in values):
         raise InputError(

@@ -1,5 +1,6 @@
 """The table of problems by name, and `register_problem`, which adds a user's problem to it."""
 
+import os
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -69,6 +70,14 @@ def register_problem(name: str, factory: Callable[..., object]) -> None:
             f"factory must be a function whose parameters all have defaults, not {quote(factory)}"
         ) from None
     CATALOGUE.register(name, factory)
+
+
+def names_a_factory(text: str) -> bool:
+    """Return whether `text` stands for a problem of the catalogue, and not for a file."""
+    if CATALOGUE.entry_of(text) is None:
+        return False
+    # Path.is_file can raise an error, for a name that is too long to be a path.
+    return not (os.path.isfile(text) and CATALOGUE.yields_to_path(text))  # noqa: PTH113
 
 
 def call_factory(spec: str, options: Mapping[str, Any]) -> object:

@@ -25,7 +25,7 @@ from hv_gym.base.text import listing, quote
 from hv_gym.problems import fit_notes
 from hv_gym.problems.binning_loss import notify_of_binning_loss
 from hv_gym.problems.built_ins.parts import ProblemArguments
-from hv_gym.problems.catalogue import CATALOGUE, call_factory
+from hv_gym.problems.catalogue import CATALOGUE, call_factory, names_a_factory
 from hv_gym.problems.class_prior import is_prior_of_classes, spread_over_members
 from hv_gym.problems.classes import Partition, check_classes
 from hv_gym.problems.documents import VERSION_OF_KEY, from_document, to_document
@@ -249,8 +249,8 @@ class Problem:
 
         Args:
             source: The name of a built-in or registered problem, the path of a JSON, ``.npy``,
-                CSV, TSV or xlsx file, a dictionary from `to_dict`, or a `Problem`. A name wins
-                over a file of the same name.
+                CSV, TSV or xlsx file, a dictionary from `to_dict`, or a `Problem`. A name of
+                release 1.1.0 wins over a file of the same name, and a later one yields to it.
             **options: A named problem takes its options here or in its name, as in
                 ``random:seed=3``. A dictionary takes ``smoothing``. A file takes ``smoothing``,
                 ``encoding`` (CSV and TSV) and ``sheet`` (xlsx). A file that holds a matrix also
@@ -276,7 +276,7 @@ class Problem:
         if isinstance(source, Mapping):
             options = parse_options("a mapping", from_document, options)
             return cls(**from_document(source, **options))
-        if isinstance(source, str) and source.split(":")[0] in CATALOGUE:
+        if isinstance(source, str) and names_a_factory(source):
             return cls._from_catalogue(source, options)
         if isinstance(source, str | os.PathLike):
             return cls._from_file(as_path("problem", source), options)
@@ -440,8 +440,8 @@ class Problem:
 
         Args:
             distributions: Nested lists, in which ``distributions[h][u]`` is the distribution of
-                what query u measures if hypothesis h is true. Each is a frozen SciPy distribution,
-                such as ``scipy.stats.norm(0, 1)``.
+                what query u measures if hypothesis h is true. Each is a SciPy distribution with its
+                parameters, such as ``scipy.stats.norm(0, 1)``, ``Normal()`` or an ``rv_histogram``.
             prior: The probability of each hypothesis, as a list or a dict by name. By default all
                 are equally probable.
             bins: The largest number of bins, and so of outcomes, that a query gets. It is at
@@ -456,8 +456,8 @@ class Problem:
             lose more than 1% of the optimal rate R*.
 
         Raises:
-            InputError: If an entry is no frozen SciPy distribution, if smoothing is needed and
-                is 0, or if another argument is invalid.
+            InputError: If an entry is no such distribution, if its `cdf` does not rise from 0 to 1,
+                if smoothing is needed and is 0, or if another argument is invalid.
 
         Example:
             >>> from scipy.stats import norm

@@ -21,7 +21,7 @@ from hv_gym.base.digests import (
     is_outside_libraries,
 )
 from hv_gym.policies.policy import BuiltPolicy
-from hv_gym.policies.registry import PolicySpec, named_spec
+from hv_gym.policies.registry import PolicySpec
 from hv_gym.policies.saved_agents.network import Network
 from hv_gym.problems.problem import Problem
 
@@ -115,9 +115,7 @@ def _registered_formulas(spec: object) -> list[Any]:
         return [formula]
     formulas = []
     for option in sorted(spec.options):
-        value = spec.options[option]
-        if isinstance(value, str):  # As in two-phase:verify=my-formula.
-            formulas += _registered_formulas(named_spec(value, {}))
+        formulas += _registered_formulas(spec.options[option])  # As in two-phase:verify=mine.
     return formulas
 
 

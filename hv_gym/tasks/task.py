@@ -18,7 +18,7 @@ from hv_gym.kernels.choice import draw_actions, tie_break_draws
 from hv_gym.kernels.classes import class_log_weights
 from hv_gym.kernels.episodes import draw_from_priors
 from hv_gym.kernels.state import AgentState, EnvState
-from hv_gym.problems.names import Names
+from hv_gym.problems.names import Names, is_name
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.thresholds import StopAt, odds_of_classes
@@ -111,7 +111,7 @@ class Task(ABC):
         reason = "draws the true hypothesis"
         if 0 not in problem.partition.hypotheses_of_target(target):
             cls.refuse("target", target, reason)
-        if isinstance(target, str):
+        if is_name(target):
             notify(f"the {cls.name} task {reason}, so the target {quote(target)} was not used")
 
     def check_world(self, world: World) -> None:  # noqa: B027

@@ -1,6 +1,7 @@
 """One training run: build a model, let it learn, and return its best checkpoint."""
 
 import random
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +25,8 @@ from hv_gym.training.settings import HIDDEN_LAYERS, Run, default_hyperparameters
 from hv_gym.training.training_env import TrainingVecEnv
 
 _FINAL_LEARNING_RATE = 0.02  # As a share of the first.
+# Stable-Baselines3 draws from the global generators, so trainings on several threads take turns.
+_TRAINING_LOCK = threading.RLock()
 
 
 def run_training(
@@ -107,7 +110,7 @@ def _algorithm_class(algo: str, needs_mask: bool) -> Any:
 @contextmanager
 def _repeatable_and_quiet() -> Iterator[None]:
     """Use one thread, so that a seed fixes the result, and restore all global state afterwards."""
-    with preserve_global_random_state(), warnings.catch_warnings():
+    with _TRAINING_LOCK, preserve_global_random_state(), warnings.catch_warnings():
         # The episodes of early checkpoints often reach the cap, which is no news to the user.
         warnings.filterwarnings("ignore", ".* reached the cap", Notice)
         thread_count = torch.get_num_threads()

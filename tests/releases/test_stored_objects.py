@@ -71,7 +71,7 @@ def test_a_pickled_problem_loads_in_a_process_that_has_imported_nothing():
     assert "3 hypotheses" in printed
 
 
-@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="Its digests are of 3.11's bytecode.")
+@pytest.mark.filterwarnings("ignore:the code of .* is taken to be unchanged:hv_gym.Notice")
 def test_a_stored_sweep_of_a_users_policies_resumes(tmp_path, request, monkeypatch):
     shutil.copytree(STORED / "sweep", tmp_path / "sweep")
     hv_gym.register_policy("stored-formula", stored_policies.formula)
@@ -82,7 +82,7 @@ def test_a_stored_sweep_of_a_users_policies_resumes(tmp_path, request, monkeypat
     lines = []
     with pytest.warns(hv_gym.Notice, match="'holds our policy'.* cannot be checked") as notices:
         hv_gym.sweep(["setup2"], policies, 1, tmp_path / "sweep", report=lines.append, **options)
-    assert len(notices) == 1
+    assert len(notices) == (1 if sys.version_info < (3, 12) else 2)
     assert lines == ["6 runs are done already, and 0 are to do."]
 
     # From then on the folder has a digest that can be checked.

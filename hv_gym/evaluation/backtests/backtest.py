@@ -12,6 +12,7 @@ from hv_gym.base.arguments import flag, real_number
 from hv_gym.base.arrays import Int64Array, frozen
 from hv_gym.base.errors import notify
 from hv_gym.base.progress import with_progress
+from hv_gym.base.registry import BuiltInName
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.data.fit_options import AUTO, check_components
 from hv_gym.data.folds import folds as split_into_folds
@@ -94,7 +95,7 @@ def backtest(
     progress = flag("progress", progress)
     components = check_components(fit_options.get("components", 1))
     if policies is None:
-        policies = ["mutual-information" if components == 1 else "class-information"]
+        policies = [BuiltInName("mutual-information" if components == 1 else "class-information")]
     by_label = labelled(policies)
     split = split_into_folds(data, label, folds, seed, **fit_options)
     class_names = split.full_problem.hypotheses
