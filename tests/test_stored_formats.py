@@ -150,3 +150,11 @@ def test_a_stored_sweep_of_a_factory_that_keeps_its_problem_resumes_only_unchang
     assert "'mine.py:make' has changed" in command("sweep", *flags).stderr
     (stored / "mine.py").write_text(source.format(table="problem.likelihoods[:, :, 0]"))
     assert "1 runs are done already, and 0 are to do." in command("sweep", *flags).stderr
+
+
+def test_a_sweep_of_built_in_problems_and_policies_keeps_its_first_format(tmp_path):
+    sweep(["setup2@h1"], ["klz"], 1, tmp_path, episodes=10, workers=1)
+    settings = json.loads((tmp_path / "sweep.json").read_text())
+    released = json.loads((FIXTURES / "v1" / "sweep" / "sweep.json").read_text())
+    assert settings.keys() == released.keys()
+    assert settings["version"] == 1

@@ -15,7 +15,7 @@ Stored sweeps must resume, so the keys and values below must not change.
     What the names in ``target``, ``stop_at`` and ``loss`` select in each problem, since a
     fingerprint has no names. ``truths`` has the indices of the target's hypotheses, ``stop_at`` the
     odds in the order of the classes, and ``loss`` a digest of the matrix in the problem's order.
-    It is left out if nothing is selected.
+    It is left out if nothing is selected, or if the names are the defaults and no policy is code.
 ``names``
     A digest of each problem's names, if the sweep has a registered formula, which can read them.
 """
@@ -78,7 +78,9 @@ def make_settings(
     if options:
         settings[_OPTIONS_KEY] = options
     selections = {key: _selection(configs[key].task) for key in configs}
-    if any(selections.values()):
+    # Default names follow the order, so a sweep of those stays one that release 1.2.0 can read.
+    names_can_move = any(_has_own_names(each.task.problem) for each in configs.values())
+    if any(selections.values()) and (names_can_move or _has_code(policy_identities)):
         settings["selections"] = selections
     if any(job.identity.has_formula for job in jobs):
         settings["names"] = {key: digest_of(configs[key].task.problem) for key in configs}
@@ -128,13 +130,17 @@ def _options_not_at_default(config: EvalConfig, has_world: bool) -> dict[str, An
 
 def settings_version(settings: dict[str, Any]) -> int:
     """Return the oldest version of the format ``sweep`` that can hold `settings`."""
-    identities: list[str | None] = []
-    for identity in settings["policies"].values():
-        identities += identity.values() if isinstance(identity, dict) else [identity]
-    has_code = any(basis_of(identity) is not None for identity in identities)
-    if has_code or "selections" in settings:
+    if _has_code(settings["policies"]) or "selections" in settings:
         return 4
     return run_version(settings)
+
+
+def _has_code(policy_identities: dict[str, Any]) -> bool:
+    """Return whether some policy is known by a digest of a user's code."""
+    identities: list[str | None] = []
+    for identity in policy_identities.values():
+        identities += identity.values() if isinstance(identity, dict) else [identity]
+    return any(basis_of(identity) is not None for identity in identities)
 
 
 def run_version(settings: dict[str, Any]) -> int:
@@ -180,10 +186,10 @@ def check_settings(
         _require_equal("steps", stored.get("steps"), wanted["steps"])
 
     stored_selections = _optional_field(stored, "selections")
-    for problem_key, selection in wanted.get("selections", {}).items():
+    for problem_key, task in {job.problem_key: job.config.task for job in jobs}.items():
         if problem_key in stored_selections:
             stored_selection = storage.field(stored_selections, problem_key, dict)
-            _require_same_selection(problem_key, stored_selection, selection)
+            _require_same_selection(problem_key, stored_selection, _selection(task))
 
     doubts = []
     for job in jobs:
