@@ -15,6 +15,7 @@ from stable_baselines3.common.env_util import make_vec_env
 import hv_gym
 from benchmarks.pages import table
 from hv_gym.evaluation.config import EvalConfig
+from hv_gym.tasks.task import TaskArguments
 from hv_gym.training.settings import Run, default_steps
 from hv_gym.training.training import build_model
 
@@ -80,11 +81,11 @@ def measure_row(title: str, make_model: Callable[[int], Any], max_steps: int) ->
 def report() -> str:
     """Return a table of PPO with our defaults, and with those of Stable-Baselines3."""
     torch.set_num_threads(1)
-    config = EvalConfig.from_arguments("setup2")
+    config = EvalConfig.from_arguments("setup2", TaskArguments())
     max_steps = default_steps(config, "ppo")
 
     def make_our_model(seed: int) -> Any:
-        return build_model(config, None, Run("ppo", max_steps, seed))
+        return build_model(config, Run("ppo", max_steps, seed))
 
     def make_stock_model(seed: int) -> PPO:
         env_kwargs = {"problem": "setup2", "observation": "features"}

@@ -10,8 +10,11 @@ import numpy as np
 from hypothesis import strategies as st
 
 from hv_gym import Problem
+from hv_gym.evaluation.config import EvalConfig
 from hv_gym.policies.registry import POLICIES
 from hv_gym.problems.catalogue import CATALOGUE
+from hv_gym.tasks.scenario import make_task
+from hv_gym.tasks.task import TaskArguments
 
 ROOT = Path(__file__).parents[1]
 VERIFICATION, TESTING = "HypothesisVerification-v0", "HypothesisTesting-v0"
@@ -147,3 +150,12 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.02)
+
+
+def task_on(problem, **arguments):
+    """The task that `evaluate` would play with these keywords."""
+    return make_task(problem, TaskArguments(**arguments))
+
+
+def config_on(problem, episodes=10_000, **arguments):
+    return EvalConfig.from_arguments(problem, TaskArguments(**arguments), episodes)

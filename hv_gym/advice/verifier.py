@@ -28,6 +28,7 @@ from hv_gym.problems.problem import Problem, ProblemLike
 from hv_gym.simulation.actors import BeliefPolicy, UniformDraws
 from hv_gym.tasks.confidence import ConfidenceTask
 from hv_gym.tasks.scenario import make_task
+from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt, check_odds, check_stop_at
 from hv_gym.theory.game import notify_if_inseparable
 
@@ -88,7 +89,7 @@ class Verifier:
         observation: str | None = None,
         seed: int = 0,
     ) -> None:
-        checked_task = make_task(problem, target, task)
+        checked_task = make_task(problem, TaskArguments(task, target))
         if not isinstance(checked_task, ConfidenceTask):
             raise InputError(
                 f'a verdict here comes from stop_at, so use task="testing", not {checked_task}'

@@ -54,6 +54,7 @@ def advise(
     from hv_gym.advice.log import saved_stop_at
     from hv_gym.policies.user.factories import policy_for_task
     from hv_gym.tasks.scenario import make_task
+    from hv_gym.tasks.task import TaskArguments
     from hv_gym.tasks.thresholds import StopAt
 
     loaded_problem = problem_options.load_problem(problem, blank=blank, smoothing=smoothing)
@@ -63,7 +64,7 @@ def advise(
     if policy is not None:
         policy_or_factory = find_policy(policy)
         chosen_policy = policy_for_task(
-            policy_or_factory, make_task(loaded_problem, parsed_target, task)
+            policy_or_factory, make_task(loaded_problem, TaskArguments(task, parsed_target))
         )
 
     log_path = None if log is None else as_path("--log", log)

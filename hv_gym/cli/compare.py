@@ -29,25 +29,28 @@ def compare(
     """Measure policies: their rate against R*, their cost until a verdict, risk or error."""
     from hv_gym.evaluation.comparison import Comparison
     from hv_gym.evaluation.config import EvalConfig
+    from hv_gym.tasks.task import TaskArguments
 
     plot_path = options.parse_plot_path(plot)
     loaded_problem = problem_options.load_problem(problem, blank=blank, smoothing=smoothing)
     loaded_problem = problem_options.apply_changes(loaded_problem, cost, prior, once)
-    parsed_target = options.parse_target(target, loaded_problem)
+    arguments = TaskArguments(
+        task=task,
+        target=options.parse_target(target, loaded_problem),
+        horizon=horizon,
+        stop_at=problem_options.parse_stop_at(stop_at),
+        loss=options.parse_loss(loss),
+        world=world,
+    )
 
     # `hv_gym.compare` makes this config and then the `Comparison`. Between the two, the command
     # builds users' policies for the task.
     config = EvalConfig.from_arguments(
         loaded_problem,
-        target=parsed_target,
-        horizon=horizon,
-        episodes=episodes,
-        seed=seed,
+        arguments,
+        episodes,
+        seed,
         observation=observation,
-        task=task,
-        stop_at=problem_options.parse_stop_at(stop_at),
-        loss=options.parse_loss(loss),
-        world=world,
         deterministic=not sample,
         exact=exact,
     )

@@ -42,27 +42,31 @@ def tradeoff(
 ) -> None:
     """Measure error against delay or cost, over a range of thresholds or losses."""
     from hv_gym.evaluation.config import EvalConfig
-    from hv_gym.evaluation.tradeoffs import Tradeoff, stakes_of_points
+    from hv_gym.evaluation.tradeoffs import Tradeoff, arguments_of_points
+    from hv_gym.tasks.task import TaskArguments
 
     plot_path = options.parse_plot_path(plot)
-    all_stakes = stakes_of_points(_parse_thresholds(stop_at), _parse_losses(loss))
     loaded_problem = problem_options.load_problem(problem, blank=blank, smoothing=smoothing)
     loaded_problem = problem_options.apply_changes(loaded_problem, cost, prior, once)
+    arguments = TaskArguments(
+        task=task,
+        target=options.parse_target(target, loaded_problem),
+        horizon=horizon,
+        stop_at=_parse_thresholds(stop_at),
+        loss=_parse_losses(loss),
+        world=world,
+    )
 
     configs = []
-    for stakes in all_stakes:
+    for point_arguments in arguments_of_points(arguments):
         config = EvalConfig.from_arguments(
             loaded_problem,
-            target=options.parse_target(target, loaded_problem),
-            horizon=horizon,
-            episodes=episodes,
-            seed=seed,
+            point_arguments,
+            episodes,
+            seed,
             observation=observation,
-            task=task,
-            world=world,
             deterministic=not sample,
             exact=exact,
-            **stakes,
         )
         configs.append(config)
     with output.prints_sent_to_stderr():

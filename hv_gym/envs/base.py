@@ -11,8 +11,8 @@ from hv_gym.base.read_only import ReadOnly
 from hv_gym.envs.rendering import RENDER_MODES, Renderer
 from hv_gym.simulation.simulator import Simulator
 from hv_gym.tasks.observations import make_observer
-from hv_gym.tasks.scenario import Scenario
-from hv_gym.tasks.thresholds import StopAt
+from hv_gym.tasks.scenario import PoolLike, Scenario
+from hv_gym.tasks.task import TaskArguments
 
 MAKE_A_NEW_ENV = (
     "make a new environment, or give gym.make a pool such as "
@@ -49,29 +49,17 @@ class TaskEnvBase:
 
     def _configure(
         self,
+        problem: PoolLike,
+        arguments: TaskArguments,
         *,
-        problem: Any,
-        target: int | str,
         observation: str,
         reward: str | None,
-        stop_at: StopAt | None,
         shaping_discount: float,
         render_mode: str | None,
-        loss: Any,
-        horizon: int | None,
-        world: Any,
         full_info: bool,
     ) -> None:
         """Check the arguments, and make the scenario, the observer and a simulator of one row."""
-        scenario = Scenario.from_arguments(
-            problem,
-            target,
-            self._task_name,
-            horizon=horizon,
-            stop_at=stop_at,
-            loss=loss,
-            world=world,
-        )
+        scenario = Scenario.from_arguments(problem, arguments)
         self._scenario = scenario
         self._has_classes = scenario.task_with_pool.has_classes
         self._observer = make_observer(observation, scenario)
@@ -87,9 +75,9 @@ class TaskEnvBase:
         self.reward = scenario.task_with_pool.choose_reward(reward, scenario.world)
         self.stop_at = copy.copy(scenario.task.stop_at)
         self.shaping_discount = real_number("shaping_discount", shaping_discount, 0, 1, closed=True)
-        self.loss = loss
+        self.loss = arguments.loss
         self.horizon = scenario.task.horizon
-        self.world = world
+        self.world = arguments.world
         self.full_info = self._full_info = flag("full_info", full_info)
         self.render_mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
         self._renderer = None if render_mode is None else Renderer(render_mode)
@@ -99,7 +87,7 @@ class TaskEnvBase:
         shows_or_pays_by_steps = self._observer.shows_steps or task.reward_ends_at_horizon
         # Whether `horizon` must equal a time limit that is set apart from it.
         self._counts_down = shows_or_pays_by_steps and not task.ends_at_horizon
-        if horizon is not None and not (task.ends_at_horizon or self._counts_down):
+        if arguments.horizon is not None and not (task.ends_at_horizon or self._counts_down):
             raise InputError(
                 "horizon serves the 'queries' observation and the 'regret' reward alone; "
                 "max_episode_steps sets the length of an episode"

@@ -17,6 +17,7 @@ from hv_gym.envs.infos import Index
 from hv_gym.envs.rendering import RENDER_MODES
 from hv_gym.simulation.actions import checked_action
 from hv_gym.tasks.scenario import PoolLike
+from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
 
 _PLAIN_INTEGERS = (int, np.int64)
@@ -44,16 +45,12 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
         full_info: bool = False,
     ) -> None:
         self._configure(
-            problem=problem,
-            target=target,
+            problem,
+            TaskArguments(self._task_name, target, horizon, stop_at, loss, world),
             observation=observation,
             reward=reward,
-            stop_at=stop_at,
             shaping_discount=shaping_discount,
             render_mode=render_mode,
-            loss=loss,
-            horizon=horizon,
-            world=world,
             full_info=full_info,
         )
         scenario = self._scenario

@@ -23,7 +23,7 @@ from hv_gym.simulation.actions import write_checked_actions
 from hv_gym.simulation.simulator import Simulator
 from hv_gym.tasks.registry import TASKS
 from hv_gym.tasks.scenario import PoolLike
-from hv_gym.tasks.task import NO_LIMIT
+from hv_gym.tasks.task import NO_LIMIT, TaskArguments
 from hv_gym.tasks.thresholds import StopAt
 
 
@@ -67,16 +67,12 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         full_info: bool = False,
     ) -> None:
         self._configure(
-            problem=problem,
-            target=target,
+            problem,
+            TaskArguments(self._task_name, target, horizon, stop_at, loss, world),
             observation=observation,
             reward=reward,
-            stop_at=stop_at,
             shaping_discount=shaping_discount,
             render_mode=render_mode,
-            loss=loss,
-            horizon=horizon,
-            world=world,
             full_info=full_info,
         )
         self.num_envs = whole_number("num_envs", num_envs, 1)

@@ -12,6 +12,7 @@ from hv_gym.evaluation.on_demand import value_or_none
 from hv_gym.evaluation.result_table import ResultTable
 from hv_gym.evaluation.results import renamed
 from hv_gym.tasks.scenario import PoolLike
+from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
 
 if TYPE_CHECKING:
@@ -82,15 +83,10 @@ def compare(
     """
     config = EvalConfig.from_arguments(
         problem,
-        target,
-        horizon,
+        TaskArguments(task, target, horizon, stop_at, loss, world),
         episodes,
         seed,
         observation=observation,
-        task=task,
-        stop_at=stop_at,
-        loss=loss,
-        world=world,
         deterministic=deterministic,
         exact=exact,
         threads=threads,
@@ -113,10 +109,10 @@ class Comparison(ResultTable):
             policies: The policies as `compare` was given them.
         """
         self._metric = metric_of(config)
-        prepared_by_label = prepare_all(config, policies)
+        actors_by_label = prepare_all(config, policies)
         self.results = tuple(
-            renamed(self._metric.measure(prepared), label)
-            for label, prepared in prepared_by_label.items()
+            renamed(self._metric.measure(actors), label)
+            for label, actors in actors_by_label.items()
         )
 
     @property

@@ -1,10 +1,10 @@
-"""The checked arguments of an evaluation, and a policy that is prepared for them."""
+"""The checked arguments of an evaluation, and the actors that play a policy in it."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.seeds import Stream
 from hv_gym.base.text import counted
 from hv_gym.policies.making import PolicyLike, actor_of, as_built_policy
-from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.training_cases import notify_if_trained_on
 from hv_gym.policies.user.adapter import UserPolicyAdapter
 from hv_gym.problems.problem import name_in_headings
@@ -21,8 +20,7 @@ from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.simulation.exact import TooManyStatesError
 from hv_gym.tasks.scenario import PoolLike, Scenario
-from hv_gym.tasks.task import Task
-from hv_gym.tasks.thresholds import StopAt
+from hv_gym.tasks.task import Task, TaskArguments
 from hv_gym.theory.game import notify_if_inseparable
 
 _Estimate = TypeVar("_Estimate")
@@ -35,27 +33,10 @@ _FEWEST_EPISODES = 2  # One episode has no standard error.
 _FEW_TRUTHS = 64  # So many games are solved in a fraction of a second.
 
 
-@dataclass(frozen=True)
-class PreparedPolicy:
-    """A policy that is ready to be measured.
-
-    A built-in policy or a saved agent is told its problem, so each entry of a pool gets an actor.
-    A user's policy is one actor, which plays the whole pool.
-
-    Attributes:
-        scenarios: What each actor plays.
-        actors: The actors.
-        built: The built-in policy or saved agent for the first entry, or None for a user's policy.
-    """
-
-    scenarios: tuple[Scenario, ...]
-    actors: tuple[Actor, ...]
-    built: BuiltPolicy | None
-
-    @property
-    def actor(self) -> Actor:
-        """The first actor. All of them have the same name and observation."""
-        return self.actors[0]
+# What plays one policy. A built-in policy or a saved agent is told its problem, so each entry of a
+# pool gets an actor. A user's policy is one actor, which plays the whole pool. All the actors of a
+# policy have the same name and observation.
+Actors: TypeAlias = tuple[Actor, ...]
 
 
 @dataclass(frozen=True)
@@ -80,30 +61,23 @@ class EvalConfig:
     def from_arguments(
         cls,
         problem: PoolLike,
-        target: int | str = 0,
-        horizon: int | None = None,
+        arguments: TaskArguments,
         episodes: int = DEFAULT_EPISODES,
         seed: int = 0,
         *,
         observation: str | None = None,
-        task: str = "verification",
-        stop_at: StopAt | None = None,
-        loss: Any = None,
-        world: Any = None,
         deterministic: bool = True,
         exact: bool = False,
         threads: int | None = None,
     ) -> Self:
         """Check the arguments of `evaluate`, which describes them."""
-        if horizon is not None:
-            horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
-        # Under `stop_at` the horizon is only a cap, so no policy should plan for it.
-        planned_horizon = horizon if stop_at is None else None
-        scenario = Scenario.from_arguments(
-            problem, target, task, horizon=planned_horizon, stop_at=stop_at, loss=loss, world=world
-        )
-        if horizon is None:
-            horizon = scenario.task.horizon if stop_at is None else DEFAULT_CAP
+        if arguments.stop_at is None:
+            horizon = arguments.planned_horizon
+        else:  # The horizon is only a cap, so no policy should plan for it.
+            horizon = DEFAULT_CAP if arguments.horizon is None else arguments.horizon
+            arguments = replace(arguments, horizon=None)
+        horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+        scenario = Scenario.from_arguments(problem, arguments)
 
         exact = flag("exact", exact)
         sampling = Sampling(
@@ -144,7 +118,7 @@ class EvalConfig:
 
     # Preparing a policy.
 
-    def prepare(self, policy: PolicyLike) -> PreparedPolicy:
+    def prepare(self, policy: PolicyLike) -> Actors:
         """Check whatever a user passed as a policy, and make the actors that play it."""
         built_policies = []
         for scenario in self.entry_scenarios:
@@ -154,9 +128,9 @@ class EvalConfig:
             built_policies.append(built)
         actors = tuple(actor_of(built, self.deterministic) for built in built_policies)
         self._check_held_out(built_policies[0], actors[0].name)
-        return PreparedPolicy(self.entry_scenarios, actors, built_policies[0])
+        return actors
 
-    def _prepare_user_policy(self, policy: PolicyLike) -> PreparedPolicy:
+    def _prepare_user_policy(self, policy: PolicyLike) -> Actors:
         actor = UserPolicyAdapter(policy, self.scenario, self.observation, self.deterministic)
         if self.sampling is None:
             raise InputError(
@@ -166,7 +140,7 @@ class EvalConfig:
         if self.sampling.threads not in (None, 1):
             notify(f"{actor.name} runs on one thread, since it may not be safe on several")
         self._check_held_out(actor.model, actor.name)
-        return PreparedPolicy((self.scenario,), (actor,), built=None)
+        return (actor,)
 
     def _check_held_out(self, policy: object, name: str) -> None:
         """Give a notice if `policy` was trained on the cases that will score it."""
@@ -180,7 +154,7 @@ class EvalConfig:
 
     def estimates(
         self,
-        prepared: PreparedPolicy,
+        actors: Actors,
         compute: Callable[[Scenario, BeliefPolicy, int], _Estimate],
         simulate: Callable[[Scenario, Actor, int, Sampling], _Estimate],
     ) -> list[_Estimate]:
@@ -189,10 +163,11 @@ class EvalConfig:
         Both functions are given the actor's scenario, the actor and the horizon. `simulate` also
         gets the actor's equal share of the episodes.
         """
-        actor_count = len(prepared.actors)
+        actor_count = len(actors)
+        scenarios = self.entry_scenarios if isinstance(actors[0], BeliefPolicy) else [self.scenario]
         estimates = []
-        for index, actor in enumerate(prepared.actors):
-            scenario = prepared.scenarios[index]
+        for index, actor in enumerate(actors):
+            scenario = scenarios[index]
             if self.sampling is None:
                 assert isinstance(actor, BeliefPolicy)  # `prepare` has refused any other.
                 try:

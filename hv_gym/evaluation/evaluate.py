@@ -10,6 +10,7 @@ from hv_gym.evaluation.config import DEFAULT_EPISODES, EvalConfig
 from hv_gym.evaluation.metric import METRICS, Metric
 from hv_gym.policies.making import PolicyLike, notify_of_unused
 from hv_gym.tasks.scenario import PoolLike
+from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
 
 
@@ -81,25 +82,20 @@ def evaluate(
     """
     config = EvalConfig.from_arguments(
         problem,
-        target,
-        horizon,
+        TaskArguments(task, target, horizon, stop_at, loss, world),
         episodes,
         seed,
         observation=observation,
-        task=task,
-        stop_at=stop_at,
-        loss=loss,
-        world=world,
         deterministic=deterministic,
         exact=exact,
         threads=threads,
     )
     metric = metric_of(config)
-    prepared = config.prepare(policy)
-    notify_of_unused([policy], [prepared.actor], observation)
+    actors = config.prepare(policy)
+    notify_of_unused([policy], [actors[0]], observation)
     # The paper's metric is `Rate.measure` in metrics/rate.py. Its loop over the steps, which calls
     # the policy, is `hv_gym.simulation.sampled_rates.rate_from_regrets`.
-    return metric.measure(prepared)
+    return metric.measure(actors)
 
 
 def metric_of(config: EvalConfig) -> Metric:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import quote
-from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
+from hv_gym.evaluation.config import Actors, EvalConfig
 from hv_gym.policies.making import PolicyLike, notify_of_unused
 from hv_gym.policies.user.adapter import name_of
 from hv_gym.theory.game import TooManyGamesError
@@ -15,7 +15,7 @@ from hv_gym.theory.game import TooManyGamesError
 Policies: TypeAlias = Sequence[PolicyLike] | Mapping[str, PolicyLike]
 
 
-def prepare_all(config: EvalConfig, policies: Policies | None) -> dict[str, PreparedPolicy]:
+def prepare_all(config: EvalConfig, policies: Policies | None) -> dict[str, Actors]:
     """Check and prepare `policies`, or else the task's baselines, and return them by label."""
     are_defaults = policies is None
     if policies is None:
@@ -29,7 +29,7 @@ def prepare_all(config: EvalConfig, policies: Policies | None) -> dict[str, Prep
             if not are_defaults:
                 raise InputError(f"for {quote(label)}, {error}") from None
             notify(f"the baseline {label} was left out, since the hypotheses are too many for it")
-    actors = [each.actor for each in prepared.values()]
+    actors = [each[0] for each in prepared.values()]
     notify_of_unused([by_label[label] for label in prepared], actors, config.observation)
     return prepared
 

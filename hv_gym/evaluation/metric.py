@@ -11,7 +11,7 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.reports import Report
 from hv_gym.base.text import quote
 from hv_gym.evaluation import plots
-from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
+from hv_gym.evaluation.config import Actors, EvalConfig
 from hv_gym.evaluation.intervals import Sample, bounded_interval, joint_stderr
 from hv_gym.evaluation.quantities import Quantity, caveats, cells_of, table_rows
 from hv_gym.evaluation.results import MeanResult, Result
@@ -61,8 +61,8 @@ class Metric(ABC):
         self.config = config
 
     @abstractmethod
-    def measure(self, prepared: PreparedPolicy) -> Result:
-        """Run a prepared policy, and return its result."""
+    def measure(self, actors: Actors) -> Result:
+        """Run the actors of a policy, and return its result."""
 
     def bounds(self) -> dict[str, float]:
         """Return what theory says of the best policy, by name.
@@ -139,37 +139,31 @@ class Metric(ABC):
 
     # Parts from which to write `measure`.
 
-    def episode_statistics(
-        self, prepared: PreparedPolicy, use_posterior: bool = True
-    ) -> dict[str, Sample]:
+    def episode_statistics(self, actors: Actors, use_posterior: bool = True) -> dict[str, Sample]:
         """Run the episodes to their ends, by sampling or exactly.
 
         Args:
-            prepared: The policy.
+            actors: The actors of the policy.
             use_posterior: Whether a sampled verdict's loss and error are averaged over the
                 posterior. That gives the same mean with less noise, but no count of errors.
 
         Returns:
             A summary of each of `EPISODE_STATISTICS`, such as ``"steps"`` and ``"error"``.
         """
-        return self.named_samples(prepared, self.episode_estimates(prepared, use_posterior))
+        return self.named_samples(actors, self.episode_estimates(actors, use_posterior))
 
-    def episode_estimates(
-        self, prepared: PreparedPolicy, use_posterior: bool
-    ) -> list[EpisodeEstimate]:
+    def episode_estimates(self, actors: Actors, use_posterior: bool) -> list[EpisodeEstimate]:
         """Return the estimate of each actor, which `episode_statistics` would summarise."""
         simulate = partial(simulate_episodes, use_posterior=use_posterior)
-        return self.config.estimates(prepared, exact_episodes, simulate)
+        return self.config.estimates(actors, exact_episodes, simulate)
 
     def named_samples(
-        self, prepared: PreparedPolicy, estimates: Sequence[EpisodeEstimate]
+        self, actors: Actors, estimates: Sequence[EpisodeEstimate]
     ) -> dict[str, Sample]:
         """Return a summary of each of `EPISODE_STATISTICS`, from the `episode_estimates`."""
-        return dict(zip(EPISODE_STATISTICS, self.samples(prepared, estimates), strict=True))
+        return dict(zip(EPISODE_STATISTICS, self.samples(actors, estimates), strict=True))
 
-    def samples(
-        self, prepared: PreparedPolicy, estimates: Sequence[EpisodeEstimate]
-    ) -> list[Sample]:
+    def samples(self, actors: Actors, estimates: Sequence[EpisodeEstimate]) -> list[Sample]:
         """Return a summary of each quantity, from the `estimates` for the entries of a pool."""
         means = np.mean([estimate.means for estimate in estimates], axis=0)
         stderrs = joint_stderr(np.array([estimate.stderrs for estimate in estimates]))
@@ -178,30 +172,30 @@ class Metric(ABC):
             values_seen.extend(estimate.extremes)
         lowest = np.min(values_seen, axis=0)
         highest = np.max(values_seen, axis=0)
-        count = self.config.sample_size(prepared.actor)
+        count = self.config.sample_size(actors[0])
         summaries = np.column_stack([means, stderrs, lowest, highest]).tolist()
         return [Sample(count, *summary) for summary in summaries]
 
     def mean_result(
-        self, prepared: PreparedPolicy, mean: float, stderr: float, limits: tuple[float, float]
+        self, actors: Actors, mean: float, stderr: float, limits: tuple[float, float]
     ) -> MeanResult:
         """Return a mean over the episodes as a result, with its 95% interval.
 
         Args:
-            prepared: The policy that was measured.
+            actors: The actors of the policy that was measured.
             mean: The mean.
             stderr: Its standard error.
             limits: The least and the greatest value that one episode can have, both finite. The
                 interval allows for episodes at these limits that the sample has missed.
         """
         least, greatest = limits
-        sample = Sample(self.config.sample_size(prepared.actor), mean, stderr, least, greatest)
+        sample = Sample(self.config.sample_size(actors[0]), mean, stderr, least, greatest)
         return MeanResult(
             metric=self.name,
             mean=mean,
             stderr=stderr,
             _intervals={"mean": bounded_interval(sample, least, greatest)},
-            **self.config.result_fields(prepared.actor),
+            **self.config.result_fields(actors[0]),
         )
 
 

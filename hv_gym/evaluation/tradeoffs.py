@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ from hv_gym.evaluation.result_table import ResultTable
 from hv_gym.evaluation.results import renamed
 from hv_gym.problems.labelled import has_labels
 from hv_gym.tasks.scenario import PoolLike
-from hv_gym.tasks.task import Task
+from hv_gym.tasks.task import Task, TaskArguments
 from hv_gym.tasks.thresholds import StopAt
 
 if TYPE_CHECKING:
@@ -90,29 +91,28 @@ def tradeoff(
         >>> [(round(point.mean_steps, 1), round(point.error_rate, 3)) for point in curves["ejs"]]
         [(5.8, 0.061), (9.7, 0.006)]
     """
+    arguments = TaskArguments(task, target, horizon, stop_at, loss, world)
     configs = [
         EvalConfig.from_arguments(
             problem,
-            target,
-            horizon,
+            point_arguments,
             episodes,
             seed,
             observation=observation,
-            task=task,
-            world=world,
             deterministic=deterministic,
             exact=exact,
             threads=threads,
-            **stakes,
         )
-        for stakes in stakes_of_points(stop_at, loss)
+        for point_arguments in arguments_of_points(arguments)
     ]
     by_label = None if policies is None else labelled(policies)  # A generator is read only once.
     return Tradeoff(configs, lambda _: by_label)
 
 
-def stakes_of_points(stop_at: Any, loss: Any) -> list[dict[str, Any]]:
-    """Return the `stop_at` or the `loss` of each point, as a keyword argument of `evaluate`."""
+def arguments_of_points(arguments: TaskArguments) -> list[TaskArguments]:
+    """Return the arguments of each point, from those with a list as `stop_at` or as `loss`."""
+    stop_at = arguments.stop_at
+    loss = arguments.loss
     if (stop_at is None) == (loss is None):
         raise InputError(
             "a trade-off needs either a list of thresholds as stop_at, or a list of losses as loss "
@@ -131,7 +131,7 @@ def stakes_of_points(stop_at: Any, loss: Any) -> list[dict[str, Any]]:
         )
     if name == "loss" and any(_is_row_of_numbers(value) for value in values):
         raise InputError("loss must be a list with a loss for each point; put a matrix in a list")
-    return [{name: value} for value in values]
+    return [replace(arguments, **{name: value}) for value in values]
 
 
 def _has_names(given: Any) -> bool:
@@ -186,9 +186,9 @@ class Tradeoff(ResultTable):
 
         points_by_label: dict[str, list[Any]] = {}
         points = zip(self._metrics, prepared_points, strict=True)
-        for metric, prepared_by_label in with_progress(points, len(configs), "Points measured"):
-            for label, prepared in prepared_by_label.items():
-                result = renamed(metric.measure(prepared), label)
+        for metric, actors_by_label in with_progress(points, len(configs), "Points measured"):
+            for label, actors in actors_by_label.items():
+                result = renamed(metric.measure(actors), label)
                 points_by_label.setdefault(label, []).append(result)
         self.results = tuple(Curve(points) for points in points_by_label.values())
         self.stop_at = self._values_of("stop_at")

@@ -25,7 +25,7 @@ from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.tasks.observations import OBSERVATIONS
 from hv_gym.tasks.scenario import Scenario, make_task
-from hv_gym.tasks.task import DEFAULT_HORIZON, Task
+from hv_gym.tasks.task import DEFAULT_HORIZON, Task, TaskArguments
 from hv_gym.tasks.thresholds import StopAt
 
 PolicyLike: TypeAlias = PathLike | Policy | HasPredict | Callable[..., Any]
@@ -81,7 +81,7 @@ def make_policy(
         one_of("observation", observation, OBSERVATIONS)
     if seed is not None:
         seed = whole_number("seed", seed, 0)
-    checked_task = make_task(problem, target, task, horizon=horizon, stop_at=stop_at, loss=loss)
+    checked_task = make_task(problem, TaskArguments(task, target, horizon, stop_at, loss))
     policy = _build(name, checked_task, options, seed)
     if observation is not None:
         policy.observation = observation

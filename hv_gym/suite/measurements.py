@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
+from hv_gym.evaluation.config import Actors, EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.intervals import (
     Interval,
@@ -18,7 +18,9 @@ from hv_gym.evaluation.intervals import (
 )
 from hv_gym.evaluation.metrics.risk import Risk
 from hv_gym.policies.making import notify_of_unused
+from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.suite.tracks import LOSS, CrossValidation, Item
+from hv_gym.tasks.task import TaskArguments
 
 _STORED_DIGITS = 7
 _STORED_ROW_DECIMALS = 3
@@ -107,36 +109,30 @@ def measure(item: Item, policy: Any, keeps_rows: bool = False, **options: Any) -
         keeps_rows: Whether to keep the risk of each row, for a decision on recorded cases.
         **options: Further arguments of `evaluate`.
     """
-    config = EvalConfig.from_arguments(
-        item.problem,
-        task=item.task,
-        loss=item.loss,
-        horizon=item.horizon,
-        world=item.world,
-        **options,
-    )
+    arguments = TaskArguments(item.task, horizon=item.horizon, loss=item.loss, world=item.world)
+    config = EvalConfig.from_arguments(item.problem, arguments, **options)
     metric = metric_of(config)
-    prepared = config.prepare(policy)
-    notify_of_unused([policy], [prepared.actor], config.observation)
+    actors = config.prepare(policy)
+    notify_of_unused([policy], [actors[0]], config.observation)
 
     result: Any
     row_risks = None
     if keeps_rows:
         assert isinstance(metric, Risk)
-        result, case_risks = metric.measure_by_case(prepared)
+        result, case_risks = metric.measure_by_case(actors)
         assert case_risks is not None
         row_risks = tuple(case_risks.tolist())
     else:
-        result = metric.measure(prepared)
+        result = metric.measure(actors)
     measurement = Measurement.of(result, metric.key, metric.stderr_key)
-    return replace(measurement, is_trained=_is_network(prepared), row_risks=row_risks)
+    return replace(measurement, is_trained=_is_network(actors), row_risks=row_risks)
 
 
-def _is_network(prepared: PreparedPolicy) -> bool:
+def _is_network(actors: Actors) -> bool:
     """Return whether the policy is a saved agent or a model that can learn, such as SB3's."""
-    if prepared.built is not None:
-        return prepared.actor.observation is not None  # A formula reads the exact belief.
-    return hasattr(getattr(prepared.actor, "model", None), "learn")
+    if isinstance(actors[0], BeliefPolicy):
+        return actors[0].observation is not None  # A formula reads the exact belief.
+    return hasattr(getattr(actors[0], "model", None), "learn")
 
 
 def join_folds(item: CrossValidation, folds: Sequence[Measurement]) -> Measurement:

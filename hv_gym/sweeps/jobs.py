@@ -8,7 +8,6 @@ from typing import Any
 
 from hv_gym.base.errors import InputError
 from hv_gym.base.seeds import Stream, generator
-from hv_gym.data.cases import Cases
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.policies.policy import BuiltPolicy
@@ -36,7 +35,6 @@ class Job:
         identity: What tells the policy from other versions of itself.
         trains: Whether the policy is the name of an algorithm, which must be trained first.
         steps: The ``steps=`` for that training.
-        world: The ``world=`` for that training.
     """
 
     problem_name: str
@@ -47,7 +45,6 @@ class Job:
     identity: Identity
     trains: bool
     steps: int | None
-    world: Any
 
     @property
     def problem_key(self) -> str:
@@ -81,7 +78,7 @@ class Job:
     @property
     def trains_on_scored_cases(self) -> bool:
         """Whether the agent would learn from the very individuals that then score it."""
-        return self.trains and isinstance(self.world, Cases)
+        return self.trains and not self.config.scenario.world.has_table
 
     def __str__(self) -> str:
         return f"{self.problem_key}, {self.policy_name}, seed {self.seed}"
@@ -138,7 +135,7 @@ def _run(job: Job) -> FinishedRun:
             steps=job.steps,
             seed=job.seed,
             task=task.name,
-            world=job.world,
+            world=config.scenario.world.argument,
             **task.arguments,
         )
         agent = policy.belief_policy.agent  # type: ignore[attr-defined]

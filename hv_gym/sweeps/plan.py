@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -14,6 +14,7 @@ from hv_gym.base.text import quote
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.labels import Policies, labelled
+from hv_gym.policies.making import as_built_policy
 from hv_gym.policies.registry import PolicySpec, named_spec
 from hv_gym.policies.user.factories import arguments_offered, factory_parameter, policy_for_task
 from hv_gym.problems.problem import Problem
@@ -28,6 +29,7 @@ from hv_gym.sweeps.settings import make_settings
 from hv_gym.tasks.observations import OBSERVATIONS
 from hv_gym.tasks.registry import task_class
 from hv_gym.tasks.scenario import problem_and_target
+from hv_gym.tasks.task import TaskArguments
 from hv_gym.theory.regret import check_games_of_truths
 from hv_gym.training.settings import ALGORITHMS, OBSERVATION
 
@@ -75,19 +77,19 @@ def plan_sweep(
     problems: Any,
     policies: Policies | None,
     seeds: int,
-    target: int | str,
+    arguments: TaskArguments,
     steps: int | None,
     options: dict[str, Any],
 ) -> tuple[list[Job], dict[str, Any]]:
     """Check a sweep before any run begins, and return its jobs and its settings.
 
-    `options` are the keyword arguments of `evaluate` that all runs share. The other arguments are
-    those of `sweep`.
+    All runs share the task's `arguments` and the `options`, which are the further keywords of
+    `evaluate`. The other arguments are those of `sweep`.
     """
-    loaded_problems = list(load_problems(problems, target))
+    loaded_problems = list(load_problems(problems, arguments.target))
     if policies is None:
         has_classes = any(loaded.problem.partition.is_composite for loaded in loaded_problems)
-        policies = task_class(options["task"]).default_policies(has_classes)
+        policies = task_class(arguments.task).default_policies(has_classes)
     policies_by_name = _name_policies(policies, options["deterministic"])
     jobs = []
     problem_keys = set()
@@ -95,7 +97,8 @@ def plan_sweep(
     observations_shown = set()
 
     for problem_name, problem, problem_target in loaded_problems:
-        config = EvalConfig.from_arguments(problem, problem_target, **options)
+        problem_arguments = replace(arguments, target=problem_target)
+        config = EvalConfig.from_arguments(problem, problem_arguments, **options)
         metric = metric_of(config)  # This raises if the task's metric cannot measure the config.
         if "optimal_rate" in metric.columns:
             check_games_of_truths(config.task.problem, config.task.possible_truths)
@@ -103,7 +106,6 @@ def plan_sweep(
         if problem_key in problem_keys:
             raise InputError(f"problems has {quote(problem_key)} twice")
         problem_keys.add(problem_key)
-        world = _world_without_files(config, options["world"])
 
         for policy_name, policy in policies_by_name.items():
             packed = _pack_policy(policy_name, policy, config)
@@ -123,12 +125,11 @@ def plan_sweep(
                     identity=packed.identity,
                     trains=_is_algorithm(policy),
                     steps=steps,
-                    world=world,
                 )
                 jobs.append(job)
 
     _notify_of_unused_arguments(jobs, seeds, steps, observations_shown)
-    has_world = options["world"] is not None
+    has_world = arguments.world is not None
     return jobs, make_settings(jobs, policy_identities, seeds, steps, has_world)
 
 
@@ -143,12 +144,6 @@ def _name_policies(policies: Policies, deterministic: bool) -> dict[str, Any]:
     if "dqn" in texts.values() and not deterministic:
         raise InputError("a DQN agent has no action probabilities to sample from")
     return policies_by_name
-
-
-def _world_without_files(config: EvalConfig, world_argument: Any) -> Any:
-    """Return the user's ``world=`` with any file loaded, since a worker may not have that file."""
-    world = config.scenario.world
-    return world.other_problem if world.has_table else world_argument
 
 
 def _notify_of_unused_arguments(
@@ -254,13 +249,12 @@ def _pack_policy(name: str, policy: Any, config: EvalConfig) -> PackedPolicy:
     if isinstance(policy, PolicyFromFile):
         _notify_if_seeded(name, policy.definition, config)
         policy = policy_for_task(policy.definition, config.task)
-    prepared = config.prepare(policy)
-    if prepared.built is None:
-        identity = identity_of_user_policy(policy)
-    else:
-        policy = prepared.built  # A saved agent travels as its weights, and not as a path.
-        identity = identity_of_built_policy(policy)
-    return PackedPolicy(_pickle(name, policy), identity, prepared.actor.observation)
+    built = as_built_policy(policy, config.task)
+    if built is not None:
+        policy = built  # A saved agent travels as its weights, and not as a path.
+    (actor,) = config.prepare(policy)
+    identity = identity_of_user_policy(policy) if built is None else identity_of_built_policy(built)
+    return PackedPolicy(_pickle(name, policy), identity, actor.observation)
 
 
 def _notify_if_seeded(name: str, definition: Any, config: EvalConfig) -> None:
@@ -276,7 +270,7 @@ def _pack_named_policy(name: str, text: str, spec: PolicySpec, config: EvalConfi
     """Pack a policy that is named by `text`. The worker builds it, since that can take long."""
     observation = None
     if text.partition(":")[0] == "general":  # No other named policy is a network.
-        observation = config.prepare(text).actor.observation
+        observation = config.prepare(text)[0].observation
     return PackedPolicy(_pickle(name, spec), identity_of_name(name, text, spec), observation)
 
 

@@ -19,6 +19,7 @@ from hv_gym.sweeps.executors import JobResults, connect_to_cluster, run_locally,
 from hv_gym.sweeps.folder import SweepFolder, lock_folder
 from hv_gym.sweeps.jobs import Job
 from hv_gym.sweeps.plan import plan_sweep
+from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
 from hv_gym.training.api import require_train_extra
 
@@ -125,20 +126,16 @@ def sweep(
     extend = flag("extend", extend)
     if report is None:
         report = _report_nothing
+    arguments = TaskArguments(task, target, horizon, stop_at, loss, world)
     options = {
-        "horizon": horizon,
         "episodes": episodes,
         "observation": observation,
-        "task": task,
-        "stop_at": stop_at,
-        "loss": loss,
-        "world": world,
         "deterministic": deterministic,
         "exact": exact,
         "threads": threads,
     }
 
-    all_jobs, settings = plan_sweep(problems, policies, seeds, target, steps, options)
+    all_jobs, settings = plan_sweep(problems, policies, seeds, arguments, steps, options)
     with lock_folder(path), ExitStack() as stack:
         folder = SweepFolder(path, settings, all_jobs, extend)
         jobs = _jobs_to_run(all_jobs, folder)

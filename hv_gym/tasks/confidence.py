@@ -13,7 +13,7 @@ from hv_gym.kernels.state import EnvState
 from hv_gym.kernels.step import stop_at_threshold
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.shaping import ShapingPotential
-from hv_gym.tasks.task import Task
+from hv_gym.tasks.task import Task, TaskArguments
 from hv_gym.tasks.thresholds import check_stop_at, stopping_threshold
 from hv_gym.tasks.world import World
 from hv_gym.theory.game import refuse_classes
@@ -27,13 +27,12 @@ class ConfidenceTask(Task):
 
     @classmethod
     def from_checked_target(
-        cls, problem: Problem, target: int | None, horizon: int, stop_at: Any, loss: Any
+        cls, problem: Problem, target: int | None, arguments: TaskArguments
     ) -> Self:
         """Make the task from a user's other arguments."""
-        cls.refuse("loss", loss, 'charges for no verdict, unlike task="decision"')
-        if stop_at is not None:
-            stop_at = check_stop_at(stop_at, problem)
-        return cls(problem, target, horizon, stop_at)
+        cls.refuse("loss", arguments.loss, 'charges for no verdict, unlike task="decision"')
+        stop_at = None if arguments.stop_at is None else check_stop_at(arguments.stop_at, problem)
+        return cls(problem, target, arguments.planned_horizon, stop_at)
 
     @property
     def arguments(self) -> dict[str, Any]:

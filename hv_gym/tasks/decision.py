@@ -15,7 +15,7 @@ from hv_gym.kernels.classes import wrong_class_probabilities
 from hv_gym.kernels.state import AgentState, EnvState
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.losses import make_loss, stacked_losses
-from hv_gym.tasks.task import Task
+from hv_gym.tasks.task import Task, TaskArguments
 from hv_gym.tasks.verdict_losses import WrongClassLoss
 from hv_gym.tasks.world import World
 
@@ -37,13 +37,12 @@ class Decision(Task):
     takes_classes = True
 
     @classmethod
-    def from_arguments(
-        cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any
-    ) -> "Decision":
-        cls.refuse_target(problem, target)
-        cls.refuse("stop_at", stop_at, "ends when the agent declares a verdict")
-        checked, verdicts = make_loss(DEFAULT_LOSS if loss is None else loss, problem.partition)
-        return cls(problem, horizon=horizon, verdicts=verdicts, loss=checked)
+    def from_arguments(cls, problem: Problem, arguments: TaskArguments) -> "Decision":
+        cls.refuse_target(problem, arguments.target)
+        cls.refuse("stop_at", arguments.stop_at, "ends when the agent declares a verdict")
+        given_loss = DEFAULT_LOSS if arguments.loss is None else arguments.loss
+        loss, verdicts = make_loss(given_loss, problem.partition)
+        return cls(problem, horizon=arguments.planned_horizon, verdicts=verdicts, loss=loss)
 
     def with_pool(self, pool: tuple[Task, ...]) -> Task:
         task = super().with_pool(pool)

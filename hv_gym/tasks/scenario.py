@@ -9,7 +9,6 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from hv_gym.base.arguments import whole_number
 from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import check_cells
@@ -19,8 +18,7 @@ from hv_gym.kernels.tables import NO_NEWS, stack_problems
 from hv_gym.problems.names import Names
 from hv_gym.problems.problem import Problem, ProblemLike
 from hv_gym.tasks.registry import task_class
-from hv_gym.tasks.task import DEFAULT_HORIZON, NO_LIMIT, Task
-from hv_gym.tasks.thresholds import StopAt
+from hv_gym.tasks.task import Task, TaskArguments
 from hv_gym.tasks.world import World, make_world
 from hv_gym.theory.regret import RegretDecomposition, decompose_regret
 
@@ -43,21 +41,10 @@ class Scenario:
     is_pool: bool = False
 
     @classmethod
-    def from_arguments(
-        cls,
-        problem: PoolLike,
-        target: int | str,
-        task: str,
-        *,
-        horizon: int | None,
-        stop_at: StopAt | None,
-        loss: Any,
-        world: Any,
-    ) -> Self:
-        """Check the arguments that the environments and `evaluate` share, and make the scenario."""
-        options: dict[str, Any] = {"horizon": horizon, "stop_at": stop_at, "loss": loss}
+    def from_arguments(cls, problem: PoolLike, arguments: TaskArguments) -> Self:
+        """Pose the task of a user's `arguments` on a problem or a pool, in its world."""
         if isinstance(problem, list | tuple):
-            scenario = cls(_pool_tasks(problem, target, task, options), is_pool=True)
+            scenario = cls(_pool_tasks(problem, arguments), is_pool=True)
             cell_count = len(scenario.tasks) * math.prod(scenario.shape)
             check_cells(
                 cell_count,
@@ -66,13 +53,13 @@ class Scenario:
                 "large ones in a pool of their own",
             )
         else:
-            scenario = cls((make_task(problem, target, task, **options),))  # type: ignore[arg-type]
-        if world is None:
+            scenario = cls((make_task(problem, arguments),))  # type: ignore[arg-type]
+        if arguments.world is None:
             return scenario
         if len(scenario.tasks) > 1:
             raise InputError("a world belongs to one problem, so a pool takes none")
         only_task = scenario.task
-        checked_world = make_world(world, only_task.problem, only_task.possible_truths)
+        checked_world = make_world(arguments.world, only_task.problem, only_task.possible_truths)
         only_task.check_world(checked_world)
         return replace(scenario, world=checked_world)
 
@@ -199,22 +186,15 @@ class Scenario:
         return np.insert(costs.ravel(), NO_NEWS, 0.0)
 
 
-def make_task(
-    problem: ProblemLike,
-    target: int | str = 0,
-    task: str = "verification",
-    *,
-    horizon: int | None = None,
-    stop_at: StopAt | None = None,
-    loss: Any = None,
-) -> Task:
-    """Return the task that a user's arguments describe, on one problem."""
-    horizon = DEFAULT_HORIZON if horizon is None else whole_number("horizon", horizon, 1, NO_LIMIT)
-    task_type = task_class(task)
+def make_task(problem: ProblemLike, arguments: TaskArguments) -> Task:
+    """Return the task of a user's `arguments` on one problem."""
+    task_type = task_class(arguments.task)
     problem = Problem.load(problem)
     if problem.partition.is_composite and not task_type.takes_classes:
-        raise InputError(f"the {task} task takes no classes; use problem.replace(classes=None)")
-    return task_type.from_arguments(problem, target, horizon, stop_at, loss)
+        raise InputError(
+            f"the {arguments.task} task takes no classes; use problem.replace(classes=None)"
+        )
+    return task_type.from_arguments(problem, arguments)
 
 
 def problem_and_target(entry: Any, default_target: int | str) -> tuple[Any, int | str]:
@@ -225,21 +205,19 @@ def problem_and_target(entry: Any, default_target: int | str) -> tuple[Any, int 
     return entry, default_target
 
 
-def _pool_tasks(
-    entries: Sequence[Any], default_target: int | str, task: str, options: Mapping[str, Any]
-) -> tuple[Task, ...]:
+def _pool_tasks(entries: Sequence[Any], arguments: TaskArguments) -> tuple[Task, ...]:
     if not entries:
         raise InputError("a pool needs at least one problem")
     tasks = []
     for index, entry in enumerate(entries):
-        problem, target = problem_and_target(entry, default_target)
+        problem, target = problem_and_target(entry, arguments.target)
         try:
-            tasks.append(make_task(problem, target, task, **options))
+            tasks.append(make_task(problem, replace(arguments, target=target)))
         except InputError as error:
             raise InputError(f"problem[{index}]: {error}") from None
     if len({entry_task.hides_truth for entry_task in tasks}) > 1:
         raise InputError(
-            f"a pool for {task} cannot mix problems with and without classes, since their "
-            "observations differ"
+            f"a pool for {arguments.task} cannot mix problems with and without classes, since "
+            "their observations differ"
         )
     return tuple(tasks)

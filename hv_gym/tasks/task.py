@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hv_gym.base.arguments import one_of
+from hv_gym.base.arguments import one_of, whole_number
 from hv_gym.base.arrays import Float32Array, Float64Array, Int64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.registry import BuiltInName
@@ -21,6 +21,7 @@ from hv_gym.kernels.state import AgentState, EnvState
 from hv_gym.problems.names import Names, is_name
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.objective import Objective
+from hv_gym.tasks.registry import TASKS
 from hv_gym.tasks.thresholds import StopAt, odds_of_classes
 from hv_gym.tasks.verdict_losses import Loss, LossMatrix
 from hv_gym.tasks.world import World
@@ -28,6 +29,32 @@ from hv_gym.tasks.world import World
 DEFAULT_HORIZON = 100
 _CLASS_BASELINES = ("class-information", "ec2", "mutual-information")
 NO_LIMIT = int(np.iinfo(np.int64).max)
+
+
+@dataclass(frozen=True, eq=False)
+class TaskArguments:
+    """A user's arguments that pose a task on any problem. `evaluate` describes them.
+
+    Each public function packs its keywords into one of these. What does not depend on the problem
+    is checked here, and the rest by `Task.from_arguments` and `make_world`.
+    """
+
+    task: str = "verification"
+    target: int | str = 0
+    horizon: int | None = None
+    stop_at: Any = None
+    loss: Any = None
+    world: Any = None
+
+    def __post_init__(self) -> None:
+        one_of("task", self.task, TASKS)
+        if self.horizon is not None:
+            vars(self)["horizon"] = whole_number("horizon", self.horizon, 1, NO_LIMIT)
+
+    @property
+    def planned_horizon(self) -> int:
+        """The steps that a policy plans for."""
+        return DEFAULT_HORIZON if self.horizon is None else self.horizon
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +109,12 @@ class Task(ABC):
     # The arguments.
 
     @classmethod
-    def from_arguments(
-        cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any
-    ) -> "Task":
-        """Make the task from a user's arguments, and refuse those that it has no use for.
-
-        Every task is offered these same arguments, and cannot add others.
-        """
-        cls.refuse_target(problem, target)
-        cls.refuse("stop_at", stop_at, "does not stop at a threshold")
-        cls.refuse("loss", loss, "charges for no verdict")
-        return cls(problem, horizon=horizon)
+    def from_arguments(cls, problem: Problem, arguments: TaskArguments) -> "Task":
+        """Make the task from a user's arguments, and refuse those that it has no use for."""
+        cls.refuse_target(problem, arguments.target)
+        cls.refuse("stop_at", arguments.stop_at, "does not stop at a threshold")
+        cls.refuse("loss", arguments.loss, "charges for no verdict")
+        return cls(problem, horizon=arguments.planned_horizon)
 
     @property
     def arguments(self) -> dict[str, Any]:

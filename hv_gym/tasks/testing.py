@@ -1,7 +1,7 @@
 """The paper's larger task: gain confidence in a true hypothesis that is drawn and hidden."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from hv_gym.kernels.state import EnvState
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.confidence import ConfidenceTask
 from hv_gym.tasks.shaping import shaped_reward
+from hv_gym.tasks.task import TaskArguments
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +27,9 @@ class Testing(ConfidenceTask):
     baselines = ("two-phase", "chernoff", "ejs")
 
     @classmethod
-    def from_arguments(
-        cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any
-    ) -> Self:
-        cls.refuse_target(problem, target)
-        return cls.from_checked_target(problem, None, horizon, stop_at, loss)
+    def from_arguments(cls, problem: Problem, arguments: TaskArguments) -> Self:
+        cls.refuse_target(problem, arguments.target)
+        return cls.from_checked_target(problem, None, arguments)
 
     def write_rewards_before_update(self, state: EnvState) -> None:
         if self.reward == "expected":

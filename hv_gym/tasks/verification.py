@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from hv_gym.problems.problem import Problem
 from hv_gym.tasks.class_verification import ClassVerification
 from hv_gym.tasks.confidence import ConfidenceTask
 from hv_gym.tasks.shaping import shaped_reward
+from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.world import World
 
 
@@ -28,14 +28,12 @@ class Verification(ConfidenceTask):
     target: int = 0
 
     @classmethod
-    def from_arguments(
-        cls, problem: Problem, target: int | str, horizon: int, stop_at: Any, loss: Any
-    ) -> ConfidenceTask:
-        truths = problem.partition.hypotheses_of_target(target)
+    def from_arguments(cls, problem: Problem, arguments: TaskArguments) -> ConfidenceTask:
+        truths = problem.partition.hypotheses_of_target(arguments.target)
         if problem.partition.is_composite:
-            task = ClassVerification.from_checked_target(problem, None, horizon, stop_at, loss)
+            task = ClassVerification.from_checked_target(problem, None, arguments)
             return replace(task, truths=truths)
-        return cls.from_checked_target(problem, truths[0], horizon, stop_at, loss)
+        return cls.from_checked_target(problem, truths[0], arguments)
 
     @property
     def target_name(self) -> str:

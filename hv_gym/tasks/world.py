@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,16 +27,23 @@ class World:
         case_truths: The true hypothesis of each recorded case, if outcomes come from cases. Where
             the problem has classes, the first member of the case's class stands for that class.
         case_answers: Each case's outcome for each query, ``[cases, U]``, or -1 if it is missing.
+        cases: The user's `Cases`, from which those two were taken.
     """
 
     other_problem: Problem | None = None
     case_truths: Int64Array = field(default_factory=lambda: np.empty(0, np.int64))
     case_answers: Int32Array = field(default_factory=lambda: np.empty((0, 0), np.int32))
+    cases: "Cases | None" = None
 
     @classmethod
     def of_cases(cls, truths: Int64Array, answers: Int64Array) -> "World":
         """Make a world of individuals. Each always gives the same answer to a query."""
         return cls(None, np.array(truths), np.array(answers, np.int32, order="C"))
+
+    @property
+    def argument(self) -> "Problem | Cases | None":
+        """What recreates this world as ``world=``. It names no file."""
+        return self.other_problem if self.has_table else self.cases
 
     @property
     def case_count(self) -> int:
@@ -97,7 +104,8 @@ def _world_of_cases(cases: "Cases", problem: Problem, possible_truths: Sequence[
     if not playable.any():
         names = listing([partition.names[c] for c in possible_classes])
         raise InputError(f"none of the cases has the target {names}")
-    return World.of_cases(partition.first_members[cases.truth[playable]], cases.answers[playable])
+    world = World.of_cases(partition.first_members[cases.truth[playable]], cases.answers[playable])
+    return replace(world, cases=cases)
 
 
 def _aligned(world: Problem, problem: Problem) -> Problem:

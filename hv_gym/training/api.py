@@ -35,6 +35,7 @@ from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.observations.observer import Observer
 from hv_gym.tasks.registry import TASKS
 from hv_gym.tasks.scenario import Scenario, make_task
+from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
 from hv_gym.training.settings import (
     ALGORITHMS,
@@ -154,9 +155,8 @@ def train(
     """
     if horizon is None and stop_at is not None:
         horizon = CAP_UNDER_STOP_AT
-    config = EvalConfig.from_arguments(
-        problem, target, horizon, task=task, stop_at=stop_at, loss=loss, world=world
-    )
+    arguments = TaskArguments(task, target, horizon, stop_at, loss, world)
+    config = EvalConfig.from_arguments(problem, arguments)
     metric_of(config)  # This raises if the task's metric cannot measure the config.
     if config.scenario.is_pool:
         raise InputError("train takes one problem; agents/train_general.py trains on a pool")
@@ -175,7 +175,7 @@ def train(
     with nullcontext() if folder is None else _claim_agent_folder(folder, overwrite):
         from hv_gym.training.training import run_training
 
-        return run_training(replace(config, sampling=sampling), world, run, folder, progress)
+        return run_training(replace(config, sampling=sampling), run, folder, progress)
 
 
 def save_agent(
@@ -225,7 +225,7 @@ def save_agent(
     path = as_path("folder", folder)
     # An agent that is tied to no problem can be checked on any problem.
     problem_for_checks = "setup1" if problem is None else problem
-    agent_task = make_task(problem_for_checks, target, task, horizon=horizon, loss=loss)
+    agent_task = make_task(problem_for_checks, TaskArguments(task, target, horizon, loss=loss))
     if observation is None:
         observation = declared_observation(model) or OBSERVATION
     observer = make_observer(observation, Scenario((agent_task,)))

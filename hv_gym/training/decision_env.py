@@ -56,14 +56,14 @@ class DecisionTrainingVecEnv(TrainingVecEnv):
     agent's model, the verdicts follow.
     """
 
-    def __init__(self, config: EvalConfig, world: Any, hyperparameters: Hyperparameters) -> None:
+    def __init__(self, config: EvalConfig, hyperparameters: Hyperparameters) -> None:
         task = config.task
         self._world = config.scenario.world
         self._regrets = task.loss.regrets
         # The expected loss has less noise than the realized one, but it needs the world's table.
         reward = "expected" if self._world.has_table else "realized"
         config_with_regrets = config.for_task(replace(task, loss=self._regrets))
-        super().__init__(config_with_regrets, world, hyperparameters, reward)
+        super().__init__(config_with_regrets, hyperparameters, reward)
 
         self._hypothesis_count = len(task.problem.hypotheses)
         self._query_count = len(task.problem.queries)

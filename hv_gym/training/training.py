@@ -29,21 +29,18 @@ _FINAL_LEARNING_RATE = 0.02  # As a share of the first.
 _TRAINING_LOCK = threading.RLock()
 
 
-def run_training(
-    config: EvalConfig, world: Any, run: Run, folder: Path | None, progress: bool
-) -> BuiltPolicy:
+def run_training(config: EvalConfig, run: Run, folder: Path | None, progress: bool) -> BuiltPolicy:
     """Train a new model, and return the checkpoint that scores best.
 
     Args:
         config: The task, and how checkpoints are measured.
-        world: The user's ``world=`` argument, from which the environment is made.
         run: The algorithm, the steps and the seed.
         folder: Where the best agent and the learning curve are kept, if anywhere.
         progress: Whether to show a progress bar.
     """
     bar = Progress(console=Console(stderr=True), disable=not progress, redirect_stdout=False)
     with _repeatable_and_quiet(), bar:
-        model = build_model(config, world, run)
+        model = build_model(config, run)
         checkpoints = CheckpointCallback(model, config, run, folder, bar)
         try:
             model.learn(run.steps, callback=checkpoints)
@@ -58,11 +55,11 @@ def run_training(
     return checkpoints.best_policy
 
 
-def build_model(config: EvalConfig, world: Any, run: Run) -> Any:
+def build_model(config: EvalConfig, run: Run) -> Any:
     """Return an untrained model with the default hyperparameters, attached to its environment."""
     hyperparameters = default_hyperparameters(config, run.algo)
     env_class = DecisionTrainingVecEnv if needs_decision_aids(config.task) else TrainingVecEnv
-    venv = env_class(config, world, hyperparameters)
+    venv = env_class(config, hyperparameters)
 
     def learning_rate(share_remaining: float) -> float:
         return hyperparameters.learning_rate * max(share_remaining, _FINAL_LEARNING_RATE)

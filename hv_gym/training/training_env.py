@@ -22,7 +22,6 @@ class TrainingVecEnv(BatchedVecEnv):
 
     Args:
         config: The task, and how the baseline is measured.
-        world: The user's ``world=`` argument.
         hyperparameters: They give the number of episodes, the discount and the scale of rewards.
         reward: The name of the reward to pay, or None for the task's default.
 
@@ -34,11 +33,10 @@ class TrainingVecEnv(BatchedVecEnv):
     def __init__(
         self,
         config: EvalConfig,
-        world: Any,
         hyperparameters: Hyperparameters,
         reward: str | None = None,
     ) -> None:
-        super().__init__(_make_vector_env(config, world, hyperparameters.num_envs, reward))
+        super().__init__(_make_vector_env(config, hyperparameters.num_envs, reward))
         if is_scored_by_rate(config.task):
             self._reward_unit = config.optimal_rate()
             self._reward_centre = self._reward_unit
@@ -48,7 +46,7 @@ class TrainingVecEnv(BatchedVecEnv):
         else:
             metric = metric_of(config)
             baseline = config.prepare(BASELINE)
-            self.baseline_actor: Any = baseline.actor
+            self.baseline_actor: Any = baseline[0]
             self.baseline_result: Any = metric.measure(baseline)
             baseline_score = getattr(self.baseline_result, metric.key)
             self._reward_unit = max(abs(baseline_score), metric.smallest_unit)
@@ -69,7 +67,7 @@ class TrainingVecEnv(BatchedVecEnv):
         return (rewards - self._reward_centre) * self._reward_factor
 
 
-def _make_vector_env(config: EvalConfig, world: Any, num_envs: int, reward: str | None) -> Any:
+def _make_vector_env(config: EvalConfig, num_envs: int, reward: str | None) -> Any:
     """Return the Gymnasium vector environment that plays the task of `config`."""
     task = config.task
     arguments = dict(task.arguments)
@@ -80,7 +78,7 @@ def _make_vector_env(config: EvalConfig, world: Any, num_envs: int, reward: str 
         num_envs,
         autoreset_mode="SameStep",
         problem=task.problem,
-        world=world,
+        world=config.scenario.world.argument,
         observation=OBSERVATION,
         reward=reward,
         **arguments,

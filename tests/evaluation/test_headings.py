@@ -6,15 +6,15 @@ import pandas as pd
 import pytest
 
 from hv_gym import Problem, compare
-from hv_gym.evaluation.config import EvalConfig
 from hv_gym.problems.catalogue import CATALOGUE
 from hv_gym.sweeps.digests import digest_of
+from tests.support import config_on
 
 SETUP1 = Problem.load("setup1")
 
 
 def subject(problem):
-    heading = EvalConfig.from_arguments(problem, task="decision").heading
+    heading = config_on(problem, task="decision").heading
     return heading.partition(", the decision task")[0]
 
 

@@ -13,8 +13,7 @@ import hv_gym
 from hv_gym import Cases, InputError, Notice, Problem, evaluate, sweep, train
 from hv_gym.policies.training_cases import notify_if_trained_on
 from hv_gym.sweeps.jobs import Job
-from hv_gym.tasks.scenario import make_task
-from tests.support import DECISION
+from tests.support import DECISION, task_on
 
 
 def coin_tosses(seed, rows, columns=16):
@@ -99,7 +98,7 @@ def test_fresh_rows_that_equal_training_rows_by_coincidence_get_no_notice(column
     cases = Cases(problem, coin_tosses(0, 200, columns), "y")
     env = hv_gym.make_sb3_env(DECISION, problem=problem, world=cases)
     model = PPO("MlpPolicy", env)
-    task = make_task(problem, task="decision")
+    task = task_on(problem, task="decision")
     random = np.random.default_rng(1)
     with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always")

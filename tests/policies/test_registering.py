@@ -21,7 +21,7 @@ from hv_gym import (
 from hv_gym.policies.registry import POLICIES
 from hv_gym.policies.user.factories import policy_for_task
 from hv_gym.problems.catalogue import CATALOGUE
-from hv_gym.tasks.scenario import make_task
+from tests.support import task_on
 
 WITH_COSTS = Problem.load("random:hypotheses=4:queries=3").replace(costs=[1, 2, 3], once=[0])
 TASK_OPTIONS = [
@@ -152,7 +152,7 @@ def coin(*, bias: Unknown = 0.7) -> Unknown:
         ["setup1"], [user["policy"]], 1, tmp_path, observation="belief", workers=1, **options
     )
     assert row["rate"] == rate > 0
-    assert policy_for_task(user["factory"], make_task("setup1")) is user["policy"]
+    assert policy_for_task(user["factory"], task_on("setup1")) is user["policy"]
     register_policy("mine", user["formula"])
     assert evaluate("setup1", "mine:power=2", **options).rate > 0
     with patch.dict(CATALOGUE):

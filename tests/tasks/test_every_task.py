@@ -9,13 +9,12 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import hv_gym
-from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.simulation.simulator import Simulator
 from hv_gym.tasks.registry import TASKS, task_class
-from hv_gym.tasks.scenario import Scenario, make_task
+from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.world import World
-from tests.support import binary, returns
+from tests.support import binary, config_on, returns, task_on
 
 pytestmark = pytest.mark.usefixtures("toy_task")
 
@@ -39,7 +38,7 @@ def problem(request):
 
 def endings(name):
     """Return a set of arguments for each way in which the task's episodes can end."""
-    task = make_task(PROBLEM, task=name)
+    task = task_on(PROBLEM, task=name)
     arguments = {"horizon": HORIZON} if task.ends_at_horizon else {}
     if "stop_at" in task.arguments:
         return [arguments, arguments | {"stop_at": 10}]
@@ -49,7 +48,7 @@ def endings(name):
 def variants(name, problem):
     """Yield the environment's arguments for each ending and each reward."""
     for ending in endings(name):
-        for reward in make_task(problem, task=name, **ending).reward_names(World()):
+        for reward in task_on(problem, task=name, **ending).reward_names(World()):
             yield {"problem": problem, "reward": reward, **ending}
 
 
@@ -122,7 +121,7 @@ def test_episodes_end_exactly_when_a_verdict_is_forced_or_no_action_remains(name
     random = np.random.default_rng(0)
     verdict_count = 0
     for ending in endings(name):
-        task = make_task(problem, task=name, **ending)
+        task = task_on(problem, task=name, **ending)
         simulator = Simulator.for_batch(Scenario((task,)), count)
         simulator.reset(np.arange(count), random)
         state = simulator.state
@@ -172,7 +171,7 @@ def test_nothing_before_the_end_depends_on_a_hidden_truth(name, problem, observa
 def test_each_baseline_gets_the_same_score_sampled_and_exactly(name, problem):
     for ending in endings(name):
         arguments = {"task": name, "horizon": 4, "stop_at": ending.get("stop_at")}
-        metric = metric_of(EvalConfig.from_arguments(problem, **arguments))
+        metric = metric_of(config_on(problem, **arguments))
         exact = hv_gym.compare(problem, exact=True, **arguments)
         sampled = hv_gym.compare(problem, episodes=4000, **arguments)
         for baseline in task_class(name).baselines:
@@ -195,7 +194,7 @@ def assert_returns_follow_scores(name, problem):
     """Two policies' mean returns differ as their scores do. A rate is a return per step."""
     for ending in endings(name):
         arguments = {"task": name} | ending | {"horizon": HORIZON}
-        metric = metric_of(EvalConfig.from_arguments(problem, **arguments))
+        metric = metric_of(config_on(problem, **arguments))
         scale = metric.sign * (HORIZON if metric.name == "rate" else 1)
         offsets = []
         errors = []

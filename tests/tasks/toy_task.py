@@ -55,9 +55,9 @@ class Accuracy(Metric):
     name = "accuracy"
     sign = 1  # More is better.
 
-    def measure(self, prepared):
-        error = self.episode_statistics(prepared)["error"]
-        return self.mean_result(prepared, 1 - error.mean, error.stderr, limits=(0, 1))
+    def measure(self, actors):
+        error = self.episode_statistics(actors)["error"]
+        return self.mean_result(actors, 1 - error.mean, error.stderr, limits=(0, 1))
 
 
 register_task("elimination", "HypothesisElimination-v0", f"{__name__}:Elimination")

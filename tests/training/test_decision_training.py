@@ -13,11 +13,10 @@ from hv_gym import (
     evaluate,
     train,
 )
-from hv_gym.evaluation.config import EvalConfig
 from hv_gym.training.decision_env import DecisionTrainingVecEnv
 from hv_gym.training.settings import default_hyperparameters
 from tests.reference import ONCE_ONES
-from tests.support import binary
+from tests.support import binary, config_on
 
 ONCE = binary(ONCE_ONES, once=True, costs=[1, 2, 1, 0.5, 3])
 
@@ -49,10 +48,8 @@ def test_on_recorded_cases_it_learns_an_xor_that_the_table_cannot_express():
 
 
 def training_env(problem, world=None, **options):
-    config = EvalConfig.from_arguments(
-        problem, task="decision", episodes=500, world=world, **options
-    )
-    venv = DecisionTrainingVecEnv(config, world, default_hyperparameters(config, "ppo"))
+    config = config_on(problem, task="decision", episodes=500, world=world, **options)
+    venv = DecisionTrainingVecEnv(config, default_hyperparameters(config, "ppo"))
     venv.seed(0)
     venv.reset()
     return venv

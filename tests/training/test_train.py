@@ -18,10 +18,9 @@ from hv_gym import (
     train,
 )
 from hv_gym.base.seeds import Stream, generator
-from hv_gym.evaluation.config import EvalConfig
 from hv_gym.training import training
 from hv_gym.training.settings import Run
-from tests.support import binary, start, wait_until
+from tests.support import binary, config_on, start, wait_until
 
 
 @pytest.mark.parametrize(
@@ -113,7 +112,7 @@ def test_the_generators_of_gpus_are_not_seeded():
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_a_model_is_seeded_as_stable_baselines3_would_seed_it(algo, monkeypatch):
     def learnt_weights():
-        model = training.build_model(EvalConfig.from_arguments("setup2"), None, Run(algo, 1, 3))
+        model = training.build_model(config_on("setup2"), Run(algo, 1, 3))
         model.learn(1)
         return torch.nn.utils.parameters_to_vector(model.policy.parameters()), model._last_obs
 

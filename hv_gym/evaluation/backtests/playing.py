@@ -17,6 +17,7 @@ from hv_gym.policies.user.factories import policy_for_task
 from hv_gym.problems.problem import Problem
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.tasks.scenario import Scenario, make_task
+from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.world import World
 
 
@@ -74,9 +75,9 @@ class FoldPlayer:
         """Return the fold's individuals as the world of a task that runs until no query remains."""
         partition = fold.problem.partition
         if self.target is None:
-            task = make_task(fold.problem, task="testing")
+            task = make_task(fold.problem, TaskArguments("testing"))
         elif self.target in partition.names:
-            task = make_task(fold.problem, self.target, "verification")
+            task = make_task(fold.problem, TaskArguments("verification", self.target))
         else:
             raise InputError(f"the target {quote(self.target)} has too few rows to be held out")
         # With infinite odds, the policies count costs but no verdict ends an episode.

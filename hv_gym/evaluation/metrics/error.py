@@ -11,7 +11,7 @@ from hv_gym.base.arrays import frozen
 from hv_gym.base.errors import InputError
 from hv_gym.base.storage import MAX_CELLS
 from hv_gym.base.text import counted
-from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
+from hv_gym.evaluation.config import Actors, EvalConfig
 from hv_gym.evaluation.curve_plot import draw_curves
 from hv_gym.evaluation.intervals import Interval, Sample, bounded_interval, proportion_interval
 from hv_gym.evaluation.metric import Metric
@@ -47,10 +47,10 @@ class Error(Metric):
             )
         super().__init__(config)
 
-    def measure(self, prepared: PreparedPolicy) -> FixedBudgetResult:
+    def measure(self, actors: Actors) -> FixedBudgetResult:
         config = self.config
-        estimates = config.estimates(prepared, exact_curves, simulate_curves)
-        samples = self.samples(prepared, estimates)
+        estimates = config.estimates(actors, exact_curves, simulate_curves)
+        samples = self.samples(actors, estimates)
         errors = samples[0::2]
         informations = samples[1::2]
         least, most = self._information_limits()
@@ -69,7 +69,7 @@ class Error(Metric):
                 "error_rate": error_intervals[-1],
                 "information": information_intervals[-1],
             },
-            **config.result_fields(prepared.actor),
+            **config.result_fields(actors[0]),
         )
 
     @property

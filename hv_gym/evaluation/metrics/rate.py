@@ -11,7 +11,7 @@ from scipy.special import rel_entr
 from hv_gym.base.arrays import Float64Array, frozen
 from hv_gym.base.errors import InputError
 from hv_gym.evaluation import extremes, plots
-from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
+from hv_gym.evaluation.config import Actors, EvalConfig
 from hv_gym.evaluation.intervals import joint_stderr, margin
 from hv_gym.evaluation.metric import Metric
 from hv_gym.evaluation.quantities import Quantity
@@ -58,13 +58,13 @@ class Rate(Metric):
             )
         super().__init__(config)
 
-    def measure(self, prepared: PreparedPolicy) -> RateResult:
+    def measure(self, actors: Actors) -> RateResult:
         config = self.config
         simulate = rate_from_regrets if config.has_few_truths else rate_from_rewards
-        estimates = config.estimates(prepared, exact_rate, simulate)
+        estimates = config.estimates(actors, exact_rate, simulate)
         rates = np.mean([estimate.rates for estimate in estimates], axis=0)
         stderrs = joint_stderr(np.array([estimate.stderrs for estimate in estimates]))
-        episodes = config.sample_size(prepared.actor)
+        episodes = config.sample_size(actors[0])
         if episodes is None:
             lows = highs = rates
         elif config.has_few_truths:
@@ -79,7 +79,7 @@ class Rate(Metric):
             stderrs=frozen(stderrs),
             band=frozen(np.array([lows, highs])),
             _intervals={"rate": (float(lows[-1]), float(highs[-1]))},
-            **config.result_fields(prepared.actor),
+            **config.result_fields(actors[0]),
         )
 
     def bounds(self) -> dict[str, float]:

@@ -9,11 +9,12 @@ import numpy as np
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.evaluation import extremes, plots
-from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
+from hv_gym.evaluation.config import Actors, EvalConfig
 from hv_gym.evaluation.intervals import Interval, Sample, mean_interval, proportion_interval
 from hv_gym.evaluation.metric import TradeoffMetric
 from hv_gym.evaluation.quantities import Quantity
 from hv_gym.evaluation.results import DecisionResult
+from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.simulation.estimates import EPISODE_STATISTICS
 
 if TYPE_CHECKING:
@@ -39,25 +40,23 @@ class Risk(TradeoffMetric):
             )
         super().__init__(config)
 
-    def measure(self, prepared: PreparedPolicy) -> DecisionResult:
-        result, _ = self.measure_by_case(prepared)
+    def measure(self, actors: Actors) -> DecisionResult:
+        result, _ = self.measure_by_case(actors)
         return result
 
-    def measure_by_case(
-        self, prepared: PreparedPolicy
-    ) -> tuple[DecisionResult, Float64Array | None]:
+    def measure_by_case(self, actors: Actors) -> tuple[DecisionResult, Float64Array | None]:
         """Return the result, and the risk of each recorded case if all of those were played."""
-        estimates = self.episode_estimates(prepared, use_posterior=True)
+        estimates = self.episode_estimates(actors, use_posterior=True)
         by_case = estimates[0].by_case
         case_risks = None if by_case is None else by_case[EPISODE_STATISTICS.index("risk")]
-        return self._result(prepared, self.named_samples(prepared, estimates)), case_risks
+        return self._result(actors, self.named_samples(actors, estimates)), case_risks
 
-    def _result(self, prepared: PreparedPolicy, statistics: dict[str, Sample]) -> DecisionResult:
+    def _result(self, actors: Actors, statistics: dict[str, Sample]) -> DecisionResult:
         horizon = self.config.horizon
-        is_user_policy = prepared.built is None
+        is_user_policy = not isinstance(actors[0], BeliefPolicy)
         if is_user_policy and statistics["steps"].lowest >= horizon:
             notify(
-                f"{prepared.actor.name} never declared a verdict, so every episode paid for all "
+                f"{actors[0].name} never declared a verdict, so every episode paid for all "
                 f"{horizon:,} queries; return a verdict's action to stop (the verdicts follow the "
                 "queries), or give the formula to hv_gym.register_policy, which adds a stopping "
                 "rule"
@@ -71,8 +70,8 @@ class Risk(TradeoffMetric):
             loss_stderr=statistics["loss"].stderr,
             mean_steps=statistics["steps"].mean,
             error_rate=statistics["error"].mean,
-            _intervals=self._intervals(prepared, statistics),
-            **self.config.result_fields(prepared.actor),
+            _intervals=self._intervals(actors, statistics),
+            **self.config.result_fields(actors[0]),
         )
 
     # The table, the plot and trade-offs.
@@ -138,11 +137,9 @@ class Risk(TradeoffMetric):
 
     # The intervals, which allow for an unseen bad verdict.
 
-    def _intervals(
-        self, prepared: PreparedPolicy, statistics: dict[str, Sample]
-    ) -> dict[str, Interval]:
+    def _intervals(self, actors: Actors, statistics: dict[str, Sample]) -> dict[str, Interval]:
         least_loss = self._least_loss
-        extreme_loss = self._extreme_loss(prepared, statistics)
+        extreme_loss = self._extreme_loss(actors, statistics)
         extreme_cost = extremes.extreme_cost(self.config, statistics["steps"], statistics["cost"])
         return {
             "risk": mean_interval(statistics["risk"], least_loss, extreme_cost + extreme_loss),
@@ -163,7 +160,7 @@ class Risk(TradeoffMetric):
         """The least loss that a verdict can have."""
         return min(float(task.loss.least_by_truth.min()) for task in self.config.scenario.tasks)
 
-    def _extreme_loss(self, prepared: PreparedPolicy, statistics: dict[str, Sample]) -> float:
+    def _extreme_loss(self, actors: Actors, statistics: dict[str, Sample]) -> float:
         """Return the loss of an unseen bad verdict, which is usually the largest loss there is.
 
         The exception is a formula whose table is the world's, so that its losses are averaged over
@@ -172,7 +169,7 @@ class Risk(TradeoffMetric):
         """
         scenario = self.config.scenario
         largest = max(task.loss.largest for task in scenario.tasks)
-        is_formula = prepared.built is not None and prepared.actor.observation is None
+        is_formula = isinstance(actors[0], BeliefPolicy) and actors[0].observation is None
         if not (is_formula and scenario.world.is_agent_model):
             return largest
 

@@ -13,7 +13,7 @@ from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.figures import plain_text
 from hv_gym.evaluation import extremes, plots
-from hv_gym.evaluation.config import EvalConfig, PreparedPolicy
+from hv_gym.evaluation.config import Actors, EvalConfig
 from hv_gym.evaluation.intervals import mean_interval
 from hv_gym.evaluation.metric import TradeoffMetric
 from hv_gym.evaluation.quantities import Quantity
@@ -43,19 +43,19 @@ class Stopping(TradeoffMetric):
             raise InputError(f"the stopping metric needs a task with stop_at, not {config.task}")
         super().__init__(config)
 
-    def measure(self, prepared: PreparedPolicy) -> StoppingResult:
+    def measure(self, actors: Actors) -> StoppingResult:
         config = self.config
         stop_at = config.task.stop_at
         assert stop_at is not None
         # Errors are counted, so that their rate can have the Clopper-Pearson interval.
-        estimates = self.episode_estimates(prepared, use_posterior=False)
-        statistics = self.named_samples(prepared, estimates)
+        estimates = self.episode_estimates(actors, use_posterior=False)
+        statistics = self.named_samples(actors, estimates)
         steps = statistics["steps"]
         cost = statistics["cost"]
         capped_rate = statistics["capped"].mean
         if capped_rate > 0:
             notify(
-                f"{100 * capped_rate:.3g}% of the episodes of {prepared.actor.name} reached "
+                f"{100 * capped_rate:.3g}% of the episodes of {actors[0].name} reached "
                 f"the cap of {config.horizon:,} steps at L = {stop_at_text(stop_at)}, so its E[N] "
                 "is a lower bound on that of a test with no cap"
             )
@@ -75,7 +75,7 @@ class Stopping(TradeoffMetric):
             undecided_rate=statistics["undecided"].mean,
             verdict_rates=_mean_verdict_rates(estimates),
             _intervals=intervals,
-            **config.result_fields(prepared.actor),
+            **config.result_fields(actors[0]),
         )
 
     def bounds(self) -> dict[str, float]:
