@@ -26,8 +26,7 @@ from benchmarks.processes import worker_pool
 from hv_gym.base.storage import FORMAT_VERSIONS, read_document, write_document
 from hv_gym.evaluation.intervals import normal_interval
 from hv_gym.suite.measurements import Measurement, join_runs, measure, rounded
-from hv_gym.suite.playing import measure_run
-from hv_gym.suite.scoring import PUBLISHED
+from hv_gym.suite.scoring import PUBLISHED, measure_run
 from hv_gym.suite.tracks import SUITE, TRACKS, CrossValidation, Item
 from hv_gym.theory.optimal_verification import MAX_HYPOTHESES
 

@@ -25,7 +25,7 @@ from benchmarks.pages import DOCS, machine, publish, table, with_interval
 from benchmarks.processes import worker_pool
 from benchmarks.training_runs import SEEDS, mean_over_seeds
 from hv_gym.suite.tracks import TRACKS
-from hv_gym.tasks.verdict_losses import WrongClassLoss
+from hv_gym.tasks.losses import WrongClassLoss
 from hv_gym.theory.optimal_decision import DecisionPlan
 
 PAGE = DOCS / "planning.md"

@@ -24,9 +24,9 @@ from benchmarks.pages import DOCS, publish, table
 from benchmarks.processes import worker_pool
 from hv_gym.base.storage import read_document
 from hv_gym.evaluation.intervals import aggregate_interval
-from hv_gym.suite.differences import paired_interval
 from hv_gym.suite.measurements import Measurement, join_runs, measure
 from hv_gym.suite.scoring import PUBLISHED
+from hv_gym.suite.standings import paired_interval
 from hv_gym.suite.tracks import Item
 
 REPEATS = 2_000

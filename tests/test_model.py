@@ -8,7 +8,7 @@ from hypothesis import given
 from hv_gym import InputError, Notice, Problem, make_policy, model
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.scores import ejs_scores, expected_rewards
-from hv_gym.tasks.observations.belief import log_beliefs
+from hv_gym.tasks.observations import log_beliefs
 from tests import reference
 from tests.support import TESTING, VERIFICATION, SlowBelief, problems, python, seeds
 

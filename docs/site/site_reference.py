@@ -11,7 +11,7 @@ from typing import Any
 from sphinx.application import Sphinx
 from typer.main import get_command
 
-from hv_gym.base.read_only import ReadOnly
+from hv_gym.base.arguments import ReadOnly
 from hv_gym.cli import app as command_line
 
 _PAGE = "docs/reference"

@@ -9,21 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from hv_gym.advice.record import Record
-from hv_gym.base.arguments import whole_number
+from hv_gym.base.arguments import ReadOnly, whole_number
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.read_only import ReadOnly
 from hv_gym.base.registry import BuiltInName
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.text import quote
 from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, Beliefs
 from hv_gym.kernels.choice import keep_best
-from hv_gym.policies.formulas.baselines import EJS
+from hv_gym.kernels.state import AgentState
+from hv_gym.policies.formulas import EJS
 from hv_gym.policies.making import PolicyLike, make_actor, notify_of_unused
-from hv_gym.problems.bins import bin_edges
 from hv_gym.problems.labelled import has_labels
-from hv_gym.problems.names import Names, index_of
+from hv_gym.problems.names import Names, bin_edges, index_of
 from hv_gym.problems.problem import Problem, ProblemLike
 from hv_gym.simulation.actors import BeliefPolicy, UniformDraws
 from hv_gym.tasks.confidence import ConfidenceTask
@@ -350,3 +348,63 @@ def _is_ambiguous(index: int, names: Names) -> bool:
     if edges is not None:
         return bool(np.searchsorted(edges, index) != index)
     return str(index) in names and names[index] != str(index)
+
+
+# What has been learnt of one individual, kept step by step so that any step can be undone.
+
+
+class Record:
+    """The answered and skipped queries of one experiment, and the belief after each.
+
+    Attributes:
+        events: Pairs of a query and its outcome. A skipped query has `NO_OUTCOME`.
+        states: The state before any event, and then the state after each. Each is a batch of one.
+    """
+
+    def __init__(self, problem: Problem, target: int | None) -> None:
+        self._problem = problem
+        self._target = target
+        self.events: list[tuple[int, int]] = []
+        self.states = [AgentState.at_step(Beliefs.at_prior(problem, target), 0)]
+
+    @property
+    def beliefs(self) -> Beliefs:
+        """The current belief, as a batch of one."""
+        return self.states[-1].beliefs
+
+    def answer_to(self, query: int) -> int:
+        """Return a spent query's outcome, `NO_OUTCOME` for a skipped query, or else `UNASKED`."""
+        if self.beliefs.available is None:
+            return UNASKED
+        return int(self.beliefs.answers[query, 0])
+
+    def add_outcome(self, query: int, outcome: int) -> None:
+        """Apply Bayes' rule to the outcome of a query, which may have been skipped before."""
+        beliefs = self._copy_of_beliefs()
+        if self.answer_to(query) == NO_OUTCOME:
+            beliefs.answers[query] = UNASKED
+        beliefs.update(self._problem, np.array([query]), np.array([outcome]))
+        self._append(query, outcome, beliefs)
+
+    def add_skip(self, query: int) -> None:
+        """Make an available query unavailable, and learn nothing from it."""
+        beliefs = self._copy_of_beliefs()
+        if beliefs.available is None:  # These beliefs do not track answers yet.
+            answers = np.full((len(self._problem.queries), 1), UNASKED, np.int32)
+            beliefs = Beliefs.from_log_weights(beliefs.log_weights, self._target, answers)
+        beliefs.answers[query] = NO_OUTCOME
+        self._append(query, NO_OUTCOME, beliefs)
+
+    def undo(self) -> None:
+        """Take back the last event."""
+        if not self.events:
+            raise InputError("there is nothing to undo")
+        self.events.pop()
+        self.states.pop()
+
+    def _copy_of_beliefs(self) -> Beliefs:
+        return self.beliefs.take(np.array([0]), self._target)
+
+    def _append(self, query: int, outcome: int, beliefs: Beliefs) -> None:
+        self.events.append((query, outcome))
+        self.states.append(AgentState.at_step(beliefs, len(self.events), query, outcome))

@@ -10,6 +10,7 @@ import io
 import json
 import math
 import os
+import re
 import secrets
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -21,7 +22,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.safe_json import MAX_NESTING, parse_json
 from hv_gym.base.text import quote, spreadsheet_cell
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -42,6 +42,14 @@ FORMAT_VERSIONS = {
     "advice-log": 3,
     "suite": 2,
 }
+
+MAX_NESTING = 16
+
+# The quantifiers are possessive and the closing quote is optional, so matching takes linear time.
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_ALL_BUT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+_ASSUMED_MEMORY = 2**36  # Bytes, where the system does not tell.
 
 
 def as_path(name: str, value: object) -> Path:
@@ -270,3 +278,58 @@ def csv_content(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) ->
         else:
             writer.writerow(cells)
     return text.getvalue().encode()
+
+
+# Parsing JSON from a file that may be damaged or hostile.
+#
+# The standard parser has no limit on size or nesting, and silently keeps the last of two equal
+# keys.
+
+
+def parse_json(content: bytes, max_values: int) -> Any:
+    """Return the parsed `content`, or raise an `InputError` if it is invalid or past a limit."""
+    try:
+        encoding = json.detect_encoding(content)
+        if encoding != "utf-8":
+            content = content.decode(encoding).encode()
+        _check_limits(content, max_values)
+        return json.loads(content, object_pairs_hook=_dict_with_unique_keys)
+    except InputError:  # It is a ValueError too, and must keep its message.
+        raise
+    except UnicodeError:
+        raise InputError("JSON must be saved as UTF-8 or UTF-16") from None
+    except ValueError as error:
+        raise InputError(f"this is not valid JSON: {error}") from None
+
+
+def _check_limits(content: bytes, max_values: int) -> None:
+    """Check the number of values and their nesting by the punctuation, before any is parsed."""
+    outside_strings = _STRING.sub(b"", content)
+    if max(outside_strings.count(mark) for mark in (b",", b"[", b"{")) > max_values:
+        raise InputError(f"the file has more than the limit of {max_values:,} JSON values")
+
+    brackets = np.frombuffer(outside_strings.translate(None, _ALL_BUT_BRACKETS), np.uint8)
+    is_opening = (brackets == ord("[")) | (brackets == ord("{"))
+    # An int8 saves memory, and cannot wrap around before the depth has passed the limit.
+    depths = np.cumsum(np.where(is_opening, np.int8(1), np.int8(-1)), dtype=np.int8)
+    if depths.max(initial=0) > MAX_NESTING:
+        raise InputError(f"the JSON is nested deeper than the limit of {MAX_NESTING} levels")
+
+
+def _dict_with_unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in document:
+            raise InputError(f"the key {quote(key)} appears twice")
+        document[key] = value
+    return document
+
+
+# How much memory the machine has, so that work which cannot fit is refused before it starts.
+
+
+def physical_memory() -> int:
+    """Return the machine's memory in bytes."""
+    if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return _ASSUMED_MEMORY

@@ -20,18 +20,7 @@ from hv_gym.base.errors import InputError, Notice
 from hv_gym.base.progress import ALWAYS_SHOWN
 from hv_gym.base.text import printable, quote
 from hv_gym.base.version import __version__
-from hv_gym.cli import (
-    advise,
-    backtest,
-    benchmark,
-    built_ins,
-    compare,
-    fit,
-    solve,
-    sweep,
-    tradeoff,
-    train,
-)
+from hv_gym.cli import advise, describing, fitting, scoring, sweep, train
 from hv_gym.cli.output import EXIT_BAD_INPUT, CheckedOutput, OutputError, print_to_stderr
 
 _EXIT_BROKEN_PIPE = 1  # Typer exits with this code too.
@@ -58,17 +47,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("list")(built_ins.list_built_ins)
-app.command()(solve.solve)
-app.command()(compare.compare)
-app.command()(tradeoff.tradeoff)
+app.command("list")(describing.list_built_ins)
+app.command()(describing.solve)
+app.command()(scoring.compare)
+app.command()(scoring.tradeoff)
 app.command()(train.train)
-app.command()(fit.fit)
-app.command()(fit.convert)
+app.command()(fitting.fit)
+app.command()(fitting.convert)
 app.command()(sweep.sweep)
 app.command()(advise.advise)
-app.command()(backtest.backtest)
-app.command()(benchmark.benchmark)
+app.command()(fitting.backtest)
+app.command()(scoring.benchmark)
 
 
 @app.callback(invoke_without_command=True)

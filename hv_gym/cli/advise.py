@@ -52,7 +52,7 @@ def advise(
     """
     from hv_gym.advice.dialogue import Dialogue
     from hv_gym.advice.log import saved_stop_at
-    from hv_gym.policies.user.factories import policy_for_task
+    from hv_gym.policies.user_policies import policy_for_task
     from hv_gym.tasks.scenario import make_task
     from hv_gym.tasks.task import TaskArguments
     from hv_gym.tasks.thresholds import StopAt

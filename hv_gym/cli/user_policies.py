@@ -22,7 +22,7 @@ def find_policies(text: str | None) -> list[Any] | None:
 
 def policies_for_task(found_policies: list[Any] | None, task: "Task") -> list[Any] | None:
     """Return those policies, with each class or factory of a user's called for `task`."""
-    from hv_gym.policies.user.factories import policy_for_task
+    from hv_gym.policies.user_policies import policy_for_task
 
     if found_policies is None:
         return None

@@ -21,9 +21,8 @@ from hv_gym.data.outcomes import MAX_SCALE_LEVELS
 from hv_gym.data.readers.decimals import read_measurements
 from hv_gym.data.readers.sheet import Column, Sheet, check_sheet_size, column_names
 from hv_gym.data.row_reading import open_rows
-from hv_gym.problems.bins import bin_edges
 from hv_gym.problems.missing import check_blank_and_missing
-from hv_gym.problems.names import Names, spelling_positions
+from hv_gym.problems.names import Names, bin_edges, spelling_positions
 from hv_gym.problems.problem import Problem, ProblemLike
 
 _MAX_EXAMPLES = 5  # A note shows so many of the values that the problem does not know.

@@ -15,8 +15,7 @@ from hv_gym.base.text import listing, quote
 from hv_gym.data.labelled_rows import LabelledRows, Notes
 from hv_gym.data.readers.decimals import read_measurements
 from hv_gym.data.readers.sheet import Column
-from hv_gym.problems.bins import bin_names
-from hv_gym.problems.names import describe_near_duplicates
+from hv_gym.problems.names import bin_names, describe_near_duplicates
 
 MAX_SCALE_LEVELS = 10  # A column with no more levels than this is a scale, and is not binned.
 

@@ -5,9 +5,8 @@ from typing import Any
 
 from gymnasium.error import ResetNeeded
 
-from hv_gym.base.arguments import flag, one_of, real_number
+from hv_gym.base.arguments import ReadOnly, flag, one_of, real_number
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.read_only import ReadOnly
 from hv_gym.envs.rendering import RENDER_MODES, Renderer
 from hv_gym.simulation.simulator import Simulator
 from hv_gym.tasks.observations import make_observer

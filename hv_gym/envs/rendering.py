@@ -7,8 +7,15 @@ from numpy.typing import NDArray
 
 from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.base.text import shorten
-from hv_gym.envs.frame_pictures import as_picture
-from hv_gym.envs.frames import LONGEST_NAME, Bar, Frame, Query, as_text, query_and_answer
+from hv_gym.envs.frames import (
+    LONGEST_NAME,
+    Bar,
+    Frame,
+    Query,
+    as_picture,
+    as_text,
+    query_and_answer,
+)
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.state import EnvState
 from hv_gym.simulation.simulator import Simulator

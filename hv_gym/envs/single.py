@@ -15,7 +15,7 @@ from hv_gym.base.text import listing
 from hv_gym.envs.base import EpisodeOverError, TaskEnvBase
 from hv_gym.envs.infos import Index
 from hv_gym.envs.rendering import RENDER_MODES
-from hv_gym.simulation.actions import checked_action
+from hv_gym.simulation.actors import checked_action
 from hv_gym.tasks.scenario import PoolLike
 from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt

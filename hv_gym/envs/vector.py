@@ -10,16 +10,15 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from hv_gym.base.arguments import whole_number
+from hv_gym.base.arguments import ReadOnly, whole_number
 from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.memory import physical_memory
-from hv_gym.base.read_only import ReadOnly
+from hv_gym.base.storage import physical_memory
 from hv_gym.base.text import listing, quote
 from hv_gym.envs.base import EpisodeOverError, TaskEnvBase
 from hv_gym.envs.rendering import RENDER_MODES
 from hv_gym.kernels.episodes import any_episode_ended, true_rows
-from hv_gym.simulation.actions import write_checked_actions
+from hv_gym.simulation.actors import write_checked_actions
 from hv_gym.simulation.simulator import Simulator
 from hv_gym.tasks.registry import TASKS
 from hv_gym.tasks.scenario import PoolLike

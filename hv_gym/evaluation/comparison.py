@@ -1,22 +1,141 @@
-"""Measuring several policies in the same way."""
+"""Measuring several policies in the same way, each under a label of its own."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from hv_gym.base.reports import Report
-from hv_gym.evaluation.config import DEFAULT_EPISODES, EvalConfig
+from hv_gym.base.errors import InputError, notify
+from hv_gym.base.storage import PathLike
+from hv_gym.base.text import Report, listing, quote
+from hv_gym.evaluation import plots
+from hv_gym.evaluation.config import DEFAULT_EPISODES, Actors, EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
-from hv_gym.evaluation.labels import Policies, prepare_all
-from hv_gym.evaluation.on_demand import value_or_none
-from hv_gym.evaluation.result_table import ResultTable
-from hv_gym.evaluation.results import renamed
+from hv_gym.evaluation.results import renamed, value_or_none
+from hv_gym.policies.making import PolicyLike, notify_of_unused
+from hv_gym.policies.user_policies import name_of
 from hv_gym.tasks.scenario import PoolLike
 from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
+from hv_gym.theory.game import TooManyGamesError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# What users pass as ``policies=``. The keys of a dict are the labels.
+Policies: TypeAlias = Sequence[PolicyLike] | Mapping[str, PolicyLike]
+
+
+def prepare_all(config: EvalConfig, policies: Policies | None) -> dict[str, Actors]:
+    """Check and prepare `policies`, or else the task's baselines, and return them by label."""
+    are_defaults = policies is None
+    if policies is None:
+        policies = config.task.default_policies(config.scenario.task_with_pool.has_classes)
+    by_label = labelled(policies)
+    prepared = {}
+    for label, policy in by_label.items():
+        try:
+            prepared[label] = config.prepare(policy)
+        except TooManyGamesError as error:
+            if not are_defaults:
+                raise InputError(f"for {quote(label)}, {error}") from None
+            notify(f"the baseline {label} was left out, since the hypotheses are too many for it")
+    actors = [each[0] for each in prepared.values()]
+    notify_of_unused([by_label[label] for label in prepared], actors, config.observation)
+    return prepared
+
+
+def labelled(policies: Policies) -> dict[str, PolicyLike]:
+    """Return `policies` by distinct labels. The second of two with one name is ``name (2)``."""
+    is_name = isinstance(policies, str | os.PathLike)
+    is_one_policy = is_name or hasattr(policies, "predict") or callable(policies)
+    if is_one_policy or not policies:
+        raise InputError("policies must be a list or a dict with at least one policy")
+    if isinstance(policies, Mapping):
+        named_policies = [(str(name), policy) for name, policy in policies.items()]
+    else:
+        named_policies = [(default_label(policy), policy) for policy in policies]
+
+    by_label: dict[str, PolicyLike] = {}
+    for name, policy in named_policies:
+        label = name
+        copy_number = 1
+        while label in by_label:
+            copy_number += 1
+            label = f"{name} ({copy_number})"
+        by_label[label] = policy
+    return by_label
+
+
+def default_label(policy: PolicyLike) -> str:
+    """Return the name or the path that stands for `policy`, or else what the object is called."""
+    if isinstance(policy, str | os.PathLike):
+        return str(policy)
+    return name_of(policy)
+
+
+# The base class of `Comparison`, `Tradeoff`, `Backtest` and `Standings`.
+
+
+class UnknownPolicyError(InputError, KeyError):
+    """No result has the name that was asked for."""
+
+    __str__ = InputError.__str__  # A KeyError would put its message in quotes.
+
+
+class ResultTable(ABC):
+    """The results of several policies. They print as a table, also in a notebook."""
+
+    results: tuple[Any, ...]
+
+    @abstractmethod
+    def _report(self) -> Report:
+        """Return the table."""
+
+    @abstractmethod
+    def _draw(self, figure: Figure) -> None:
+        """Draw the plot on an empty figure."""
+
+    def __getitem__(self, policy: str | int) -> Any:
+        """Return the result of one policy.
+
+        Args:
+            policy: The policy's name, or its position in `results`.
+        """
+        if not isinstance(policy, str):
+            return self.results[policy]
+        names = [result.policy for result in self.results]
+        if policy not in names:
+            raise UnknownPolicyError(f"there is no {quote(policy)} among {listing(names)}")
+        return self.results[names.index(policy)]
+
+    def __contains__(self, policy: object) -> bool:
+        return any(result.policy == policy for result in self.results)
+
+    def __repr__(self) -> str:
+        return str(self._report())
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """Plot the results.
+
+        Args:
+            path: A file in which to save the plot too. Its ending chooses PNG, SVG, PDF or JPEG.
+
+        Returns:
+            A Matplotlib figure, which a notebook shows.
+
+        Raises:
+            InputError: If `path` has another ending, or cannot be written.
+        """
+        return plots.draw_and_save(self._draw, path)
+
+
+# The public function, and its result.
 
 
 def compare(

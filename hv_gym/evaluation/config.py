@@ -14,7 +14,7 @@ from hv_gym.base.seeds import Stream
 from hv_gym.base.text import counted
 from hv_gym.policies.making import PolicyLike, actor_of, as_built_policy
 from hv_gym.policies.training_cases import notify_if_trained_on
-from hv_gym.policies.user.adapter import UserPolicyAdapter
+from hv_gym.policies.user_policies import UserPolicyAdapter
 from hv_gym.problems.problem import name_in_headings
 from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.simulation.chunks import Sampling

@@ -1,29 +1,75 @@
 """What an evaluation returns: the base class, a plain mean, and the public results."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array
-from hv_gym.base.reports import Report
 from hv_gym.base.storage import PathLike
+from hv_gym.base.text import Report
 from hv_gym.evaluation import plots
-from hv_gym.evaluation.curve_plot import draw_curves
 from hv_gym.evaluation.intervals import (
     FEWEST_SAMPLES,
     Interval,
     proportion_interval,
     student_margin,
 )
-from hv_gym.evaluation.on_demand import is_pending, on_demand, value_or_none
+from hv_gym.evaluation.plots import draw_curves
 from hv_gym.tasks.thresholds import StopAt
+from hv_gym.theory.game import TooManyGamesError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_Class = TypeVar("_Class", bound=type)
+
 _Result = TypeVar("_Result", bound="Result")
+
+
+# Numbers that need a solved game for each hypothesis are computed only when they are read.
+
+
+def on_demand(*names: str) -> Callable[[_Class], _Class]:
+    """Let some fields of a dataclass be given as functions, which are called on the first read."""
+
+    def decorate(cls: _Class) -> _Class:
+        for name in names:
+            setattr(cls, name, _property_on_demand(name))
+        return cls
+
+    return decorate
+
+
+def _property_on_demand(name: str) -> property:
+    def read(instance: Any) -> Any:
+        if is_pending(instance, name):
+            compute = vars(instance)[name]
+            vars(instance)[name] = compute()
+        return vars(instance)[name]
+
+    def store(instance: Any, value: Any) -> None:
+        vars(instance)[name] = value
+
+    return property(read, store)
+
+
+def is_pending(instance: Any, name: str) -> bool:
+    """Return whether the attribute `name` is still to be computed."""
+    return callable(vars(instance).get(name))
+
+
+def value_or_none(instance: Any, name: str) -> Any:
+    """Return the attribute `name`, or None if it would take more games than the limit allows."""
+    try:
+        return getattr(instance, name)
+    except TooManyGamesError:
+        return None
+
+
+# The results.
 
 
 @dataclass(frozen=True, eq=False, repr=False)

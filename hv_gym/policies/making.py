@@ -20,7 +20,7 @@ from hv_gym.base.text import listing, quote
 from hv_gym.policies.policy import BuiltPolicy, Policy
 from hv_gym.policies.registry import POLICIES, agent_spec, holds_agent, named_spec
 from hv_gym.policies.saved_agents.agent import MANIFEST, load_agent
-from hv_gym.policies.user.adapter import HasPredict, UserPolicyAdapter
+from hv_gym.policies.user_policies import HasPredict, UserPolicyAdapter
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.tasks.observations import OBSERVATIONS

@@ -12,22 +12,25 @@ from hv_gym.base.arguments import one_of, parse_options, real_number, signature_
 from hv_gym.base.errors import InputError
 from hv_gym.base.registry import Registry
 from hv_gym.base.text import quote
-from hv_gym.policies.formulas.baselines import EJS, KLZ, OPE, Greedy, MutualInformation, Uniform
-from hv_gym.policies.formulas.chernoff import Chernoff
-from hv_gym.policies.formulas.class_formulas import EC2, class_information
-from hv_gym.policies.formulas.registered import RegisteredFormula
-from hv_gym.policies.formulas.tempered import Tempered
-from hv_gym.policies.planners.optimal import optimal_decision, optimal_verification
-from hv_gym.policies.planners.point_based import point_based
-from hv_gym.policies.planners.stable import stable
+from hv_gym.policies.formulas import (
+    EC2,
+    EJS,
+    KLZ,
+    OPE,
+    Chernoff,
+    Greedy,
+    MutualInformation,
+    RegisteredFormula,
+    Tempered,
+    Uniform,
+    class_information,
+)
+from hv_gym.policies.planners import optimal_decision, optimal_verification, point_based, stable
 from hv_gym.policies.saved_agents.agent import MANIFEST, Agent, load_agent
 from hv_gym.policies.saved_agents.network import Network, network_for_any_problem
-from hv_gym.policies.wrappers.declaring import Declaring
-from hv_gym.policies.wrappers.follow_leader import FollowLeader
-from hv_gym.policies.wrappers.two_phase import TwoPhase
+from hv_gym.policies.wrappers import Declaring, FollowLeader, TwoPhase
 from hv_gym.simulation.actors import BeliefPolicy
-from hv_gym.tasks.objective import Objective
-from hv_gym.tasks.task import Task
+from hv_gym.tasks.task import Objective, Task
 from hv_gym.theory.game import refuse_classes
 
 GENERAL_AGENT_FOLDER = Path(__file__).parent / "saved_agents" / "general"

@@ -15,7 +15,7 @@ from hv_gym.base.arrays import Int32Array, Int64Array
 from hv_gym.base.errors import notify
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.saved_agents.network import Network
-from hv_gym.policies.user.model_info import attached_cases, has_learnt_in_its_env
+from hv_gym.policies.user_models import attached_cases, has_learnt_in_its_env
 from hv_gym.tasks.task import Task
 
 _SLOTS_PER_ROW = 16

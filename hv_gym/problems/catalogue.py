@@ -3,13 +3,15 @@
 import os
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 from hv_gym.base.arguments import parse_options, signature_of
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.registry import Registry
-from hv_gym.base.text import quote
+from hv_gym.base.text import quote, shorten
 from hv_gym.problems.built_ins import basic, subsets, with_classes
+from hv_gym.problems.classes import Partition
 
 # A letter, then at least one letter, digit, underscore or hyphen. A colon would start an option,
 # and a dot, a slash or a drive's single letter would hide the files of that name.
@@ -34,6 +36,8 @@ _BUILT_INS: dict[str, Callable[..., object]] = {
 # These were built in at release 1.1.0. Add no name here, since users may have registered it.
 _RESERVED = ("setup1", "setup2", "near-tie", "anomaly-search", "noisy-search", "random", "digits")
 CATALOGUE = Registry("problem", _BUILT_INS, _RESERVED)
+
+_LONGEST_NAME = 50
 
 
 def register_problem(name: str, factory: Callable[..., object]) -> None:
@@ -95,3 +99,37 @@ def call_factory(spec: str, options: Mapping[str, Any]) -> object:
     factory = CATALOGUE.entry_of(spec)
     assert factory is not None
     return factory(**parse_options(spec, factory, options))
+
+
+# What the headings of tables and plots call a problem.
+#
+# A problem remembers the name or the file that it came from. That title is no part of its value: it
+# is neither compared, saved, pickled nor digested.
+
+
+class Title(NamedTuple):
+    """The name or the file that a problem came from, and whether `replace` has changed it since."""
+
+    name: str
+    is_modified: bool = False
+
+    def __str__(self) -> str:
+        name = shorten(self.name, _LONGEST_NAME)
+        return f"{name} (modified)" if self.is_modified else name
+
+
+def title_of_spec(spec: str, options: Mapping[str, Any]) -> Title | None:
+    """Return a title such as ``random:seed=3``, or None if an option is no number or text."""
+    if not all(isinstance(value, str | Real) for value in options.values()):
+        return None
+    settings = [f"{key}={value}" for key, value in options.items()]
+    return Title(":".join([spec, *settings]))
+
+
+def size_in_words(partition: Partition, query_count: int) -> str:
+    """Return the heading of a problem that has no title, such as "5 hypotheses and 1 query"."""
+    hypotheses = f"{len(partition.hypotheses):,} hypotheses"
+    if partition.is_composite:
+        hypotheses += f" ({len(partition.names):,} classes)"
+    queries = "1 query" if query_count == 1 else f"{query_count:,} queries"
+    return f"{hypotheses} and {queries}"

@@ -1,16 +1,17 @@
 """The argument `classes` of a problem, and the partition of the hypotheses that it defines."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Set, Sized
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array, frozen
+from hv_gym.base.cells import cell_text
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.frames import listed
 from hv_gym.base.text import listing, quote
-from hv_gym.problems.labelled import has_labels, values_in_order
+from hv_gym.problems.labelled import check_prior, has_labels, values_in_order
 from hv_gym.problems.names import (
     Names,
     describe_near_duplicates,
@@ -121,3 +122,31 @@ class Partition:
         if text in self.hypotheses:
             return text
         return typed_key(text, self.names)
+
+
+# A prior that is given for the classes of a problem, and not for their members.
+
+
+def is_prior_of_classes(prior: Any, partition: Partition, is_fitted: bool) -> bool:
+    """Return whether a user's `prior` concerns the classes, which its length tells.
+
+    Where each class has one member, only the labels of a dict or a Series can tell.
+
+    The hypotheses of a fitted problem may be components, which the user does not know. So there the
+    default concerns the classes too, and so does a prior that fits neither.
+    """
+    if not partition.is_composite:
+        labels = set(map(cell_text, prior.keys())) if has_labels(prior) else set()
+        names_a_class = not labels.isdisjoint(partition.names)
+        return names_a_class and not labels <= set(partition.hypotheses)
+    has_length = isinstance(prior, Sized) and getattr(prior, "ndim", 1) > 0
+    length = len(prior) if has_length else None
+    if is_fitted:
+        return length != len(partition.hypotheses)
+    return length == len(partition.names)
+
+
+def spread_over_members(prior: Any, partition: Partition, old_prior: Float64Array) -> Float64Array:
+    """Return the hypotheses' prior. Each keeps the share of its class that `old_prior` gives it."""
+    factors = check_prior(prior, partition.names) / partition.probabilities(old_prior)
+    return old_prior * factors[partition.class_of]

@@ -23,17 +23,26 @@ from hv_gym.base.frames import is_table
 from hv_gym.base.storage import PathLike, as_path, errors_naming
 from hv_gym.base.text import listing, quote
 from hv_gym.problems import fit_notes
-from hv_gym.problems.binning_loss import notify_of_binning_loss
 from hv_gym.problems.built_ins.parts import ProblemArguments
-from hv_gym.problems.catalogue import CATALOGUE, call_factory, names_a_factory
-from hv_gym.problems.class_prior import is_prior_of_classes, spread_over_members
-from hv_gym.problems.classes import Partition, check_classes
+from hv_gym.problems.catalogue import (
+    CATALOGUE,
+    Title,
+    call_factory,
+    names_a_factory,
+    size_in_words,
+    title_of_spec,
+)
+from hv_gym.problems.classes import (
+    Partition,
+    check_classes,
+    is_prior_of_classes,
+    spread_over_members,
+)
 from hv_gym.problems.documents import VERSION_OF_KEY, from_document, to_document
 from hv_gym.problems.labelled import check_costs, check_once, check_prior, labels_and_values
 from hv_gym.problems.missing import check_blank_and_missing
 from hv_gym.problems.names import Names, axis_names, outcome_names
-from hv_gym.problems.quantisation import quantise
-from hv_gym.problems.titles import Title, size_in_words, title_of_spec
+from hv_gym.problems.quantisation import notify_of_binning_loss, quantise
 from hv_gym.problems.validation import as_table, check_and_smooth, check_smoothing
 
 # The last bits of a computed table differ between machines, so a fingerprint rounds them off.

@@ -12,8 +12,12 @@ from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.kernels.state import EnvState
 from hv_gym.simulation.actors import Actor
 from hv_gym.simulation.chunks import Chunk, Sampling
-from hv_gym.simulation.estimates import EPISODE_STATISTICS, EpisodeEstimate
-from hv_gym.simulation.moments import Moments, mean_over_entries
+from hv_gym.simulation.estimates import (
+    EPISODE_STATISTICS,
+    EpisodeEstimate,
+    Moments,
+    mean_over_entries,
+)
 from hv_gym.simulation.rollouts import (
     entries_of_episodes,
     play_to_the_end,

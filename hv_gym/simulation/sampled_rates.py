@@ -13,8 +13,7 @@ from hv_gym.kernels.regret import RegretCounter
 from hv_gym.kernels.state import EnvState
 from hv_gym.simulation.actors import Actor
 from hv_gym.simulation.chunks import Chunk, Sampling
-from hv_gym.simulation.estimates import RateEstimate
-from hv_gym.simulation.moments import Moments, mean_over_entries
+from hv_gym.simulation.estimates import Moments, RateEstimate, mean_over_entries
 from hv_gym.simulation.rollouts import (
     entries_of_episodes,
     rows_by_entry,

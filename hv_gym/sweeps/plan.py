@@ -11,12 +11,12 @@ from hv_gym.base.arguments import one_of
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import quote
+from hv_gym.evaluation.comparison import Policies, labelled
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
-from hv_gym.evaluation.labels import Policies, labelled
 from hv_gym.policies.making import as_built_policy
 from hv_gym.policies.registry import PolicySpec, named_spec
-from hv_gym.policies.user.factories import arguments_offered, factory_parameter, policy_for_task
+from hv_gym.policies.user_policies import arguments_offered, factory_parameter, policy_for_task
 from hv_gym.problems.problem import Problem
 from hv_gym.sweeps.digests import (
     Identity,

@@ -12,8 +12,8 @@ from hv_gym.base.arguments import flag, whole_number
 from hv_gym.base.errors import InputError, Notice, notify
 from hv_gym.base.storage import PathLike, as_path
 from hv_gym.base.text import counted, listing, printable
+from hv_gym.evaluation.comparison import Policies
 from hv_gym.evaluation.config import DEFAULT_EPISODES
-from hv_gym.evaluation.labels import Policies
 from hv_gym.simulation.chunks import available_cores
 from hv_gym.sweeps.executors import JobResults, connect_to_cluster, run_locally, run_on_cluster
 from hv_gym.sweeps.folder import SweepFolder, lock_folder

@@ -14,9 +14,8 @@ from hv_gym.kernels.choice import draw_actions, keep_best, tie_break_draws
 from hv_gym.kernels.classes import wrong_class_probabilities
 from hv_gym.kernels.state import AgentState, EnvState
 from hv_gym.problems.problem import Problem
-from hv_gym.tasks.losses import make_loss, stacked_losses
+from hv_gym.tasks.losses import WrongClassLoss, make_loss, stacked_losses
 from hv_gym.tasks.task import Task, TaskArguments
-from hv_gym.tasks.verdict_losses import WrongClassLoss
 from hv_gym.tasks.world import World
 
 DEFAULT_LOSS = 100.0

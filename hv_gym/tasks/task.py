@@ -1,4 +1,4 @@
-"""The base class of tasks. CONTRIBUTING.md shows how to write a new one."""
+"""The base class of tasks, its arguments and its objective. CONTRIBUTING.md shows a new task."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -20,23 +20,57 @@ from hv_gym.kernels.episodes import draw_from_priors
 from hv_gym.kernels.state import AgentState, EnvState
 from hv_gym.problems.names import Names, is_name
 from hv_gym.problems.problem import Problem
-from hv_gym.tasks.objective import Objective
-from hv_gym.tasks.registry import TASKS
+from hv_gym.tasks.losses import Loss, LossMatrix
 from hv_gym.tasks.thresholds import StopAt, odds_of_classes
-from hv_gym.tasks.verdict_losses import Loss, LossMatrix
 from hv_gym.tasks.world import World
+from hv_gym.theory.game import Game, game_of
 
 DEFAULT_HORIZON = 100
 _CLASS_BASELINES = ("class-information", "ec2", "mutual-information")
 NO_LIMIT = int(np.iinfo(np.int64).max)
 
 
+@dataclass(frozen=True)
+class Objective:
+    """What queries are chosen for. Equal objectives can share a policy's preparation.
+
+    Attributes:
+        problem: What the agent believes.
+        target: The hypothesis to verify, or None if the true hypothesis is hidden.
+        counts_costs: Whether gains count per unit of cost. Otherwise they count per step.
+        horizon: The steps to plan for.
+    """
+
+    problem: Problem
+    target: int | None
+    counts_costs: bool
+    horizon: int
+
+    @property
+    def known_target(self) -> int:
+        """The target, for a policy that is only ever built with one."""
+        assert self.target is not None
+        return self.target
+
+    @property
+    def costs(self) -> Float64Array:
+        """What each query's gain is divided by, ``[U]``."""
+        if self.counts_costs:
+            return self.problem.costs
+        return np.ones(len(self.problem.queries))
+
+    @property
+    def game(self) -> Game:
+        """The solved game between the queries and the target's alternates."""
+        return game_of(self.problem, self.known_target, self.counts_costs)
+
+
 @dataclass(frozen=True, eq=False)
 class TaskArguments:
     """A user's arguments that pose a task on any problem. `evaluate` describes them.
 
-    Each public function packs its keywords into one of these. What does not depend on the problem
-    is checked here, and the rest by `Task.from_arguments` and `make_world`.
+    Each public function packs its keywords into one of these. What depends on neither the problem
+    nor the task is checked here, and the rest by `Scenario.from_arguments`.
     """
 
     task: str = "verification"
@@ -47,7 +81,6 @@ class TaskArguments:
     world: Any = None
 
     def __post_init__(self) -> None:
-        one_of("task", self.task, TASKS)
         if self.horizon is not None:
             vars(self)["horizon"] = whole_number("horizon", self.horizon, 1, NO_LIMIT)
 

@@ -10,8 +10,7 @@ from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.rewards import write_ejs_reward
 from hv_gym.kernels.state import EnvState
 from hv_gym.problems.problem import Problem
-from hv_gym.tasks.confidence import ConfidenceTask
-from hv_gym.tasks.shaping import shaped_reward
+from hv_gym.tasks.confidence import ConfidenceTask, shaped_reward
 from hv_gym.tasks.task import TaskArguments
 
 

@@ -20,9 +20,8 @@ import numpy as np
 from hv_gym.base.arguments import whole_number
 from hv_gym.base.arrays import Float64Array, frozen
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.memory import physical_memory
-from hv_gym.base.reports import Report
-from hv_gym.base.text import listing, quote
+from hv_gym.base.storage import physical_memory
+from hv_gym.base.text import Report, listing, quote
 from hv_gym.problems.names import Names
 from hv_gym.problems.problem import Problem, ProblemLike
 from hv_gym.theory.ceiling import rate_ceiling

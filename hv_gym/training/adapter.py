@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from hv_gym.base.arguments import ReadOnly
 from hv_gym.base.arrays import Int64Array
 from hv_gym.base.errors import InputError
-from hv_gym.base.read_only import ReadOnly
 from hv_gym.envs.base import MAKE_A_NEW_ENV
 
 _ROW_METHODS = ("action_masks", "render", "close", "get_wrapper_attr")

@@ -23,16 +23,15 @@ from hv_gym.policies.policy import Policy
 from hv_gym.policies.saved_agents.agent import MANIFEST
 from hv_gym.policies.saved_agents.network import Network
 from hv_gym.policies.training_cases import summary_of_model
-from hv_gym.policies.user.model_checks import check_model
-from hv_gym.policies.user.model_info import (
+from hv_gym.policies.user_models import (
+    check_model,
     declared_observation,
     has_learnt_in_its_env,
     normaliser_of,
 )
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.chunks import Sampling
-from hv_gym.tasks.observations import make_observer
-from hv_gym.tasks.observations.observer import Observer
+from hv_gym.tasks.observations import Observer, make_observer
 from hv_gym.tasks.registry import TASKS
 from hv_gym.tasks.scenario import Scenario, make_task
 from hv_gym.tasks.task import TaskArguments

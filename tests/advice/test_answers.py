@@ -3,7 +3,7 @@
 import pytest
 
 from hv_gym import InputError, Problem
-from hv_gym.advice.answers import parse_answer
+from hv_gym.advice.dialogue import parse_answer
 
 PROBLEM = Problem(
     [[[0.2, 0.3, 0.5]] * 3, [[0.5, 0.3, 0.2]] * 3],

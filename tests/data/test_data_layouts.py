@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 
 from hv_gym import InputError, Notice, Problem, solve
-from hv_gym.problems.bins import bin_edges
+from hv_gym.problems.names import bin_edges
 from tests.support import seeds
 
 COUNTED = "lot,flaw,Freq\nok,y,5\nok,n,95\npoor,y,70\npoor,n,30\n"

@@ -13,7 +13,7 @@ from scipy.io.arff import loadarff
 
 import hv_gym
 from hv_gym import Cases, InputError, Notice, Problem, Verifier, backtest, solve
-from hv_gym.advice.answers import parse_answer
+from hv_gym.advice.dialogue import parse_answer
 from hv_gym.base.cells import cell_text, plain_spelling
 from tests.support import seeds
 

@@ -14,7 +14,7 @@ from hv_gym import Problem, Verifier
 from hv_gym.kernels import fast_math
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.scores import ejs_scores, expected_rewards
-from hv_gym.tasks.observations.belief import log_beliefs
+from hv_gym.tasks.observations import log_beliefs
 from tests import reference
 from tests.support import ROOT, VERIFICATION, SlowBelief, problems, python, random_problem, seeds
 

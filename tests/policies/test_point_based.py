@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hv_gym import InputError, Notice, Problem, evaluate, make_policy
-from hv_gym.policies.wrappers import declaring
+from hv_gym.policies import wrappers
 from hv_gym.theory import point_based
 from tests.support import DECISION, binary, random_problem, returns
 
@@ -14,7 +14,7 @@ SETUP1 = Problem.load("setup1")
 
 @pytest.fixture(autouse=True)
 def smaller_samples(monkeypatch):
-    monkeypatch.setattr(declaring, "_MOST_EPISODES", 2000)
+    monkeypatch.setattr(wrappers, "_MOST_EPISODES", 2000)
     monkeypatch.setattr(point_based, "_BACKUPS", 1000)
     monkeypatch.setattr(point_based, "_MOST_EPISODES", 1000)
 

@@ -19,7 +19,7 @@ from hv_gym import (
     sweep,
 )
 from hv_gym.policies.registry import POLICIES
-from hv_gym.policies.user.factories import policy_for_task
+from hv_gym.policies.user_policies import policy_for_task
 from hv_gym.problems.catalogue import CATALOGUE
 from tests.support import task_on
 

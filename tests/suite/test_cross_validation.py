@@ -10,7 +10,7 @@ from sklearn import datasets
 
 from benchmarks import case_baselines, held_out, suite_coverage
 from hv_gym import InputError, Notice, Standing, Standings, benchmark
-from hv_gym.suite.playing import measure_run
+from hv_gym.suite.scoring import measure_run
 from hv_gym.suite.tracks import TRACKS
 
 LABELS = {

@@ -8,7 +8,7 @@ import pytest
 
 from hv_gym import InputError, Notice, Problem, evaluate
 from hv_gym.problems.classes import Partition
-from hv_gym.tasks.losses import loss_matrix
+from hv_gym.problems.losses import loss_matrix
 
 NAMES = ("a", "b", "c")
 LOSS = pd.DataFrame([[0, 1, 2, 9], [3, 0, 4, 9], [5, 6, 0, 9]], NAMES, [*NAMES, "pass"])

@@ -100,7 +100,7 @@ def test_a_loss_beyond_three_times_the_baselines_risk_counts_by_its_logarithm():
 def test_the_learning_curve_shows_the_baselines_risk_under_the_users_loss(tmp_path, monkeypatch):
     figures = []
     monkeypatch.setattr(
-        "hv_gym.training.checkpoints.save_figure", lambda figure, path: figures.append(figure)
+        "hv_gym.training.training.save_figure", lambda figure, path: figures.append(figure)
     )
     loss = 50 + 100 * (1 - np.eye(3))  # Even a right verdict loses 50, which training leaves out.
     train("setup1", tmp_path, task="decision", loss=loss, steps=1)

@@ -9,12 +9,10 @@ import numpy as np
 
 from hv_gym.base.arrays import Float64Array
 from hv_gym.base.figures import plain_text
-from hv_gym.base.reports import Report
-from hv_gym.base.text import counted, quote
+from hv_gym.base.text import Report, counted, quote
 from hv_gym.evaluation import plots
-from hv_gym.evaluation.backtests.promise import Promise
-from hv_gym.evaluation.backtests.replay import Replay
-from hv_gym.evaluation.result_table import ResultTable
+from hv_gym.evaluation.backtests.replay import Promise, Replay
+from hv_gym.evaluation.comparison import ResultTable
 from hv_gym.evaluation.results import attributes_html
 from hv_gym.tasks.thresholds import stopping_threshold
 

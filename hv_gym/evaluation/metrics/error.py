@@ -12,10 +12,9 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.storage import MAX_CELLS
 from hv_gym.base.text import counted
 from hv_gym.evaluation.config import Actors, EvalConfig
-from hv_gym.evaluation.curve_plot import draw_curves
 from hv_gym.evaluation.intervals import Interval, Sample, bounded_interval, proportion_interval
-from hv_gym.evaluation.metric import Metric
-from hv_gym.evaluation.quantities import Quantity
+from hv_gym.evaluation.metric import Metric, Quantity
+from hv_gym.evaluation.plots import draw_curves
 from hv_gym.evaluation.results import FixedBudgetResult
 from hv_gym.simulation.curves import exact_curves, simulate_curves
 from hv_gym.tasks.fixed_budget import FixedBudget

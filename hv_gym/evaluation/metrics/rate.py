@@ -13,8 +13,7 @@ from hv_gym.base.errors import InputError
 from hv_gym.evaluation import extremes, plots
 from hv_gym.evaluation.config import Actors, EvalConfig
 from hv_gym.evaluation.intervals import joint_stderr, margin
-from hv_gym.evaluation.metric import Metric
-from hv_gym.evaluation.quantities import Quantity
+from hv_gym.evaluation.metric import Metric, Quantity
 from hv_gym.evaluation.results import RateResult
 from hv_gym.simulation.estimates import RateEstimate
 from hv_gym.simulation.exact import exact_rate

@@ -11,8 +11,7 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.evaluation import extremes, plots
 from hv_gym.evaluation.config import Actors, EvalConfig
 from hv_gym.evaluation.intervals import Interval, Sample, mean_interval, proportion_interval
-from hv_gym.evaluation.metric import TradeoffMetric
-from hv_gym.evaluation.quantities import Quantity
+from hv_gym.evaluation.metric import Quantity, TradeoffMetric
 from hv_gym.evaluation.results import DecisionResult
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.simulation.estimates import EPISODE_STATISTICS

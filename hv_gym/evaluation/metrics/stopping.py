@@ -15,8 +15,7 @@ from hv_gym.base.figures import plain_text
 from hv_gym.evaluation import extremes, plots
 from hv_gym.evaluation.config import Actors, EvalConfig
 from hv_gym.evaluation.intervals import mean_interval
-from hv_gym.evaluation.metric import TradeoffMetric
-from hv_gym.evaluation.quantities import Quantity
+from hv_gym.evaluation.metric import Quantity, TradeoffMetric
 from hv_gym.evaluation.results import StoppingResult
 from hv_gym.simulation.estimates import EpisodeEstimate
 from hv_gym.tasks.task import Task

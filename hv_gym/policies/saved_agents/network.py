@@ -16,10 +16,9 @@ from hv_gym.kernels.products import dense_layer
 from hv_gym.kernels.state import AgentState
 from hv_gym.policies.saved_agents.agent import Agent
 from hv_gym.simulation.actors import BeliefPolicy
-from hv_gym.tasks.objective import Objective
 from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.scenario import Scenario
-from hv_gym.tasks.task import Task
+from hv_gym.tasks.task import Objective, Task
 from hv_gym.tasks.verification import Verification
 
 ACTIVATIONS: dict[str, Callable[[Float32Array], Float32Array]] = {

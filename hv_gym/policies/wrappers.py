@@ -1,21 +1,26 @@
-"""Running a policy that only chooses queries in a task whose actions include verdicts."""
+"""Policies that are made of other policies, to fit those to a hidden truth or to a decision."""
 
 import copy
+import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array
+from hv_gym.base.progress import with_progress
 from hv_gym.base.seeds import Stream
 from hv_gym.kernels.beliefs import Beliefs
-from hv_gym.kernels.choice import keep_best
+from hv_gym.kernels.choice import TIE_TOLERANCE, keep_best
 from hv_gym.problems.problem import Problem
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.simulation.chunks import Chunk, Sampling
 from hv_gym.simulation.rollouts import play_to_the_end, run_chunks, start_episodes
 from hv_gym.tasks.scenario import Scenario
-from hv_gym.tasks.task import Task
+from hv_gym.tasks.task import Objective, Task
+from hv_gym.theory.game import check_games_for_all
 
 _THRESHOLD_COUNT = 256
 _ROUNDING = 1e-9  # Regrets or risks that differ by less than this share count as equal.
@@ -24,6 +29,75 @@ _ROUNDING = 1e-9  # Regrets or risks that differ by less than this share count a
 _TUNING_BUDGET = 10**8  # This counts episodes times cells of the problem's table.
 _FEWEST_EPISODES = 1_000
 _MOST_EPISODES = 20_000
+
+
+class FollowLeader(BeliefPolicy):
+    """Runs a verification policy with the leader, the most probable hypothesis, as its target.
+
+    Args:
+        objective: What the queries are chosen for. Its own target is ignored.
+        make_verifier: Makes the verification policy. It is called once for each hypothesis.
+    """
+
+    def __init__(
+        self, objective: Objective, make_verifier: Callable[[Objective], BeliefPolicy]
+    ) -> None:
+        super().__init__(objective)
+        check_games_for_all(
+            objective.problem,
+            "a policy that verifies the leader",
+            advice="use a policy that needs no target, such as ejs or mutual-information",
+        )
+        hypothesis_count = len(objective.problem.hypotheses)
+        targets = with_progress(
+            range(hypothesis_count), hypothesis_count, "Preparing for each leader"
+        )
+        self.parts = tuple(make_verifier(replace(objective, target=target)) for target in targets)
+        self.depends_on_step = self.parts[0].depends_on_step
+        self.relevant_depth = self.parts[0].relevant_depth
+
+    def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
+        # Hypotheses that tie for the lead share it equally, so that their order does not matter.
+        is_leader = beliefs.log_weights >= beliefs.log_weights.max(axis=0) - TIE_TOLERANCE
+        weights = np.zeros((len(self.objective.problem.queries), len(beliefs)))
+        for leader in np.flatnonzero(is_leader.any(axis=1)).tolist():
+            rows = np.flatnonzero(is_leader[leader])
+            verifier = self.parts[leader]
+            leader_weights = verifier.action_weights(beliefs.take(rows, leader), step)
+            weights[:, rows] += leader_weights / leader_weights.sum(axis=0)
+        return weights
+
+
+class TwoPhase(BeliefPolicy):
+    """Follows `verifier` while some ρ_h is above `threshold`, and otherwise `explorer`."""
+
+    def __init__(
+        self, objective: Objective, explorer: BeliefPolicy, verifier: BeliefPolicy, threshold: float
+    ) -> None:
+        super().__init__(objective)
+        self.parts = (explorer, verifier)
+        self.confidence_threshold = math.log(threshold / (1 - threshold))
+        self.depends_on_step = explorer.depends_on_step or verifier.depends_on_step
+        self.relevant_depth = max(explorer.relevant_depth, verifier.relevant_depth)
+
+    def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
+        leader_confidence = beliefs.with_target(None).confidence
+        verifies = leader_confidence > self.confidence_threshold + TIE_TOLERANCE
+        weights = np.empty((len(self.objective.problem.queries), len(beliefs)))
+        explorer, verifier = self.parts
+        for policy, rows in ((explorer, ~verifies), (verifier, verifies)):
+            if rows.any():
+                weights[:, rows] = policy.action_weights(beliefs.take(rows, None), step)
+        return weights
+
+    def with_margin(self, margin: float) -> Self:
+        """Return a copy that explores until the confidence is `margin` nats higher."""
+        shifted = copy.copy(self)
+        shifted.confidence_threshold += margin
+        return shifted
+
+
+# Running a policy that only chooses queries in a task whose actions include verdicts.
 
 
 class Declaring(BeliefPolicy):

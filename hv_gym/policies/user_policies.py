@@ -3,9 +3,13 @@
 `UserPolicyAdapter.act` is all that happens at a step. The rest of this file prepares for it.
 """
 
+import copy
 import inspect
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+import random
+import sys
+import threading
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import Any, Protocol
 
@@ -15,24 +19,23 @@ from numpy.typing import NDArray
 from hv_gym.base.arguments import lacks_value, signature_of
 from hv_gym.base.arrays import Int64Array
 from hv_gym.base.errors import InputError, notify
+from hv_gym.base.seeds import preserve_global_random_state
+from hv_gym.base.text import listing
 from hv_gym.kernels.state import AgentState
-from hv_gym.policies.user.model_checks import check_model
-from hv_gym.policies.user.model_info import declared_observation, normaliser_of
-from hv_gym.policies.user.sampling import (
-    drew_only_a_few_numbers,
-    explores_by_batch,
-    predict_by_row,
-    seeded_global_generators,
-    upcoming_words,
-)
-from hv_gym.simulation.actions import write_checked_actions
-from hv_gym.simulation.actors import Actor, UniformDraws
+from hv_gym.policies.user_models import check_model, declared_observation, normaliser_of
+from hv_gym.simulation.actors import Actor, UniformDraws, write_checked_actions
 from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.scenario import Scenario
+from hv_gym.tasks.task import Task
 
 _SB3_KEYWORDS = {"state", "episode_start", "deterministic"}
 _SEED_COUNT = 2**31
 _MANY_ROWS = 50  # A batch of this size cannot get independent actions from a few numbers.
+
+_FEW_WORDS = 12  # A generator gives words of 32 bits, and one random float takes two.
+_ONE_WORD_RANGE = 2**24  # An integer below this takes exactly one word, in NumPy and in torch.
+
+_threads_that_seed: list[int] = []
 
 
 class HasPredict(Protocol):
@@ -233,3 +236,147 @@ def _keyword_names(predict: Callable[..., Any], call_name: str) -> set[str]:
             message += "; if it makes a policy for a problem, call it and pass what it returns"
         raise InputError(message) from None
     return names
+
+
+# The random draws of a user's policy.
+#
+# A seed must fix the result, and the rows of a batch must be independent, or the intervals are too
+# narrow. A policy with the keyword ``rng`` is handed a generator. Others, such as the models of
+# Stable-Baselines3, draw from the global generators, which are seeded while they are called.
+
+
+@contextmanager
+def seeded_global_generators(seed: int) -> Iterator[None]:
+    """Seed the global generators of Python, NumPy and torch, and restore them afterwards."""
+    thread = threading.get_ident()
+    _threads_that_seed.append(thread)
+    try:
+        if set(_threads_that_seed) != {thread}:
+            notify(
+                "policies on several threads are sampling from the same global generators, so a "
+                "seed does not fix their results; give each policy the keyword rng"
+            )
+        with preserve_global_random_state():
+            random.seed(seed)
+            np.random.seed(seed)  # noqa: NPY002
+            torch = sys.modules.get("torch")
+            if torch is not None:
+                torch.default_generator.manual_seed(seed)
+            yield
+    finally:
+        _threads_that_seed.remove(thread)
+
+
+def explores_by_batch(model: object) -> bool:
+    """Return whether `model` is a DQN or a QR-DQN, which tosses one coin for a whole batch."""
+    module = getattr(getattr(model, "predict", None), "__module__", None)
+    return module in ("stable_baselines3.dqn.dqn", "sb3_contrib.qrdqn.qrdqn")
+
+
+def predict_by_row(
+    model: Any,
+    observation: Any,
+    state: Any,
+    episode_start: Any,
+    deterministic: bool,
+    rng: np.random.Generator,
+) -> tuple[Any, Any]:
+    """Return the actions of a DQN that tosses a coin for each row, and its state."""
+    actions, state = model.policy.predict(observation, state, episode_start, deterministic)
+    space = model.action_space
+    explores = rng.random(actions.shape) < model.exploration_rate
+    random_actions = space.start + rng.integers(space.n, size=actions.shape)
+    return np.where(explores, random_actions, actions), state
+
+
+def upcoming_words() -> Int64Array:
+    """Return the next words of each global generator, ``[generators, words]``, drawing none."""
+    count = _FEW_WORDS + 1
+    python_copy = random.Random(0)
+    python_copy.setstate(random.getstate())
+    bit_generator = np.random.get_bit_generator()  # type: ignore[attr-defined]
+    numpy_copy = np.random.RandomState(copy.deepcopy(bit_generator))
+    words = [
+        [python_copy.getrandbits(32) for _ in range(count)],
+        numpy_copy.randint(_ONE_WORD_RANGE, size=count).tolist(),
+    ]
+    torch = sys.modules.get("torch")
+    if torch is not None:
+        torch_copy = torch.Generator().set_state(torch.get_rng_state())
+        drawn = torch.randint(_ONE_WORD_RANGE, (count,), generator=torch_copy, device="cpu")
+        words.append(drawn.tolist())
+    return np.array(words)
+
+
+def drew_only_a_few_numbers(words_before: Int64Array) -> bool:
+    """Return whether the global generators gave a few numbers, and no more, since `words_before`.
+
+    That is the sign of one coin for a whole batch.
+    """
+    next_words = upcoming_words()[: len(words_before), :1]
+    matches = words_before == next_words  # Column k says which generators have given k words.
+    all_drew_few = matches.any(axis=1).all()
+    none_drew = matches[:, 0].all()
+    return bool(all_drew_few and not none_drew)
+
+
+# Users' factories: a class or a function that makes a policy for each problem.
+
+
+def arguments_offered(task: Task) -> dict[str, Any]:
+    """Return what a factory is offered: the problem, and the arguments that define `task`."""
+    offered = {"problem": task.problem, "target": 0, "task": task.name}
+    for name, value in task.arguments.items():
+        if value is not None:
+            offered[name] = value
+    return offered
+
+
+def policy_for_task(policy_or_factory: Any, task: Task) -> Any:
+    """Apply `make_if_factory` with the arguments that are offered for `task`."""
+    return make_if_factory(policy_or_factory, arguments_offered(task))
+
+
+def make_if_factory(policy_or_factory: Any, offered: Mapping[str, Any]) -> Any:
+    """Return a policy as it is, or call a factory with the `offered` arguments that it names."""
+    if not _is_factory(policy_or_factory, offered):
+        return policy_or_factory
+    factory = policy_or_factory
+    signature = signature_of(factory)
+    arguments = {name: value for name, value in offered.items() if name in signature.parameters}
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        raise InputError(
+            f"{name_of(factory)} is given only {listing(list(offered))}, by name: {error}"
+        ) from None
+    return factory(**arguments)
+
+
+def factory_parameter(
+    policy_or_factory: Any, offered: Collection[str], name: str
+) -> inspect.Parameter | None:
+    """Return a factory's parameter called `name`, or None if it has none or is no factory."""
+    if not _is_factory(policy_or_factory, offered):
+        return None
+    return signature_of(policy_or_factory).parameters.get(name)
+
+
+def awaits_argument(policy_or_factory: Any, offered: Collection[str], name: str) -> bool:
+    """Return whether a factory has a parameter called `name`, and no value of its own for it."""
+    parameter = factory_parameter(policy_or_factory, [*offered, name], name)
+    return parameter is not None and lacks_value(parameter)
+
+
+def _is_factory(candidate: Any, offered: Collection[str]) -> bool:
+    """Return whether `candidate` is a class, or a function that does not take observations."""
+    if isinstance(candidate, type):
+        return True
+    if hasattr(candidate, "predict") or not callable(candidate):
+        return False
+    parameters = list(signature_of(candidate).parameters.values())
+    if not parameters:
+        return True
+    first = parameters[0]
+    takes_observations = first.name not in offered and first.default is first.empty
+    return not takes_observations

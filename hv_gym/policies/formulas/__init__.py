@@ -1,1 +1,0 @@
-"""Policies that compute their choice from the belief, by one formula each."""

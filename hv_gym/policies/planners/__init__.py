@@ -1,1 +1,0 @@
-"""Policies that look ahead to the horizon, by dynamic programming or by simulation."""

@@ -1,1 +1,0 @@
-"""A user's function or model as a policy. Begin with `adapter`, which calls it."""

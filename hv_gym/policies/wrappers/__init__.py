@@ -1,1 +1,0 @@
-"""Policies that are made of other policies, to fit those to another task."""

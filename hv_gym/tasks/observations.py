@@ -1,0 +1,380 @@
+"""What an agent sees, with one class for each kind of observation."""
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+from scipy.special import entr
+
+from hv_gym.base.arguments import one_of
+from hv_gym.base.arrays import BoolArray, Float32Array, Float64Array, Int64Array
+from hv_gym.base.errors import InputError
+from hv_gym.kernels.beliefs import UNASKED, Beliefs, write_belief_rows, write_log_belief_rows
+from hv_gym.kernels.features import (
+    CONFIDENCE_SCALE,
+    belief_features,
+    copy_columns,
+    write_belief_features,
+)
+from hv_gym.kernels.query_features import (
+    AVAILABLE_COLUMN,
+    FEATURE_COUNT,
+    GameSummary,
+    stack_summaries,
+    write_query_features,
+)
+from hv_gym.kernels.state import AgentState
+from hv_gym.kernels.tempering import BETA_FLOOR, target_outcomes
+from hv_gym.problems.names import outcome_counts
+from hv_gym.tasks.scenario import Scenario
+from hv_gym.tasks.task import Objective
+from hv_gym.theory.barrier_method import smooth_equilibrium
+from hv_gym.theory.game import payoff_of, refuse_classes
+
+# So many nats behind the strongest alternate, ρ̃^1/16 leaves the normal range of float32.
+_DEEPEST = 16 * 87.0
+
+_BOUND = 10.0
+
+
+class Observer(ABC):
+    """Makes one kind of observation, and reads it back for a built-in policy's `predict`.
+
+    Attributes:
+        name: What users pass as ``observation=``.
+        content: What a valid observation holds, for error messages.
+        is_tied_to_problem: Whether what an agent learns from it holds for one problem alone.
+        shows_belief: Whether `log_weights` can recover the belief from it.
+        shows_steps: Whether it shows how much of the horizon is left.
+        scenario: What is observed.
+        space: The space of one observation.
+    """
+
+    name: ClassVar[str]
+    content: ClassVar[str] = "numbers within the bounds of its space"
+    is_tied_to_problem: ClassVar[bool] = True
+    shows_belief: ClassVar[bool] = True
+    shows_steps = False
+    space: Box
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    @abstractmethod
+    def observe(self, seen: AgentState) -> NDArray[Any]:
+        """Return a new array with one episode's observation in each row."""
+
+    def has_right_shape(self, observations: NDArray[Any]) -> bool:
+        """Return whether the array has the type and the shape of one observation or a batch."""
+        shape = self.space.shape
+        if observations.dtype.kind not in "fiu" or observations.ndim - len(shape) not in (0, 1):
+            return False
+        return observations.shape[-1] == shape[-1]
+
+    def is_plausible(self, observations: NDArray[Any]) -> bool:
+        """Return whether `observe` could have made this batch."""
+        lowest = np.atleast_2d(self.space.low)[0]
+        return bool(((observations >= lowest) & (observations <= self.space.high.max())).all())
+
+    def available_queries(self, observations: NDArray[Any]) -> BoolArray | None:
+        """Return the queries that can still be made, ``[U, n]``, if the observations show them."""
+        return None
+
+    def log_weights(self, observations: NDArray[Any]) -> tuple[Float64Array, float]:
+        """Return log ρ up to a shift, ``[H, n]``, and the level below which it has underflowed."""
+        raise NotImplementedError
+
+    def verdict_regrets(self, observations: NDArray[Any]) -> tuple[NDArray[Any], BoolArray]:
+        """Return numbers that rise with each verdict's regret, and whether no query could pay."""
+        raise NotImplementedError
+
+
+class BeliefObserver(Observer):
+    """Shows the belief ρ, which is the paper's state."""
+
+    name = "belief"
+    content = "probabilities that sum to 1"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.space = Box(0.0, 1.0, (scenario.shape[0],), np.float64)
+
+    def observe(self, seen: AgentState) -> Float64Array:
+        hypothesis_count, batch_size = seen.beliefs.log_weights.shape
+        observations = np.empty((batch_size, hypothesis_count))
+        write_belief_rows(seen.beliefs, observations)
+        return observations
+
+    def is_plausible(self, observations: NDArray[Any]) -> bool:
+        sum_to_one = np.abs(observations.sum(axis=1) - 1) <= 1e-4
+        return bool((observations >= 0).all() and sum_to_one.all())
+
+    def log_weights(self, observations: NDArray[Any]) -> tuple[Float64Array, float]:
+        float_type = observations.dtype if observations.dtype.kind == "f" else float
+        floor = float(np.log(np.finfo(float_type).tiny))
+        with np.errstate(divide="ignore"):
+            log_beliefs = np.log(observations.T, dtype=np.float64)
+        return np.maximum(log_beliefs, floor - 1), floor
+
+
+class LogBeliefObserver(Observer):
+    """Shows log ρ, which never underflows."""
+
+    name = "log_belief"
+    content = "finite logs of ρ"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        # Gymnasium warns of an infinite bound, and this one stays finite as a float32 too.
+        lowest = float(np.finfo(np.float32).min)
+        self.space = Box(lowest, 0.0, (scenario.shape[0],), np.float64)
+
+    def observe(self, seen: AgentState) -> Float64Array:
+        return log_beliefs(seen.beliefs)
+
+    def is_plausible(self, observations: NDArray[Any]) -> bool:
+        are_logs = np.isfinite(observations).all() and (observations <= 1e-6).all()
+        return bool(are_logs and (observations < 0).any(axis=1).all())
+
+    def log_weights(self, observations: NDArray[Any]) -> tuple[Float64Array, float]:
+        return observations.T, -np.inf
+
+
+def log_beliefs(beliefs: Beliefs) -> Float64Array:
+    """Return the normalised log ρ, ``[n, H]``, which is the form that `hv_gym.model` takes."""
+    hypothesis_count, batch_size = beliefs.log_weights.shape
+    rows = np.empty((batch_size, hypothesis_count))
+    write_log_belief_rows(beliefs, rows)
+    return rows
+
+
+class FeaturesObserver(Observer):
+    """Shows the belief over the alternates with two of its roots, which keep weak ones visible.
+
+    An observation has up to five parts:
+
+    1. The belief. With a target it is ρ̃, ρ̃^¼ and ρ̃^1/16 over the alternates, and tanh(C / 16).
+       With a hidden truth it is ρ, the same three over all hypotheses with 0 at the leader, and
+       tanh(C / 16) of the leader.
+    2. If the problem has classes, the same for the belief over the classes.
+    3. The task's extra features.
+    4. Where queries can run out, 1 for each query that is available.
+    5. The answer to each once-only query, one-hot.
+    """
+
+    name = "features"
+    content = "numbers from 0 to 1, or from -1 to 1 for a confidence"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        hypothesis_count, query_count, _ = scenario.shape
+        self._task = scenario.task_with_pool
+        self._belief_size = _belief_feature_count(hypothesis_count, self._task.hides_truth)
+        self._extra_start = self._belief_size
+        if self._task.has_classes:
+            follows_leader = self._task.target_class is None
+            self._extra_start += _belief_feature_count(self._task.class_count, follows_leader)
+        self._has_extra_features = self._task.extra_feature_count > 0
+        self.shows_steps = self._has_extra_features
+
+        mask_start = self._extra_start + self._task.extra_feature_count
+        mask_size = query_count if scenario.observations_show_mask else 0
+        self._mask_part = slice(mask_start, mask_start + mask_size)
+        self._answered_queries, self._answer_outcomes = _possible_answers(scenario)
+        self._size = self._mask_part.stop + len(self._answered_queries)
+
+        low = np.zeros(self._size, np.float32)
+        low[[self._belief_size - 1, self._extra_start - 1]] = -1
+        self.space = Box(low, np.ones_like(low), dtype=np.float32)
+
+    def observe(self, seen: AgentState) -> Float32Array:
+        observations = np.empty((len(seen.steps), self._size), np.float32)
+        if self._size == self._belief_size:
+            write_belief_features(seen.beliefs, observations)
+            return observations
+
+        parts = [belief_features(seen.beliefs)]
+        if self._task.has_classes:
+            parts.append(belief_features(self._task.class_beliefs(seen.beliefs, seen.entries)))
+        if self._has_extra_features:
+            parts.append(self._task.extra_features(parts[0], seen))
+        if self.scenario.observations_show_mask:
+            answers = seen.beliefs.answers
+            one_hot = answers[self._answered_queries] == self._answer_outcomes[:, None]
+            parts.append(np.vstack([answers == UNASKED, one_hot], dtype=np.float32))
+        start = 0
+        for part in parts:
+            copy_columns(part, observations, start)
+            start += len(part)
+        return observations
+
+    def available_queries(self, observations: NDArray[Any]) -> BoolArray | None:
+        if not self.scenario.observations_show_mask:
+            return None
+        return observations[:, self._mask_part].T > 0
+
+    def verdict_regrets(self, observations: NDArray[Any]) -> tuple[NDArray[Any], BoolArray]:
+        regrets_end = self._extra_start + len(self._task.verdicts)
+        regrets = observations[:, self._extra_start : regrets_end]
+        least_regret = observations[:, regrets_end]
+        return regrets, least_regret == 0
+
+    def log_weights(self, observations: NDArray[Any]) -> tuple[Float64Array, float]:
+        features = observations[:, : self._belief_size].astype(np.float64)
+        hypothesis_count = self.scenario.shape[0]
+        rows = np.arange(len(features))
+        if self._task.hides_truth:
+            roots = features[:, 3 * hypothesis_count : -1]
+            leaders = features[:, :hypothesis_count].argmax(axis=1)
+            # In float32 the leader can tie with an alternate, but only the leader has a root of 0.
+            targets = np.where(roots[rows, leaders] == 0, leaders, roots.argmin(axis=1))
+        else:
+            target = self._task.objective.known_target
+            roots = np.insert(features[:, 2 * (hypothesis_count - 1) : -1], target, 0.0, axis=1)
+            targets = np.full(len(features), target)
+        with np.errstate(divide="ignore"):
+            log_weights = np.maximum(16 * np.log(roots.T), -_DEEPEST - 1)
+        squashed_confidence = np.clip(features[:, -1], -1 + 2**-25, 1 - 2**-25)
+        log_weights[targets, rows] = CONFIDENCE_SCALE * np.arctanh(squashed_confidence)
+        # A hypothesis that is too deep to show is lost to a network too, so it is no underflow.
+        return log_weights, -np.inf
+
+
+def _belief_feature_count(hypothesis_count: int, follows_leader: bool) -> int:
+    """Return how many numbers `belief_features` gives for a belief over so many hypotheses."""
+    if follows_leader:
+        return 4 * hypothesis_count + 1
+    return 3 * (hypothesis_count - 1) + 1
+
+
+def _possible_answers(scenario: Scenario) -> tuple[Int64Array, Int64Array]:
+    """Return the query and the outcome of every answer that a once-only query can get."""
+    widths = np.zeros(scenario.shape[1], np.int64)
+    for task in scenario.tasks:
+        counts = outcome_counts(task.problem.likelihoods) * task.problem.once
+        widths[: len(counts)] = np.maximum(widths[: len(counts)], counts)
+    queries, outcomes = np.nonzero(np.arange(widths.max()) < widths[:, None])
+    return queries, outcomes
+
+
+# docs/observations.md lists the columns of the ``queries`` observation.
+
+
+class QueriesObserver(Observer):
+    """Shows the same few numbers for every query, so that one network can serve any problem."""
+
+    name = "queries"
+    is_tied_to_problem = False
+    shows_belief = False
+    shows_steps = True
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        for task in scenario.tasks:
+            refuse_classes(task.problem, "the 'queries' observation, which is in units of R*,")
+        if scenario.task.hides_truth:
+            raise InputError(
+                f"the 'queries' observation is relative to a target, which {scenario.task} lacks; "
+                "use 'features' or 'outcome'"
+            )
+        self.space = Box(-_BOUND, _BOUND, (scenario.shape[1], FEATURE_COUNT), np.float32)
+        self._games = stack_summaries([_summarise_game(task.objective) for task in scenario.tasks])
+
+    def observe(self, seen: AgentState) -> Float32Array:
+        beliefs = seen.beliefs
+        horizon = self.scenario.task.horizon
+        later_steps = horizon - 1 - seen.steps % horizon
+        available = beliefs.available
+        if available is None:
+            available = np.ones((self.scenario.shape[1], len(beliefs)), bool)
+        observations = np.zeros((len(beliefs), *self.space.shape), np.float32)
+        write_query_features(
+            self._games,
+            seen.entries,
+            later_steps,
+            beliefs.targets,
+            beliefs.log_alternates(),
+            beliefs.alternates,
+            available,
+            observations,
+        )
+        return np.clip(observations, -_BOUND, _BOUND, out=observations)
+
+    def available_queries(self, observations: NDArray[Any]) -> BoolArray:
+        return observations[:, :, AVAILABLE_COLUMN].T > 0
+
+
+@lru_cache(maxsize=8)
+def _summarise_game(objective: Objective) -> GameSummary:
+    """Solve a smoothed game, whose solution does not depend on the order of the hypotheses."""
+    costs = objective.costs
+    payoff = payoff_of(objective.problem, objective.known_target) / costs
+    alpha, beta = smooth_equilibrium(payoff)
+    rate = (beta @ payoff).max() or 1.0
+    steps_per_cost = (alpha / costs).sum()
+    outcomes = target_outcomes(objective.problem, objective.known_target)
+    return GameSummary(
+        log_ratios=outcomes.log_ratios.ravel(),
+        likelihoods=outcomes.likelihoods,
+        queries=outcomes.queries,
+        row_count=len(outcomes.queries),
+        hypothesis_count=len(payoff),
+        payoff=payoff / rate,
+        gain_scales=1 / (rate * costs),
+        gaps=1 - beta @ payoff / rate,
+        root_alpha=np.sqrt(alpha),
+        beta=beta,
+        log_beta=np.log(beta + BETA_FLOOR * (beta @ beta) + 1e-300),
+        slack=np.maximum(payoff @ alpha - rate, 0) * (1 / steps_per_cost),
+        beta_entropy=entr(beta).sum(),
+        alpha_entropy=entr(alpha).sum(),
+        rate_per_step=rate / steps_per_cost,
+    )
+
+
+class OutcomeObserver(Observer):
+    """Shows the last query and then its outcome, each one-hot, or zeros after a reset.
+
+    Where queries can run out, it ends with 1 for each query that is available.
+    """
+
+    name = "outcome"
+    shows_belief = False
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        _, query_count, outcome_count = scenario.shape
+        size = query_count + outcome_count
+        if scenario.observations_show_mask:
+            size += query_count
+        self.space = Box(0.0, 1.0, (size,), np.float32)
+
+    def observe(self, seen: AgentState) -> Float32Array:
+        _, query_count, outcome_count = self.scenario.shape
+        last_actions = np.where(seen.steps > 0, seen.actions, -1)
+        parts = [
+            last_actions[:, None] == np.arange(query_count),
+            seen.outcomes[:, None] == np.arange(outcome_count),
+        ]
+        if self.scenario.observations_show_mask:
+            available = seen.beliefs.available
+            assert available is not None
+            parts.append(available.T)
+        return np.hstack(parts, dtype=np.float32)
+
+
+OBSERVATIONS: dict[str, type[Observer]] = {
+    "belief": BeliefObserver,
+    "log_belief": LogBeliefObserver,
+    "features": FeaturesObserver,
+    "queries": QueriesObserver,
+    "outcome": OutcomeObserver,
+}
+
+
+def make_observer(observation: str, scenario: Scenario) -> Observer:
+    """Return the observer that a user named with ``observation=``."""
+    return OBSERVATIONS[one_of("observation", observation, OBSERVATIONS)](scenario)
