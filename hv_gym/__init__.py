@@ -42,6 +42,7 @@ if _TYPE_CHECKING:
     from hv_gym.suite.scoring import benchmark
     from hv_gym.suite.standings import Standing, Standings
     from hv_gym.sweeps.sweep import sweep
+    from hv_gym.tasks.rules import Rules
     from hv_gym.theory.game import Game, solve
     from hv_gym.training.api import make_sb3_env, save_agent, train
     from hv_gym.training.query_policy import QueryPolicy as QueryPolicy
@@ -64,6 +65,7 @@ __all__ = [
     "Policy",
     "Problem",
     "RateResult",
+    "Rules",
     "Standing",
     "Standings",
     "StoppingResult",
@@ -102,6 +104,7 @@ _MODULES = {
     "Problem": "problems.problem",
     "QueryPolicy": "training.query_policy",
     "RateResult": "evaluation.results",
+    "Rules": "tasks.rules",
     "Standing": "suite.standings",
     "Standings": "suite.standings",
     "StoppingResult": "evaluation.results",

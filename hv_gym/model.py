@@ -28,15 +28,27 @@ Example:
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_softmax, logsumexp, rel_entr, softmax
+from scipy.special import entr, log_softmax, logsumexp, rel_entr, softmax, xlog1py, xlogy
 
 from hv_gym.base.arrays import Float64Array
 from hv_gym.problems import checks
+from hv_gym.problems.losses import read_loss
 from hv_gym.problems.problem import Problem
 
-__all__ = ["confidence", "ejs", "klz", "reward", "update"]
+__all__ = [
+    "confidence",
+    "ejs",
+    "information",
+    "klz",
+    "outcome_probabilities",
+    "reward",
+    "update",
+    "verdict_losses",
+]
 
 
 def update(
@@ -128,6 +140,64 @@ def ejs(problem: Problem, log_belief: ArrayLike) -> Float64Array:
     belief = softmax(log_belief, axis=-1)
     rewards = [reward(problem, log_belief, h) for h in range(len(problem.hypotheses))]
     return np.einsum("...h,h...u->...u", belief, rewards)
+
+
+def outcome_probabilities(problem: Problem, log_belief: ArrayLike) -> Float64Array:
+    """Compute the probability of each outcome: P(y | ρ, u) = Σ_h ρ_h p[h, u, y].
+
+    Args:
+        problem: The `Problem`, whose likelihoods are p[h, u, y].
+        log_belief: The logarithm of the belief ρ, ``[..., H]``. It need not be normalised.
+
+    Returns:
+        The probability of each outcome y of each query u, ``[..., U, Y]``. It is 0 for an outcome
+        that the query does not have, which `update` refuses.
+    """
+    belief = softmax(checks.log_belief(log_belief, problem), axis=-1)
+    return np.tensordot(belief, problem.likelihoods, axes=1)
+
+
+def information(problem: Problem, log_belief: ArrayLike) -> Float64Array:
+    """Compute the mutual information: I(ρ, u) = Σ_h ρ_h KL(p[h, u] ‖ P(· | ρ, u)).
+
+    Args:
+        problem: The `Problem`, whose likelihoods are p[h, u, y].
+        log_belief: The logarithm of the belief ρ, ``[..., H]``. It need not be normalised.
+
+    Returns:
+        The expected fall in the entropy of the belief for each query, in nats, ``[..., U]``.
+    """
+    log_belief = checks.log_belief(log_belief, problem)
+    table = problem.likelihoods
+    # For any q, I = Σ_h ρ_h KL(p[h] ‖ q) − KL(P ‖ q). With the leader's outcomes as q, both terms
+    # follow from the other hypotheses alone, and keep their digits when the leader is all but sure.
+    leader = log_belief.argmax(axis=-1)
+    is_leader = np.arange(len(table)) == leader[..., None]
+    others = np.where(is_leader, 0.0, softmax(log_belief, axis=-1))
+    q = table[leader]
+    from_others = np.tensordot(others, table, axes=1)
+    mean_divergence = -others @ entr(table).sum(axis=-1) - xlogy(from_others, q).sum(axis=-1)
+    shift = from_others - others.sum(axis=-1)[..., None, None] * q  # This is P − q.
+    mixture_divergence = xlog1py(q + shift, shift / np.where(q > 0, q, 1.0)).sum(axis=-1)
+    return np.maximum(mean_divergence - mixture_divergence, 0.0)
+
+
+def verdict_losses(problem: Problem, log_belief: ArrayLike, loss: Any) -> Float64Array:
+    """Compute the expected loss of each verdict d of a decision: Σ_h ρ_h loss[h, d].
+
+    Args:
+        problem: The `Problem`. Its classes, or else its hypotheses, are the verdicts of a number.
+        log_belief: The logarithm of the belief ρ, ``[..., H]``. It need not be normalised.
+        loss: The loss of any wrong verdict, or a matrix, as ``HypothesisDecision-v0`` takes it.
+
+    Returns:
+        The expected losses, ``[..., V]``. Verdict d is that environment's action U + d.
+    """
+    belief = softmax(checks.log_belief(log_belief, problem), axis=-1)
+    loss, verdicts = read_loss(loss, problem.partition)
+    if isinstance(loss, float):
+        loss = loss * (problem.partition.class_of[:, None] != np.arange(len(verdicts)))
+    return belief @ loss
 
 
 def _alternates(log_belief: Float64Array, target: ArrayLike) -> Float64Array:

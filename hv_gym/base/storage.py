@@ -36,7 +36,7 @@ _LOCK_IS_HELD = (errno.EAGAIN, errno.EACCES)
 # The newest version of each format. A file is written in the oldest version that can hold it.
 FORMAT_VERSIONS = {
     "problem": 3,
-    "agent": 2,
+    "agent": 3,
     "sweep": 4,
     "sweep-run": 3,
     "advice-log": 3,

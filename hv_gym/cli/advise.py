@@ -7,7 +7,7 @@ from typer import Option
 import hv_gym
 from hv_gym.base.storage import as_path
 from hv_gym.cli import options, problem_options
-from hv_gym.cli.user_policies import find_policy
+from hv_gym.cli.user_code import find_policy
 
 _DEFAULT_ODDS = 100.0
 

@@ -18,7 +18,7 @@ from hv_gym.base.text import listing, printable
 from hv_gym.cli import options, output, problem_options
 from hv_gym.cli.options import EncodingOption, SheetOption
 from hv_gym.cli.problem_options import CostOption, OnceOption, parse_named_numbers
-from hv_gym.cli.user_policies import find_policies
+from hv_gym.cli.user_code import find_policies
 
 if TYPE_CHECKING:
     from hv_gym.problems.problem import Problem

@@ -53,6 +53,10 @@ HorizonOption = Annotated[
 WorldOption = Annotated[
     str | None, Option(metavar="PROBLEM", help="Another table, from which the outcomes then come.")
 ]
+RulesOption = Annotated[
+    str | None,
+    Option(metavar="FILE.py:NAME", help="Your own variation of the task, as hv_gym.Rules."),
+]
 ObservationOption = Annotated[
     str | None, Option(help="What a policy of your own sees, unless it says so itself.")
 ]

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 import hv_gym
 from hv_gym.cli import options, output, problem_options
-from hv_gym.cli.user_policies import find_policies, find_policy, policies_for_task
+from hv_gym.cli.user_code import find_policies, find_policy, find_rules, policies_for_task
 
 
 def compare(
@@ -21,6 +21,7 @@ def compare(
     task: options.TaskOption = "verification",
     loss: options.LossOption = None,
     world: options.WorldOption = None,
+    rules: options.RulesOption = None,
     observation: options.ObservationOption = None,
     sample: options.SampleOption = False,
     cost: problem_options.CostOption = None,
@@ -46,6 +47,7 @@ def compare(
         stop_at=problem_options.parse_stop_at(stop_at),
         loss=options.parse_loss(loss),
         world=world,
+        rules=find_rules(rules),
     )
 
     # `hv_gym.compare` makes this config and then the `Comparison`. Between the two, the command
@@ -86,6 +88,7 @@ def tradeoff(
     seed: options.SeedOption = 0,
     exact: options.ExactOption = False,
     world: options.WorldOption = None,
+    rules: options.RulesOption = None,
     observation: options.ObservationOption = None,
     sample: options.SampleOption = False,
     cost: problem_options.CostOption = None,
@@ -111,6 +114,7 @@ def tradeoff(
         stop_at=_parse_thresholds(stop_at),
         loss=_parse_losses(loss),
         world=world,
+        rules=find_rules(rules),
     )
 
     configs = []

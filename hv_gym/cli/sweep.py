@@ -9,7 +9,7 @@ import hv_gym
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import printable
 from hv_gym.cli import options, output, problem_options
-from hv_gym.cli.user_policies import find_policy
+from hv_gym.cli.user_code import find_policy, find_rules
 
 
 def sweep(
@@ -34,6 +34,7 @@ def sweep(
     stop_at: options.StopOption = None,
     loss: options.LossOption = None,
     world: options.WorldOption = None,
+    rules: options.RulesOption = None,
     observation: options.ObservationOption = None,
     sample: options.SampleOption = False,
     exact: options.ExactOption = False,
@@ -82,6 +83,7 @@ def sweep(
             stop_at=problem_options.parse_stop_at(stop_at),
             loss=options.parse_loss(loss),
             world=world,
+            rules=find_rules(rules),
             deterministic=not sample,
             exact=exact,
             steps=steps,

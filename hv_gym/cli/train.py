@@ -9,6 +9,7 @@ import hv_gym
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import printable
 from hv_gym.cli import options, output, problem_options
+from hv_gym.cli.user_code import find_rules
 
 
 def train(
@@ -25,6 +26,7 @@ def train(
     stop_at: options.StopOption = None,
     loss: options.LossOption = None,
     world: options.WorldOption = None,
+    rules: options.RulesOption = None,
     cost: problem_options.CostOption = None,
     prior: problem_options.PriorOption = None,
     once: problem_options.OnceOption = False,
@@ -46,6 +48,7 @@ def train(
         "stop_at": problem_options.parse_stop_at(stop_at),
         "loss": options.parse_loss(loss),
         "world": world,
+        "rules": find_rules(rules),
         "seed": seed,
     }
 

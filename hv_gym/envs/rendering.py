@@ -48,6 +48,12 @@ class Renderer:
     def __init__(self, mode: str) -> None:
         self._mode = mode
         self._steps: list[_Step] = []
+        self._first_confidences: dict[int, float] = {}  # By row.
+
+    def record_start(self, simulator: Simulator, rows: Int64Array) -> None:
+        """Remember the confidence with which the episodes in `rows` have just begun."""
+        confidences = simulator.class_beliefs().confidence
+        self._first_confidences.update(zip(rows.tolist(), confidences[rows].tolist(), strict=True))
 
     def record(self, simulator: Simulator) -> None:
         """Remember the step that was just made, and forget those before the oldest episode."""
@@ -71,12 +77,11 @@ class Renderer:
         verdict = _verdict_name(task, state, row)
         bars = _bars(task, beliefs, row, verdict)
 
-        prior_beliefs = Beliefs.at_prior(task.problem, task.target)
-        first_confidence = task.class_beliefs(prior_beliefs).confidence[0]
+        first_confidence = self._first_confidences.get(row, beliefs.confidence[row])
         # Only these tasks seek ever more confidence, so that R* and tiny probabilities matter.
         seeks_confidence = isinstance(task, ConfidenceTask)
         optimal_line = None
-        if seeks_confidence and not task.has_classes:
+        if seeks_confidence and not task.has_classes and task.rules.transition is None:
             optimal_rate = game_of(task.problem, target).optimal_rate
             optimal_line = first_confidence + optimal_rate * np.arange(len(steps) + 1)
 
@@ -99,7 +104,7 @@ class Renderer:
 def _queries_made(task: Task, steps: list[_Step], row: int, padded_query_count: int) -> list[Query]:
     """Return the queries among the `steps` of the episode in `row`."""
     problem = task.problem
-    shows_costs = (task.query_costs != 1).any()
+    shows_costs = (task.query_costs != 1).any() and "cost" not in task.rules.members
     asked = set()
     queries = []
     for number, step in enumerate(steps, start=1):

@@ -16,6 +16,7 @@ from hv_gym.envs.base import EpisodeOverError, TaskEnvBase
 from hv_gym.envs.infos import Index
 from hv_gym.envs.rendering import RENDER_MODES
 from hv_gym.simulation.actors import checked_action
+from hv_gym.tasks.rules import Rules
 from hv_gym.tasks.scenario import PoolLike
 from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
@@ -42,11 +43,12 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
         loss: Any = None,
         horizon: int | None = None,
         world: Any = None,
+        rules: Rules | None = None,
         full_info: bool = False,
     ) -> None:
         self._configure(
             problem,
-            TaskArguments(self._task_name, target, horizon, stop_at, loss, world),
+            TaskArguments(self._task_name, target, horizon, stop_at, loss, world, rules),
             observation=observation,
             reward=reward,
             shaping_discount=shaping_discount,
@@ -73,20 +75,25 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
 
         Args:
             seed: Seeds this and the following episodes.
-            options: There are none, so it must be None or empty.
+            options: None, or a dict whose ``"log_belief"`` is a log belief, ``[H]``. The episode
+                then starts there, and its truth is drawn from that belief. A search can branch so.
 
         Returns:
             The first observation and info.
 
         Raises:
-            InputError: If there are options.
+            InputError: If an option is unknown or invalid.
         """
+        log_weights = None
         if options:
-            raise InputError(f"reset takes no options, but got {listing(list(options))}")
+            if set(options) != {"log_belief"}:
+                given = listing(list(options))
+                raise InputError(f"reset's only option is 'log_belief', but got {given}")
+            log_weights = self._first_log_weights(options["log_belief"], 1)
         super().reset(seed=seed)
         if self._counts_down:
             self._check_time_limit()
-        self._simulator.reset(_THE_ONLY_ROW, self.np_random)
+        self._restart(_THE_ONLY_ROW, log_weights)
         self._is_running = True
         observation = self._observer.observe(self._simulator.agent_state)[0]
         return observation, self._info(terminated=False)
@@ -247,6 +254,7 @@ class HypothesisVerificationEnv(TaskEnv):
             ``"regret"`` assume, 100 by default. Give `max_episode_steps` the same value.
         world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
             is still updated with the table of `problem`.
+        rules: Your own variation of the task, as an instance of a subclass of `Rules`.
         full_info: Whether every info has the same keys, with -1 for what is not yet known.
 
     Attributes:
@@ -307,6 +315,7 @@ class HypothesisTestingEnv(TaskEnv):
         horizon: Leave it None. `max_episode_steps` sets the length of an episode.
         world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
             is still updated with the table of `problem`.
+        rules: Your own variation of the task, as an instance of a subclass of `Rules`.
         full_info: Whether every info has the same keys, with -1 for what is not yet known.
 
     Raises:
@@ -369,6 +378,7 @@ class HypothesisDecisionEnv(TaskEnv):
         horizon: The most queries in an episode, 100 by default.
         world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
             is still updated with the table of `problem`.
+        rules: Your own variation of the task, as an instance of a subclass of `Rules`.
         full_info: Whether every info has the same keys, with -1 for what is not yet known.
 
     Raises:
@@ -424,6 +434,7 @@ class HypothesisFixedBudgetEnv(TaskEnv):
         horizon: The number of queries in an episode, 100 by default.
         world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
             is still updated with the table of `problem`.
+        rules: Your own variation of the task, as an instance of a subclass of `Rules`.
         full_info: Whether every info has the same keys, with -1 for what is not yet known.
 
     Raises:

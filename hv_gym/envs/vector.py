@@ -19,8 +19,8 @@ from hv_gym.envs.base import EpisodeOverError, TaskEnvBase
 from hv_gym.envs.rendering import RENDER_MODES
 from hv_gym.kernels.episodes import any_episode_ended, true_rows
 from hv_gym.simulation.actors import write_checked_actions
-from hv_gym.simulation.simulator import Simulator
 from hv_gym.tasks.registry import TASKS
+from hv_gym.tasks.rules import Rules
 from hv_gym.tasks.scenario import PoolLike
 from hv_gym.tasks.task import NO_LIMIT, TaskArguments
 from hv_gym.tasks.thresholds import StopAt
@@ -35,7 +35,8 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
     Args:
         num_envs: How many rows there are.
         max_episode_steps: The steps after which an episode is truncated. As in `gym.make`, None
-            stands for the task's registered limit, and -1 for no limit.
+            stands for the task's registered limit, and -1 for no limit. `gym.make_vec` leaves it
+            out only if its spec has no limit.
         autoreset_mode: An `AutoresetMode`, or its name.
         problem: This and the other arguments are those of `HypothesisVerificationEnv`.
 
@@ -50,7 +51,7 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
     def __init__(
         self,
         num_envs: int = 1,
-        max_episode_steps: int | None = None,
+        max_episode_steps: int | None = -1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
         problem: PoolLike = "setup1",
@@ -63,11 +64,12 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         loss: Any = None,
         horizon: int | None = None,
         world: Any = None,
+        rules: Rules | None = None,
         full_info: bool = False,
     ) -> None:
         self._configure(
             problem,
-            TaskArguments(self._task_name, target, horizon, stop_at, loss, world),
+            TaskArguments(self._task_name, target, horizon, stop_at, loss, world, rules),
             observation=observation,
             reward=reward,
             shaping_discount=shaping_discount,
@@ -77,9 +79,9 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         self.num_envs = whole_number("num_envs", num_envs, 1)
         if max_episode_steps is None:
             max_episode_steps = TASKS[self.task].max_episode_steps
-        self.max_episode_steps = max_episode_steps
+        self.max_episode_steps = None if max_episode_steps == -1 else max_episode_steps
         self._max_steps = NO_LIMIT
-        if max_episode_steps not in (None, -1):
+        if self.max_episode_steps is not None:
             self._max_steps = whole_number("max_episode_steps", max_episode_steps, 1, NO_LIMIT)
         self.autoreset_mode = self._autoreset_mode = _checked_mode(autoreset_mode)
         self._check_memory()
@@ -88,9 +90,7 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         else:
             self._check_episode_length(self._max_steps)
 
-        self._simulator = Simulator.for_batch(
-            self._scenario, self.num_envs, self.reward, self.shaping_discount
-        )
+        self._simulator = self._new_simulator(self.num_envs)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = self._observer.space
         self.single_action_space = Discrete(self._scenario.action_count)
@@ -98,6 +98,7 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._all_rows = np.ones(self.num_envs, bool)
         self._no_rows = np.zeros(self.num_envs, bool)
+        self._has_rules = bool(self._scenario.task.rules.members)
         self._has_started = False
         self._awaiting_reset = np.empty(0, np.int64)  # The rows whose episodes have ended.
 
@@ -108,11 +109,17 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
 
         Args:
             seed: Seeds these and the following episodes. A list of seeds is mixed into one.
-            options: None, or a dict whose ``"reset_mask"`` is True for each row to reset.
+            options: None, or a dict whose ``"reset_mask"`` is True for each row to reset. Its
+                ``"log_belief"``, ``[H]`` or ``[num_envs, H]``, is where those episodes start, and
+                their truths are drawn from it. Later episodes start at the prior.
         """
-        mask = self._reset_mask(options or {})
+        options = options or {}
+        mask = self._reset_mask(options)
+        log_weights = None
+        if "log_belief" in options:
+            log_weights = self._first_log_weights(options["log_belief"], self.num_envs)
         super().reset(seed=_one_seed(seed, self.num_envs))
-        self._simulator.reset(np.flatnonzero(mask), self.np_random)
+        self._restart(np.flatnonzero(mask), log_weights)
         self._has_started = True
         self._awaiting_reset = self._awaiting_reset[~mask[self._awaiting_reset]]
         return self._observe(), _restricted(self._info(), mask)
@@ -138,12 +145,15 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         state = self._simulator.state
         write_checked_actions("actions", actions, self._scenario, state.actions, awaiting_reset)
         self.np_random.random(out=state.draws)
+        if self._has_rules:  # They must not be shown the rows that are only reset.
+            self._simulator.running[:] = True
+            self._simulator.running[awaiting_reset] = False
         self._simulator.step()
 
         if self._renderer is not None:
             self._renderer.record(self._simulator)
         if len(awaiting_reset):  # These rows were stepped too, since that keeps the kernels simple.
-            self._simulator.reset(awaiting_reset, self.np_random)
+            self._restart(awaiting_reset)
             self._awaiting_reset = awaiting_reset[:0]
         observations = self._observe()
         rewards = state.rewards.copy()
@@ -221,7 +231,7 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         final_obs = np.full(self.num_envs, None, object)
         for row in rows.tolist():
             final_obs[row] = last_observations[row]
-        self._simulator.reset(rows, self.np_random)
+        self._restart(rows)
         info = {
             "final_obs": final_obs,
             "final_info": _restricted(last_info, ended),
@@ -231,9 +241,9 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         return self._observe(), info | self._info()
 
     def _reset_mask(self, options: dict[str, Any]) -> BoolArray:
-        if set(options) - {"reset_mask"}:
+        if set(options) - {"reset_mask", "log_belief"}:
             raise InputError(
-                f"reset's only option is 'reset_mask', but got {listing(list(options))}"
+                f"reset's options are 'reset_mask' and 'log_belief', not {listing(list(options))}"
             )
         mask = np.asarray(options.get("reset_mask", self._all_rows))
         if mask.dtype != bool or mask.shape != (self.num_envs,):

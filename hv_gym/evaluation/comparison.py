@@ -16,6 +16,7 @@ from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.results import renamed, value_or_none
 from hv_gym.policies.making import PolicyLike, notify_of_unused
 from hv_gym.policies.user_policies import name_of
+from hv_gym.tasks.rules import Rules
 from hv_gym.tasks.scenario import PoolLike
 from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
@@ -151,6 +152,7 @@ def compare(
     stop_at: StopAt | None = None,
     loss: Any = None,
     world: Any = None,
+    rules: Rules | None = None,
     deterministic: bool = True,
     exact: bool = False,
     threads: int | None = None,
@@ -180,6 +182,7 @@ def compare(
             which ``loss[h, d]`` is the loss of verdict d when hypothesis h is true.
         world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
             is still updated with the table of `problem`.
+        rules: Your own variation of the task, as an instance of a subclass of `Rules`.
         deterministic: With True a network takes its most probable action. With False it samples its
             actions, as it did in training.
         exact: Whether to compute the results exactly, from the distribution of beliefs after each
@@ -202,7 +205,7 @@ def compare(
     """
     config = EvalConfig.from_arguments(
         problem,
-        TaskArguments(task, target, horizon, stop_at, loss, world),
+        TaskArguments(task, target, horizon, stop_at, loss, world, rules),
         episodes,
         seed,
         observation=observation,
@@ -240,6 +243,7 @@ class Comparison(ResultTable):
 
         In testing it is the mean of each hypothesis's R* under the prior. With `stop_at` it is per
         unit of cost. It is None for a decision, for a fixed budget and for a problem with classes.
+        Under `Rules` that change the score, reading it raises an `InputError` that names the rule.
         """
         return self._metric.bounds().get("optimal_rate")
 

@@ -19,6 +19,7 @@ from hv_gym.problems.problem import name_in_headings
 from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.simulation.exact import TooManyStatesError
+from hv_gym.tasks.rules import SCORE_MEMBERS
 from hv_gym.tasks.scenario import PoolLike, Scenario
 from hv_gym.tasks.task import Task, TaskArguments
 from hv_gym.theory.game import notify_if_inseparable
@@ -86,6 +87,10 @@ class EvalConfig:
             stream=Stream.EVALUATION,
             threads=None if threads is None else whole_number("threads", threads, 1),
         )
+        if not scenario.task.counts_costs:
+            scenario.task.refuse_cost_rule()
+        if exact:
+            scenario.task.rules.refuse(SCORE_MEMBERS, "an exact answer", "use simulation")
         if not scenario.world.has_table:
             _check_cases(scenario, exact)
         if exact and (episodes != DEFAULT_EPISODES or seed != 0 or threads not in (None, 1)):
@@ -255,6 +260,8 @@ class EvalConfig:
             method = f"up to {method}"
         elif not world.is_agent_model:
             parts.append("in another world")
+        if self.task.rules.members:
+            parts.append(f"under {self.task.rules.name}")
         parts.append(method)
         if not self.deterministic:
             parts.append("sampled actions")

@@ -9,6 +9,7 @@ from hv_gym.evaluation import metrics  # noqa: F401  It defines the built-in met
 from hv_gym.evaluation.config import DEFAULT_EPISODES, EvalConfig
 from hv_gym.evaluation.metric import METRICS, Metric
 from hv_gym.policies.making import PolicyLike, notify_of_unused
+from hv_gym.tasks.rules import Rules
 from hv_gym.tasks.scenario import PoolLike
 from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
@@ -27,6 +28,7 @@ def evaluate(
     stop_at: StopAt | None = None,
     loss: Any = None,
     world: Any = None,
+    rules: Rules | None = None,
     deterministic: bool = True,
     exact: bool = False,
     threads: int | None = None,
@@ -56,6 +58,7 @@ def evaluate(
             which ``loss[h, d]`` is the loss of verdict d when hypothesis h is true.
         world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
             is still updated with the table of `problem`.
+        rules: Your own variation of the task, as an instance of a subclass of `Rules`.
         deterministic: With True a network takes its most probable action. With False it samples its
             actions, as it did in training. The process's global random generators are then seeded
             while a policy of your own is called, unless it has a parameter `rng` for a generator.
@@ -82,7 +85,7 @@ def evaluate(
     """
     config = EvalConfig.from_arguments(
         problem,
-        TaskArguments(task, target, horizon, stop_at, loss, world),
+        TaskArguments(task, target, horizon, stop_at, loss, world, rules),
         episodes,
         seed,
         observation=observation,

@@ -38,11 +38,15 @@ def extreme_steps(config: EvalConfig, steps: Sample) -> float:
 
 def extreme_cost(config: EvalConfig, steps: Sample, cost: Sample) -> float:
     """Return the cost of an unseen long episode, or of one that needs the dearest query."""
+    extrapolated = cost.mean + tail_inflation(cost.count) * (cost.highest - cost.mean)
+    if "cost" in config.task.rules.members:  # Only the sample shows what a user's rule charges.
+        return max(extrapolated, cost.mean / (steps.mean or 1.0) * extreme_steps(config, steps))
+
     dearest_query = max(float(task.query_costs.max()) for task in config.scenario.tasks)
     cost_per_query = cost.mean / steps.mean if steps.mean else dearest_query
     extreme = max(
         cost_per_query * extreme_steps(config, steps),
-        cost.mean + tail_inflation(cost.count) * (cost.highest - cost.mean),
+        extrapolated,
         cost.mean + dearest_query,
         unseen_truth_weight(config, cost.count) * _cost_under_a_rare_truth(config, cost.count),
     )

@@ -18,6 +18,7 @@ from hv_gym.evaluation.intervals import (
     student_margin,
 )
 from hv_gym.evaluation.plots import draw_curves
+from hv_gym.tasks.rules import RuleNotHonouredError
 from hv_gym.tasks.thresholds import StopAt
 from hv_gym.theory.game import TooManyGamesError
 
@@ -62,10 +63,10 @@ def is_pending(instance: Any, name: str) -> bool:
 
 
 def value_or_none(instance: Any, name: str) -> Any:
-    """Return the attribute `name`, or None if it would take more games than the limit allows."""
+    """Return the attribute `name`, or None if its games are too many or a rule voids them."""
     try:
         return getattr(instance, name)
-    except TooManyGamesError:
+    except (TooManyGamesError, RuleNotHonouredError):
         return None
 
 

@@ -21,6 +21,7 @@ from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.metric import TradeoffMetric, caveats, cells_of, table_rows
 from hv_gym.evaluation.results import DecisionResult, StoppingResult, renamed
 from hv_gym.problems.labelled import has_labels
+from hv_gym.tasks.rules import Rules
 from hv_gym.tasks.scenario import PoolLike
 from hv_gym.tasks.task import Task, TaskArguments
 from hv_gym.tasks.thresholds import StopAt
@@ -48,6 +49,7 @@ def tradeoff(
     stop_at: Iterable[StopAt] | None = None,
     loss: Iterable[Any] | None = None,
     world: Any = None,
+    rules: Rules | None = None,
     deterministic: bool = True,
     exact: bool = False,
     threads: int | None = None,
@@ -78,6 +80,7 @@ def tradeoff(
             file.
         world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
             is still updated with the table of `problem`.
+        rules: Your own variation of the task, as an instance of a subclass of `Rules`.
         deterministic: With True a network takes its most probable action. With False it samples its
             actions, as it did in training.
         exact: Whether to compute the results exactly, from the distribution of beliefs after each
@@ -96,7 +99,7 @@ def tradeoff(
         >>> [(round(point.mean_steps, 1), round(point.error_rate, 3)) for point in curves["ejs"]]
         [(5.8, 0.061), (9.7, 0.006)]
     """
-    arguments = TaskArguments(task, target, horizon, stop_at, loss, world)
+    arguments = TaskArguments(task, target, horizon, stop_at, loss, world, rules)
     configs = [
         EvalConfig.from_arguments(
             problem,

@@ -18,6 +18,7 @@ UNASKED = -2  # A query can still be made.
 PADDING = -1e30  # The log weight of a hypothesis that a pool's smaller problem does not have.
 
 _ZERO_WEIGHT = -1e300  # The log weight that leaves the target out of a sum over its alternates.
+_IMPOSSIBLE_DEPTH = 1e6  # The kernels need finite log weights, so -inf lies so many nats behind.
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +112,12 @@ class Beliefs(Struct):
         """Return ρ, ``[H, n]``."""
         return probabilities(self)
 
+    def log_rows(self) -> Float64Array:
+        """Return the normalised log ρ, ``[n, H]``, which is the form that `hv_gym.model` takes."""
+        rows = np.empty(self.log_weights.shape[::-1])
+        write_log_belief_rows(self, rows)
+        return rows
+
     def log_alternates(self) -> Float64Array:
         """Return log ρ̃, ``[H, n]``. The target's own entry is its confidence."""
         return self.log_weights - self.log_normaliser
@@ -136,6 +143,14 @@ class Beliefs(Struct):
             spent = is_news & problem.once[queries]
             self.answers[queries[spent], rows[spent]] = outcomes[spent]
         bayes_update(self, table_of(problem).log_likelihoods, columns, outcomes)
+
+    def assign(self, rows: Int64Array, log_weights: Float64Array) -> None:
+        """Give some of the beliefs other log weights, ``[H, len(rows)]``, which may hold -inf."""
+        is_possible = log_weights > -np.inf
+        lowest = log_weights.min(axis=0, where=is_possible, initial=np.inf)
+        impossible = np.minimum(lowest, log_weights.max(axis=0) - _IMPOSSIBLE_DEPTH)
+        self.log_weights[:, rows] = np.where(is_possible, log_weights, impossible)
+        _normalise(self)
 
     def with_target(self, target: Int64Array | int | None) -> "Beliefs":
         """Return the same beliefs with another target. None stands for the leader."""

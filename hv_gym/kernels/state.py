@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from hv_gym.base.arrays import BoolArray, Float64Array, Int32Array, Int64Array
+from hv_gym.base.arrays import BoolArray, Float32Array, Float64Array, Int32Array, Int64Array
 from hv_gym.kernels.beliefs import NO_OUTCOME, Beliefs
 from hv_gym.kernels.compilation import Struct
 from hv_gym.kernels.tables import NO_NEWS
@@ -50,13 +50,18 @@ class EnvParams(Struct):
 
 @dataclass(frozen=True)
 class AgentState:
-    """The part of an `EnvState` that the agent may know. Observations are made from it alone."""
+    """The part of an `EnvState` that the agent may know. Observations are made from it alone.
+
+    A simulator adds which episodes are `running`, and under a user's rules their `rule_features`.
+    """
 
     beliefs: Beliefs
     steps: Int64Array
     entries: Int64Array
     actions: Int64Array
     outcomes: Int64Array
+    running: BoolArray | None = None
+    rule_features: Float32Array | None = None
 
     @classmethod
     def at_step(

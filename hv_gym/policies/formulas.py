@@ -24,7 +24,6 @@ from hv_gym.kernels.scores import ejs_scores, expected_rewards, scaled_informati
 from hv_gym.kernels.tempering import BETA_FLOOR, target_outcomes, tempered_gains
 from hv_gym.policies.wrappers import FollowLeader
 from hv_gym.simulation.actors import BeliefPolicy
-from hv_gym.tasks.observations import log_beliefs
 from hv_gym.tasks.task import Objective
 from hv_gym.theory.game import payoff_of
 
@@ -297,7 +296,7 @@ class RegisteredFormula(BestGain):
         return True
 
     def gains(self, beliefs: Beliefs) -> Float64Array:
-        gains = np.asarray(self._formula(log_beliefs(beliefs)))
+        gains = np.asarray(self._formula(beliefs.log_rows()))
         self._check_gains(gains, len(beliefs))
         if self._costs_differ:
             gains = _without_negative_rounding(gains)

@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from hv_gym.base.arguments import one_of, whole_number
+from hv_gym.base.arguments import one_of, options_of, whole_number
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.base.storage import PathLike, as_path, errors_naming
@@ -24,6 +24,7 @@ from hv_gym.policies.user_policies import HasPredict, UserPolicyAdapter
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.tasks.observations import OBSERVATIONS
+from hv_gym.tasks.rules import Rules
 from hv_gym.tasks.scenario import Scenario, make_task
 from hv_gym.tasks.task import DEFAULT_HORIZON, Task, TaskArguments
 from hv_gym.tasks.thresholds import StopAt
@@ -43,6 +44,7 @@ def make_policy(
     horizon: int = DEFAULT_HORIZON,
     stop_at: StopAt | None = None,
     loss: Any = None,
+    rules: Rules | None = None,
     seed: int | None = None,
     **options: Any,
 ) -> Policy:
@@ -60,6 +62,7 @@ def make_policy(
         stop_at: The odds at which the environment stops. With it, the policy weighs what a query
             gains against what it costs.
         loss: The loss of wrong verdicts in a decision, as the environment is given it.
+        rules: The environment's `Rules`, if it has any.
         seed: Seeds the random choices of `predict`. With None they differ from run to run.
         **options: The policy's options, which ``hv-gym list`` shows.
 
@@ -81,11 +84,22 @@ def make_policy(
         one_of("observation", observation, OBSERVATIONS)
     if seed is not None:
         seed = whole_number("seed", seed, 0)
-    checked_task = make_task(problem, TaskArguments(task, target, horizon, stop_at, loss))
+    if _is_an_option_called_rules(name, rules):
+        options["rules"] = rules
+        rules = None
+    arguments = TaskArguments(task, target, horizon, stop_at, loss, rules=rules)
+    checked_task = make_task(problem, arguments)
     policy = _build(name, checked_task, options, seed)
     if observation is not None:
         policy.observation = observation
     return policy
+
+
+def _is_an_option_called_rules(name: PathLike, value: object) -> bool:
+    """Return whether ``rules=`` is meant for a registered formula, as it was before `Rules`."""
+    spec = POLICIES.entry_of(name) if isinstance(name, str) else None
+    has_that_option = spec is not None and "rules" in options_of(spec.main_factory)
+    return has_that_option and not isinstance(value, Rules | None)
 
 
 def make_actor(policy: PolicyLike, task: Task, observation: str | None = None) -> Actor:
@@ -151,6 +165,9 @@ def _build(name: PathLike, task: Task, options: Mapping[str, Any], seed: int | N
         raise InputError(f"a saved agent takes no options, but got {listing(list(options))}")
     agent = load_agent(folder)
     with errors_naming(folder):
+        mismatch = task.rules.mismatch(agent.identity)  # That holds even if it serves any problem.
+        if mismatch:
+            raise InputError(f"this agent was trained for {mismatch}")
         return BuiltPolicy(full_name, agent_spec(agent), task, random)
 
 

@@ -30,6 +30,7 @@ from hv_gym.policies.saved_agents.agent import MANIFEST, Agent, load_agent
 from hv_gym.policies.saved_agents.network import Network, network_for_any_problem
 from hv_gym.policies.wrappers import Declaring, FollowLeader, TwoPhase
 from hv_gym.simulation.actors import BeliefPolicy
+from hv_gym.tasks.rules import SCORE_MEMBERS
 from hv_gym.tasks.task import Objective, Task
 from hv_gym.theory.game import refuse_classes
 
@@ -66,6 +67,7 @@ class PolicySpec:
         error_without_target: The message with which it is refused there instead, if it is.
         decision_factory: Makes the policy for a task whose actions include verdicts. By default
             the policy of `factory` asks, and declares at a tuned threshold.
+        plans: Whether it plans for the task's own costs, endings and truth, which rules change.
         options: The user's values for the options.
     """
 
@@ -73,6 +75,7 @@ class PolicySpec:
     needs_target: bool
     error_without_target: str | None = None
     decision_factory: Callable[..., BeliefPolicy] | None = None
+    plans: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -83,6 +86,9 @@ class PolicySpec:
         return factory
 
     def __call__(self, task: Task) -> BeliefPolicy:
+        if self.plans:
+            advice = "use a formula, which tunes when to declare under the rules, or train an agent"
+            task.rules.refuse(SCORE_MEMBERS, "a planner such as optimal or point-based", advice)
         if not task.verdicts:
             return self.make_query_policy(task.objective)
         if self.decision_factory is not None:
@@ -160,8 +166,9 @@ _BUILT_INS = {
             "two-phase:verify=optimal"
         ),
         decision_factory=optimal_decision,
+        plans=True,
     ),
-    "point-based": PolicySpec(None, needs_target=False, decision_factory=point_based),
+    "point-based": PolicySpec(None, needs_target=False, decision_factory=point_based, plans=True),
 }
 POLICIES = Registry("policy", _BUILT_INS, _RESERVED)
 

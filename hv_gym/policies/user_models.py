@@ -87,8 +87,9 @@ def _mismatch(label: TrainingLabel, observer: Observer) -> str | None:
     """Describe what `label` is for, or return None if it fits `observer` and its tasks."""
     if label.get("observation", observer.name) != observer.name:
         return f"observation={label['observation']!r}, not {observer.name!r}"
-    if not observer.is_tied_to_problem:
-        return None
+    rules_mismatch = observer.scenario.task.rules.mismatch(label) if label else None
+    if rules_mismatch or not observer.is_tied_to_problem:
+        return rules_mismatch
     if "problem" not in label:  # The label is empty, or is that of a pool.
         task_name = observer.scenario.task.name
         if label.get("task", task_name) != task_name:
@@ -120,7 +121,7 @@ def _notify_of_changed_steps(model: Any, name: str) -> None:
         notify(
             f"the environment of {name} steps through {listing(changers)}, which hv-gym does not "
             "apply; if that changes the rewards or the endings, the score is for the task without "
-            "the change"
+            "the change, so write the change as hv_gym.Rules and pass those as rules="
         )
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hv_gym.base.arguments import lacks_value, signature_of
-from hv_gym.base.arrays import Int64Array
+from hv_gym.base.arrays import BoolArray, Int64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.seeds import preserve_global_random_state
 from hv_gym.base.text import listing
@@ -109,7 +109,8 @@ class UserPolicyAdapter(Actor):
             answer, self._recurrent_state = answer
         actions = np.empty(batch_size, np.int64)
         source = f"the actions from {self._call_name}"
-        write_checked_actions(source, answer, self._observer.scenario, actions)
+        ended_rows = np.flatnonzero(~_running_rows(seen))
+        write_checked_actions(source, answer, self._observer.scenario, actions, ended_rows)
         return actions
 
     def _keywords(self, seen: AgentState, step: int, draw: UniformDraws) -> dict[str, Any]:
@@ -124,6 +125,8 @@ class UserPolicyAdapter(Actor):
             # A masked model needs some action in every row, even in one that has no query left.
             has_no_action = ~masks.any(axis=1, keepdims=True)
             keywords["action_masks"] = masks | has_no_action
+        if "running" in self._keyword_names:
+            keywords["running"] = _running_rows(seen)
         if "rng" in self._keyword_names:
             keywords["rng"] = np.random.default_rng(_new_seed(draw))
         return {name: keywords[name] for name in self._keyword_names}
@@ -177,6 +180,11 @@ def _predict_function(policy: Any, deterministic: bool) -> Callable[..., Any]:
     return getattr(policy, "predict", policy)
 
 
+def _running_rows(seen: AgentState) -> BoolArray:
+    """Return a new array that says whether each row's episode goes on."""
+    return np.ones(len(seen.steps), bool) if seen.running is None else seen.running.copy()
+
+
 def _new_seed(draw: UniformDraws) -> int:
     return int(draw()[0] * _SEED_COUNT)
 
@@ -222,7 +230,9 @@ def _keyword_names(predict: Callable[..., Any], call_name: str) -> set[str]:
         return set()
     parameters = signature.parameters
     names = parameters.keys() & {*_SB3_KEYWORDS, "action_masks"}
-    names |= {name for name in parameters.keys() & {"rng"} if lacks_value(parameters[name])}
+    for name in parameters.keys() & {"rng", "running"}:
+        if lacks_value(parameters[name]) and name != next(iter(parameters)):
+            names.add(name)
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         names |= _SB3_KEYWORDS
     try:
@@ -230,7 +240,7 @@ def _keyword_names(predict: Callable[..., Any], call_name: str) -> set[str]:
     except TypeError:
         message = (
             f"{call_name} must take a batch of observations, and may take state, "
-            "episode_start, deterministic, action_masks and rng"
+            "episode_start, deterministic, action_masks, running and rng"
         )
         if "problem" in parameters:
             message += "; if it makes a policy for a problem, call it and pass what it returns"
@@ -329,6 +339,8 @@ def arguments_offered(task: Task) -> dict[str, Any]:
     for name, value in task.arguments.items():
         if value is not None:
             offered[name] = value
+    if task.rules.members:
+        offered["rules"] = task.rules.given
     return offered
 
 

@@ -23,6 +23,7 @@ from hv_gym.tasks.task import Objective, Task
 from hv_gym.theory.game import check_games_for_all
 
 _THRESHOLD_COUNT = 256
+_LOWEST_SHARE = 1e-6  # Where a query may be free, thresholds go down to this share of the first.
 _ROUNDING = 1e-9  # Regrets or risks that differ by less than this share count as equal.
 
 # Tuning plays as many episodes as its budget allows, within two limits.
@@ -114,7 +115,7 @@ class Declaring(BeliefPolicy):
         self.threshold, self.tuned_risk = _tune_threshold(task, query_policy)
         self.depends_on_step = query_policy.depends_on_step
         self.relevant_depth = query_policy.relevant_depth
-        self._regrets = task.loss.regrets
+        self._regrets = task.regrets
 
     @property
     def query_policy(self) -> BeliefPolicy:
@@ -153,11 +154,12 @@ def _tune_threshold(task: Task, query_policy: BeliefPolicy) -> tuple[float, floa
     """Return the best threshold and its risk. One set of episodes tries all the candidates."""
     problem = task.problem
     # No threshold is below the least cost of a query, where even the truth would not repay it.
-    least_cost = task.query_costs.min()
+    least_cost = task.least_query_cost
     prior_regret = _prior_regret(task)
     if prior_regret <= least_cost:
         return np.inf, prior_regret
-    thresholds = np.geomspace(prior_regret, least_cost, _THRESHOLD_COUNT) * (1 + _ROUNDING)
+    lowest = least_cost or _LOWEST_SHARE * prior_regret
+    thresholds = np.geomspace(prior_regret, lowest, _THRESHOLD_COUNT) * (1 + _ROUNDING)
 
     sampling = tuning_sampling(problem)
     scenario = Scenario((task,))
@@ -179,7 +181,7 @@ def _risk_differences(
     episode passes a range of thresholds then changes two entries, and not the whole range.
     """
     task = scenario.task
-    regrets = task.loss.regrets
+    regrets = task.regrets
     simulator = start_episodes(scenario, chunk)
     episode_count = len(simulator.state)
 
@@ -215,4 +217,4 @@ def _risk_differences(
 
 def _prior_regret(task: Task) -> float:
     """Return the expected regret of the best verdict before any query."""
-    return float(task.loss.regrets.expected(task.problem.prior[:, None].copy()).min())
+    return float(task.regrets.expected(task.problem.prior[:, None].copy()).min())

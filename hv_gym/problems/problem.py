@@ -5,6 +5,7 @@ Pickles name this module and its class `Problem`, so neither may move.
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from hv_gym.base.arguments import parse_options
 from hv_gym.base.arrays import BoolArray, Float64Array, frozen
+from hv_gym.base.digests import Digester
 from hv_gym.base.errors import InputError
 from hv_gym.base.frames import is_table
 from hv_gym.base.storage import PathLike, as_path, errors_naming
@@ -637,3 +639,14 @@ def _with_title(problem: Problem, title: Title | None) -> Problem:
 
 
 ProblemLike: TypeAlias = Problem | PathLike | Mapping[str, Any]
+
+
+class ProblemDigester(Digester):
+    """Digests a user's objects, and each problem among them by its value and not by its caches."""
+
+    def parts(self, value: Any) -> list[Any]:
+        if not isinstance(value, Problem):
+            return super().parts(value)
+        names = [value.hypotheses, value.classes, value.queries, value.outcomes]
+        # A problem caches its fingerprint, and that would change its digest of release 1.2.0.
+        return ["problem", copy.copy(value).fingerprint, names]

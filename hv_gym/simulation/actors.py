@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.base.errors import InputError
@@ -128,15 +129,22 @@ def write_checked_actions(
     actions = np.asarray(actions)
     if actions.shape != destination.shape:
         raise InputError(f"{argument} must have the shape {destination.shape}, not {actions.shape}")
-    if actions.dtype.kind in "iu":
-        indices = np.ascontiguousarray(actions, np.int64)
-        if copy_if_in_range(indices, scenario.action_count, destination):
-            return
-    action_list = actions.tolist()
+    if _copy_if_valid(actions, scenario, destination):
+        return
     if idle_rows is not None:
-        for row in idle_rows.tolist():
-            action_list[row] = 0
+        actions = actions.copy() if actions.dtype.kind in "iu" else actions.astype(object)
+        actions[idle_rows] = 0
+        if _copy_if_valid(actions, scenario, destination):
+            return
     destination[:] = [
         checked_action(f"{argument}[{row}]", action, scenario)
-        for row, action in enumerate(action_list)
+        for row, action in enumerate(actions.tolist())
     ]
+
+
+def _copy_if_valid(actions: NDArray[Any], scenario: Scenario, destination: Int64Array) -> bool:
+    """Copy `actions` if they are all valid indices, and return whether they are."""
+    if actions.dtype.kind not in "iu":
+        return False
+    indices = np.ascontiguousarray(actions, np.int64)
+    return copy_if_in_range(indices, scenario.action_count, destination)

@@ -10,6 +10,7 @@ from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.kernels.state import EnvState
 from hv_gym.simulation.actors import Actor, BeliefPolicy
 from hv_gym.simulation.chunks import Chunk, Sampling, map_chunks
+from hv_gym.simulation.ruled_simulator import make_simulator
 from hv_gym.simulation.simulator import Simulator
 from hv_gym.tasks.scenario import Scenario
 
@@ -63,7 +64,7 @@ def start_episodes(
     `entries` has the pool's entry for every episode of the evaluation. The chunk takes its slice.
     `reward` names the reward to pay, if the caller reads one.
     """
-    simulator = Simulator.for_batch(scenario, len(chunk.numbers), reward)
+    simulator = make_simulator(scenario, len(chunk.numbers), reward)
     own_entries = None if entries is None else entries[chunk.numbers]
     simulator.reset(np.arange(len(chunk.numbers)), chunk.random, own_entries)
     return simulator
@@ -80,7 +81,6 @@ def play_to_the_end(
     """
     batch_size = len(simulator.state)
     first_rows = np.arange(batch_size)
-    running = np.ones(batch_size, bool)
 
     def draw() -> Float64Array:
         # An episode's random numbers must not depend on which other episodes are still running.
@@ -88,6 +88,7 @@ def play_to_the_end(
 
     for step in range(max_steps):
         state = simulator.state
+        running = simulator.running
         state.actions[:] = actor.act(simulator.agent_state, step, draw)
         state.draws[:] = draw()
         simulator.step()
@@ -101,7 +102,6 @@ def play_to_the_end(
         if isinstance(actor, BeliefPolicy) and running_count < share_to_keep * len(running):
             simulator = simulator.copy_rows(np.flatnonzero(running))
             first_rows = first_rows[running]
-            running = running[running]
         elif running_count < len(running):
             # A policy with memory needs every row to keep its place, so ended rows show the start.
             simulator.rewind(np.flatnonzero(~running))

@@ -1,12 +1,13 @@
 """The simulator, which steps a batch of episodes for every environment and every evaluation."""
 
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from hv_gym.base.arrays import Int64Array
+from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.kernels.beliefs import Beliefs
+from hv_gym.kernels.choice import draw_actions
 from hv_gym.kernels.episodes import rewind_episodes
 from hv_gym.kernels.state import EnvState
 from hv_gym.kernels.step import make_queries, update_beliefs
@@ -21,6 +22,8 @@ class Simulator:
         scenario: What the episodes play.
         task: The scenario's task, with the chosen reward.
         state: The episodes. It is changed in place.
+        running: Whether each episode goes on. The caller clears the flags of rows that it steps
+            only to keep the batch whole.
         agent_state: A view of the part of `state` that the agent may know.
     """
 
@@ -28,7 +31,8 @@ class Simulator:
         self.scenario = scenario
         self.task = task
         self.state = state
-        self.agent_state = state.agent_state()
+        self.running = np.ones(len(state), bool)
+        self.agent_state = replace(state.agent_state(), running=self.running)
 
     @classmethod
     def for_batch(
@@ -47,7 +51,7 @@ class Simulator:
             task = replace(task, reward=reward, shaping_discount=shaping_discount)
         return cls(scenario, task, EnvState.at_start(scenario.params, batch_size))
 
-    def __reduce__(self) -> tuple[type[Self], tuple[Scenario, Task, EnvState]]:
+    def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.scenario, self.task, self.state)
 
     def step(self) -> None:
@@ -84,6 +88,16 @@ class Simulator:
         else:
             self.assign_cases(rows, random.integers(world.case_count, size=len(rows)))
         self.rewind(rows)
+
+    def start_at(
+        self, rows: Int64Array, log_weights: Float64Array, random: np.random.Generator
+    ) -> None:
+        """Let the new episodes in `rows` start at other beliefs, and draw their truths anew."""
+        state = self.state
+        state.beliefs.assign(rows, log_weights)
+        state.world_beliefs.assign(rows, log_weights)
+        truths = self.task.truth_probabilities(state.world_beliefs.copy_rows(rows))
+        state.true_hypotheses[rows] = draw_actions(truths, random.random(len(rows)))
 
     def assign_cases(self, rows: Int64Array, cases: Int64Array) -> None:
         """Let the new episodes in `rows` play the given recorded `cases`."""

@@ -23,7 +23,7 @@ from hv_gym.base.digests import (
 from hv_gym.policies.policy import BuiltPolicy
 from hv_gym.policies.registry import PolicySpec
 from hv_gym.policies.saved_agents.network import Network
-from hv_gym.problems.problem import Problem
+from hv_gym.problems.problem import Problem, ProblemDigester
 
 # This begins release 1.2.0's digest of a policy that holds one of hv-gym's own policies,
 # environments or the like. Release 1.1.0 digested their private attributes, so its digests of those
@@ -91,17 +91,13 @@ def digest_of(*values: object) -> str:
     return _PolicyDigester(*values).digest()
 
 
-class _PolicyDigester(Digester):
+class _PolicyDigester(ProblemDigester):
     """Digests policies and problems by what they were made from, and not by their caches."""
 
     def parts(self, value: Any) -> list[Any]:
         if isinstance(value, BuiltPolicy):
             return [*_built_policy_parts(value), *_registered_formulas(value.spec)]
-        if isinstance(value, Problem):
-            names = [value.hypotheses, value.classes, value.queries, value.outcomes]
-            # A problem caches its fingerprint, and that would change its earlier digest.
-            return ["problem", copy.copy(value).fingerprint, names]
-        if isinstance(value, type):
+        if isinstance(value, type | Problem):
             return super().parts(value)
         return _model_parts(value) or super().parts(value)
 

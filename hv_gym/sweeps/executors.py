@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 from hv_gym.base.errors import InputError, require_extra
 from hv_gym.base.text import quote
 from hv_gym.base.version import __version__
-from hv_gym.sweeps.jobs import FinishedRun, Job, describe_error, run_job
+from hv_gym.sweeps.jobs import FinishedRun, Job, describe_error, pickle_for_worker, run_job
 
 # Each job as soon as it ends, with its finished run or the reason why it failed.
 JobResults: TypeAlias = Generator[tuple[Job, FinishedRun | str]]
@@ -37,7 +37,7 @@ def run_locally(jobs: Sequence[Job], worker_count: int) -> JobResults:
                 job = waiting_jobs.popleft()
                 worker = idle_workers.pop()
                 try:
-                    future = worker.submit(run_job, pickle.dumps(job))
+                    future = worker.submit(run_job, pickle_for_worker(job))
                     running[future] = (job, worker)
                 except BrokenProcessPool:  # The worker died between two runs.
                     waiting_jobs.appendleft(job)
@@ -141,7 +141,7 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> JobResults:
         return pickle.dumps(run(pickled_job))
 
     jobs_by_future = {
-        client.submit(run_on_worker, pickle.dumps(job), pure=False): job for job in jobs
+        client.submit(run_on_worker, pickle_for_worker(job), pure=False): job for job in jobs
     }
     for future in as_completed(jobs_by_future, loop=client.loop):
         try:

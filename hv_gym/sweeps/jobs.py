@@ -1,10 +1,14 @@
 """One run of a sweep: the job that describes it, and what a worker does with that."""
 
 import hashlib
+import io
 import json
 import pickle
 from dataclasses import dataclass, replace
+from types import FunctionType
 from typing import Any
+
+import cloudpickle
 
 from hv_gym.base.errors import InputError
 from hv_gym.base.seeds import Stream, generator
@@ -99,6 +103,30 @@ def name_with_target(problem_name: str, task: Task) -> str:
     return f"{problem_name}@{task.target_name}"
 
 
+def pickle_for_worker(value: object) -> bytes:
+    """Return a pickle that also holds any code of the user's which a worker cannot import."""
+    content = io.BytesIO()
+    _Pickler(content).dump(value)
+    return content.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Leaves out annotations that cannot be evaluated, which are valid from Python 3.14 on."""
+
+    def reducer_override(self, value: Any) -> Any:
+        try:
+            return super().reducer_override(value)
+        except NameError:
+            if not isinstance(value, FunctionType):
+                raise
+        bare = FunctionType(
+            value.__code__, value.__globals__, value.__name__, value.__defaults__, value.__closure__
+        )
+        bare.__kwdefaults__ = value.__kwdefaults__
+        vars(bare).update(vars(value))
+        return super().reducer_override(bare)
+
+
 def run_job(pickled_job: bytes) -> FinishedRun | str:
     """Do a run in a worker, and return it or else the reason why it failed.
 
@@ -136,6 +164,7 @@ def _run(job: Job) -> FinishedRun:
             seed=job.seed,
             task=task.name,
             world=config.scenario.world.argument,
+            rules=task.rules,  # type: ignore[arg-type]  # These keep the digest of the sweep.
             **task.arguments,
         )
         agent = policy.belief_policy.agent  # type: ignore[attr-defined]

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import cloudpickle
-
 from hv_gym.base.arguments import one_of
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.storage import as_path
@@ -24,7 +22,7 @@ from hv_gym.sweeps.digests import (
     identity_of_name,
     identity_of_user_policy,
 )
-from hv_gym.sweeps.jobs import Job, describe_error, name_with_target
+from hv_gym.sweeps.jobs import Job, describe_error, name_with_target, pickle_for_worker
 from hv_gym.sweeps.settings import make_settings
 from hv_gym.tasks.observations import OBSERVATIONS
 from hv_gym.tasks.registry import task_class
@@ -86,6 +84,7 @@ def plan_sweep(
     All runs share the task's `arguments` and the `options`, which are the further keywords of
     `evaluate`. The other arguments are those of `sweep`.
     """
+    _pickle(arguments.rules.name, arguments.rules)  # This raises if no worker could get them.
     loaded_problems = list(load_problems(problems, arguments.target))
     if policies is None:
         has_classes = any(loaded.problem.partition.is_composite for loaded in loaded_problems)
@@ -276,9 +275,9 @@ def _pack_named_policy(name: str, text: str, spec: PolicySpec, config: EvalConfi
 
 def _pickle(name: str, policy: Any) -> bytes:
     try:
-        return cloudpickle.dumps(policy)
+        return pickle_for_worker(policy)
     except Exception as error:
         raise InputError(
-            f"{name} cannot be sent to a worker ({describe_error(error)}); keep it with "
-            "save_agent, or load it anew without its environment"
+            f"{name} cannot be sent to a worker ({describe_error(error)}); a model can be kept "
+            "with save_agent, or loaded anew without its environment"
         ) from None

@@ -11,6 +11,7 @@ Stored sweeps must resume, so the keys and values below must not change.
     Those arguments. ``episodes`` is null for exact answers.
 ``terms``
     The further options of `evaluate` that are not at their defaults. It is left out if all are.
+    Its ``rules`` has the name and the digest of the user's `Rules`.
 ``selections``
     What the names in ``target``, ``stop_at`` and ``loss`` select in each problem, since a
     fingerprint has no names. ``truths`` has the indices of the target's hypotheses, ``stop_at`` the
@@ -125,12 +126,13 @@ def _options_not_at_default(config: EvalConfig, has_world: bool) -> dict[str, An
         options["sampled_actions"] = True
     if has_world:
         options["world"] = True
-    return options
+    return options | task.rules.identity_entry
 
 
 def settings_version(settings: dict[str, Any]) -> int:
     """Return the oldest version of the format ``sweep`` that can hold `settings`."""
-    if _has_code(settings["policies"]) or "selections" in settings:
+    has_rules = "rules" in settings.get(_OPTIONS_KEY, {})
+    if has_rules or _has_code(settings["policies"]) or "selections" in settings:
         return 4
     return run_version(settings)
 
@@ -167,8 +169,12 @@ def check_settings(
 
     stored_options = _optional_field(stored, _OPTIONS_KEY)
     wanted_options = wanted.get(_OPTIONS_KEY, {})
+    rules_mismatch = jobs[0].config.task.rules.mismatch(stored_options)
+    if rules_mismatch:
+        raise InputError(f"this sweep was made for {rules_mismatch}")
     for key in [*stored_options, *wanted_options]:
-        _require_equal(key, stored_options.get(key), wanted_options.get(key))
+        if key != "rules":
+            _require_equal(key, stored_options.get(key), wanted_options.get(key))
 
     _require_same_or_more_names("problems", stored.get("problems"), wanted["problems"], extend)
     _require_same_or_more_names("policies", stored.get("policies"), wanted["policies"], extend)

@@ -19,6 +19,7 @@ from hv_gym.sweeps.executors import JobResults, connect_to_cluster, run_locally,
 from hv_gym.sweeps.folder import SweepFolder, lock_folder
 from hv_gym.sweeps.jobs import Job
 from hv_gym.sweeps.plan import plan_sweep
+from hv_gym.tasks.rules import Rules
 from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
 from hv_gym.training.api import require_train_extra
@@ -53,6 +54,7 @@ def sweep(
     stop_at: StopAt | None = None,
     loss: Any = None,
     world: Any = None,
+    rules: Rules | None = None,
     deterministic: bool = True,
     exact: bool = False,
     threads: int = 1,
@@ -90,6 +92,7 @@ def sweep(
             which ``loss[h, d]`` is the loss of verdict d when hypothesis h is true.
         world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
             is still updated with the table of the run's problem.
+        rules: Your own variation of the task, as an instance of a subclass of `Rules`.
         deterministic: With True a network takes its most probable action. With False it samples its
             actions, as it did in training.
         exact: Whether to compute the results exactly, from the distribution of beliefs after each
@@ -126,7 +129,7 @@ def sweep(
     extend = flag("extend", extend)
     if report is None:
         report = _report_nothing
-    arguments = TaskArguments(task, target, horizon, stop_at, loss, world)
+    arguments = TaskArguments(task, target, horizon, stop_at, loss, world, rules)
     options = {
         "episodes": episodes,
         "observation": observation,

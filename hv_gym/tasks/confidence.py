@@ -54,6 +54,10 @@ class ConfidenceTask(Task):
             if reward not in (None, "time"):
                 refuse_classes(task.problem, "a reward that is a gain in confidence")
         reward = super().choose_reward(reward, world)
+        if reward in ("shaped", "regret"):  # Both rest on the game of a truth that stays.
+            self.rules.refuse(["transition"], f"the reward {reward!r}", "use 'expected'")
+        if reward == "regret":  # It charges the last instability only at the horizon.
+            self.rules.refuse(["ends"], "the reward 'regret'", "use 'expected' or 'shaped'")
         if not world.has_table and reward != "time":
             notify(
                 f"recorded cases have no table, so the {reward!r} reward is the confidence that "
@@ -97,6 +101,10 @@ class ConfidenceTask(Task):
     @property
     def counts_costs(self) -> bool:
         return self.stop_at is not None
+
+    @property
+    def reward_counts_costs(self) -> bool:
+        return self.reward == "time"
 
 
 # Reward shaping by the paper's fixed-point lemma: r + E[w(ρ')] − w(ρ) = R* − gap(u).

@@ -101,6 +101,14 @@ class Decision(Task):
     def end_episodes(self, state: EnvState) -> None:
         decisions.declare_verdicts(state, self._pool_losses, self.horizon)
 
+    def best_verdicts(self, beliefs: Beliefs, entries: Int64Array) -> Float64Array:
+        belief = beliefs.probabilities()
+        expected_losses = np.empty((self._pool_losses.shape[1], len(entries)))
+        for entry in np.unique(entries):
+            rows = entries == entry
+            expected_losses[:, rows] = self._pool_losses[:, :, entry].T @ belief[:, rows]
+        return keep_best(-expected_losses)
+
     @cached_property
     def _pool_losses(self) -> Float64Array:
         return stacked_losses([task.loss.matrix for task in self.pool])
@@ -132,7 +140,7 @@ class Decision(Task):
     @cached_property
     def _regrets_in_queries(self) -> tuple[Float32Array, Float32Array]:
         """Return the pool's regrets, and the factor that scales each entry's largest log to 1."""
-        regrets = [task.loss.regrets.matrix / task.query_costs.min() for task in self.pool]
+        regrets = [task.regrets.matrix / task.query_costs.min() for task in self.pool]
         stacked = np.minimum(stacked_losses(regrets), 1e30).astype(np.float32)
         return stacked, 1 / np.log1p(np.maximum(stacked.max(axis=(0, 1)), 1e-30))
 
@@ -159,10 +167,13 @@ class LargeDecision(Decision):
         state.verdicts[:] = np.maximum(state.actions - state.params.query_count, -1)
         is_out_of_time = (state.verdicts < 0) & (state.steps >= self.horizon)
         if is_out_of_time.any():
-            best = keep_best(-self._errors(state.beliefs.probabilities(), state.entries))
+            best = self.best_verdicts(state.beliefs, state.entries)
             drawn = draw_actions(best, tie_break_draws(state.draws))
             state.verdicts[is_out_of_time] = drawn[is_out_of_time]
         state.terminated[:] = state.verdicts >= 0
+
+    def best_verdicts(self, beliefs: Beliefs, entries: Int64Array) -> Float64Array:
+        return keep_best(-self._errors(beliefs.probabilities(), entries))
 
     def extra_features(self, belief_features: Float32Array, seen: AgentState) -> Float32Array:
         cheapest_queries = np.array([task.query_costs.min() for task in self.pool])

@@ -38,6 +38,11 @@ class FixedBudget(Task):
             return ("realized", "expected", "information")
         return ("realized",)
 
+    def choose_reward(self, reward: str | None, world: World) -> str:
+        if reward == "information":  # It leaves out the entropy that a moving truth adds.
+            self.rules.refuse(["transition"], "the reward 'information'", "use 'expected'")
+        return super().choose_reward(reward, world)
+
     def write_rewards_before_update(self, state: EnvState) -> None:
         if self.reward == "expected":
             state.rewards[:] = self._error_probabilities(state)
@@ -71,7 +76,7 @@ class FixedBudget(Task):
         state.terminated[:] = (state.steps >= self.horizon) | (state.queries_left == 0)
         state.verdicts[:] = -1
         if state.terminated.any():  # Most steps end no episode, and need no verdict.
-            best = keep_best(self.class_beliefs(state.beliefs, state.entries).probabilities())
+            best = self.best_verdicts(state.beliefs, state.entries)
             drawn = draw_actions(best, tie_break_draws(state.draws))
             state.verdicts[:] = np.where(state.terminated, drawn, -1)
 

@@ -12,7 +12,7 @@ from scipy.special import entr
 from hv_gym.base.arguments import one_of
 from hv_gym.base.arrays import BoolArray, Float32Array, Float64Array, Int64Array
 from hv_gym.base.errors import InputError
-from hv_gym.kernels.beliefs import UNASKED, Beliefs, write_belief_rows, write_log_belief_rows
+from hv_gym.kernels.beliefs import UNASKED, write_belief_rows
 from hv_gym.kernels.features import (
     CONFIDENCE_SCALE,
     belief_features,
@@ -29,6 +29,7 @@ from hv_gym.kernels.query_features import (
 from hv_gym.kernels.state import AgentState
 from hv_gym.kernels.tempering import BETA_FLOOR, target_outcomes
 from hv_gym.problems.names import outcome_counts
+from hv_gym.tasks.rules import LARGEST_FEATURE
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Objective
 from hv_gym.theory.barrier_method import smooth_equilibrium
@@ -133,7 +134,7 @@ class LogBeliefObserver(Observer):
         self.space = Box(lowest, 0.0, (scenario.shape[0],), np.float64)
 
     def observe(self, seen: AgentState) -> Float64Array:
-        return log_beliefs(seen.beliefs)
+        return seen.beliefs.log_rows()
 
     def is_plausible(self, observations: NDArray[Any]) -> bool:
         are_logs = np.isfinite(observations).all() and (observations <= 1e-6).all()
@@ -143,18 +144,10 @@ class LogBeliefObserver(Observer):
         return observations.T, -np.inf
 
 
-def log_beliefs(beliefs: Beliefs) -> Float64Array:
-    """Return the normalised log ρ, ``[n, H]``, which is the form that `hv_gym.model` takes."""
-    hypothesis_count, batch_size = beliefs.log_weights.shape
-    rows = np.empty((batch_size, hypothesis_count))
-    write_log_belief_rows(beliefs, rows)
-    return rows
-
-
 class FeaturesObserver(Observer):
     """Shows the belief over the alternates with two of its roots, which keep weak ones visible.
 
-    An observation has up to five parts:
+    An observation has up to six parts:
 
     1. The belief. With a target it is ρ̃, ρ̃^¼ and ρ̃^1/16 over the alternates, and tanh(C / 16).
        With a hidden truth it is ρ, the same three over all hypotheses with 0 at the leader, and
@@ -163,6 +156,7 @@ class FeaturesObserver(Observer):
     3. The task's extra features.
     4. Where queries can run out, 1 for each query that is available.
     5. The answer to each once-only query, one-hot.
+    6. The features of a user's rules.
     """
 
     name = "features"
@@ -184,11 +178,15 @@ class FeaturesObserver(Observer):
         mask_size = query_count if scenario.observations_show_mask else 0
         self._mask_part = slice(mask_start, mask_start + mask_size)
         self._answered_queries, self._answer_outcomes = _possible_answers(scenario)
-        self._size = self._mask_part.stop + len(self._answered_queries)
+        self._rules_start = self._mask_part.stop + len(self._answered_queries)
+        self._size = self._rules_start + scenario.rule_feature_count
 
         low = np.zeros(self._size, np.float32)
         low[[self._belief_size - 1, self._extra_start - 1]] = -1
-        self.space = Box(low, np.ones_like(low), dtype=np.float32)
+        high = np.ones_like(low)
+        low[self._rules_start :] = -LARGEST_FEATURE
+        high[self._rules_start :] = LARGEST_FEATURE
+        self.space = Box(low, high, dtype=np.float32)
 
     def observe(self, seen: AgentState) -> Float32Array:
         observations = np.empty((len(seen.steps), self._size), np.float32)
@@ -209,7 +207,22 @@ class FeaturesObserver(Observer):
         for part in parts:
             copy_columns(part, observations, start)
             start += len(part)
+        if self._size > self._rules_start:
+            observations[:, self._rules_start :] = self._rule_features(seen)
         return observations
+
+    def _rule_features(self, seen: AgentState) -> Float32Array:
+        if seen.rule_features is None:
+            self._task.rules.refuse(
+                ["features"],
+                "a network that is given the belief alone",
+                "simulate it without exact, and show it observation='features'",
+            )
+        assert seen.rule_features is not None
+        return seen.rule_features
+
+    def is_plausible(self, observations: NDArray[Any]) -> bool:
+        return bool(((observations >= self.space.low) & (observations <= self.space.high)).all())
 
     def available_queries(self, observations: NDArray[Any]) -> BoolArray | None:
         if not self.scenario.observations_show_mask:
@@ -220,7 +233,7 @@ class FeaturesObserver(Observer):
         regrets_end = self._extra_start + len(self._task.verdicts)
         regrets = observations[:, self._extra_start : regrets_end]
         least_regret = observations[:, regrets_end]
-        return regrets, least_regret == 0
+        return regrets, (least_regret == 0) & (self._task.least_query_cost > 0)
 
     def log_weights(self, observations: NDArray[Any]) -> tuple[Float64Array, float]:
         features = observations[:, : self._belief_size].astype(np.float64)

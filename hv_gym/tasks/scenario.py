@@ -18,6 +18,7 @@ from hv_gym.kernels.tables import NO_NEWS, stack_problems
 from hv_gym.problems.names import Names
 from hv_gym.problems.problem import Problem, ProblemLike
 from hv_gym.tasks.registry import task_class
+from hv_gym.tasks.rules import Step
 from hv_gym.tasks.task import Task, TaskArguments
 from hv_gym.tasks.world import World, make_world
 from hv_gym.theory.regret import RegretDecomposition, decompose_regret
@@ -61,6 +62,9 @@ class Scenario:
         only_task = scenario.task
         checked_world = make_world(arguments.world, only_task.problem, only_task.possible_truths)
         only_task.check_world(checked_world)
+        if not checked_world.has_table:
+            advice = "each has one truth and one answer to each query"
+            only_task.rules.refuse(["transition"], "recorded cases", advice)
         return replace(scenario, world=checked_world)
 
     def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
@@ -94,8 +98,20 @@ class Scenario:
 
     @property
     def has_costs(self) -> bool:
-        """Whether the queries of any entry have costs."""
+        """Whether the queries of any entry have costs, or the rules give them some."""
+        if "cost" in self.task.rules.members:
+            return True
         return any((task.query_costs != 1).any() for task in self.tasks)
+
+    @cached_property
+    def rule_feature_count(self) -> int:
+        """How many numbers the user's rules add to ``features``, as a trial at the prior shows."""
+        rules = self.task.rules
+        if "features" not in rules.members:
+            return 0
+        # With two rows, a list of features is not taken for one feature of one row.
+        priors = self.params.prior_beliefs.copy_rows(np.zeros(2, np.int64))
+        return rules.features(Step.at_reset(priors.log_rows()), None).shape[1]
 
     @cached_property
     def action_count(self) -> int:
@@ -194,7 +210,7 @@ def make_task(problem: ProblemLike, arguments: TaskArguments) -> Task:
         raise InputError(
             f"the {arguments.task} task takes no classes; use problem.replace(classes=None)"
         )
-    return task_type.from_arguments(problem, arguments)
+    return task_type.from_arguments(problem, arguments).with_rules(arguments.rules)
 
 
 def problem_and_target(entry: Any, default_target: int | str) -> tuple[Any, int | str]:

@@ -14,13 +14,14 @@ from hv_gym.base.errors import InputError, notify
 from hv_gym.base.registry import BuiltInName
 from hv_gym.base.text import quote
 from hv_gym.kernels.beliefs import Beliefs
-from hv_gym.kernels.choice import draw_actions, tie_break_draws
+from hv_gym.kernels.choice import draw_actions, keep_best, tie_break_draws
 from hv_gym.kernels.classes import class_log_weights
 from hv_gym.kernels.episodes import draw_from_priors
 from hv_gym.kernels.state import AgentState, EnvState
 from hv_gym.problems.names import Names, is_name
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.losses import Loss, LossMatrix
+from hv_gym.tasks.rules import NO_RULES, CheckedRules, check_rules
 from hv_gym.tasks.thresholds import StopAt, odds_of_classes
 from hv_gym.tasks.world import World
 from hv_gym.theory.game import Game, game_of
@@ -79,8 +80,10 @@ class TaskArguments:
     stop_at: Any = None
     loss: Any = None
     world: Any = None
+    rules: Any = None
 
     def __post_init__(self) -> None:
+        vars(self)["rules"] = check_rules(self.rules)
         if self.horizon is not None:
             vars(self)["horizon"] = whole_number("horizon", self.horizon, 1, NO_LIMIT)
 
@@ -115,6 +118,7 @@ class Task(ABC):
         stop_at: The odds at which an episode stops, if it does, or those of each class by name.
         verdicts: The names of the actions that follow the queries, if there are any.
         loss: The loss of each of those verdicts under each hypothesis.
+        rules: The user's variation of the task. `RuledSimulator` applies it.
         reward: The name of the reward to pay. It is None in an evaluation that reads no reward.
         shaping_discount: The discount γ of a shaped reward.
         pool: A `Scenario` fills this in before any episode runs, so that one task can draw the
@@ -135,6 +139,7 @@ class Task(ABC):
     stop_at: StopAt | None = None
     verdicts: Names = field(default=(), repr=False)
     loss: Loss = field(default_factory=lambda: LossMatrix(np.empty((0, 0))), repr=False)
+    rules: CheckedRules = field(default=NO_RULES, repr=False)
     reward: str | None = None
     shaping_discount: float = 1.0
     pool: tuple["Task", ...] = field(default=(), repr=False)
@@ -151,7 +156,7 @@ class Task(ABC):
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """The keyword arguments that recreate this task in `gym.make` or `evaluate`."""
+        """The keywords that recreate this task in `gym.make` or `evaluate`, but for its rules."""
         return {"horizon": self.horizon} if self.ends_at_horizon else {}
 
     @classmethod
@@ -169,8 +174,21 @@ class Task(ABC):
         if is_name(target):
             notify(f"the {cls.name} task {reason}, so the target {quote(target)} was not used")
 
+    def refuse_cost_rule(self) -> None:
+        """Raise an error if the rules have a `cost`. Call it where no cost would count."""
+        advice = 'costs count with stop_at and in task="decision", and reward changes any reward'
+        self.rules.refuse(["cost"], f"{self.name}, which counts steps and not costs,", advice)
+
     def check_world(self, world: World) -> None:  # noqa: B027
         """Raise an error if the task cannot be scored in `world`."""
+
+    def with_rules(self, rules: CheckedRules) -> "Task":
+        """Return the task under a user's `rules`, or raise an error if they do not suit it."""
+        rules.check_problem(self.problem)
+        if self.target_class is not None:
+            advice = 'its target stays true, so use task="testing" or task="decision"'
+            rules.refuse(["transition"], self.name, advice)
+        return replace(self, rules=rules)
 
     def with_pool(self, pool: tuple["Task", ...]) -> "Task":
         """Return the task that runs the episodes of every entry of `pool`."""
@@ -269,6 +287,29 @@ class Task(ABC):
         """What each query costs, ``[U]``. The rewards and the scores both read the costs here."""
         return self.problem.costs
 
+    @property
+    def least_query_cost(self) -> float:
+        """The least that a query can cost. A user's rule may charge anything from 0 up."""
+        return 0.0 if "cost" in self.rules.members else float(self.query_costs.min())
+
+    @cached_property
+    def regrets(self) -> Loss:
+        """The loss above the least that no policy can avoid, which is all that a policy affects."""
+        if self.rules.transition is not None and isinstance(self.loss, LossMatrix):
+            # The last truth depends on when the policy stops, and so does its least loss.
+            return LossMatrix(self.loss.matrix - self.loss.matrix.min())
+        return self.loss.regrets
+
+    @property
+    def reward_counts_costs(self) -> bool:
+        """Whether the chosen reward charges for the cost of each query."""
+        return self.counts_costs
+
+    @property
+    def charge_shows_truth(self) -> bool:
+        """Whether `charge_verdicts` reads the truth under the chosen reward."""
+        return self.reward == "realized"
+
     def reward_names(self, world: World) -> tuple[str, ...]:
         """Return the names of the rewards that `world` supports. The first is the default."""
         return ("time",)
@@ -334,6 +375,10 @@ class Task(ABC):
         drawn = draw_actions(forced, tie_break_draws(state.draws))
         state.verdicts[:] = np.where(has_verdict, drawn, -1)
         state.terminated[:] = has_verdict | (state.queries_left == 0)
+
+    def best_verdicts(self, beliefs: Beliefs, entries: Int64Array) -> Float64Array:
+        """Return 1 for each verdict that is best under `beliefs`, ``[verdicts, n]``."""
+        return keep_best(self.class_beliefs(beliefs, entries).probabilities())
 
     @property
     def winning_odds(self) -> Float64Array:
@@ -403,7 +448,13 @@ class Task(ABC):
     @property
     def identity(self) -> dict[str, Any]:
         """What a trained agent is tied to, as JSON values."""
-        return {"problem": self.problem.fingerprint, "task": self.name, "target": self.target_class}
+        problem = self.problem.fingerprint
+        identity: dict[str, Any] = {
+            "problem": problem,
+            "task": self.name,
+            "target": self.target_class,
+        }
+        return identity | self.rules.identity_entry
 
     def mismatch(self, identity: Mapping[str, Any]) -> str | None:
         """Describe what an agent with `identity` was made for, or return None if it fits."""
@@ -415,11 +466,11 @@ class Task(ABC):
         if identity.get("task") != self.name or identity.get("target") != self.target_class:
             return f"{self._describe(identity.get('task'), identity.get('target'))}, not for {self}"
         for key, value in self.identity.items():
-            if identity.get(key) != value:
+            if key != "rules" and identity.get(key) != value:
                 if key == "horizon":
                     return f"another horizon: {quote(identity.get(key))}, and not {value}"
                 return f"another {key}"
-        return None
+        return self.rules.mismatch(identity)
 
     def __str__(self) -> str:
         return self._describe(self.name, self.target_class)

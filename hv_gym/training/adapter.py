@@ -46,15 +46,22 @@ class BatchedVecEnv(VecEnv):
         self._start_time = time.time()
 
     def reset(self) -> NDArray[Any]:
-        if any(self._options):
-            raise InputError("reset takes no options")
         # All the rows share one generator, so they need only the first of the seeds.
-        observations, info = self.envs.reset(seed=self._seeds[0])
+        observations, info = self.envs.reset(seed=self._seeds[0], options=self._batch_options())
         self._reset_seeds()
+        self._reset_options()
         self._episode_returns[:] = 0
         self._episode_lengths[:] = 0
         self.reset_infos = _split_info(info, _ALL_ROWS)
         return observations
+
+    def _batch_options(self) -> dict[str, Any] | None:
+        """Return what ``set_options`` gave the rows, as the options of the batch."""
+        if not any(self._options):
+            return None
+        if any(set(options) != {"log_belief"} for options in self._options):
+            raise InputError("reset's only option is 'log_belief', and every row needs it")
+        return {"log_belief": [options["log_belief"] for options in self._options]}
 
     def step_async(self, actions: NDArray[Any]) -> None:
         self._actions = actions

@@ -33,6 +33,7 @@ from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.chunks import Sampling
 from hv_gym.tasks.observations import Observer, make_observer
 from hv_gym.tasks.registry import TASKS
+from hv_gym.tasks.rules import Rules
 from hv_gym.tasks.scenario import Scenario, make_task
 from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
@@ -67,10 +68,11 @@ def make_sb3_env(
         seed: Seeds the first `reset`, and so all the episodes that follow. A model that is given
             a seed replaces this one.
         **arguments: The arguments of the environment. `problem`, `target`, `observation`, `reward`,
-            `stop_at`, `shaping_discount`, `render_mode`, `loss`, `horizon`, `world` and `full_info`
-            are as for `HypothesisVerificationEnv`. Give a network ``observation="features"``, or
-            ``"queries"`` with `QueryPolicy`. `max_episode_steps` is the time limit, as for
-            `gym.make`: None means the registered limit, and -1 means no limit.
+            `stop_at`, `shaping_discount`, `render_mode`, `loss`, `horizon`, `world`, `rules` and
+            `full_info` are as for `HypothesisVerificationEnv`. Give a network
+            ``observation="features"``, or ``"queries"`` with `QueryPolicy`. `max_episode_steps` is
+            the time limit, as for `gym.make`: None means the registered limit, and -1 means no
+            limit.
 
     Returns:
         The ``VecEnv``. Its ``env_method`` offers ``action_masks``, so it suits MaskablePPO too.
@@ -112,6 +114,7 @@ def train(
     stop_at: StopAt | None = None,
     loss: Any = None,
     world: Any = None,
+    rules: Rules | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Policy:
@@ -135,6 +138,7 @@ def train(
             which ``loss[h, d]`` is the loss of verdict d when hypothesis h is true.
         world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
             is still updated with the table of `problem`.
+        rules: Your own variation of the task, as an instance of a subclass of `Rules`.
         overwrite: Whether to replace an agent that is already in `out`.
         progress: Whether to show a progress bar on standard error.
 
@@ -154,7 +158,7 @@ def train(
     """
     if horizon is None and stop_at is not None:
         horizon = CAP_UNDER_STOP_AT
-    arguments = TaskArguments(task, target, horizon, stop_at, loss, world)
+    arguments = TaskArguments(task, target, horizon, stop_at, loss, world, rules)
     config = EvalConfig.from_arguments(problem, arguments)
     metric_of(config)  # This raises if the task's metric cannot measure the config.
     if config.scenario.is_pool:
@@ -187,6 +191,7 @@ def save_agent(
     task: str = "verification",
     horizon: int | None = None,
     loss: Any = None,
+    rules: Rules | None = None,
     overwrite: bool = False,
 ) -> None:
     """Save your own Stable-Baselines3 model as an agent, which loads without pickle or torch.
@@ -205,6 +210,7 @@ def save_agent(
             serve any horizon.
         loss: In a decision, the loss of a wrong verdict that it was trained with, as a number or a
             matrix.
+        rules: The `Rules` that it was trained under, if any.
         overwrite: Whether to replace an agent that is already in `folder`.
 
     Raises:
@@ -224,7 +230,9 @@ def save_agent(
     path = as_path("folder", folder)
     # An agent that is tied to no problem can be checked on any problem.
     problem_for_checks = "setup1" if problem is None else problem
-    agent_task = make_task(problem_for_checks, TaskArguments(task, target, horizon, loss=loss))
+    agent_task = make_task(
+        problem_for_checks, TaskArguments(task, target, horizon, loss=loss, rules=rules)
+    )
     if observation is None:
         observation = declared_observation(model) or OBSERVATION
     observer = make_observer(observation, Scenario((agent_task,)))

@@ -59,7 +59,7 @@ class DecisionTrainingVecEnv(TrainingVecEnv):
     def __init__(self, config: EvalConfig, hyperparameters: Hyperparameters) -> None:
         task = config.task
         self._world = config.scenario.world
-        self._regrets = task.loss.regrets
+        self._regrets = task.regrets
         # The expected loss has less noise than the realized one, but it needs the world's table.
         reward = "expected" if self._world.has_table else "realized"
         config_with_regrets = config.for_task(replace(task, loss=self._regrets))

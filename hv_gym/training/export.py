@@ -38,6 +38,7 @@ def export_agent(model: Any, task: Task, observation: str) -> Agent:
     identity: dict[str, Any]
     if is_query_policy:
         identity = {"problem": None, "task": task.name, "target": None, "shape": None}
+        identity |= task.rules.identity_entry
     else:
         identity = task.identity | {"shape": list(task.problem.likelihoods.shape)}
     linear_layers = [module for module in modules if isinstance(module, nn.Linear)]

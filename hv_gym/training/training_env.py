@@ -79,6 +79,7 @@ def _make_vector_env(config: EvalConfig, num_envs: int, reward: str | None) -> A
         autoreset_mode="SameStep",
         problem=task.problem,
         world=config.scenario.world.argument,
+        rules=task.rules,
         observation=OBSERVATION,
         reward=reward,
         **arguments,

@@ -183,7 +183,10 @@ def test_rows_render_their_own_episodes():
     assert [frame.partition(",")[0] for frame in envs.render()] == ["step 1", "step 2"]
 
 
-@pytest.mark.parametrize("context", multiprocessing.get_all_start_methods())
+@pytest.mark.parametrize(
+    "context",
+    sorted({"fork", "forkserver", "spawn"} & set(multiprocessing.get_all_start_methods())),
+)
 def test_the_env_id_works_in_every_kind_of_worker_process(context):
     here = gym.make_vec(VERIFICATION, 1, "sync")
     there = gym.vector.AsyncVectorEnv(

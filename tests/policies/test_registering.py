@@ -12,6 +12,7 @@ from hv_gym import (
     Cases,
     InputError,
     Problem,
+    Rules,
     evaluate,
     register_policy,
     register_problem,
@@ -137,6 +138,10 @@ def test_annotations_that_only_a_type_checker_can_resolve_are_not_evaluated(tmp_
     source = """
 def policy(observations: Unknown, deterministic: Unknown = True) -> Unknown:
     return [0] * len(observations)
+class Mine(Rules):
+    price: Unknown = 2
+    def reward(self, step: Unknown) -> Unknown:
+        return self.price * step.reward
 def factory(problem: Unknown) -> Unknown:
     return policy
 def formula(problem: Unknown, *, power: Unknown = 1) -> Unknown:
@@ -144,10 +149,11 @@ def formula(problem: Unknown, *, power: Unknown = 1) -> Unknown:
 def coin(*, bias: Unknown = 0.7) -> Unknown:
     return Problem([[[bias, 1 - bias]], [[0.5, 0.5]]])
 """
-    user = {"Problem": Problem, "__name__": "users_script"}
+    user = {"Problem": Problem, "Rules": Rules, "__name__": "users_script"}
     exec(source, user)
     options = {"horizon": 3, "episodes": 30}
     rate = evaluate("setup1", user["policy"], observation="belief", **options).rate
+    options["rules"] = user["Mine"]()
     (row,) = sweep(
         ["setup1"], [user["policy"]], 1, tmp_path, observation="belief", workers=1, **options
     )

@@ -19,6 +19,7 @@ from hv_gym.simulation.estimates import RateEstimate
 from hv_gym.simulation.exact import exact_rate
 from hv_gym.simulation.sampled_rates import rate_from_regrets, rate_from_rewards
 from hv_gym.tasks.confidence import ConfidenceTask
+from hv_gym.tasks.rules import SCORE_MEMBERS
 from hv_gym.tasks.task import Task
 from hv_gym.theory.game import refuse_classes
 
@@ -48,6 +49,8 @@ class Rate(Metric):
                 "a rate is measured over all the steps of the horizon, so it cannot score the "
                 f"{config.task.name} task, whose episodes may end sooner"
             )
+        advice = 'use stop_at, task="decision" or task="fixed-budget"'
+        config.task.rules.refuse(SCORE_MEMBERS, "a rate, like its limit R*,", advice)
         for task in config.scenario.tasks:
             refuse_classes(task.problem, "a rate of confidence, like its limit R*,")
         if not config.scenario.world.has_table:

@@ -164,12 +164,13 @@ class Risk(TradeoffMetric):
 
         The exception is a formula whose table is the world's, so that its losses are averaged over
         its belief. It declares only when that average is small, unless it runs out of queries
-        first. Allowing for the largest loss would make its interval useless at high stakes.
+        first or a rule intervenes. Allowing for the largest loss would make its interval useless at
+        high stakes.
         """
         scenario = self.config.scenario
         largest = max(task.loss.largest for task in scenario.tasks)
         is_formula = isinstance(actors[0], BeliefPolicy) and actors[0].observation is None
-        if not (is_formula and scenario.world.is_agent_model):
+        if not (is_formula and scenario.world.is_agent_model) or scenario.task.rules.change_scores:
             return largest
 
         unavoidable = max(float(task.loss.least_by_truth.max()) for task in scenario.tasks)

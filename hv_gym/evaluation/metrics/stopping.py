@@ -18,6 +18,7 @@ from hv_gym.evaluation.intervals import mean_interval
 from hv_gym.evaluation.metric import Quantity, TradeoffMetric
 from hv_gym.evaluation.results import StoppingResult
 from hv_gym.simulation.estimates import EpisodeEstimate
+from hv_gym.tasks.rules import SCORE_MEMBERS
 from hv_gym.tasks.task import Task
 from hv_gym.tasks.thresholds import stop_at_text
 
@@ -80,6 +81,8 @@ class Stopping(TradeoffMetric):
     def bounds(self) -> dict[str, float]:
         if self.config.scenario.task_with_pool.has_classes:
             return {}
+        advice = "hv_gym.solve gives that of the task without rules"
+        self.config.task.rules.refuse(SCORE_MEMBERS, "the bound R*", advice)
         bounds = {"optimal_rate": self.config.optimal_rate()}
         # The ceiling counts steps, so it says nothing beside an R* per unit of cost.
         if not self.config.scenario.has_costs:
@@ -130,7 +133,8 @@ class Stopping(TradeoffMetric):
         config = self.config
         heading = f"{config.heading}."
         below = []
-        if not config.task.hides_truth:  # Otherwise R* would take a game for each hypothesis.
+        # With a hidden truth, R* would take a game for each hypothesis.
+        if not config.task.hides_truth and not config.task.rules.change_scores:
             optimal_rate = config.optimal_rate()
             unit = "a unit of cost" if config.scenario.has_costs else "a step"
             heading += f" R* = {optimal_rate:.5g} nats {unit}."
@@ -229,12 +233,12 @@ class Stopping(TradeoffMetric):
         """Return the mean of 1 / R*, to which a good policy's E[cost] / log L tends as L grows.
 
         There is none if some R* is 0, for classes, or if the agent's table is not the world's. It
-        is left out where it would take many games.
+        is left out where it would take many games, and under rules that change the score.
         """
         scenario = self.config.scenario
         if scenario.task_with_pool.has_classes or not scenario.world.is_agent_model:
             return None
-        if not self.config.has_few_truths:
+        if not self.config.has_few_truths or self.config.task.rules.change_scores:
             return None
         limits = []
         for entry_scenario in self.config.entry_scenarios:

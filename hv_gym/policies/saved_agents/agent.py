@@ -26,7 +26,7 @@ Layer: TypeAlias = tuple[Float32Array, Float32Array]
 MANIFEST = "agent.json"
 
 _IDENTITY_TYPES = {"problem": str | None, "shape": list | None, "task": str, "target": int | None}
-_OPTIONAL_IDENTITY_KEYS = ("loss", "horizon")
+_OPTIONAL_IDENTITY_KEYS = ("loss", "horizon", "rules")
 _NAME_DIGITS = 16  # The weights' file has this many digits of their digest in its name.
 
 
@@ -100,6 +100,8 @@ class Agent:
 
     def _format_version(self) -> int:
         """Return the oldest format that can hold the agent, so that older releases can read it."""
+        if "rules" in self.identity:
+            return 3
         serves_any_problem = self.identity["problem"] is None
         has_optional_keys = self.identity.keys() != _IDENTITY_TYPES.keys()
         return 2 if serves_any_problem or has_optional_keys else 1

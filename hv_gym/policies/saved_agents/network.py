@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hv_gym.base.arguments import one_of
-from hv_gym.base.arrays import BoolArray, Float32Array, Float64Array
+from hv_gym.base.arrays import BoolArray, Float32Array, Float64Array, Int64Array
 from hv_gym.base.errors import InputError
 from hv_gym.kernels.beliefs import Beliefs
-from hv_gym.kernels.choice import keep_best
+from hv_gym.kernels.choice import draw_actions, keep_best
 from hv_gym.kernels.products import dense_layer
 from hv_gym.kernels.state import AgentState
 from hv_gym.policies.saved_agents.agent import Agent
-from hv_gym.simulation.actors import BeliefPolicy
+from hv_gym.simulation.actors import BeliefPolicy, UniformDraws
 from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Objective, Task
@@ -56,6 +56,15 @@ class Network(BeliefPolicy):
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
         observations = self.observer.observe(AgentState.at_step(beliefs, step))
         return self.weights_from_observations(observations, beliefs.available)
+
+    def act(self, seen: AgentState, step: int, draw: UniformDraws) -> Int64Array:
+        if self.observer.scenario.rule_feature_count == 0:
+            return super().act(seen, step, draw)
+        # The features of a user's rules do not follow from the belief.
+        weights = self.weights_from_observations(
+            self.observer.observe(seen), seen.beliefs.available
+        )
+        return draw_actions(weights, draw())
 
     def weights_from_observations(
         self, observations: NDArray[Any], available: BoolArray | None
