@@ -38,6 +38,30 @@ def belief_features(log_belief, target, padded_size):
     return [*features, np.tanh(confidence(log_belief, focus) / 16)]
 
 
+class SomeRules(hv_gym.Rules):
+    """Overrides the given `members`. `PlainEpisode` has each of them again, for one episode."""
+
+    def __init__(self, members, transition):
+        self.members = members
+        self.transition = transition
+        for name in members & {"cost", "reward", "ends", "features"}:
+            setattr(self, name, getattr(self, f"_{name}"))
+
+    def _cost(self, step):
+        switched = step.query != step.previous_query
+        return step.cost * step.steps + switched * np.exp(step.log_belief_before[:, 0])
+
+    def _reward(self, step):
+        return 2 * step.reward + np.exp(step.log_belief[:, 0])
+
+    def _ends(self, step):
+        return (step.outcome == 1) & (step.previous_query >= 0)
+
+    def _features(self, step):
+        belief = np.exp(step.log_belief[:, 0])
+        return np.column_stack([step.query, step.previous_query, step.outcome, step.steps, belief])
+
+
 class PlainEpisode:
     """Follows the outcomes that an environment reports, and works out all the rest.
 
@@ -65,6 +89,11 @@ class PlainEpisode:
         self.answers = {}  # The queries that cannot be made again.
         self.steps = 0
         self.last = None
+        rules = options.get("rules")
+        self.rules = rules.members if rules else set()
+        self.previous_query = -1
+        self.rule_features = [-1, -1, -1, 0, problem.prior[0]]
+        self.must_end = False
         self.has_budget = target is None and not verdict_count and "horizon" in options
 
     @property
@@ -95,6 +124,7 @@ class PlainEpisode:
     def step(self, action, outcome, true_class, forced_verdict):
         """Return the reward, whether the episode terminates, and its verdict or -1."""
         before = self.world_log_belief
+        first_belief_before = np.exp(self.log_belief[0])
         error_before = self._error_probability()
         is_query = action < self.shape[1]
         telling = is_query and self.available[action] and outcome >= 0
@@ -111,15 +141,41 @@ class PlainEpisode:
             assert outcome == self.answers.get(action, -1)
         self.steps += 1
         self.last = (action, outcome)
-        if self.verdict_count:
-            return self._decide(action, cost, true_class, forced_verdict)
+        if is_query:
+            cost = self._apply_rules(action, outcome, cost, first_belief_before)
+
         query = action if telling else None
-        if self.has_budget:
-            return self._spend_budget(before, error_before, query, true_class, forced_verdict)
-        return self._gain_confidence(before, query, cost)
+        if self.verdict_count:
+            result = self._decide(action, cost, true_class, forced_verdict)
+        elif self.has_budget:
+            result = self._spend_budget(before, error_before, query, true_class, forced_verdict)
+        else:
+            result = self._gain_confidence(before, query, cost, forced_verdict)
+        reward, terminated, verdict = result
+        if is_query and "reward" in self.rules:
+            shown = reward
+            if self.options["reward"] == "realized" and (self.verdict_count or self.has_budget):
+                shown = -cost if self.verdict_count else 0  # The loss would tell the truth.
+            reward += shown + np.exp(self.log_belief[0])
+        return reward, terminated, verdict
+
+    def _apply_rules(self, query, outcome, cost, first_belief_before):
+        """Do what `SomeRules` does, but for its reward, and return the query's cost."""
+        if "transition" in self.rules:
+            transition = self.options["rules"].transition
+            self.log_belief = np.log(np.exp(self.log_belief) @ transition)
+            self.world_log_belief = np.log(np.exp(self.world_log_belief) @ transition)
+        if "cost" in self.rules:
+            cost = cost * self.steps + (query != self.previous_query) * first_belief_before
+        self.must_end = "ends" in self.rules and outcome == 1 and self.steps > 1
+        first_belief = np.exp(self.log_belief[0])
+        self.rule_features = [query, self.previous_query, outcome, self.steps, first_belief]
+        self.previous_query = query
+        return cost
 
     def _spend_budget(self, before, error_before, query, true_class, forced_verdict):
         terminated = self.steps >= self.options["horizon"] or not self.available.any()
+        terminated = terminated or self.must_end
         verdict = forced_verdict if terminated else -1
         assert not terminated or self._best_classes()[verdict]
         if self.options["reward"] == "realized":
@@ -145,7 +201,7 @@ class PlainEpisode:
 
     def _decide(self, action, cost, true_class, forced_verdict):
         verdict = action - self.shape[1]
-        if verdict < 0 and self.steps < self.options["horizon"]:
+        if verdict < 0 and self.steps < self.options["horizon"] and not self.must_end:
             return -cost, False, -1
         if verdict < 0:  # Ties are broken at random, so any best verdict will do.
             verdict = forced_verdict
@@ -155,12 +211,16 @@ class PlainEpisode:
             return -cost - self.options["loss"] * (verdict != true_class), True, verdict
         return -cost - np.exp(self.world_log_belief) @ self.losses[:, verdict], True, verdict
 
-    def _gain_confidence(self, before, query, cost):
+    def _gain_confidence(self, before, query, cost, forced_verdict):
         stop_at = self.options.get("stop_at") or np.inf
         leader = int(self.log_class_belief.argmax())
         if isinstance(stop_at, dict):
             stop_at = stop_at[self.class_names[leader]]
         verdict = leader if confidence(self.log_class_belief, leader) > np.log(stop_at) else -1
+        if self.must_end and verdict < 0:
+            verdict = forced_verdict
+            assert verdict >= 0
+            assert self._best_classes()[verdict]
         terminated = verdict >= 0 or not self.available.any()
         kind = self.options["reward"]
         if kind == "time":
@@ -245,4 +305,6 @@ class PlainEpisode:
         features += mask
         for query, width in enumerate(answer_widths):
             features += [self.answers.get(query) == outcome for outcome in range(width)]
+        if "features" in self.rules:
+            features += self.rule_features
         return features

@@ -41,10 +41,11 @@ def for_each_page(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-# test_studies.py runs the studies with fewer episodes, and test_tutorial.py runs the tutorial.
-@for_each_page(
-    [p for p in PAGES if code_blocks(p, "python") and p.stem not in ("studies", "tutorial")]
-)
+# These pages have tests of their own, which check what their code prints.
+TESTED_ELSEWHERE = ("studies", "tutorial", "rules")
+
+
+@for_each_page([p for p in PAGES if code_blocks(p, "python") and p.stem not in TESTED_ELSEWHERE])
 def test_the_python_examples_run(page, tmp_path):
     assert python("\n".join(code_blocks(page, "python")), cwd=tmp_path)
 

@@ -8,9 +8,18 @@ from hypothesis import given
 from hv_gym import InputError, Notice, Problem, make_policy, model
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.scores import ejs_scores, expected_rewards
-from hv_gym.tasks.observations import log_beliefs
 from tests import reference
-from tests.support import TESTING, VERIFICATION, SlowBelief, problems, python, seeds
+from tests.support import (
+    DECISION,
+    TESTING,
+    VERIFICATION,
+    SlowBelief,
+    problems,
+    python,
+    random_problem,
+    seeds,
+    with_random_classes,
+)
 
 SETUP2 = Problem.load("setup2")
 EVEN = np.log(SETUP2.prior)
@@ -63,7 +72,7 @@ def test_the_kernels_agree_with_the_equations(problem, seed):
     beliefs.update(problem, queries, outcomes)
     log_belief = model.update(problem, log_belief, queries, outcomes)
     for compiled, plain in [
-        (log_beliefs(beliefs), log_belief),
+        (beliefs.log_rows(), log_belief),
         (beliefs.confidence, model.confidence(log_belief, targets)),
         (expected_rewards(problem, beliefs).T, model.reward(problem, log_belief, targets)),
         (ejs_scores(problem, beliefs).T, model.ejs(problem, log_belief)),
@@ -139,3 +148,38 @@ def test_probabilities_in_place_of_their_logs_get_a_notice():
 def test_the_equations_need_no_numba():
     code = "import sys, hv_gym; hv_gym.model.confidence([0, 0], 0); print('numba' in sys.modules)"
     assert python(code) == "False\n"
+
+
+@given(problems, seeds)
+def test_a_searchs_equations_agree_with_60_digit_arithmetic_also_near_certainty(problem, seed):
+    random = np.random.default_rng(seed)
+    log_beliefs = np.array([[1], [5], [20]]) * random.normal(size=(3, len(problem.hypotheses)))
+    informations = model.information(problem, log_beliefs)
+    chances = model.outcome_probabilities(problem, log_beliefs)
+    for row, log_belief in enumerate(log_beliefs):
+        slow = SlowBelief(problem)
+        slow.rho = slow._row(np.exp(log_belief))
+        doubt = float(1 - max(slow.rho))
+        for u in range(len(problem.queries)):
+            expected = float(slow.information(u))
+            assert informations[row, u] == pytest.approx(expected, rel=1e-9, abs=1e-12 * doubt)
+            expected = np.array(slow.rho, float) @ problem.likelihoods[:, u]
+            assert chances[row, u] == pytest.approx(expected, rel=1e-12)
+    assert model.information(problem, log_beliefs[0]) == pytest.approx(informations[0])
+    assert model.information(problem, log_beliefs[:0]).shape == (0, len(problem.queries))
+
+
+@given(seeds)
+def test_a_verdicts_loss_is_what_the_environment_charges_for_it(seed):
+    random = np.random.default_rng(seed)
+    problem = random_problem(seed, hypotheses=5)
+    if seed % 2:
+        problem = with_random_classes(problem, seed)
+    log_belief = random.normal(size=5)
+    by_class = random.uniform(0, 9, (len(problem.partition.names), 3))
+    for loss in (7, by_class, random.uniform(0, 9, (5, 2)).tolist()):
+        losses = model.verdict_losses(problem, log_belief, loss)
+        envs = gym.make_vec(DECISION, len(losses), problem=problem, loss=loss)
+        envs.reset(seed=0, options={"log_belief": log_belief})
+        assert envs.single_action_space.n == len(problem.queries) + len(losses)
+        assert -envs.step(len(problem.queries) + np.arange(len(losses)))[1] == pytest.approx(losses)

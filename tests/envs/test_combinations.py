@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from hv_gym import Cases, Problem, evaluate
-from tests.plain import PlainEpisode
+from tests.plain import PlainEpisode, SomeRules
 from tests.support import (
     DECISION,
     FIXED_BUDGET,
@@ -34,7 +34,7 @@ def count_classes(problem):
 
 
 class Combination:
-    """A random task, world, observation, reward, costs, once-only queries, classes and pool."""
+    """A task, world, observation, reward, costs, once-only queries, classes, pool and rules."""
 
     def __init__(self, seed):
         self.random = np.random.default_rng(seed)
@@ -62,6 +62,8 @@ class Combination:
             self.cases = self.draw_cases(self.problems[0])
             self.options["world"] = self.cases
         self.draw_task_options()
+        if self.pick([False, True]):
+            self.draw_rules()
 
     def pick(self, choices):
         return choices[self.random.integers(len(choices))]
@@ -124,6 +126,23 @@ class Combination:
         if options["reward"] == "regret":
             options["horizon"] = self.pick([1, 3, 6])
 
+    def draw_rules(self):
+        reward = self.options["reward"]
+        sizes = {len(problem.hypotheses) for problem in self.problems}
+        can_move = self.env_id != VERIFICATION and self.cases is None and len(sizes) == 1
+        is_allowed = {
+            "cost": self.env_id == DECISION or reward == "time",
+            "reward": True,
+            "ends": reward != "regret",
+            "features": self.options["observation"] == "features",
+            "transition": can_move and reward not in ("shaped", "information"),
+        }
+        members = {name for name in is_allowed if is_allowed[name] and self.random.random() < 0.7}
+        transition = None
+        if "transition" in members:
+            transition = self.random.dirichlet(np.ones(*sizes), *sizes)
+        self.options["rules"] = SomeRules(members, transition)
+
     def plain_episode(self, entry):
         shapes = [problem.likelihoods.shape for problem in self.problems]
         shape = np.max(shapes, axis=0)
@@ -170,7 +189,10 @@ class Checker:
             self.candidates = cases.answers[cases.truth == true_class]
         self.check_state(obs, info, mask)
 
-    def check_step(self, action, obs, reward, terminated, info, mask):
+    def check_step(self, action, obs, reward, terminated, info, mask, truths):
+        if "transition" in self.plain.rules and action < self.plain.shape[1]:
+            self.truth, self.true_class = truths
+        assert truths == (self.truth, self.true_class)
         outcome = info["outcome"]
         if self.combination.cases and action < self.plain.shape[1]:
             self.candidates = self.candidates[self.candidates[:, action] == outcome]
@@ -211,7 +233,8 @@ def check_single(combination):
             checker.check_reset(obs, info, env.action_masks(), env.true_hypothesis, env.true_class)
         action = combination.random.integers(env.action_space.n)
         obs, reward, terminated, _, info = env.step(action)
-        checker.check_step(action, obs, reward, terminated, info, env.action_masks())
+        truths = (env.true_hypothesis, env.true_class)
+        checker.check_step(action, obs, reward, terminated, info, env.action_masks(), truths)
 
 
 def check_vector(combination):
@@ -223,12 +246,12 @@ def check_vector(combination):
         masks = envs.action_masks()
         for row, checker in enumerate(checkers):
             own = row_of(info, row)
+            truths = (envs.true_hypothesis[row], envs.true_class[row])
             if checker.running:
                 step = (obs[row], rewards[row], terminated[row], own)
-                checker.check_step(actions[row], *step, masks[row])
+                checker.check_step(actions[row], *step, masks[row], truths)
             else:
                 assert (rewards[row], terminated[row]) == (0, False)
-                truths = (envs.true_hypothesis[row], envs.true_class[row])
                 checker.check_reset(obs[row], own, masks[row], *truths)
         actions = combination.random.integers(envs.single_action_space.n, size=ROWS)
         obs, rewards, terminated, _, info = envs.step(actions)
@@ -237,7 +260,7 @@ def check_vector(combination):
 @pytest.mark.filterwarnings("ignore:a case gives the same answer")
 @pytest.mark.filterwarnings("ignore:recorded cases have no table")
 @pytest.mark.filterwarnings("ignore:the steps left are counted")
-@pytest.mark.parametrize("first_seed", range(0, 300, 30))
+@pytest.mark.parametrize("first_seed", range(0, 480, 30))
 def test_any_combination_of_features_matches_the_plain_reference(first_seed):
     for seed in range(first_seed, first_seed + 30):
         combination = Combination(seed)

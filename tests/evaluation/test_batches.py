@@ -113,3 +113,30 @@ def test_a_rows_place_in_a_backtest_does_not_tell_its_class():
     for seen in classes:
         assert seen[:100].mean() == pytest.approx(0.5, abs=0.15)
     assert np.mean(classes[0] == classes[1]) == pytest.approx(0.5, abs=0.15)
+
+
+@pytest.mark.parametrize("options", [{"stop_at": 50}, {"horizon": 7}])
+def test_running_marks_the_rows_whose_episodes_go_on_and_the_others_take_any_action(options):
+    asked = []
+
+    def plain(observations):
+        return (observations[:, 2] > observations[:, 1]).astype(int)
+
+    def sparing(observations, running):
+        asked.append(running.sum())
+        actions = np.where(running, plain(observations), -1)
+        running[:] = False  # That changes nothing, since it is a copy.
+        return actions
+
+    arguments = {"observation": "log_belief", "episodes": 300, **options}
+    result = evaluate("setup1", sparing, **arguments)
+    assert result.interval == evaluate("setup1", plain, **arguments).interval
+    assert sum(asked) == round(300 * getattr(result, "mean_steps", 7))
+
+
+def test_a_policy_that_has_a_value_for_running_keeps_it():
+    def policy(observations, running="mine"):
+        assert running == "mine"
+        return np.zeros(len(observations), int)
+
+    assert evaluate("setup1", policy, observation="belief", horizon=2, episodes=30).rate > 0
