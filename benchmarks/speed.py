@@ -5,6 +5,7 @@ import re
 import sys
 import tempfile
 import time
+from functools import partial
 from statistics import median
 from typing import Any
 
@@ -21,6 +22,7 @@ from benchmarks.processes import run_python
 from benchmarks.workloads import Workload, steps_per_second
 
 PAGE = DOCS / "speed.md"
+_DECISION = "HypothesisDecision-v0"
 
 
 def measure_in_turn(first: Workload, second: Workload, rounds: int) -> dict[str, float]:
@@ -124,6 +126,30 @@ def growth_table() -> str:
     return table(["Time at ten times the", "hypotheses", "queries", "horizon", "episodes"], rows)
 
 
+class _SwitchingCost(hv_gym.Rules):
+    """A simple rule, as docs/rules.md has it."""
+
+    def cost(self, step: Any) -> Any:
+        switched = (step.previous_query >= 0) & (step.query != step.previous_query)
+        return step.cost + 5 * switched
+
+
+def rules_table() -> str:
+    """Return the table of what a simple rule costs in a decision."""
+    arguments = {"problem": "setup2", "observation": "features"}
+    makers = {
+        "One environment": partial(workloads.single_env, _DECISION, **arguments),
+        "256": partial(workloads.vector_env, _DECISION, 256, **arguments),
+        "4,096": partial(workloads.vector_env, _DECISION, 4096, **arguments),
+    }
+    rows = []
+    for name, make in makers.items():
+        speeds = measure_in_turn(make(rules=_SwitchingCost()), make(), rounds=21)
+        rows.append([name, f"{speeds['first'] / 1e6:.2g}", f"{1 / speeds['ratio']:.1f}×"])
+    header = ["Under a price for switching", "Million steps a second", "Time beside no rules"]
+    return table(header, rows)
+
+
 def process_table() -> str:
     """Return the table of start-up times and memory, which are measured on whole processes."""
     run = run_python(
@@ -154,6 +180,7 @@ if __name__ == "__main__":
     publish(PAGE, "cartpole", cartpole_table())
     if args.data:
         publish(PAGE, "evaluation", evaluation_table(*datasets.fitted(args.data)["soybean"]))
+    publish(PAGE, "rules", rules_table())
     publish(PAGE, "growth", growth_table())
     publish(PAGE, "processes", process_table())
     if not args.quick:

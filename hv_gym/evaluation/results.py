@@ -287,6 +287,8 @@ class StoppingResult(Result):
         verdict_rates: The share of all episodes that each hypothesis wins, by its name. With
             `capped_rate` and `undecided_rate` they sum to 1. It is None in a result that was
             stored by release 1.1.0.
+        early_rate: The share of all episodes that `Rules.ends` ends before the odds are reached.
+            They count with their steps, their cost and their verdicts.
         observation: The kind of observation that the policy was shown, or None if it read the exact
             belief.
         deterministic: False if the policy was asked to sample its actions.
@@ -308,7 +310,9 @@ class StoppingResult(Result):
     verdict_rates: dict[str, float] | None = field(
         default=None, repr=False, hash=False, kw_only=True
     )
-    _long = ("verdict_rates",)
+    early_rate: float = field(default=0.0, repr=False, kw_only=True)
+
+    _long = ("verdict_rates", "early_rate")
 
     @property
     def interval(self) -> Interval:

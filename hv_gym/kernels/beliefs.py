@@ -18,7 +18,7 @@ UNASKED = -2  # A query can still be made.
 PADDING = -1e30  # The log weight of a hypothesis that a pool's smaller problem does not have.
 
 _ZERO_WEIGHT = -1e300  # The log weight that leaves the target out of a sum over its alternates.
-_IMPOSSIBLE_DEPTH = 1e6  # The kernels need finite log weights, so -inf lies so many nats behind.
+_IMPOSSIBLE_DEPTH = 1e7  # The kernels need finite log weights, so -inf lies so many nats behind.
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,10 +146,9 @@ class Beliefs(Struct):
 
     def assign(self, rows: Int64Array, log_weights: Float64Array) -> None:
         """Give some of the beliefs other log weights, ``[H, len(rows)]``, which may hold -inf."""
-        is_possible = log_weights > -np.inf
-        lowest = log_weights.min(axis=0, where=is_possible, initial=np.inf)
-        impossible = np.minimum(lowest, log_weights.max(axis=0) - _IMPOSSIBLE_DEPTH)
-        self.log_weights[:, rows] = np.where(is_possible, log_weights, impossible)
+        with np.errstate(over="ignore"):
+            shifted = log_weights - log_weights.max(axis=0)
+        self.log_weights[:, rows] = np.maximum(shifted, -_IMPOSSIBLE_DEPTH)
         _normalise(self)
 
     def with_target(self, target: Int64Array | int | None) -> "Beliefs":

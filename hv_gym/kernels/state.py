@@ -99,6 +99,7 @@ class EnvState(Struct):
         rewards: The reward of the latest step.
         terminated: Whether the latest step ended the episode.
         verdicts: The verdict with which it ended, or else -1.
+        ended_by_rule: Whether that verdict was forced by a user's rule. No kernel reads it.
     """
 
     params: EnvParams
@@ -117,6 +118,7 @@ class EnvState(Struct):
     rewards: Float64Array
     terminated: BoolArray
     verdicts: Int64Array
+    ended_by_rule: BoolArray
 
     @classmethod
     def at_start(cls, params: EnvParams, batch_size: int) -> Self:
@@ -143,6 +145,7 @@ class EnvState(Struct):
             rewards=np.zeros(batch_size),
             terminated=np.zeros(batch_size, bool),
             verdicts=np.full(batch_size, -1, np.int64),
+            ended_by_rule=np.zeros(batch_size, bool),
         )
 
     def __len__(self) -> int:

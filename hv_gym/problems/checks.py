@@ -54,8 +54,16 @@ def query_and_outcome(
         outcome = index_of("outcome", outcome, problem.outcomes[int(queries)])
     batch_shape = np.broadcast_shapes(log_beliefs.shape[:-1], queries.shape)
     outcomes = _indices("outcome", outcome, outcome_count, batch_shape)
-    if not problem.likelihoods[0, queries, outcomes].all():
-        raise InputError("an outcome is impossible for its query, under every hypothesis")
+    is_impossible = problem.likelihoods[0, queries, outcomes] == 0
+    if is_impossible.any():
+        all_queries, all_outcomes = np.broadcast_arrays(queries, outcomes)
+        bad_query = all_queries[is_impossible][0]
+        bad_outcome = all_outcomes[is_impossible][0]
+        raise InputError(
+            f"the outcome {bad_outcome} is impossible for its query, "
+            f"{quote(problem.queries[bad_query])}, under every hypothesis; a search should skip "
+            "the outcomes whose probability is 0"
+        )
     return queries, outcomes
 
 

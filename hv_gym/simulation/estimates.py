@@ -30,8 +30,17 @@ class RateEstimate:
     highest_rates: Float64Array = field(default_factory=lambda: np.empty(0))
 
 
-# What is counted of an episode that runs to its end. The last three are 0 or 1 for one episode.
-EPISODE_STATISTICS = ("steps", "cost", "loss", "risk", "error", "capped", "undecided")
+# What is counted of an episode that runs to its end. The last four are 0 or 1 for one episode.
+EPISODE_STATISTICS = (
+    "steps",
+    "cost",
+    "loss",
+    "risk",
+    "error",
+    "capped",
+    "undecided",
+    "ended_by_rule",
+)
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,7 @@ class RuledSimulator(Simulator):
             super().step()
             return
         log_belief_before = state.beliefs.log_rows()[rows]
-        costs_so_far = state.total_costs[rows]
+        spent = state.total_costs[rows]
 
         make_queries(state)
         own_costs = -state.rewards[rows]
@@ -102,13 +102,14 @@ class RuledSimulator(Simulator):
             outcome=state.outcomes[rows],
             steps=state.steps[rows],
             cost=own_costs,
+            spent=spent,
             reward=state.rewards[rows],
             log_belief_before=log_belief_before,
             log_belief=state.beliefs.log_rows()[rows],
         )
         self._previous_queries[rows] = step.query
         if "cost" in members:
-            self._charge_costs(rows, step, costs_so_far)
+            self._charge_costs(rows, step)
         if "ends" in members:
             self._end_episodes(rows[self._rules.ends(step)])
         if "features" in members:
@@ -132,10 +133,10 @@ class RuledSimulator(Simulator):
         if state.world_beliefs is not state.beliefs:
             _carry_forward(state.world_beliefs, rows, transition)
 
-    def _charge_costs(self, rows: Int64Array, step: Step, costs_so_far: Float64Array) -> None:
+    def _charge_costs(self, rows: Int64Array, step: Step) -> None:
         """Put the rule's costs in the place of the task's, in the score and in the reward."""
         costs = self._rules.cost(step)
-        self.state.total_costs[rows] = costs_so_far + costs
+        self.state.total_costs[rows] = step.spent + costs
         if self.task.reward_counts_costs:
             self.state.rewards[rows] = (step.reward + step.cost) - costs
 
@@ -147,6 +148,7 @@ class RuledSimulator(Simulator):
             best = self.task.best_verdicts(state.beliefs.copy_rows(rows), state.entries[rows])
             state.verdicts[rows] = draw_actions(best, tie_break_draws(state.draws[rows]))
             state.terminated[rows] = True
+            state.ended_by_rule[rows] = True
 
     def _pay_learner(self, rows: Int64Array, step: Step) -> None:
         if "reward" in self._rules.members:
@@ -155,6 +157,7 @@ class RuledSimulator(Simulator):
 
     def rewind(self, rows: Int64Array) -> None:
         super().rewind(rows)
+        self.state.ended_by_rule[rows] = False
         self._previous_queries[rows] = -1
         self._write_first_features(rows)
 

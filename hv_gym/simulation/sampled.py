@@ -153,7 +153,8 @@ def _play(
             capped = ~state.terminated[rows]
             undecided = state.terminated[rows] & (state.verdicts[rows] < 0)
             risk = cost + loss
-            statistics[:, first_rows[rows]] = queries, cost, loss, risk, error, capped, undecided
+            endings = (capped, undecided, state.ended_by_rule[rows])
+            statistics[:, first_rows[rows]] = queries, cost, loss, risk, error, *endings
             verdicts[first_rows[rows]] = state.verdicts[rows]
     return statistics, verdicts
 

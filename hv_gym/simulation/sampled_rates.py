@@ -144,4 +144,6 @@ def _steps(simulator: Simulator, actor: Actor, chunk: Chunk, horizon: int) -> It
         state.actions[:] = actor.act(simulator.agent_state, step, draw)
         chunk.random.random(out=state.draws)
         simulator.step()
+        if simulator.scenario.needs_mask:  # An episode can then run out of queries.
+            simulator.running[:] = ~state.terminated
         yield step

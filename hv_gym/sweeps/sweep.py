@@ -220,8 +220,8 @@ def _save_runs(
                 if now >= next_table_time:
                     folder.write_table()
                     next_table_time = now + _TABLE_PAUSE_FACTOR * (time.monotonic() - now)
-                score = result.row[job.result_columns[0]]
-                report(printable(f"{counter} {job}: {score:.5g}"))
+                column = job.result_columns[0]
+                report(printable(f"{counter} {job}: {column} {result.row[column]:.5g}"))
     except BaseException:
         table_fault = folder.write_table()
         if table_fault is not None:

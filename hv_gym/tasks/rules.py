@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from hv_gym.base.arrays import BoolArray, Float32Array, Float64Array, Int64Array, frozen
 from hv_gym.base.digests import basis_of
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.text import listing, quote
+from hv_gym.base.text import quote, shorten
 from hv_gym.problems.problem import Problem, ProblemDigester
 from hv_gym.problems.validation import SUM_TOLERANCE
 
@@ -21,6 +22,7 @@ _METHODS = ("cost", "reward", "ends", "features")
 SCORE_MEMBERS = ("cost", "ends", "transition")
 LARGEST_FEATURE = float(np.finfo(np.float32).max)
 _LARGEST_NUMBER = 1e100  # It leaves room for the squares in a standard error.
+_LONGEST_VALUES = 200  # In characters.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class Step:
     outcome: Int64Array
     steps: Int64Array
     cost: Float64Array
+    spent: Float64Array
     reward: Float64Array
     log_belief_before: Float64Array
     log_belief: Float64Array
@@ -54,6 +57,7 @@ class Step:
             outcome=none,
             steps=np.zeros(len(log_belief), np.int64),
             cost=zeros,
+            spent=zeros,
             reward=zeros,
             log_belief_before=log_belief,
             log_belief=log_belief,
@@ -75,6 +79,7 @@ class Rules:
     - ``step.outcome``: the index of its outcome, or -1 if it had none.
     - ``step.steps``: the number of steps so far, this one included.
     - ``step.cost``: what the problem charges for the query.
+    - ``step.spent``: what the episode's earlier queries have cost, under your `cost` if any.
     - ``step.reward``: what the task pays for the query.
     - ``step.log_belief_before`` and ``step.log_belief``: log ρ before and after the step,
       ``[n, H]``.
@@ -162,8 +167,8 @@ class CheckedRules:
         given: The user's object.
         members: The names of the members that it overrides.
         transition: Its matrix, if it has one.
-        identity: Its name and digest as a saved agent or a sweep keeps them, or None if it
-            overrides nothing.
+        identity: Its name, digest and numbers, as a saved agent or a sweep keeps them. It is None
+            if nothing is overridden.
     """
 
     given: Rules = field(default_factory=Rules)
@@ -212,13 +217,13 @@ class CheckedRules:
             return "rules whose record is damaged"
         name = quote(stored.get("name"))
         if self.identity is None:
-            return f"the rules {name}; pass them as rules="
+            return f"the rules {name}; pass them as rules= or with --rules"
         if stored.get("digest") == self.identity["digest"]:
             return None
         if stored.get("name") != self.name:
             return f"the rules {name}, not for the rules {self.name}"
         if basis_of(stored.get("digest")) in (None, basis_of(self.identity["digest"])):
-            return f"the rules {name} with other code or other attributes"
+            return f"the rules {name} with other code or other attributes{_stored_values(stored)}"
         notify(f"the rules {name} have no source code to compare, so they are taken to be the same")
         return None
 
@@ -256,6 +261,11 @@ class CheckedRules:
 
     def _numbers(self, member: str, answer: Any, row_count: int) -> Float64Array:
         values = self._finite_array(member, answer, _LARGEST_NUMBER)
+        if values.ndim == 0:
+            raise InputError(
+                f"{self.name}.{member} must return a value for each row of its step, and not one "
+                "for all; write np.full(len(step.query), value)"
+            )
         if values.shape != (row_count,):
             raise InputError(
                 f"{self.name}.{member} must return the shape {(row_count,)}, with a value for each "
@@ -302,10 +312,10 @@ def check_rules(rules: Any) -> CheckedRules:
     transition = _check_transition(f"{name}.transition", rules.transition)
     if transition is not None:
         members.add("transition")
+    _notify_if_misspelt(rules, members)
     if not members:
-        _notify_if_misspelt(type(rules))
         return CheckedRules(rules)
-    identity = {"name": name, "digest": ProblemDigester(rules).digest()}
+    identity = {"name": name, "digest": _RulesDigester(rules).digest(), "values": _values_of(rules)}
     return CheckedRules(rules, frozenset(members), transition, identity)
 
 
@@ -340,11 +350,33 @@ def _as_numbers(requirement: str, given: Any) -> Float64Array:
     return values.astype(np.float64, copy=False)
 
 
-def _notify_if_misspelt(rules_class: type) -> None:
-    """Give a notice if a class that overrides nothing has public members of its own."""
-    own_names = [name for name in dir(rules_class) if name[0] != "_" and not hasattr(Rules, name)]
-    if own_names:
-        notify(
-            f"{rules_class.__name__} changes nothing: it has {listing(own_names)}, but overrides "
-            f"none of {listing([*_METHODS, 'transition'])}"
-        )
+def _notify_if_misspelt(rules: Rules, members: Collection[str]) -> None:
+    """Give a notice for the likes of a method ``costs``, where `cost` is not overridden."""
+    for member in (*_METHODS, "transition"):
+        near_miss = member.removesuffix("s") if member.endswith("s") else f"{member}s"
+        found = getattr(rules, near_miss, None)
+        looks_like_member = callable(found) if member in _METHODS else found is not None
+        if looks_like_member and member not in members:
+            notify(f"{type(rules).__name__}.{near_miss} is not used; the rule is called {member}")
+
+
+class _RulesDigester(ProblemDigester):
+    """Gives equal numbers, such as a price of 2 and one of 2.0, the same digest."""
+
+    def scalar_text(self, value: Any) -> str:
+        if isinstance(value, np.number):
+            value = value.item()
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        return super().scalar_text(value)
+
+
+def _values_of(rules: Rules) -> str:
+    """Return the attributes that are numbers, so that a user can tell what was stored."""
+    attributes = vars(rules).items()
+    return ", ".join(f"{name}={value}" for name, value in attributes if isinstance(value, Real))
+
+
+def _stored_values(stored: Mapping[str, Any]) -> str:
+    values = stored.get("values")
+    return f"; they had {shorten(str(values), _LONGEST_VALUES)}" if values else ""

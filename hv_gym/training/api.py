@@ -163,6 +163,11 @@ def train(
     metric_of(config)  # This raises if the task's metric cannot measure the config.
     if config.scenario.is_pool:
         raise InputError("train takes one problem; agents/train_general.py trains on a pool")
+    if stop_at is not None and "ends" in config.task.rules.members:
+        notify(
+            "under stop_at a wrong verdict costs nothing, so the agent may learn to make the rule "
+            f'{config.task.rules.name}.ends end its episodes; task="decision" charges for errors'
+        )
     one_of("algo", algo, ALGORITHMS)
     if steps is None:
         steps = default_steps(config, algo)

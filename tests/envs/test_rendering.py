@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hv_gym import Problem
-from hv_gym.envs import frame_pictures
+from hv_gym.envs import frames
 from tests.support import HOSTILE
 
 HIDDEN = ["Testing", "Decision", "FixedBudget"]
@@ -92,13 +92,13 @@ def test_a_query_that_only_another_entry_of_the_pool_has_is_no_verdict():
 
 def test_a_picture_holds_its_texts_however_long_or_odd_the_names(monkeypatch):
     figures = []
-    new_figure = frame_pictures.new_figure
+    new_figure = frames.new_figure
 
     def remembered_figure(*arguments, **options):
         figures.append(new_figure(*arguments, **options))
         return figures[-1]
 
-    monkeypatch.setattr(frame_pictures, "new_figure", remembered_figure)
+    monkeypatch.setattr(frames, "new_figure", remembered_figure)
     names = [*HOSTILE[1:], "W" * 80]
     table = Problem.load("random:hypotheses=5:queries=5:outcomes=5").likelihoods
     problem = Problem(table, hypotheses=names, queries=names, outcomes=names, costs=1234567.5)

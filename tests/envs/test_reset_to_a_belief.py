@@ -84,3 +84,12 @@ def test_rules_and_stable_baselines3_see_the_belief():
 def test_a_bad_belief_is_refused(arguments, log_belief, message):
     with pytest.raises(InputError, match=message):
         gym.make(VERIFICATION, **arguments).reset(options={"log_belief": log_belief})
+
+
+@pytest.mark.parametrize("lowest", [-np.inf, np.finfo(float).min, -1e30])
+def test_any_way_of_writing_an_impossible_hypothesis_gives_finite_steps(lowest):
+    env = gym.make(TESTING, observation="features", reward="realized")
+    env.reset(seed=0, options={"log_belief": [lowest, 0, lowest]})
+    features, reward, *_ = env.step(0)
+    assert features[:3].tolist() == [0, 1, 0]
+    assert abs(reward) < 2

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hv_gym import Cases, backtest, evaluate
+from hv_gym import Cases, Problem, backtest, evaluate
 from tests.support import binary
 
 SHARP = [0.95, 0.05]
@@ -140,3 +140,15 @@ def test_a_policy_that_has_a_value_for_running_keeps_it():
         return np.zeros(len(observations), int)
 
     assert evaluate("setup1", policy, observation="belief", horizon=2, episodes=30).rate > 0
+
+
+def test_an_episode_that_has_run_out_of_queries_is_not_running():
+    asked = []
+
+    def policy(observations, running, action_masks):
+        asked.append(int(running.sum()))
+        return action_masks.argmax(axis=1)
+
+    once = Problem.load("setup1").replace(once=True)
+    evaluate(once, policy, observation="belief", horizon=4, episodes=30)
+    assert asked == [30, 30, 0, 0]

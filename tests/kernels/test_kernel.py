@@ -14,7 +14,6 @@ from hv_gym import Problem, Verifier
 from hv_gym.kernels import fast_math
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.scores import ejs_scores, expected_rewards
-from hv_gym.tasks.observations import log_beliefs
 from tests import reference
 from tests.support import ROOT, VERIFICATION, SlowBelief, problems, python, random_problem, seeds
 
@@ -42,7 +41,7 @@ def assert_agree(problem, beliefs, slow, target):
     assert ejs_scores(problem, beliefs)[:, 0] == pytest.approx(
         list(map(slow.ejs, queries)), **close
     )
-    assert log_beliefs(beliefs)[0] == pytest.approx(slow.log_belief(), **close)
+    assert beliefs.log_rows()[0] == pytest.approx(slow.log_belief(), **close)
     assert beliefs.probabilities()[:, 0] == pytest.approx(
         list(map(float, slow.rho)), rel=1e-9, abs=1e-300
     )

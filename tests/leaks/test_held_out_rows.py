@@ -10,7 +10,7 @@ from benchmarks.held_out import LABEL
 from benchmarks.made_up import Population
 from hv_gym import Problem
 from hv_gym.data.folds import folds
-from hv_gym.suite import playing
+from hv_gym.suite import scoring
 from hv_gym.suite.measurements import Measurement
 
 
@@ -29,7 +29,7 @@ def offered_and_scored(track, monkeypatch):
         return Measurement((1.0,), 0.1, (0.8, 1.2), row_risks=row_risks)
 
     with monkeypatch.context() as patch:
-        patch.setattr(playing, "measure", measure)
+        patch.setattr(scoring, "measure", measure)
         hv_gym.benchmark(track, factory)
     return list(zip(offered, scored, strict=True))
 

@@ -49,7 +49,7 @@ def test_an_agent_refuses_what_it_was_not_trained_for(options, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"weights": "../weights.npz"}, "in the agent's folder"),
         ({"weights": "gone.npz"}, "No such file"),
         ({"layers": 2}, "not those of 2 layers"),

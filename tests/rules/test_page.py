@@ -69,6 +69,14 @@ def test_a_search_of_depth_2_is_about_as_good_as_the_formula_that_it_deepens():
     assert searched.risk == pytest.approx(formula.risk, rel=0.05)
 
 
+def test_the_search_takes_queries_with_different_numbers_of_outcomes():
+    ragged = "hv_gym.Problem([[[0.8, 0.2], [0.1, 0.3, 0.6]], [[0.3, 0.7], [0.6, 0.3, 0.1]]])"
+    code = re.sub(r"hv_gym.Problem.load.*", ragged, EXAMPLES["search"])
+    with patch.dict(EXAMPLES, search=code):
+        searched, formula = run("search")[0]["comparison"].results
+    assert searched.risk == pytest.approx(formula.risk, rel=0.1)
+
+
 def test_the_branch_and_the_formula():
     assert run("branch")[0]["belief"] == pytest.approx([0.7, 0.2, 0.1])
     rate, _ = map(float, run("formula")[1].split())

@@ -256,8 +256,10 @@ def test_rules_must_be_an_instance_and_a_misspelt_method_gets_a_notice():
         gym.make(DECISION, rules=Everything)
     with pytest.raises(InputError, match="must be an instance of hv_gym.Rules"):
         gym.make(DECISION, rules=switching)
-    with pytest.warns(Notice, match="Mine changes nothing: it has 'costs'"):
-        gym.make(DECISION, rules=rules_with(costs=switching))
+    for name, value in [("costs", switching), ("end", switching), ("transitions", DRIFT)]:
+        with pytest.warns(Notice, match=rf"Mine\.{name} is not used; the rule is called"):
+            gym.make(DECISION, rules=rules_with(reward=switching, **{name: value}))
+    gym.make(DECISION, rules=rules_with(costs=[1, 2], end=9))  # These are no methods.
     with pytest.warns(Notice, match=r"Mine\.features was not used"):
         gym.make(DECISION, rules=rules_with(features=lambda step: step.query))
 
@@ -333,3 +335,25 @@ def test_a_tradeoff_plays_every_point_under_the_rules():
     options = {"task": "decision", "episodes": 200, "rules": ONE_RULE["cost"]}
     curve = hv_gym.tradeoff(PROBLEM, ["ejs"], loss=[20, 60], **options)["ejs"]
     assert curve[1].risk == evaluate(PROBLEM, "ejs", loss=60, **options).risk
+
+
+def test_a_budget_ends_an_episode_by_what_the_rules_have_charged():
+    rules = rules_with(cost=switching, ends=lambda step: step.spent + switching(step) >= 9)
+    env = gym.make(DECISION, problem=PROBLEM, rules=rules)
+    for _ in range(2):
+        env.reset()
+        assert [env.step(query)[2] for query in (0, 1, 1, 1)] == [False, False, False, True]
+
+
+def test_episodes_that_a_rule_ends_before_the_odds_are_counted_and_shown():
+    options = {"task": "testing", "stop_at": 10, "episodes": 4000}
+    deadline = rules_with(ends=lambda step: step.steps >= 4)
+    comparison = compare(PROBLEM, ["uniform"], rules=deadline, **options)
+    with pytest.warns(Notice, match="reached the cap"):
+        capped = evaluate(PROBLEM, "uniform", horizon=4, **options)
+    assert comparison[0].early_rate == capped.capped_rate > 0.1
+    assert (comparison[0].capped_rate, capped.early_rate) == (0, 0)
+    assert "ended early" in str(comparison)
+    assert "ended early" in comparison.plot().axes[0].get_yticklabels()[0].get_text()
+    with pytest.warns(Notice, match=r"may learn to make the rule Mine\.ends end"):
+        hv_gym.train(PROBLEM, task="testing", stop_at=10, rules=deadline, algo="dqn", steps=1)

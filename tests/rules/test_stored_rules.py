@@ -37,7 +37,7 @@ class Other(Switching):
 OTHER_RULES = [
     (None, "the rules 'Switching'; pass them as rules="),
     (Rules(), "the rules 'Switching'; pass them as rules="),
-    (Switching(3), "the rules 'Switching' with other code or other attributes"),
+    (Switching(3), "the rules 'Switching' with other code or other attributes; they had price=2"),
     (Other(), "the rules 'Switching', not for the rules Other"),
 ]
 
@@ -56,7 +56,8 @@ def test_a_stored_agent_and_a_stored_sweep_refuse_other_rules(rules, message):
 
 def test_a_stored_agent_and_a_stored_sweep_open_under_their_rules():
     assert json.loads((STORED / "agent" / "agent.json").read_text())["version"] == 3
-    assert risk("agent", Switching()) == pytest.approx(STORED_RISK)
+    for price in (2, 2.0, np.float32(2)):
+        assert risk("agent", Switching(price)) == pytest.approx(STORED_RISK)
     lines = []
     options = {"episodes": 100, "rules": Switching(), "report": lines.append}
     (row,) = sweep(["setup1"], ["ejs"], 1, "sweep", **options, **TASK)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hv_gym import InputError, benchmark, train
-from hv_gym.suite import playing
+from hv_gym.suite import scoring
 from hv_gym.suite.tracks import TRACKS
 
 LEARNERS = {"ppo", "dqn", "general", "recurrent-ppo", "decision-tree", "mixture", "mixture-8"}
@@ -15,7 +15,7 @@ LEARNERS = {"ppo", "dqn", "general", "recurrent-ppo", "decision-tree", "mixture"
 
 @pytest.mark.parametrize("track", TRACKS)
 def test_the_published_baselines_are_scaled_from_uniform_to_the_best(track, monkeypatch):
-    monkeypatch.setattr(playing, "measure", None)  # Nothing is run.
+    monkeypatch.setattr(scoring, "measure", None)  # Nothing is run.
     standings = benchmark(track)
     assert standings["uniform"].aggregate == 0
     assert list(standings[0].scores) == [item.name for item in TRACKS[track].items()]

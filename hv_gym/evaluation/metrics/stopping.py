@@ -73,6 +73,7 @@ class Stopping(TradeoffMetric):
             mean_cost=cost.mean,
             cost_stderr=cost.stderr,
             undecided_rate=statistics["undecided"].mean,
+            early_rate=statistics["ended_by_rule"].mean,
             verdict_rates=_mean_verdict_rates(estimates),
             _intervals=intervals,
             **config.result_fields(actors[0]),
@@ -94,6 +95,7 @@ class Stopping(TradeoffMetric):
     @property
     def quantities(self) -> Sequence[Quantity]:
         scenario = self.config.scenario
+        may_end_early = "ends" in scenario.task.rules.members
         return [
             Quantity(
                 "mean_steps", "E[N]", ".3f", "stderr", "interval", "95% interval", _steps_text
@@ -122,6 +124,12 @@ class Stopping(TradeoffMetric):
                 heading="undecided" if scenario.needs_mask else None,
                 text=lambda result: _percent(result.undecided_rate),
             ),
+            Quantity(
+                "early_rate",
+                heading="ended early" if may_end_early else None,
+                text=lambda result: _percent(result.early_rate),
+                is_stored=may_end_early,
+            ),
             Quantity("stop_at"),
         ]
 
@@ -140,6 +148,12 @@ class Stopping(TradeoffMetric):
             heading += f" R* = {optimal_rate:.5g} nats {unit}."
             if optimal_rate > 0:
                 below = self._why_below_the_limit(results, "1 / R*", 1 / optimal_rate)
+        if any(result.early_rate > 0 for result in results):
+            below = [
+                "A rule ended some episodes before the odds were reached. That saves queries and "
+                "costs nothing here,",
+                'so compare the error rates too, or charge for errors with task="decision".',
+            ]
         odds = stop_at_text(results[0].stop_at)
         return [heading, f"Stopping at L = {odds}, or at a cap of {config.horizon:,} steps."], below
 
@@ -318,4 +332,6 @@ def _bar_label(result: StoppingResult) -> str:
         label += " (capped)"
     if result.undecided_rate > 0:
         label += f" ({result.undecided_rate:.0%} undecided)"
+    if result.early_rate > 0:
+        label += f" ({result.early_rate:.0%} ended early)"
     return label
