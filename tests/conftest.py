@@ -66,3 +66,12 @@ def command(monkeypatch, capsys, tmp_path):
         return subprocess.CompletedProcess(arguments, stop.value.code, out, err)
 
     return run
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(text):
+        (tmp_path / "rows.txt").write_text(text)
+        return tmp_path / "rows.txt"
+
+    return saved

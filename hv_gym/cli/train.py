@@ -77,7 +77,9 @@ def train(
 
 def _save_time(folder: Path) -> int | None:
     """Return when the agent in `folder` was written, or None if there is none."""
+    from hv_gym.policies.saved_agents.agent import MANIFEST
+
     try:
-        return (folder / "agent.json").stat().st_mtime_ns
+        return (folder / MANIFEST).stat().st_mtime_ns
     except OSError:
         return None

@@ -16,15 +16,6 @@ SURVEY_ROWS = "".join(f"{'yn'[n % 3 == 0]},{20 + n},{'ab'[n % 2]}\n" for n in ra
 SURVEY_HEADER = ["Q1,Q2,Q3\n", "Do you smoke?,Your age,Your group\n", "id-1,id-2,id-3\n"]
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def saved(text):
-        (tmp_path / "rows.txt").write_text(text)
-        return tmp_path / "rows.txt"
-
-    return saved
-
-
 def with_notices(function, *arguments, **options):
     with warnings.catch_warnings(record=True, action="always") as notices:
         result = function(*arguments, **options)

@@ -32,15 +32,6 @@ any_column = pytest.mark.parametrize(
 )
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def saved(text):
-        (tmp_path / "rows.txt").write_text(text)
-        return tmp_path / "rows.txt"
-
-    return saved
-
-
 def stored_problem(no, yes):
     table = [[[0.75, 0.25]], [[0.25, 0.75]]]
     return Problem(table, hypotheses=[no, yes], queries=["hot"], outcomes=[no, yes])

@@ -364,8 +364,8 @@ def _read_prior_column(
     sheet: Sheet, candidates: list[Column], hypothesis_of_row: Int64Array, hypotheses: list[str]
 ) -> Float64Array | None:
     """Return the prior if one of the `candidates` gives it, and otherwise None."""
-    column = _column_with_role(sheet, "prior")
-    if column is None or column not in candidates or not any(column.texts):
+    column = _filled_candidate(sheet, candidates, "prior")
+    if column is None:
         return None
     return read_prior(sheet, [column], hypothesis_of_row, hypotheses)
 
@@ -374,10 +374,18 @@ def _read_cost_column(
     sheet: Sheet, candidates: list[Column], query_of_row: Int64Array, queries: list[str]
 ) -> Float64Array | None:
     """Return the costs if one of the `candidates` gives them, and otherwise None."""
-    column = _column_with_role(sheet, "cost")
-    if column is None or column not in candidates or not any(column.texts):
+    column = _filled_candidate(sheet, candidates, "cost")
+    if column is None:
         return None
     return read_costs(sheet, [column], query_of_row, queries)
+
+
+def _filled_candidate(sheet: Sheet, candidates: list[Column], role: str) -> Column | None:
+    """Return the column with this `role` if it is one of the `candidates` and is not blank."""
+    column = _column_with_role(sheet, role)
+    if column is None or column not in candidates or not any(column.texts):
+        return None
+    return column
 
 
 def _row_at_each_position(
