@@ -18,6 +18,7 @@ from hv_gym.base.text import quote
 from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, Beliefs
 from hv_gym.kernels.choice import keep_best
 from hv_gym.kernels.state import AgentState
+from hv_gym.policies.class_formulas import ClassKLZ, ClassOPE, class_information
 from hv_gym.policies.formulas import EJS
 from hv_gym.policies.making import PolicyLike, make_actor, notify_of_unused
 from hv_gym.problems.labelled import has_labels
@@ -101,7 +102,7 @@ class Verifier:
         self.task = task
         self.stop_at = dict(odds) if isinstance(odds, Mapping) else stop_at
         self.seed = whole_number("seed", seed, 0)
-        notify_if_inseparable(self.problem, checked_task.target)
+        notify_if_inseparable(self.problem, checked_task.possible_truths)
         self._notify_if_target_is_a_member()
 
         if policy is None:
@@ -269,17 +270,15 @@ class Verifier:
 
     def _notify_if_target_is_a_member(self) -> None:
         """Give a notice if the user named one hypothesis of a larger class as the target."""
-        if self.target is None:
-            return
-        class_name = self.problem.partition.names[self.target]
-        if self._task.target_name != class_name:
+        if self.target is not None and self._task.names_a_member:
+            class_name = self.problem.partition.names[self.target]
             notify(
                 f"verdicts are classes, so the target is {quote(class_name)}, which is the class "
                 f"of {quote(self._task.target_name)}"
             )
 
     def _choose_query(self) -> int:
-        """Return the policy's query, or that of EJS where the policy cannot help."""
+        """Return the policy's query, or that of another formula where the policy cannot help."""
         state = self._record.states[-1]
         step = len(self._record.events)
         # Each step has its own stream, so that a resumed experiment does not repeat its draws.
@@ -288,13 +287,17 @@ class Verifier:
         def draw() -> Float64Array:
             return random.random(1)
 
+        # A policy that verifies a false target may never tell the target's rivals apart.
+        objective = self._task.objective
+        if isinstance(self._actor, ClassKLZ | ClassOPE) and self.is_rejected:
+            return int(class_information(objective).act(state, step, draw)[0])
         if self._task.hides_truth or not self.is_rejected:
             self._show_earlier_states(draw)
             query = int(self._actor.act(state, step, draw)[0])
             if self._record.answer_to(query) == UNASKED:
                 return query
             self._notify_once("spent", "the policy chose a query that is not left, so EJS chose")
-        return int(EJS(self._task.objective).act(state, step, draw)[0])
+        return int(EJS(objective).act(state, step, draw)[0])
 
     def _show_earlier_states(self, draw: UniformDraws) -> None:
         """Bring the memory of a user's policy up to date, before it is shown the current state.

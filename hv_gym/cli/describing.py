@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Annotated
 
@@ -57,7 +58,7 @@ def solve(
     as_json: options.JsonOption = False,
 ) -> None:
     """Compute R*, the critical queries and hypotheses, and the ceiling."""
-    from hv_gym.theory.game import game_of, has_costs, report_of
+    from hv_gym.theory.game import has_costs, name_of_target, report_of
 
     loaded_problem = problem_options.load_problem(problem, blank=blank, smoothing=smoothing)
     loaded_problem = problem_options.apply_changes(loaded_problem, cost, prior, once)
@@ -67,7 +68,7 @@ def solve(
 
     if as_json:
         solution = {
-            "target": loaded_problem.hypotheses[game.target],
+            "target": name_of_target(game),
             "optimal_rate": game.optimal_rate,
             "alpha": game.alpha.tolist(),
             "beta": game.beta.tolist(),
@@ -86,5 +87,7 @@ def solve(
     print()
     print(f"The ceiling at N = {horizon} is {ceiling:.7g} nats a step.")
     if has_costs(loaded_problem):
-        rate_per_step = game_of(loaded_problem, game.target).optimal_rate
+        with warnings.catch_warnings(action="ignore", category=hv_gym.Notice):  # They were given.
+            game_per_step = hv_gym.solve(loaded_problem.replace(costs=None), parsed_target)
+        rate_per_step = game_per_step.optimal_rate
         print(f"It ignores costs, as a rate over N steps does, for which R* = {rate_per_step:.7g}.")

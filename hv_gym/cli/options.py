@@ -25,7 +25,7 @@ PoliciesOption = Annotated[
     str | None,
     Option(
         help="Names, saved agents' folders or FILE.py:NAME, separated by commas.",
-        show_default="the task's three baselines",
+        show_default="the task's baselines",
     ),
 ]
 # The library refuses an unknown task, with one message like that for any other bad input.

@@ -21,7 +21,7 @@ def sweep(
         str | None,
         Option(
             help="Names, saved agents' folders, FILE.py:NAME, or ppo and dqn to train.",
-            show_default="the task's three baselines",
+            show_default="the task's baselines",
         ),
     ] = None,
     seeds: Annotated[int, Option(help="How many seeds, counted from 0.")] = 1,

@@ -81,8 +81,9 @@ class Renderer:
         # Only these tasks seek ever more confidence, so that R* and tiny probabilities matter.
         seeks_confidence = isinstance(task, ConfidenceTask)
         optimal_line = None
-        if seeks_confidence and not task.has_classes and task.rules.transition is None:
-            optimal_rate = game_of(task.problem, target).optimal_rate
+        if seeks_confidence and task.rules.transition is None:
+            member = _likeliest_member(task, target, state.beliefs.log_weights[:, row])
+            optimal_rate = game_of(task.problem, member).optimal_rate
             optimal_line = first_confidence + optimal_rate * np.arange(len(steps) + 1)
 
         count = "1 query" if len(queries) == 1 else f"{len(queries):,} queries"
@@ -99,6 +100,12 @@ class Renderer:
 
 
 # What a frame shows.
+
+
+def _likeliest_member(task: Task, class_index: int, log_weights: Float64Array) -> int:
+    """Return the most probable of the hypotheses in a class that the task allows to be true."""
+    members = np.intersect1d(task.problem.partition.members(class_index), task.possible_truths)
+    return int(members[log_weights[members].argmax()])
 
 
 def _queries_made(task: Task, steps: list[_Step], row: int, padded_query_count: int) -> list[Query]:

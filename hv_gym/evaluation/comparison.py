@@ -15,6 +15,7 @@ from hv_gym.evaluation.config import DEFAULT_EPISODES, Actors, EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.evaluation.results import renamed, value_or_none
 from hv_gym.policies.making import PolicyLike, notify_of_unused
+from hv_gym.policies.registry import default_policies
 from hv_gym.policies.user_policies import name_of
 from hv_gym.tasks.rules import Rules
 from hv_gym.tasks.scenario import PoolLike
@@ -33,7 +34,7 @@ def prepare_all(config: EvalConfig, policies: Policies | None) -> dict[str, Acto
     """Check and prepare `policies`, or else the task's baselines, and return them by label."""
     are_defaults = policies is None
     if policies is None:
-        policies = config.task.default_policies(config.scenario.task_with_pool.has_classes)
+        policies = default_policies(config.scenario.tasks)
     by_label = labelled(policies)
     prepared = {}
     for label, policy in by_label.items():
@@ -167,7 +168,10 @@ def compare(
             for verification; ``two-phase``, ``chernoff`` and ``ejs`` for testing;
             ``mutual-information``, ``ejs`` and ``chernoff`` for a decision; and
             ``mutual-information``, ``ejs`` and ``uniform`` for a fixed budget. For a problem with
-            classes they are ``class-information``, ``ec2`` and ``mutual-information``.
+            classes they are ``class-information``, ``ec2`` and ``mutual-information``, or for a
+            rate ``class-klz``, ``class-ope`` (in testing ``class-chernoff``) and
+            ``class-information``. ``critical-information`` follows those, unless every query is
+            once-only or the hypotheses are too many for it.
         target: The hypothesis to verify, by index or name. Only verification has one.
         horizon: The number of steps N in an episode, 100 by default. With `stop_at` it is a cap on
             the steps, 10,000 by default.
@@ -241,8 +245,8 @@ class Comparison(ResultTable):
     def optimal_rate(self) -> float | None:
         """R*, the fastest rate at which any policy can gain confidence in the long run.
 
-        In testing it is the mean of each hypothesis's R* under the prior. With `stop_at` it is per
-        unit of cost. It is None for a decision, for a fixed budget and for a problem with classes.
+        In testing, and for a class, it is the mean of each possible truth's R* under the prior.
+        With `stop_at` it is per unit of cost. It is None for a decision and for a fixed budget.
         Under `Rules` that change the score, reading it raises an `InputError` that names the rule.
         """
         return self._metric.bounds().get("optimal_rate")

@@ -96,7 +96,7 @@ class EvalConfig:
         if exact and (episodes != DEFAULT_EPISODES or seed != 0 or threads not in (None, 1)):
             notify("an exact answer samples nothing, so episodes, seed and threads were not used")
         for entry_task in scenario.tasks:
-            notify_if_inseparable(entry_task.problem, entry_task.target)
+            notify_if_inseparable(entry_task.problem, entry_task.possible_truths)
         return cls(
             scenario=scenario,
             horizon=horizon,

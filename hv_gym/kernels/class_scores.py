@@ -9,7 +9,7 @@ import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.kernels.beliefs import Beliefs, split_odds
-from hv_gym.kernels.classes import class_log_weights
+from hv_gym.kernels.classes import log_weights_of_classes, under_other_classes
 from hv_gym.kernels.compilation import inline, jit
 from hv_gym.kernels.fast_math import log
 from hv_gym.kernels.rewards import divergence_term
@@ -39,12 +39,8 @@ def scaled_cut_weight(problem: Problem, beliefs: Beliefs) -> Float64Array:
 
 def _split_by_class(problem: Problem, beliefs: Beliefs) -> tuple[Beliefs, Float64Array]:
     """Return the beliefs over the classes, and each hypothesis's share of its class, ``[H, n]``."""
-    class_of = problem.partition.class_of
-    class_count = len(problem.partition.names)
-    as_pool = class_of[:, None].copy()  # Numba would compile again for an array that is read-only.
-    entries = np.zeros(len(beliefs), np.int64)
-    log_weights = class_log_weights(beliefs.log_weights, as_pool, entries, class_count)
-    shares = np.exp(beliefs.log_weights - log_weights[class_of])
+    log_weights = log_weights_of_classes(problem.partition, beliefs.log_weights)
+    shares = np.exp(beliefs.log_weights - log_weights[problem.partition.class_of])
     return Beliefs.from_log_weights(log_weights, None), shares
 
 
@@ -143,16 +139,10 @@ def _under_leader_and_others(
 ) -> tuple[Float64Array, Float64Array]:
     """Return an outcome's probability given the leading class, and given any other class."""
     leaders = class_beliefs.targets
-    alternates = class_beliefs.alternates
-    class_count, batch_size = alternates.shape
-    under_leader = np.empty(batch_size)
-    for i in range(batch_size):
+    under_leader = np.empty(len(leaders))
+    for i in range(len(leaders)):
         under_leader[i] = under_class[np.uint64(leaders[i]), i]
-    under_alternates = np.zeros(batch_size)
-    for c in range(class_count):
-        for i in range(batch_size):
-            under_alternates[i] += alternates[c, i] * under_class[c, i]
-    return under_leader, under_alternates
+    return under_leader, under_other_classes(under_class, class_beliefs)
 
 
 @jit

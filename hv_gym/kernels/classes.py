@@ -3,9 +3,18 @@
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array
-from hv_gym.kernels.beliefs import PADDING
+from hv_gym.kernels.beliefs import PADDING, Beliefs
 from hv_gym.kernels.compilation import jit
 from hv_gym.kernels.fast_math import exp, log
+from hv_gym.problems.classes import Partition
+
+
+def log_weights_of_classes(partition: Partition, log_weights: Float64Array) -> Float64Array:
+    """Return `class_log_weights` for beliefs about one problem. Rows of padding are left out."""
+    class_of = partition.class_of
+    as_pool = class_of[:, None].copy()  # Numba would compile again for an array that is read-only.
+    entries = np.zeros(log_weights.shape[1], np.int64)
+    return class_log_weights(log_weights[: len(class_of)], as_pool, entries, len(partition.names))
 
 
 @jit
@@ -86,3 +95,15 @@ def wrong_class_probabilities(
             of_others[c, i] += running_sum[i]
             running_sum[i] += of_class[c, i]
     return of_others
+
+
+@jit
+def under_other_classes(under_each: Float64Array, class_beliefs: Beliefs) -> Float64Array:
+    """Return an outcome's probability under ρ̃, from that under each class, ``[C, n]``."""
+    alternates = class_beliefs.alternates
+    class_count, batch_size = alternates.shape
+    total = np.zeros(batch_size)
+    for c in range(class_count):
+        for i in range(batch_size):
+            total[i] += alternates[c, i] * under_each[c, i]
+    return total

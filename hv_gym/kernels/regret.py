@@ -3,9 +3,12 @@
 import numpy as np
 
 from hv_gym.base.arrays import Float64Array, Int64Array
+from hv_gym.kernels.beliefs import Beliefs
+from hv_gym.kernels.classes import log_weights_of_classes
 from hv_gym.kernels.compilation import jit, jit_with_sums_in_any_order
 from hv_gym.kernels.state import EnvState
 from hv_gym.kernels.tables import NO_NEWS
+from hv_gym.problems.classes import Partition
 
 
 class RegretCounter:
@@ -15,6 +18,7 @@ class RegretCounter:
         rows: Those episodes.
         truths: Which of the K possible truths holds in each of them.
         optimal_rates, gaps, betas, start_potentials: As in `RegretDecomposition`.
+        partition: The problem's classes.
 
     Attributes:
         summed_gaps: The gaps of each episode's queries so far.
@@ -30,7 +34,9 @@ class RegretCounter:
         gaps: Float64Array,
         betas: Float64Array,
         start_potentials: Float64Array,
+        partition: Partition,
     ) -> None:
+        self._partition = partition
         self._rows = rows
         self._truths = truths
         self._gaps_by_column = np.insert(gaps, NO_NEWS, optimal_rates, axis=1)
@@ -56,10 +62,24 @@ class RegretCounter:
             self._truths,
             columns,
             beliefs.log_weights,
-            beliefs.log_normaliser,
+            self._log_normalisers(beliefs),
             self.summed_gaps,
             self.regrets,
         )
+
+    def _log_normalisers(self, beliefs: Beliefs) -> Float64Array:
+        """Return w(ρ) + Σ_j β*_j log weight_j, for `beliefs` whose target is the truth.
+
+        That is the log weight of the truth minus the confidence in its class.
+        """
+        if not self._partition.is_composite:
+            return beliefs.log_normaliser
+        class_beliefs = Beliefs.from_log_weights(
+            log_weights_of_classes(self._partition, beliefs.log_weights),
+            self._partition.class_of[beliefs.targets],
+        )
+        of_truths = beliefs.log_weights[beliefs.targets, np.arange(len(beliefs))]
+        return of_truths - class_beliefs.confidence
 
 
 @jit

@@ -9,7 +9,7 @@ from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.kernels.beliefs import Beliefs, split_odds
 from hv_gym.kernels.compilation import jit
 from hv_gym.kernels.fast_math import log
-from hv_gym.kernels.products import write_weighted_sum
+from hv_gym.kernels.products import weighted_sums, write_weighted_sum
 from hv_gym.kernels.rewards import add_ejs_terms, divergence_term
 from hv_gym.problems.problem import Problem
 
@@ -35,6 +35,11 @@ class Pairs:
     divergences: Float64Array
     largest_divergence: float
 
+    @property
+    def rounding_error(self) -> float:
+        """How wrong a divergence can be that is summed from `log_ratios` of both signs."""
+        return 1e-14 * self.largest_divergence
+
 
 @lru_cache(maxsize=4)
 def pairs_of(problem: Problem) -> Pairs:
@@ -53,6 +58,22 @@ def expected_rewards(problem: Problem, beliefs: Beliefs) -> Float64Array:
     """Return r(ρ, u), as `model.reward` does."""
     pairs = pairs_of(problem)
     return _expected_rewards(pairs.queries, pairs.likelihoods, beliefs.targets, beliefs.alternates)
+
+
+def mean_divergences(problem: Problem, own: Float64Array, others: Float64Array) -> Float64Array:
+    """Return Σ_h Σ_j own_h others_j KL(p[h, u] ‖ p[j, u]), for two distributions ``[H, n]``.
+
+    With m as the mean of the hypotheses, KL(p_h ‖ p_j) = KL(p_h ‖ m) + Σ_y p_h log(m / p_j). So
+    the double sum factorises, and takes time in proportion to H.
+    """
+    pairs = pairs_of(problem)
+    scores = weighted_sums(pairs.divergences.T.copy(), own)
+    outcome_probabilities = weighted_sums(pairs.likelihoods.T.copy(), own)
+    mean_log_ratios = weighted_sums(pairs.log_ratios.T.copy(), others)
+    first_pairs = np.flatnonzero(np.diff(pairs.queries, prepend=-1))
+    scores += np.add.reduceat(outcome_probabilities * mean_log_ratios, first_pairs)
+    scores[scores < pairs.rounding_error] = 0.0  # Useless queries then tie.
+    return scores
 
 
 def ejs_scores(problem: Problem, beliefs: Beliefs) -> Float64Array:

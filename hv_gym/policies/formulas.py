@@ -18,7 +18,6 @@ from hv_gym.base.arrays import Float64Array
 from hv_gym.base.errors import InputError
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import keep_best_available, restrict_to_available
-from hv_gym.kernels.class_scores import scaled_class_information, scaled_cut_weight
 from hv_gym.kernels.products import weighted_sums
 from hv_gym.kernels.scores import ejs_scores, expected_rewards, scaled_information
 from hv_gym.kernels.tempering import BETA_FLOOR, target_outcomes, tempered_gains
@@ -136,47 +135,6 @@ class OPE(OpenLoop):
         super().__init__(objective, objective.game.alpha / objective.costs)
 
 
-def class_information(objective: Objective) -> BestGain:
-    """The most information about the class in the next outcome.
-
-    Where each hypothesis is its own class, that is `MutualInformation`.
-    """
-    if objective.problem.partition.is_composite:
-        return _ClassInformation(objective)
-    return MutualInformation(objective)
-
-
-class _ClassInformation(BestGain):
-    """The gain is I(class; Y), the expected fall in the entropy of the belief over the classes."""
-
-    relevant_depth = math.inf  # The nearest other class can be far behind the leader's classmates.
-
-    def gains(self, beliefs: Beliefs) -> Float64Array:
-        return scaled_class_information(self.objective.problem, beliefs)
-
-
-class EC2(BestGain):
-    """Equivalence class edge cutting: the most weight cut from the edges between classes.
-
-    This is the rule of Golovin, Krause and Ray (arXiv:1010.3091). An edge joins any two hypotheses
-    g and h of different classes, and weighs ρ_g ρ_h. A noisy outcome y does not remove the edge,
-    but multiplies its weight by p[g, u, y] p[h, u, y]. So the gain is
-
-        Σ_y P(y) Σ_edges ρ_g ρ_h (1 − p[g, u, y] p[h, u, y]).
-
-    Even a fair coin cuts three quarters of every edge, so the rule can waste queries on noise, and
-    all the more where a noisy query is cheap.
-    """
-
-    def __init__(self, objective: Objective) -> None:
-        super().__init__(objective)
-        if objective.problem.partition.is_composite:
-            self.relevant_depth = math.inf
-
-    def gains(self, beliefs: Beliefs) -> Float64Array:
-        return scaled_cut_weight(self.objective.problem, beliefs)
-
-
 class Chernoff(FollowLeader):
     """Draw from α* of the leader, or uniformly with a chance that falls as confidence grows.
 
@@ -194,11 +152,18 @@ class Chernoff(FollowLeader):
         self._exploration = real_number(
             "exploration", exploration, 0, _DRAWS_PER_EXPLORATION, closed=True
         )
-        super().__init__(objective, OPE)
+        super().__init__(objective, self._open_loop_for_leader)
+
+    @staticmethod
+    def _open_loop_for_leader(objective: Objective) -> BeliefPolicy:
+        return OPE(objective)
+
+    def _confidence(self, beliefs: Beliefs) -> Float64Array:
+        return beliefs.with_target(None).confidence
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
-        leader_confidence = beliefs.with_target(None).confidence
-        epsilon = self._exploration / (_DRAWS_PER_EXPLORATION + np.maximum(leader_confidence, 0.0))
+        confidence = np.maximum(self._confidence(beliefs), 0.0)
+        epsilon = self._exploration / (_DRAWS_PER_EXPLORATION + confidence)
 
         exploit = super().action_weights(beliefs, step)
         equal_spending = np.ones_like(exploit) / self.objective.costs[:, None]

@@ -16,14 +16,13 @@ from hv_gym.base.progress import with_progress
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import keep_best, restrict_to_available
+from hv_gym.policies.class_formulas import EC2, CriticalInformation, class_information
 from hv_gym.policies.formulas import (
-    EC2,
     EJS,
     KLZ,
     MutualInformation,
     Tempered,
     TemperedParams,
-    class_information,
 )
 from hv_gym.policies.wrappers import Declaring, tuning_sampling
 from hv_gym.simulation.actors import BeliefPolicy
@@ -32,7 +31,7 @@ from hv_gym.simulation.estimates import EPISODE_STATISTICS
 from hv_gym.simulation.sampled import simulate_episodes
 from hv_gym.simulation.sampled_rates import rate_from_regrets
 from hv_gym.tasks.scenario import Scenario
-from hv_gym.tasks.task import Objective, Task
+from hv_gym.tasks.task import Objective, Task, without_classes
 from hv_gym.tasks.verification import Verification
 from hv_gym.theory.optimal_decision import DecisionPlan
 from hv_gym.theory.optimal_once_only import check_state_count, query_values
@@ -207,6 +206,7 @@ class _EnumeratedDecision(_Enumerated):
 # The policy ``point-based``. `hv_gym.theory.point_based` does its planning.
 
 _FORMULA_LEAD = 2  # A formula replaces the plans if it is ahead by so many standard errors.
+_MOST_GAMES = 1_024  # More would take longer than the planning does.
 _UNSEEN_EPISODES = 3  # A sample can lack an event that is expected this often, one time in twenty.
 
 
@@ -259,6 +259,8 @@ def _best_formula(task: Task) -> tuple[str, Declaring]:
     }
     if task.has_classes:
         query_policies["class-information"] = class_information(task.objective)
+        if len(task.problem.hypotheses) <= _MOST_GAMES:
+            query_policies["critical-information"] = CriticalInformation(task.objective)
     formulas = {
         name: Declaring(task, query_policies[name])
         for name in with_progress(query_policies, len(query_policies), "Formulas tried")
@@ -310,7 +312,8 @@ def stable(objective: Objective) -> BeliefPolicy:
     if _optimum_is_known(objective):
         return optimal_verification(objective)
     horizon = min(objective.horizon, _LONGEST_HORIZON)
-    params = _calibrate(replace(objective, counts_costs=False, horizon=horizon))
+    problem = without_classes(objective.problem)
+    params = _calibrate(Objective(problem, objective.target, counts_costs=False, horizon=horizon))
     if params is not None:
         return Tempered(objective, params)
     # What `predict` takes and returns must not depend on the result of the calibration.

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial, wraps
 from pathlib import Path
@@ -10,10 +10,17 @@ from typing import Any
 
 from hv_gym.base.arguments import one_of, parse_options, real_number, signature_of
 from hv_gym.base.errors import InputError
-from hv_gym.base.registry import Registry
+from hv_gym.base.registry import BuiltInName, Registry
 from hv_gym.base.text import quote
-from hv_gym.policies.formulas import (
+from hv_gym.policies.class_formulas import (
     EC2,
+    ClassChernoff,
+    CriticalInformation,
+    class_information,
+    class_klz,
+    class_ope,
+)
+from hv_gym.policies.formulas import (
     EJS,
     KLZ,
     OPE,
@@ -23,7 +30,6 @@ from hv_gym.policies.formulas import (
     RegisteredFormula,
     Tempered,
     Uniform,
-    class_information,
 )
 from hv_gym.policies.planners import optimal_decision, optimal_verification, point_based, stable
 from hv_gym.policies.saved_agents.agent import MANIFEST, Agent, load_agent
@@ -32,7 +38,7 @@ from hv_gym.policies.wrappers import Declaring, FollowLeader, TwoPhase
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.rules import SCORE_MEMBERS
 from hv_gym.tasks.task import Objective, Task
-from hv_gym.theory.game import refuse_classes
+from hv_gym.theory.game import can_solve_games
 
 GENERAL_AGENT_FOLDER = Path(__file__).parent / "saved_agents" / "general"
 
@@ -120,7 +126,8 @@ def _two_phase(
 ) -> BeliefPolicy:
     """The paper's two phases: explore until some belief passes the threshold, then verify."""
     threshold = real_number("threshold", threshold, 0.5, 1)
-    explorer = _part("explore", explore).make_query_policy(replace(objective, target=None))
+    without_target = replace(objective, target=None, target_class=None)
+    explorer = _part("explore", explore).make_query_policy(without_target)
     verifier = FollowLeader(objective, _part("verify", verify).make_query_policy)
     return TwoPhase(objective, explorer, verifier, threshold)
 
@@ -134,7 +141,8 @@ def _part(option: str, value: str | PolicySpec) -> PolicySpec:
 
 def _general(objective: Objective) -> BeliefPolicy:
     """A network that scores each query, trained once on generated problems and tied to none."""
-    refuse_classes(objective.problem, "the policy general, which sees queries in units of R*,")
+    if objective.problem.partition.is_composite:
+        raise InputError("general verifies a single hypothesis, and this problem has classes")
     return network_for_any_problem(_general_agent(), objective)
 
 
@@ -151,6 +159,10 @@ _BUILT_INS = {
     "greedy": PolicySpec(Greedy, needs_target=True),
     "mutual-information": PolicySpec(MutualInformation, needs_target=False),
     "class-information": PolicySpec(class_information, needs_target=False),
+    "critical-information": PolicySpec(CriticalInformation, needs_target=False),
+    "class-klz": PolicySpec(class_klz, needs_target=False),
+    "class-ope": PolicySpec(class_ope, needs_target=False),
+    "class-chernoff": PolicySpec(ClassChernoff, needs_target=False),
     "ec2": PolicySpec(EC2, needs_target=False),
     "chernoff": PolicySpec(Chernoff, needs_target=False),
     "two-phase": PolicySpec(_two_phase, needs_target=False),
@@ -171,6 +183,24 @@ _BUILT_INS = {
     "point-based": PolicySpec(None, needs_target=False, decision_factory=point_based, plans=True),
 }
 POLICIES = Registry("policy", _BUILT_INS, _RESERVED)
+
+
+def default_policies(tasks: Sequence[Task]) -> tuple[str, ...]:
+    """Return the baselines that `compare` and `sweep` run on one task of one or more problems."""
+    with_classes = [task for task in tasks if task.has_classes]
+    if not with_classes:
+        names = tasks[0].baselines
+    elif all(_suits_critical_information(task) for task in tasks):
+        names = (*with_classes[0].baselines_for_classes, "critical-information")
+    else:
+        names = with_classes[0].baselines_for_classes
+    return tuple(BuiltInName(name) for name in names)
+
+
+def _suits_critical_information(task: Task) -> bool:
+    problem = task.problem
+    # The games assume that queries can be repeated, and gain nothing where they cannot.
+    return not problem.once.all() and can_solve_games(problem, len(problem.hypotheses))
 
 
 def named_spec(text: str, options: Mapping[str, Any]) -> PolicySpec | None:

@@ -9,18 +9,19 @@ from typing import Self
 
 import numpy as np
 
-from hv_gym.base.arrays import Float64Array
+from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.base.progress import with_progress
 from hv_gym.base.seeds import Stream
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import TIE_TOLERANCE, keep_best
+from hv_gym.kernels.classes import log_weights_of_classes
 from hv_gym.problems.problem import Problem
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.simulation.chunks import Chunk, Sampling
 from hv_gym.simulation.rollouts import play_to_the_end, run_chunks, start_episodes
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Objective, Task
-from hv_gym.theory.game import check_games_for_all
+from hv_gym.theory.game import check_game_count
 
 _THRESHOLD_COUNT = 256
 _LOWEST_SHARE = 1e-6  # Where a query may be free, thresholds go down to this share of the first.
@@ -44,29 +45,71 @@ class FollowLeader(BeliefPolicy):
         self, objective: Objective, make_verifier: Callable[[Objective], BeliefPolicy]
     ) -> None:
         super().__init__(objective)
-        check_games_for_all(
+        class_of = objective.problem.partition.class_of.tolist()
+        hypothesis_count = len(class_of)
+        check_game_count(
             objective.problem,
+            hypothesis_count,
             "a policy that verifies the leader",
             advice="use a policy that needs no target, such as ejs or mutual-information",
         )
-        hypothesis_count = len(objective.problem.hypotheses)
         targets = with_progress(
             range(hypothesis_count), hypothesis_count, "Preparing for each leader"
         )
-        self.parts = tuple(make_verifier(replace(objective, target=target)) for target in targets)
+        self.parts = tuple(
+            make_verifier(replace(objective, target=target, target_class=class_of[target]))
+            for target in targets
+        )
         self.depends_on_step = self.parts[0].depends_on_step
         self.relevant_depth = self.parts[0].relevant_depth
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
-        # Hypotheses that tie for the lead share it equally, so that their order does not matter.
-        is_leader = beliefs.log_weights >= beliefs.log_weights.max(axis=0) - TIE_TOLERANCE
-        weights = np.zeros((len(self.objective.problem.queries), len(beliefs)))
-        for leader in np.flatnonzero(is_leader.any(axis=1)).tolist():
-            rows = np.flatnonzero(is_leader[leader])
-            verifier = self.parts[leader]
-            leader_weights = verifier.action_weights(beliefs.take(rows, leader), step)
-            weights[:, rows] += leader_weights / leader_weights.sum(axis=0)
-        return weights
+        def weights_for(leader: int, rows: Int64Array) -> Float64Array:
+            return self.parts[leader].action_weights(beliefs.take(rows, leader), step)
+
+        return _mean_over_leaders(self.objective, beliefs.log_weights, weights_for)
+
+
+class FollowLeadingClass(BeliefPolicy):
+    """Runs a policy that verifies a class with the most probable class as its target.
+
+    Args:
+        objective: What the queries are chosen for. It has no target.
+        make_verifier: Makes the verification policy. It is called once for each class.
+    """
+
+    def __init__(
+        self, objective: Objective, make_verifier: Callable[[Objective], BeliefPolicy]
+    ) -> None:
+        super().__init__(objective)
+        class_count = len(objective.problem.partition.names)
+        classes = with_progress(range(class_count), class_count, "Preparing for each class")
+        self.parts = tuple(make_verifier(replace(objective, target_class=c)) for c in classes)
+
+    def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
+        def weights_for(leader: int, rows: Int64Array) -> Float64Array:
+            return self.parts[leader].action_weights(beliefs.copy_rows(rows), step)
+
+        log_weights = log_weights_of_classes(self.objective.problem.partition, beliefs.log_weights)
+        return _mean_over_leaders(self.objective, log_weights, weights_for)
+
+
+def _mean_over_leaders(
+    objective: Objective,
+    log_weights: Float64Array,
+    weights_for: Callable[[int, Int64Array], Float64Array],
+) -> Float64Array:
+    """Return the queries' weights, given a function from a leader and its rows to their weights.
+
+    Those that tie for the lead in `log_weights` share it equally, so their order does not matter.
+    """
+    is_leader = log_weights >= log_weights.max(axis=0) - TIE_TOLERANCE
+    weights = np.zeros((len(objective.problem.queries), log_weights.shape[1]))
+    for leader in np.flatnonzero(is_leader.any(axis=1)).tolist():
+        rows = np.flatnonzero(is_leader[leader])
+        leader_weights = weights_for(leader, rows)
+        weights[:, rows] += leader_weights / leader_weights.sum(axis=0)
+    return weights
 
 
 class TwoPhase(BeliefPolicy):

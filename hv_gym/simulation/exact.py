@@ -9,9 +9,11 @@ from hv_gym.base.errors import InputError
 from hv_gym.base.progress import with_progress
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.scores import ejs_scores, expected_rewards
+from hv_gym.kernels.tables import table_of
 from hv_gym.problems.problem import Problem
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.simulation.estimates import EPISODE_STATISTICS, EpisodeEstimate, RateEstimate
+from hv_gym.tasks.confidence import ConfidenceTask
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Task
 
@@ -107,7 +109,6 @@ class Distribution:
 def exact_rate(scenario: Scenario, policy: BeliefPolicy, horizon: int) -> RateEstimate:
     """Compute J_n by summing the expected rewards."""
     distribution = Distribution.at_start(scenario)
-    expected_gains = ejs_scores if scenario.task.hides_truth else expected_rewards
     gains = np.empty(horizon)
     hypothesis_count, query_count, _ = scenario.shape
     query_shares = np.zeros((hypothesis_count, query_count + 1))
@@ -115,8 +116,7 @@ def exact_rate(scenario: Scenario, policy: BeliefPolicy, horizon: int) -> RateEs
         asked = distribution.action_probabilities(policy, step)
         available = distribution.beliefs.available
         with_news = asked if available is None else asked * available
-        rewards = expected_gains(distribution.world_problem, distribution.world_beliefs)
-        gains[step] = np.sum(with_news * rewards)
+        gains[step] = _expected_gain(distribution, with_news)
 
         columns = np.vstack([with_news, (asked - with_news).sum(axis=0)])
         query_shares += distribution.truth_probabilities() @ columns.T / horizon
@@ -129,6 +129,28 @@ def exact_rate(scenario: Scenario, policy: BeliefPolicy, horizon: int) -> RateEs
         stderrs=np.zeros(horizon),
         query_loss=lambda: scenario.regret_decomposition().mean_gap(query_shares),
     )
+
+
+def _expected_gain(distribution: Distribution, query_probabilities: Float64Array) -> float:
+    """Return the expected reward of queries with these probabilities, ``[U, states]``."""
+    task = distribution.task
+    problem = distribution.world_problem
+    beliefs = distribution.world_beliefs
+    if not task.has_classes:
+        rewards = ejs_scores if task.hides_truth else expected_rewards
+        return float(np.sum(query_probabilities * rewards(problem, beliefs)))
+
+    assert isinstance(task, ConfidenceTask)
+    gain = 0.0
+    for query, probabilities in enumerate(query_probabilities):
+        states = np.flatnonzero(probabilities)
+        gain += probabilities[states] @ task.expected_class_gains(
+            beliefs.copy_rows(states),
+            entries=np.zeros(len(states), np.int64),
+            likelihoods=table_of(problem).likelihoods,
+            columns=np.full(len(states), 1 + query),
+        )
+    return float(gain)
 
 
 def exact_episodes(scenario: Scenario, policy: BeliefPolicy, max_steps: int) -> EpisodeEstimate:

@@ -82,13 +82,14 @@ def _regret_counter(
         decomposition.gaps,
         decomposition.betas,
         decomposition.start_potentials,
+        decomposition.games[0].problem.partition,
     )
 
 
 def rate_from_rewards(
     scenario: Scenario, actor: Actor, horizon: int, sampling: Sampling
 ) -> RateEstimate:
-    """Estimate each J_n as the mean of the first n expected rewards of the testing task."""
+    """Estimate each J_n as the mean of the first n expected rewards."""
     entries = entries_of_episodes(scenario, sampling)
     hypothesis_count, query_count, _ = scenario.shape
     counts_shape = (len(scenario.tasks), hypothesis_count, query_count + 1)

@@ -47,6 +47,16 @@ def lock_folder(path: Path) -> AbstractContextManager[None]:
     return storage.sole_writer(path / "sweep.json", refusal)
 
 
+def stored_policy_names(path: Path) -> list[str]:
+    """Return the policies of the sweep at `path`, if any. `SweepFolder` reports a damaged file."""
+    try:
+        with storage.errors_naming(path):
+            document = storage.read_document(path / "sweep.json", "sweep")
+        return list(storage.field(storage.field(document, "settings", dict), "policies", dict))
+    except InputError:
+        return []
+
+
 class SweepFolder:
     """The folder of a sweep, which may be new or hold some of the runs already.
 

@@ -1,7 +1,7 @@
 """Turning a sweep's arguments into its jobs, and into the settings that its folder keeps."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from hv_gym.evaluation.comparison import Policies, labelled
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.policies.making import as_built_policy
-from hv_gym.policies.registry import PolicySpec, named_spec
+from hv_gym.policies.registry import PolicySpec, default_policies, named_spec
 from hv_gym.policies.user_policies import arguments_offered, factory_parameter, policy_for_task
 from hv_gym.problems.problem import Problem
 from hv_gym.sweeps.digests import (
@@ -25,8 +25,7 @@ from hv_gym.sweeps.digests import (
 from hv_gym.sweeps.jobs import Job, describe_error, name_with_target, pickle_for_worker
 from hv_gym.sweeps.settings import make_settings
 from hv_gym.tasks.observations import OBSERVATIONS
-from hv_gym.tasks.registry import task_class
-from hv_gym.tasks.scenario import problem_and_target
+from hv_gym.tasks.scenario import make_task, problem_and_target
 from hv_gym.tasks.task import TaskArguments
 from hv_gym.theory.regret import check_games_of_truths
 from hv_gym.training.settings import ALGORITHMS, OBSERVATION
@@ -78,17 +77,18 @@ def plan_sweep(
     arguments: TaskArguments,
     steps: int | None,
     options: dict[str, Any],
+    stored_policies: Collection[str],
 ) -> tuple[list[Job], dict[str, Any]]:
     """Check a sweep before any run begins, and return its jobs and its settings.
 
     All runs share the task's `arguments` and the `options`, which are the further keywords of
-    `evaluate`. The other arguments are those of `sweep`.
+    `evaluate`. `stored_policies` are the names of those that the sweep's folder has already. The
+    other arguments are those of `sweep`.
     """
     _pickle(arguments.rules.name, arguments.rules)  # This raises if no worker could get them.
     loaded_problems = list(load_problems(problems, arguments.target))
     if policies is None:
-        has_classes = any(loaded.problem.partition.is_composite for loaded in loaded_problems)
-        policies = task_class(arguments.task).default_policies(has_classes)
+        policies = _default_policies(loaded_problems, arguments, stored_policies)
     policies_by_name = _name_policies(policies, options["deterministic"])
     jobs = []
     problem_keys = set()
@@ -130,6 +130,17 @@ def plan_sweep(
     _notify_of_unused_arguments(jobs, seeds, steps, observations_shown)
     has_world = arguments.world is not None
     return jobs, make_settings(jobs, policy_identities, seeds, steps, has_world)
+
+
+def _default_policies(
+    problems: Sequence["SweepProblem"], arguments: TaskArguments, stored_policies: Collection[str]
+) -> list[str]:
+    """Return the task's baselines, or those with which an earlier release began the folder."""
+    tasks = [make_task(each.problem, replace(arguments, target=each.target)) for each in problems]
+    names = list(default_policies(tasks))
+    if stored_policies and "critical-information" not in stored_policies:
+        return [name for name in names if name != "critical-information"]
+    return names
 
 
 def _name_policies(policies: Policies, deterministic: bool) -> dict[str, Any]:

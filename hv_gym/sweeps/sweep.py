@@ -16,7 +16,7 @@ from hv_gym.evaluation.comparison import Policies
 from hv_gym.evaluation.config import DEFAULT_EPISODES
 from hv_gym.simulation.chunks import available_cores
 from hv_gym.sweeps.executors import JobResults, connect_to_cluster, run_locally, run_on_cluster
-from hv_gym.sweeps.folder import SweepFolder, lock_folder
+from hv_gym.sweeps.folder import SweepFolder, lock_folder, stored_policy_names
 from hv_gym.sweeps.jobs import Job
 from hv_gym.sweeps.plan import plan_sweep
 from hv_gym.tasks.rules import Rules
@@ -138,7 +138,9 @@ def sweep(
         "threads": threads,
     }
 
-    all_jobs, settings = plan_sweep(problems, policies, seeds, arguments, steps, options)
+    all_jobs, settings = plan_sweep(
+        problems, policies, seeds, arguments, steps, options, stored_policy_names(path)
+    )
     with lock_folder(path), ExitStack() as stack:
         folder = SweepFolder(path, settings, all_jobs, extend)
         jobs = _jobs_to_run(all_jobs, folder)

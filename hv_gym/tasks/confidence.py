@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import entr
 
 from hv_gym.base.arrays import Float64Array, Int64Array
-from hv_gym.base.errors import notify
+from hv_gym.base.errors import InputError, notify
 from hv_gym.kernels.beliefs import Beliefs
+from hv_gym.kernels.class_rewards import class_rewards
 from hv_gym.kernels.state import EnvState
 from hv_gym.kernels.step import stop_at_threshold
 from hv_gym.problems.problem import Problem
 from hv_gym.tasks.task import Task, TaskArguments
 from hv_gym.tasks.thresholds import check_stop_at, stopping_threshold
 from hv_gym.tasks.world import World
-from hv_gym.theory.game import refuse_classes
 from hv_gym.theory.regret import decompose_regret
 
 
@@ -26,6 +26,7 @@ class ConfidenceTask(Task):
     """A task whose rewards are gains in confidence, as the world's own table measures them."""
 
     takes_classes = True
+    rate_baselines_for_classes: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def from_checked_target(
@@ -41,18 +42,17 @@ class ConfidenceTask(Task):
         return {"target": self.target or 0, "stop_at": self.stop_at}
 
     def reward_names(self, world: World) -> tuple[str, ...]:
-        if self.has_classes:
-            return ("time",)
+        gains = ("expected", "realized") if self.has_classes else ("expected", "realized", "shaped")
         if self.stop_at is None:
-            return ("expected", "realized", "shaped", "time")
-        return ("time", "expected", "realized", "shaped")
+            return (*gains, "time")
+        return ("time", *gains)
 
     def choose_reward(self, reward: str | None, world: World) -> str:
-        for task in self.pool:
-            if self.stop_at is None:
-                refuse_classes(task.problem, f"{self.name} without stop_at")
-            if reward not in (None, "time"):
-                refuse_classes(task.problem, "a reward that is a gain in confidence")
+        if self.has_classes and reward in ("shaped", "regret"):
+            raise InputError(
+                f"the reward {reward!r} rests on the potential of single hypotheses, and this "
+                "problem has classes; use 'expected'"
+            )
         reward = super().choose_reward(reward, world)
         if reward in ("shaped", "regret"):  # Both rest on the game of a truth that stays.
             self.rules.refuse(["transition"], f"the reward {reward!r}", "use 'expected'")
@@ -64,6 +64,29 @@ class ConfidenceTask(Task):
                 "the agent claims; use stop_at or a decision to score it against the truth"
             )
         return reward
+
+    def expected_class_gains(
+        self, beliefs: Beliefs, entries: Int64Array, likelihoods: Float64Array, columns: Int64Array
+    ) -> Float64Array:
+        """Return the expected gain in the confidence of the true class, for each belief's query.
+
+        The queries are given as their `columns` in the `likelihoods` of a `Table`.
+        """
+        targets = None if self.target_class is None else self._target_classes[entries]
+        truths = self.truth_probabilities(beliefs, entries)
+        return class_rewards(
+            likelihoods, columns, beliefs, self._class_of, entries, targets, truths
+        )
+
+    def write_expected_class_gains(self, state: EnvState) -> None:
+        """Set the rewards to `expected_class_gains`, as the world's table measures them."""
+        state.rewards[:] = self.expected_class_gains(
+            state.world_beliefs, state.entries, state.params.world_likelihoods, state.columns
+        )
+
+    def world_class_beliefs(self, state: EnvState) -> Beliefs:
+        """Return the beliefs over the classes that the world's table gives."""
+        return self.class_beliefs(state.world_beliefs, state.entries)
 
     @cached_property
     def potential(self) -> "ShapingPotential":
@@ -97,6 +120,12 @@ class ConfidenceTask(Task):
     @property
     def metric(self) -> str:
         return "rate" if self.stop_at is None else "stopping"
+
+    @property
+    def baselines_for_classes(self) -> tuple[str, ...]:
+        if self.stop_at is None:
+            return self.rate_baselines_for_classes
+        return super().baselines_for_classes
 
     @property
     def counts_costs(self) -> bool:

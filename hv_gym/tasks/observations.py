@@ -33,7 +33,7 @@ from hv_gym.tasks.rules import LARGEST_FEATURE
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Objective
 from hv_gym.theory.barrier_method import smooth_equilibrium
-from hv_gym.theory.game import payoff_of, refuse_classes
+from hv_gym.theory.game import payoff_of
 
 # So many nats behind the strongest alternate, ρ̃^1/16 leaves the normal range of float32.
 _DEEPEST = 16 * 87.0
@@ -286,12 +286,10 @@ class QueriesObserver(Observer):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        for task in scenario.tasks:
-            refuse_classes(task.problem, "the 'queries' observation, which is in units of R*,")
         if scenario.task.hides_truth:
             raise InputError(
-                f"the 'queries' observation is relative to a target, which {scenario.task} lacks; "
-                "use 'features' or 'outcome'"
+                "the 'queries' observation is relative to a single hypothesis as the target, which "
+                f"{scenario.task} lacks; use 'features' or 'outcome'"
             )
         self.space = Box(-_BOUND, _BOUND, (scenario.shape[1], FEATURE_COUNT), np.float32)
         self._games = stack_summaries([_summarise_game(task.objective) for task in scenario.tasks])

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from hv_gym.base.arguments import one_of, whole_number
 from hv_gym.base.arrays import Float32Array, Float64Array, Int64Array
 from hv_gym.base.errors import InputError, notify
-from hv_gym.base.registry import BuiltInName
 from hv_gym.base.text import quote
 from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import draw_actions, keep_best, tie_break_draws
@@ -27,7 +26,6 @@ from hv_gym.tasks.world import World
 from hv_gym.theory.game import Game, game_of
 
 DEFAULT_HORIZON = 100
-_CLASS_BASELINES = ("class-information", "ec2", "mutual-information")
 NO_LIMIT = int(np.iinfo(np.int64).max)
 
 
@@ -40,12 +38,14 @@ class Objective:
         target: The hypothesis to verify, or None if the true hypothesis is hidden.
         counts_costs: Whether gains count per unit of cost. Otherwise they count per step.
         horizon: The steps to plan for.
+        target_class: The class to verify, or None if the true class is hidden.
     """
 
     problem: Problem
     target: int | None
     counts_costs: bool
     horizon: int
+    target_class: int | None = None
 
     @property
     def known_target(self) -> int:
@@ -62,8 +62,16 @@ class Objective:
 
     @property
     def game(self) -> Game:
-        """The solved game between the queries and the target's alternates."""
-        return game_of(self.problem, self.known_target, self.counts_costs)
+        """The solved game between the queries and all other hypotheses, whatever their class."""
+        return game_of(without_classes(self.problem), self.known_target, self.counts_costs)
+
+
+@lru_cache(maxsize=8)
+def without_classes(problem: Problem) -> Problem:
+    """Return the problem as a policy sees it that seeks the hypothesis, and not its class."""
+    if problem.partition.is_composite:
+        return problem.replace(classes=None)
+    return problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,6 +214,13 @@ class Task(ABC):
         """The class whose confidence is tracked, or None if that is the leading class."""
         return self.target
 
+    @property
+    def names_a_member(self) -> bool:
+        """Whether the truth is one named member of a larger class. A rate can then be negative."""
+        if self.target_class is None:
+            return False
+        return self.possible_truths != self.problem.partition.members(self.target_class)
+
     def class_beliefs(self, beliefs: Beliefs, entries: Int64Array | None = None) -> Beliefs:
         """Return the beliefs over the classes, which are `beliefs` if there are no classes.
 
@@ -267,8 +282,13 @@ class Task(ABC):
         """Return the truth of new episodes that play the given `entries` of the pool."""
         return draw_from_priors(self._cumulative_priors, entries, random.random(len(entries)))
 
-    def truth_probabilities(self, beliefs: Beliefs) -> Float64Array:
-        """Return the probability that each hypothesis is true, given `beliefs`, ``[H, n]``."""
+    def truth_probabilities(
+        self, beliefs: Beliefs, entries: Int64Array | None = None
+    ) -> Float64Array:
+        """Return the probability that each hypothesis is true, given `beliefs`, ``[H, n]``.
+
+        In a pool, `entries` says which problem each belief is about.
+        """
         return beliefs.probabilities()
 
     @cached_property
@@ -416,13 +436,14 @@ class Task(ABC):
     @property
     def objective(self) -> Objective:
         """What a policy that chooses queries is built for."""
-        return Objective(self.problem, self.target, self.counts_costs, self.horizon)
+        return Objective(
+            self.problem, self.target, self.counts_costs, self.horizon, self.target_class
+        )
 
-    @classmethod
-    def default_policies(cls, has_classes: bool) -> tuple[str, ...]:
-        """Return the `baselines`, or if some problem has classes the formulas that suit those."""
-        names = _CLASS_BASELINES if has_classes else cls.baselines
-        return tuple(BuiltInName(name) for name in names)
+    @property
+    def baselines_for_classes(self) -> tuple[str, ...]:
+        """What takes the place of `baselines` on a problem with classes."""
+        return ("class-information", "ec2", "mutual-information")
 
     @property
     def actions(self) -> Names:

@@ -24,6 +24,7 @@ class Testing(ConfidenceTask):
 
     name = "testing"
     baselines = ("two-phase", "chernoff", "ejs")
+    rate_baselines_for_classes = ("class-klz", "class-chernoff", "class-information")
 
     @classmethod
     def from_arguments(cls, problem: Problem, arguments: TaskArguments) -> Self:
@@ -31,17 +32,19 @@ class Testing(ConfidenceTask):
         return cls.from_checked_target(problem, None, arguments)
 
     def write_rewards_before_update(self, state: EnvState) -> None:
-        if self.reward == "expected":
+        if self.reward == "expected" and self.has_classes:
+            self.write_expected_class_gains(state)
+        elif self.reward == "expected":
             write_ejs_reward(state)
         elif self.reward == "realized":
-            state.rewards[:] = -_mean_confidence(state.world_beliefs)
+            state.rewards[:] = -_mean_confidence(self.world_class_beliefs(state))
         elif self.reward == "shaped":
             write_ejs_reward(state)
             state.rewards[:] = self._shaped(state)
 
     def write_rewards_after_update(self, state: EnvState) -> None:
         if self.reward == "realized":
-            state.rewards[:] += _mean_confidence(state.world_beliefs)
+            state.rewards[:] += _mean_confidence(self.world_class_beliefs(state))
 
     def _shaped(self, state: EnvState) -> Float64Array:
         belief = state.world_beliefs.probabilities()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from hv_gym.base.arrays import Float64Array, Int64Array
+from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import quote
 from hv_gym.kernels.beliefs import Beliefs
@@ -52,7 +52,9 @@ class Verification(ConfidenceTask):
     def _targets(self) -> Int64Array:
         return np.array([task.target for task in self.pool])
 
-    def truth_probabilities(self, beliefs: Beliefs) -> Float64Array:
+    def truth_probabilities(
+        self, beliefs: Beliefs, entries: Int64Array | None = None
+    ) -> Float64Array:
         hypotheses = np.arange(len(beliefs.log_weights))
         return 1.0 * (hypotheses[:, None] == beliefs.targets)
 
@@ -132,6 +134,7 @@ class ClassVerification(ConfidenceTask):
     """
 
     name = "verification"
+    rate_baselines_for_classes = ("class-klz", "class-ope", "class-information")
 
     truths: tuple[int, ...] = ()
 
@@ -140,38 +143,55 @@ class ClassVerification(ConfidenceTask):
         return int(self.problem.partition.class_of[self.truths[0]])
 
     @property
-    def _is_whole_class(self) -> bool:
-        return self.truths == self.problem.partition.members(self.target_class)
-
-    @property
     def target_name(self) -> str:
-        if self._is_whole_class:
-            return self.problem.partition.names[self.target_class]
-        return self.problem.hypotheses[self.truths[0]]
+        if self.names_a_member:
+            return self.problem.hypotheses[self.truths[0]]
+        return self.problem.partition.names[self.target_class]
 
     @property
     def arguments(self) -> dict[str, Any]:
-        target = self.target_class if self._is_whole_class else self.target_name
+        target = self.target_name if self.names_a_member else self.target_class
         return super().arguments | {"target": target}
 
     @property
     def possible_truths(self) -> tuple[int, ...]:
         return self.truths
 
-    def truth_probabilities(self, beliefs: Beliefs) -> Float64Array:
-        truths = list(self.truths)
-        probabilities = np.zeros_like(beliefs.log_weights)
-        probabilities[truths] = softmax(beliefs.log_weights[truths], axis=0)
-        return probabilities
+    def truth_probabilities(
+        self, beliefs: Beliefs, entries: Int64Array | None = None
+    ) -> Float64Array:
+        hypothesis_count = len(beliefs.log_weights)
+        can_be_true = np.zeros((hypothesis_count, len(beliefs)), bool)
+        of_entries = self._can_be_true[:, [0] if entries is None else entries]
+        can_be_true[: len(of_entries)] = of_entries
+        return softmax(np.where(can_be_true, beliefs.log_weights, -np.inf), axis=0)
+
+    @cached_property
+    def _can_be_true(self) -> BoolArray:
+        """Which hypotheses can be true in each entry of the pool, ``[H, entries]``."""
+        can_be_true = np.zeros(self._class_of.shape, bool)
+        for entry, task in enumerate(self._entries):
+            can_be_true[task.possible_truths, entry] = True
+        return can_be_true
+
+    def write_rewards_before_update(self, state: EnvState) -> None:
+        if self.reward == "expected":
+            self.write_expected_class_gains(state)
+        elif self.reward == "realized":
+            state.rewards[:] = -self.world_class_beliefs(state).confidence
+
+    def write_rewards_after_update(self, state: EnvState) -> None:
+        if self.reward == "realized":
+            state.rewards[:] += self.world_class_beliefs(state).confidence
 
     def __str__(self) -> str:
-        if self._is_whole_class:
+        if not self.names_a_member:
             return f"target {quote(self.target_name)}"
         class_name = self.problem.partition.names[self.target_class]
         return f"target {quote(self.target_name)} of the class {quote(class_name)}"
 
     def check_world(self, world: World) -> None:
-        if not world.has_table and not self._is_whole_class:
+        if not world.has_table and self.names_a_member:
             raise InputError(
                 "a recorded case has a class and no hypothesis, so the target must be a class, "
                 f"not {quote(self.target_name)}"

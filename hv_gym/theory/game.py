@@ -7,19 +7,23 @@ the alternates by β. The value of this game is the optimal rate of verification
     R* = max_α min_j (Dα)_j = min_β max_u (βD)_u.
 
 α* and β* are the mixtures that attain it. The queries and hypotheses that they use are critical.
+
+The alternates are the hypotheses outside the target's class. Without classes, they are all others.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
 from hv_gym.base.arguments import whole_number
-from hv_gym.base.arrays import Float64Array, frozen
+from hv_gym.base.arrays import BoolArray, Float64Array, frozen
 from hv_gym.base.errors import InputError, notify
+from hv_gym.base.progress import with_progress
 from hv_gym.base.storage import physical_memory
 from hv_gym.base.text import Report, listing, quote
 from hv_gym.problems.names import Names
@@ -41,16 +45,20 @@ class Game:
     alternates, which are the other hypotheses. The agent's payoff D[j, u] is the evidence that
     query u gives against alternate j on average. The value of this zero-sum game is R*.
 
+    If the problem has classes, the alternates are the hypotheses outside the target's class. Each
+    member of a class has a game of its own. For a whole class, every number here is the mean over
+    its members, weighted by their prior.
+
     Where queries have costs, the game is played on D[j, u] / cost[u]. Its rate, payoffs and gaps
     are then per unit of cost, and α*_u is the share of the total cost that is spent on query u.
 
     Attributes:
         problem: The problem, with H hypotheses and U queries.
-        target: The index of the hypothesis to verify.
+        target: The index of the hypothesis to verify, or of the class if it has several members.
         optimal_rate: R*, the fastest that any policy can gain confidence in the target in the long
             run, in nats a step or a unit of cost.
         alpha: α*, the best mixture of queries, ``[U]``.
-        beta: β*, the hardest mixture of alternates, ``[H]`` with 0 at the target.
+        beta: β*, the hardest mixture of alternates, ``[H]`` with 0 in the target's class.
         payoff: D, the Kullback–Leibler divergence from the target to each hypothesis under each
             query, ``[H, U]``.
     """
@@ -94,7 +102,7 @@ class Game:
         """
         horizon = whole_number("horizon", horizon, 1)
         game_per_step = game_of(self.problem, self.target)
-        is_alternate = np.arange(len(self.beta)) != self.target
+        is_alternate = alternates_of(self.problem, self.target)
         return rate_ceiling(
             payoff=game_per_step.payoff[is_alternate],
             prior=prior_over_alternates(self.problem, self.target)[is_alternate],
@@ -106,25 +114,46 @@ class Game:
         return report_of(self).html()
 
 
+@dataclass(frozen=True, eq=False)
+class ClassGame(Game):
+    """The mean of the `games` of a class's members, which have these `shares` of its prior."""
+
+    games: tuple[Game, ...] = field(repr=False)
+    shares: Float64Array = field(repr=False)
+
+    @property
+    def gaps(self) -> Float64Array:
+        """The mean gap of each query, ``[U]``."""
+        return self.shares @ [game.gaps for game in self.games]
+
+    def ceiling(self, horizon: int) -> float:
+        """Compute the mean of the members' ceilings over `horizon` steps."""
+        return mean_ceiling(self.games, self.shares, horizon)
+
+
 def solve(problem: ProblemLike = "setup1", target: int | str = 0) -> Game:
     """Compute the optimal rate R* of verifying `target`, and the mixtures α* and β* that attain it.
 
     R* is the fastest that any policy can gain confidence in the target in the long run. α* is the
     best mixture of queries, and β* is the mixture of alternates that is hardest to rule out.
 
-    If no query separates the target from some alternate, R* is 0 and a `Notice` names that
-    alternate.
+    If the problem has classes, a hypothesis plays against those outside its class. R* is then the
+    fastest gain of confidence in the class while that hypothesis is true. For a whole class the
+    result is the mean over its members, which `evaluate` reports too.
+
+    If no query separates the target from some alternate, R* is 0 and a `Notice` names the two.
 
     Args:
         problem: A `Problem`, or anything that `Problem.load` takes, such as a built-in name.
-        target: The hypothesis to verify, by index or by name.
+        target: The hypothesis or the class to verify, by index or by name. If the problem has
+            classes, an index counts the classes, so give a single hypothesis by its name.
 
     Returns:
         The solved `Game`. Where the problem's queries have costs, it is per unit of cost.
 
     Raises:
-        InputError: If the problem cannot be loaded or has classes, or if `target` is not one of its
-            hypotheses.
+        InputError: If the problem cannot be loaded, if it has no such `target`, or if the games of
+            a class are too many to solve.
 
     Example:
         >>> import hv_gym
@@ -135,28 +164,70 @@ def solve(problem: ProblemLike = "setup1", target: int | str = 0) -> Game:
         (('u3', 'u4'), ('h1', 'h2'))
         >>> round(game.ceiling(100), 4)
         1.3616
+        >>> hv_gym.solve("parity", target="bits 00000").critical_queries
+        ('bit 1', 'bit 2')
     """
     problem = Problem.load(problem)
-    refuse_classes(problem, "R*")
-    (target_index,) = problem.partition.hypotheses_of_target(target)
-    notify_if_inseparable(problem, target_index)
-    return game_of(problem, target_index, counts_costs=True)
+    truths = problem.partition.hypotheses_of_target(target)
+    notify_if_inseparable(problem, truths)
+    if len(truths) == 1:
+        return game_of(problem, truths[0], counts_costs=True)
+
+    check_game_count(problem, len(truths), "the R* of a class", "name one of its members")
+    games = games_of(problem, truths, counts_costs=True)
+    shares = shares_of_prior(problem, truths)
+    payoff = np.zeros_like(games[0].payoff)
+    for share, game in zip(shares, games, strict=True):
+        payoff += share * game.payoff
+    return ClassGame(
+        problem,
+        target=int(problem.partition.class_of[truths[0]]),
+        optimal_rate=float(shares @ [game.optimal_rate for game in games]),
+        alpha=frozen(shares @ [game.alpha for game in games]),
+        beta=frozen(shares @ [game.beta for game in games]),
+        payoff=frozen(payoff),
+        games=games,
+        shares=shares,
+    )
 
 
 class TooManyGamesError(InputError):
     """A game for every hypothesis would take too much memory and time."""
 
 
-def check_games_for_all(problem: Problem, subject: str, advice: str) -> None:
-    """Refuse `subject`, which needs a payoff matrix for each hypothesis, if those are too large."""
-    hypothesis_count, query_count, _ = problem.likelihoods.shape
-    cell_count = hypothesis_count**2 * query_count
-    limit = min(MAX_PAYOFF_CELLS, physical_memory() // _BYTES_PER_CELL)
-    if cell_count > limit:
+def can_solve_games(problem: Problem, game_count: int) -> bool:
+    """Return whether so many of the problem's games are within the limit."""
+    return _payoff_cells(problem, game_count) <= _most_payoff_cells()
+
+
+def check_game_count(problem: Problem, game_count: int, subject: str, advice: str) -> None:
+    """Refuse `subject`, which needs so many of the problem's games, if those are over the limit."""
+    if not can_solve_games(problem, game_count):
         raise TooManyGamesError(
-            f"{subject} needs a payoff matrix for each of the {hypothesis_count:,} hypotheses. "
-            f"They would have {cell_count:,} cells, over the limit of {limit:,}; {advice}"
+            f"{subject} needs a payoff matrix for each of the {game_count:,} hypotheses. They "
+            f"would have {_payoff_cells(problem, game_count):,} cells, over the limit of "
+            f"{_most_payoff_cells():,}; {advice}"
         )
+
+
+def _payoff_cells(problem: Problem, game_count: int) -> int:
+    return game_count * len(problem.hypotheses) * len(problem.queries)
+
+
+def _most_payoff_cells() -> int:
+    return min(MAX_PAYOFF_CELLS, physical_memory() // _BYTES_PER_CELL)
+
+
+def games_of(problem: Problem, targets: Sequence[int], counts_costs: bool) -> tuple[Game, ...]:
+    """Return the game of each of `targets`, and show the progress if that takes long."""
+    shown_targets = with_progress(targets, len(targets), "Games solved")
+    return tuple(game_of(problem, target, counts_costs) for target in shown_targets)
+
+
+def mean_ceiling(games: Sequence[Game], shares: Float64Array, horizon: int) -> float:
+    """Return the mean of the ceilings of `games`, weighted by their `shares`."""
+    shown_games = with_progress(games, len(games), "Ceilings computed")
+    return float(shares @ [game.ceiling(horizon) for game in shown_games])
 
 
 def game_of(problem: Problem, target: int, counts_costs: bool = False) -> Game:
@@ -173,7 +244,8 @@ def _solve_game(problem: Problem, target: int, counts_costs: bool) -> Game:
     hypothesis_count, query_count = payoff.shape
 
     # The linear programme takes the alternates that some query separates from the target.
-    is_separable = payoff.any(axis=1)
+    is_alternate = alternates_of(problem, target)
+    is_separable = is_alternate & payoff.any(axis=1)
     beta = np.zeros(hypothesis_count)
     if is_separable.any():
         alpha, beta_of_separable = equilibrium(payoff[is_separable])
@@ -182,7 +254,6 @@ def _solve_game(problem: Problem, target: int, counts_costs: bool) -> Game:
         alpha = np.full(query_count, 1 / query_count)
 
     # If there are other alternates, the adversary chooses those, and R* is 0.
-    is_alternate = np.arange(hypothesis_count) != target
     is_inseparable = is_alternate & ~is_separable
     if is_inseparable.any():
         beta = is_inseparable / is_inseparable.sum()
@@ -196,11 +267,22 @@ def payoff_of(problem: Problem, target: int) -> Float64Array:
     return divergence(problem.likelihoods[target], problem.likelihoods)
 
 
+def alternates_of(problem: Problem, target: int) -> BoolArray:
+    """Return which hypotheses are outside the class of the hypothesis `target`, ``[H]``."""
+    class_of = problem.partition.class_of
+    return class_of != class_of[target]
+
+
 def prior_over_alternates(problem: Problem, target: int) -> Float64Array:
-    """Return ρ̃(1), the prior given that the target is false, ``[H]`` with 0 at the target."""
-    is_target = np.arange(len(problem.prior)) == target
-    weights = np.where(is_target, 0.0, problem.prior)
+    """Return ρ̃(1), the prior given that the target's class is false, ``[H]``."""
+    weights = np.where(alternates_of(problem, target), problem.prior, 0.0)
     return weights / weights.sum()
+
+
+def shares_of_prior(problem: Problem, hypotheses: Sequence[int]) -> Float64Array:
+    """Return the probability of each of `hypotheses`, given that one of them is true."""
+    prior = problem.prior[list(hypotheses)]
+    return prior / prior.sum()
 
 
 def has_costs(problem: Problem) -> bool:
@@ -208,47 +290,63 @@ def has_costs(problem: Problem) -> bool:
     return bool((problem.costs != 1).any())
 
 
-def refuse_classes(problem: Problem, quantity: str) -> None:
-    """Raise an error if `problem` has classes, for which `quantity` is not defined."""
-    if problem.partition.is_composite:
-        raise InputError(
-            f"{quantity} is defined for single hypotheses, and this problem has classes. Measure "
-            'the cost until a class wins, with stop_at, or the risk, with task="decision" '
-            "(HypothesisDecision-v0). To ignore the classes, use problem.replace(classes=None) or "
-            "hv-gym convert --classes none"
-        )
+def notify_if_inseparable(problem: Problem, possible_truths: Sequence[int]) -> None:
+    """Issue a `Notice` for each group of hypotheses of several classes that no query separates.
 
-
-def notify_if_inseparable(problem: Problem, target: int | None) -> None:
-    """Issue a `Notice` that names the alternates which no query separates from `target`.
-
-    With None as the target, every group of hypotheses with equal likelihoods gets a notice,
-    unless they are all of one class.
+    A group counts only if one of the `possible_truths` is in it.
     """
     groups = defaultdict(list)
     for hypothesis, likelihoods in enumerate(problem.likelihoods):
         groups[likelihoods.tobytes()].append(hypothesis)
 
     class_of = problem.partition.class_of
+    truths = set(possible_truths)
     for group in groups.values():
-        subject = group[0] if target is None else target
+        if truths.isdisjoint(group):
+            continue
+        subject = min(truths.intersection(group))
         others = [h for h in group if class_of[h] != class_of[subject]]
-        if subject not in group or not others:
+        if not others:
             continue
         name = quote(problem.hypotheses[subject])
         other_names = listing([problem.hypotheses[h] for h in others])
         if problem.partition.is_composite:
-            notify(f"no query separates {name} from {other_names}, although their classes differ")
+            notify(
+                f"R* is 0 for {name}: no query separates {name} from {other_names}, although "
+                "their classes differ"
+            )
         else:
             notify(f"R* is 0: no query separates the target {name} from {other_names}")
+
+
+def name_of_target(game: Game) -> str:
+    """Return the name of the hypothesis, or of the whole class, that `game` is for."""
+    if isinstance(game, ClassGame):
+        return game.problem.partition.names[game.target]
+    return game.problem.hypotheses[game.target]
 
 
 def report_of(game: Game) -> Report:
     """Return a report of R*, and of the critical queries and hypotheses with their weights."""
     problem = game.problem
-    target_name = quote(problem.hypotheses[game.target])
+    subject = f"Target {quote(name_of_target(game))}"
     unit = "a unit of cost" if has_costs(problem) else "a step"
-    heading = f"Target {target_name}. R* = {game.optimal_rate:.7g} nats {unit}."
+    rate = f"R* = {game.optimal_rate:.7g} nats {unit}"
+
+    footnotes = []
+    if isinstance(game, ClassGame):
+        heading = f"{subject}, a class of {len(game.games):,} hypotheses. Mean {rate}."
+        slowest = min(game.games, key=lambda member: member.optimal_rate)
+        footnotes += [
+            "Each member plays against the hypotheses outside the class, and these are the means.",
+            f"The least R* is {slowest.optimal_rate:.7g}, for {quote(name_of_target(slowest))}. "
+            "Name a member as the target to see its game.",
+        ]
+    elif problem.partition.is_composite:
+        class_name = problem.partition.names[problem.partition.class_of[game.target]]
+        heading = f"{subject}, against all outside its class {quote(class_name)}. {rate}."
+    else:
+        heading = f"{subject}. {rate}."
 
     rows = [["critical", "name", "weight"]]
     for u in np.flatnonzero(game.alpha):
@@ -256,7 +354,6 @@ def report_of(game: Game) -> Report:
     for h in np.flatnonzero(game.beta):
         rows.append(["hypothesis (beta*)", problem.hypotheses[h], f"{game.beta[h]:.6g}"])
 
-    footnotes = []
     if problem.once.any():
         footnotes.append("R* takes no account of once-only queries: it is a bound.")
     return Report([heading], rows, footnotes)

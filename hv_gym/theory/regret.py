@@ -6,6 +6,10 @@ With the game of the true hypothesis, and in expectation,
 
 If several hypotheses can be true, this is averaged over the prior. A query that gives no news has
 the gap R*.
+
+With classes, J_N is the gain in the confidence of the true class, and ρ̂_h is the share of that
+class's belief that the truth h has. The right side then loses log ρ̂_h(N+1) − log ρ̂_h(1) too, which
+is the evidence that went into telling the members apart. It is counted with the instability.
 """
 
 from dataclasses import dataclass, field
@@ -15,10 +19,16 @@ import numpy as np
 from scipy.special import xlogy
 
 from hv_gym.base.arrays import Float64Array
-from hv_gym.base.progress import with_progress
 from hv_gym.problems.problem import Problem
 from hv_gym.theory.divergence import divergence
-from hv_gym.theory.game import Game, check_games_for_all, game_of, prior_over_alternates
+from hv_gym.theory.game import (
+    Game,
+    check_game_count,
+    games_of,
+    mean_ceiling,
+    prior_over_alternates,
+    shares_of_prior,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +41,7 @@ class RegretDecomposition:
         optimal_rates: R* of each, ``[K]``.
         gaps: The gap of each query, ``[K, U]``.
         betas: β*, ``[K, H]``.
-        start_potentials: The paper's w at the prior, ``[K]``.
+        start_potentials: The paper's w at the prior, plus log ρ̂_h(1) with classes, ``[K]``.
         optimal_rate: The mean of R*.
         initial_divergence: The mean of KL(β* ‖ ρ̃(1)), which is the prior's head start over R*.
     """
@@ -49,9 +59,7 @@ class RegretDecomposition:
     def ceiling(self, horizon: int) -> float:
         """Return the bound on the rate. It is cached, since every policy asks for the same one."""
         if horizon not in self._ceilings:
-            games = with_progress(self.games, len(self.games), "Ceilings computed")
-            ceilings = [game.ceiling(horizon) for game in games]
-            self._ceilings[horizon] = float(self.truth_probabilities @ ceilings)
+            self._ceilings[horizon] = mean_ceiling(self.games, self.truth_probabilities, horizon)
         return self._ceilings[horizon]
 
     def mean_gap(self, query_shares: Float64Array) -> float:
@@ -73,7 +81,8 @@ def check_games_of_truths(problem: Problem, possible_truths: tuple[int, ...]) ->
             "use hv_gym.solve for the R* of one hypothesis. Training and sweeps need no game under "
             "stop_at, in a decision or with a fixed budget"
         )
-        check_games_for_all(problem, "the mean of R*, like the regret against it,", advice)
+        subject = "the mean of R*, like the regret against it,"
+        check_game_count(problem, len(possible_truths), subject, advice)
 
 
 @lru_cache(maxsize=8)
@@ -82,10 +91,11 @@ def decompose_regret(
 ) -> RegretDecomposition:
     """Solve the game of each possible truth, per unit of cost if `counts_costs`."""
     check_games_of_truths(problem, possible_truths)
-    truths = with_progress(possible_truths, len(possible_truths), "Games solved")
-    games = tuple(game_of(problem, truth, counts_costs) for truth in truths)
-    prior = problem.prior[list(possible_truths)]
-    probabilities = prior / prior.sum()
+    games = games_of(problem, possible_truths, counts_costs)
+    probabilities = shares_of_prior(problem, possible_truths)
+    partition = problem.partition
+    shares_of_class = problem.prior / partition.probabilities(problem.prior)[partition.class_of]
+    log_shares = np.log(shares_of_class[list(possible_truths)])
     optimal_rates = np.array([game.optimal_rate for game in games])
     betas = np.array([game.beta for game in games])
     alternates = np.array([prior_over_alternates(problem, truth) for truth in possible_truths])
@@ -95,7 +105,7 @@ def decompose_regret(
         optimal_rates=optimal_rates,
         gaps=np.array([game.gaps for game in games]),
         betas=betas,
-        start_potentials=-xlogy(betas, alternates).sum(axis=1),
+        start_potentials=log_shares - xlogy(betas, alternates).sum(axis=1),
         optimal_rate=float(probabilities @ optimal_rates),
         initial_divergence=float(probabilities @ divergence(betas, alternates)),
     )

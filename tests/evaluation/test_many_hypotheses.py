@@ -24,12 +24,12 @@ def solved_games(monkeypatch):
     """The targets whose games the regret identity has asked for."""
     targets = []
 
-    def game_of(problem, target, counts_costs):
-        targets.append(target)
-        return game.game_of(problem, target, counts_costs)
+    def games_of(problem, truths, counts_costs):
+        targets.extend(truths)
+        return game.games_of(problem, truths, counts_costs)
 
     regret.decompose_regret.cache_clear()
-    monkeypatch.setattr(regret, "game_of", game_of)
+    monkeypatch.setattr(regret, "games_of", games_of)
     return targets
 
 

@@ -21,7 +21,6 @@ from hv_gym.simulation.sampled_rates import rate_from_regrets, rate_from_rewards
 from hv_gym.tasks.confidence import ConfidenceTask
 from hv_gym.tasks.rules import SCORE_MEMBERS
 from hv_gym.tasks.task import Task
-from hv_gym.theory.game import refuse_classes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,8 +50,6 @@ class Rate(Metric):
             )
         advice = 'use stop_at, task="decision" or task="fixed-budget"'
         config.task.rules.refuse(SCORE_MEMBERS, "a rate, like its limit R*,", advice)
-        for task in config.scenario.tasks:
-            refuse_classes(task.problem, "a rate of confidence, like its limit R*,")
         if not config.scenario.world.has_table:
             raise InputError(
                 "a rate is the confidence that the world's table gives, and recorded cases have no "
@@ -133,6 +130,11 @@ class Rate(Metric):
             f"Regret: {self._rate_name} = {limit} + {head_start} (the prior's head start) "
             "- non-critical - instability."
         ]
+        if config.scenario.task_with_pool.has_classes:
+            below.append(
+                "The instability includes the evidence that went into telling a class's members "
+                "apart."
+            )
         if config.scenario.has_costs:
             below.append(
                 "A rate counts steps and ignores costs; --stop-at and decisions count them."
@@ -204,7 +206,9 @@ class Rate(Metric):
         lucky = np.minimum(rates + np.maximum(extrapolated, one_surprise), largest_reward)
         best = lucky + extremes.unseen_truth_weight(config, episodes) * (largest_reward - lucky)
 
-        lows = np.maximum(rates - margin(stderrs, episodes, rates), 0.0)
+        lows = rates - margin(stderrs, episodes, np.abs(rates))
+        if not any(task.names_a_member for task in config.scenario.tasks):
+            lows = np.maximum(lows, 0.0)
         highs = rates + margin(stderrs, episodes, best - rates)
         return lows, highs
 
@@ -267,13 +271,13 @@ class Rate(Metric):
 
 
 def _rate_letter(task: Task) -> str:
-    """Return the paper's letter for the rate, which is K if the truth is hidden."""
-    return "K" if task.hides_truth else "J"
+    """Return the paper's letter for the rate, which is K if there is no target."""
+    return "K" if task.target_class is None else "J"
 
 
 def limit_name(task: Task) -> str:
-    """Return the name of the rate's limit, which is a mean if the truth is hidden."""
-    return "mean R*" if task.hides_truth else "R*"
+    """Return the name of the rate's limit, which is a mean if several hypotheses can be true."""
+    return "mean R*" if len(task.possible_truths) > 1 else "R*"
 
 
 def _share_text(result: RateResult) -> str:
@@ -307,7 +311,9 @@ def _draw_rates(figure: "Figure", config: EvalConfig, results: Sequence[RateResu
 
     lowest_rate = min(result.rates.min() for result in results)
     top = 1.05 * highest_rate
-    bottom = max(lowest_rate - 0.1 * top, 0)
+    bottom = lowest_rate - 0.1 * top
+    if lowest_rate >= 0:  # Only the rate under one member of a class can be negative.
+        bottom = max(bottom, 0)
     if top == 0:  # The problem has no information.
         top = 1
     ylabel = f"${_rate_letter(config.task)}_N$ (nats a step)"

@@ -80,8 +80,6 @@ class Stopping(TradeoffMetric):
         )
 
     def bounds(self) -> dict[str, float]:
-        if self.config.scenario.task_with_pool.has_classes:
-            return {}
         advice = "hv_gym.solve gives that of the task without rules"
         self.config.task.rules.refuse(SCORE_MEMBERS, "the bound R*", advice)
         bounds = {"optimal_rate": self.config.optimal_rate()}
@@ -141,8 +139,9 @@ class Stopping(TradeoffMetric):
         config = self.config
         heading = f"{config.heading}."
         below = []
-        # With a hidden truth, R* would take a game for each hypothesis.
-        if not config.task.hides_truth and not config.task.rules.change_scores:
+        # With several possible truths, R* would take a game for each, and would not be the limit.
+        has_one_truth = all(len(task.possible_truths) == 1 for task in config.scenario.tasks)
+        if has_one_truth and not config.task.rules.change_scores:
             optimal_rate = config.optimal_rate()
             unit = "a unit of cost" if config.scenario.has_costs else "a step"
             heading += f" R* = {optimal_rate:.5g} nats {unit}."
@@ -246,11 +245,11 @@ class Stopping(TradeoffMetric):
     def _least_cost_per_nat(self) -> float | None:
         """Return the mean of 1 / R*, to which a good policy's E[cost] / log L tends as L grows.
 
-        There is none if some R* is 0, for classes, or if the agent's table is not the world's. It
+        There is none if some R* is 0, or if the agent's table is not the world's. It
         is left out where it would take many games, and under rules that change the score.
         """
         scenario = self.config.scenario
-        if scenario.task_with_pool.has_classes or not scenario.world.is_agent_model:
+        if not scenario.world.is_agent_model:
             return None
         if not self.config.has_few_truths or self.config.task.rules.change_scores:
             return None
