@@ -4,8 +4,11 @@ It writes hv_gym/suite/published.json and the tables in docs/leaderboard.md, and
 the README's tables. It takes about two and a half hours, nearly all of it for training. Each agent
 and each measurement is kept under --out, so after an interruption it goes on where it stopped.
 Nothing there records the code that made it, so empty that folder after a change to the code.
+
+With --rows, as in ``--rows planning:ppo decision:ejs``, it measures those rows alone.
 """
 
+import argparse
 import sys
 import warnings
 from collections.abc import Callable
@@ -49,6 +52,7 @@ VERIFICATION_POLICIES = [
 ]
 DECISION_FORMULAS = ["uniform", "mutual-information", "ejs", "chernoff", "klz"]
 CLASS_FORMULAS = [*DECISION_FORMULAS, "class-information", "ec2", "greedy"]
+CLASS_FORMULAS += ["critical-information", "class-klz", "class-ope", "class-chernoff"]
 POLICIES_BY_TRACK = {
     "verification": [*VERIFICATION_POLICIES, "dqn"],
     "testing": [*DECISION_FORMULAS, "two-phase", "tempered", "ppo"],
@@ -167,11 +171,13 @@ def measure_optimum(item: Item | CrossValidation) -> float | None:
     return rounded(measure(item, "optimal", exact=True).value)
 
 
-def measure_track(pool: Executor, out: Path, data: Path | None, track: str) -> dict[str, Any]:
-    """Return a track's values, in the form that `benchmarks.standings` describes."""
-    items = {name: item for name, (item, _) in items_of(track, data).items()}
+def measure_rows(
+    pool: Executor, out: Path, data: Path | None, track: str, policy_names: list[str]
+) -> dict[str, Any]:
+    """Return the measurement of each of the named policies on each item of a track."""
+    items = items_of(track, data)
     futures: dict[tuple[str, str], list[Future[Measurement]]] = {}
-    for policy in POLICIES_BY_TRACK[track]:
+    for policy in policy_names:
         seeds = range(seed_count(track, policy)) if policy in learners(out) else [None]
         for name in items:
             arguments = (out, data, track, name, policy)
@@ -179,15 +185,38 @@ def measure_track(pool: Executor, out: Path, data: Path | None, track: str) -> d
                 pool.submit(kept_measurement, *arguments, seed) for seed in seeds
             ]
 
-    policies: dict[str, dict[str, Any]] = {policy: {} for policy in POLICIES_BY_TRACK[track]}
+    policies: dict[str, dict[str, Any]] = {policy: {} for policy in policy_names}
     for (policy, name), own_futures in futures.items():
         runs = [future.result() for future in own_futures]
         measurement = join_runs(runs) if policy in learners(out) else runs[0]
         policies[policy][name] = measurement.to_dict()
-    return {
-        "optima": {name: measure_optimum(item) for name, item in items.items()},
-        "policies": policies,
-    }
+    return policies
+
+
+def measure_track(pool: Executor, out: Path, data: Path | None, track: str) -> dict[str, Any]:
+    """Return a track's values, in the form that `benchmarks.standings` describes."""
+    policies = measure_rows(pool, out, data, track, POLICIES_BY_TRACK[track])
+    optima = {name: measure_optimum(item) for name, (item, _) in items_of(track, data).items()}
+    return {"optima": optima, "policies": policies}
+
+
+def replace_rows(out: Path, rows: list[tuple[str, str]]) -> None:
+    """Measure some pairs of a track and a policy, and publish them beside the other rows."""
+    with worker_pool() as pool:
+        measured = [(track, measure_rows(pool, out, None, track, [name])) for track, name in rows]
+    tracks = read_document(PUBLISHED, "suite")["tracks"]
+    for track, policies in measured:
+        tracks[track]["policies"] |= policies
+    write_document(PUBLISHED, "suite", {"suite": SUITE, "tracks": tracks}, FORMAT_VERSIONS["suite"])
+    standings.publish_tracks()
+
+
+def row_of(text: str) -> tuple[str, str]:
+    """Return the track and the policy that a text such as ``planning:ppo`` names."""
+    track, _, policy = text.partition(":")
+    if track not in TRACKS or policy not in POLICIES_BY_TRACK[track]:
+        raise argparse.ArgumentTypeError(f"the leaderboard has no row {text}")
+    return track, policy
 
 
 def new_scale(track: str, measured: dict[str, Any]) -> dict[str, tuple[float, float]]:
@@ -211,7 +240,15 @@ def new_scale(track: str, measured: dict[str, Any]) -> dict[str, tuple[float, fl
 
 
 def main() -> None:
-    args = datasets.parser(__doc__, keeps_runs=True).parse_args()
+    parser = datasets.parser(__doc__, keeps_runs=True)
+    parser.add_argument("--rows", nargs="+", type=row_of, metavar="TRACK:POLICY")
+    args = parser.parse_args()
+    if args.rows is not None:
+        if args.data is not None:
+            parser.error("--rows measures rows of the suite, so it takes no --data")
+        replace_rows(args.out, args.rows)
+        return
+
     with worker_pool() as pool:
         # Every item shares the general agents, so two workers must not both start to train one.
         seeds = range(seed_count("verification", "general"))

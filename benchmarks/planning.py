@@ -33,6 +33,10 @@ LOSS = 100
 DECISION: dict[str, Any] = {"task": "decision", "loss": LOSS, "episodes": 50_000, "threads": 1}
 FORMULAS = (
     "class-information",
+    "critical-information",
+    "class-klz",
+    "class-ope",
+    "class-chernoff",
     "mutual-information",
     "ec2",
     "ejs",

@@ -97,14 +97,14 @@ def differences_table(track: str, reference: str) -> str:
 
 
 def learning_table() -> str:
-    """Return the README's table of the best formula, PPO and the planner on the planning track."""
+    """Return the README's table of three formulas, PPO and the planner on the planning track."""
     standings = hv_gym.benchmark("planning")
     ppo = standings["ppo"].values
     planner = standings["point-based"].values
-    formulas = [each for each in standings.results if each.policy not in ("ppo", "point-based")]
-    best_formula = {name: min(each.values[name] for each in formulas) for name in ppo}
     risks_by_title = {
-        f"The best of {len(formulas)} formulas": best_formula,
+        "`mutual-information`": standings["mutual-information"].values,
+        "`class-information`": standings["class-information"].values,
+        "`critical-information`": standings["critical-information"].values,
         f"`ppo`, the mean of {standings['ppo'].seeds} seeds": ppo,
         "`point-based`, a planner": planner,
     }
@@ -141,7 +141,7 @@ def headline_table(data_sets: dict[str, Any], games: dict[str, hv_gym.Game]) -> 
 
 
 def publish_tracks() -> None:
-    """Write the table of every track, and the README's table of where learning pays."""
+    """Write the table of every track, and the README's table of decisions between classes."""
     for track, published in read_document(PUBLISHED, "suite")["tracks"].items():
         publish(PAGE, track, track_table(track, published["optima"]))
         reference = TRACKS[track].reference

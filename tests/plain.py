@@ -226,14 +226,15 @@ class PlainEpisode:
         if kind == "time":
             return -cost, terminated, verdict
         if kind == "realized":
-            after = self._over_truths(self.world_log_belief, confidence)
-            return after - self._over_truths(before, confidence), terminated, verdict
+            after = self._over_truths(self.world_log_belief, self._class_confidence)
+            return after - self._over_truths(before, self._class_confidence), terminated, verdict
         if kind == "regret":
             terminated = terminated or self.steps == self.options["horizon"]
             return self._regret(before, query, terminated), terminated, verdict
 
         def reward(log_belief, h):
-            gain = self._expect(confidence, log_belief, h, query) - confidence(log_belief, h)
+            after = self._expect(self._class_confidence, log_belief, h, query)
+            gain = after - self._class_confidence(log_belief, h)
             if kind == "expected":
                 return gain
             later = self._expect(self._potential, log_belief, h, query)
@@ -241,6 +242,10 @@ class PlainEpisode:
             return gain + discount * later - self._potential(log_belief, h)
 
         return self._over_truths(before, reward), terminated, verdict
+
+    def _class_confidence(self, log_belief, h):
+        is_member = self.class_of == self.class_of[h]
+        return logsumexp(log_belief[is_member]) - logsumexp(log_belief[~is_member])
 
     def _regret(self, before, query, terminated):
         game = self._game(self.target)
@@ -273,9 +278,13 @@ class PlainEpisode:
         )
 
     def _over_truths(self, log_belief, function):
+        truths = np.arange(len(log_belief))
         if self.target is not None:
-            return function(log_belief, self.target)
-        return sum(np.exp(each) * function(log_belief, h) for h, each in enumerate(log_belief))
+            truths = truths[self.class_of == self.target]
+        weights = np.exp(log_belief[truths] - logsumexp(log_belief[truths]))
+        return sum(
+            weight * function(log_belief, h) for h, weight in zip(truths, weights, strict=True)
+        )
 
     def observation(self, kind, answer_widths):
         """Return the observation. `answer_widths` is the pool's room for once-only answers."""

@@ -20,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hv_gym.Notice")
 
 ROWS = sorted(set(itertools.permutations([0.6, 0.2, 0.2])))
 FORMULAS = ["klz", "ejs", "uniform", "greedy", "mutual-information", "class-information", "ec2"]
+FORMULAS += ["class-klz"]
 
 
 def tied_problem(seed, has_classes):
@@ -115,7 +116,7 @@ def renamed_arguments(arguments, renaming):
 @given(seed=seeds, policy=st.sampled_from(FORMULAS), has_classes=st.booleans(), other=st.booleans())
 def test_evaluate(kind, seed, policy, has_classes, other):
     random = np.random.default_rng(seed)
-    problem = tied_problem(seed, has_classes and kind not in ("verification", "testing"))
+    problem = tied_problem(seed, has_classes)
     arguments = arguments_of(kind, problem, random)
     if other:
         arguments["world"] = Problem(np.roll(problem.likelihoods, 1, axis=0))

@@ -67,3 +67,9 @@ def test_dgf_beats_chernoffs_test_on_anomaly_search_at_large_odds(run_study):
     _, _, dgf_highest = map(float, NUMBER.findall(dgf_line))
     _, chernoff_lowest, _ = map(float, NUMBER.findall(chernoff_line))
     assert dgf_highest < 0.6 * chernoff_lowest
+
+
+def test_one_over_r_star_is_the_characteristic_time_of_track_and_stop():
+    output = shown_output("best-arm")
+    from_solve = re.search(r"unknown means, 1 / R\* is ([\d.]+),", output)[1]
+    assert output.rstrip().endswith(f"own shares is {from_solve}")

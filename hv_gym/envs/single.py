@@ -233,7 +233,8 @@ class HypothesisVerificationEnv(TaskEnv):
     ## Classes
     If the problem has `classes`, the target, the confidence and the verdicts are those of classes.
     The truth is drawn from the target class, and the last info reveals it as ``true_hypothesis``
-    and ``true_class``. Such a problem needs `stop_at`, and has the reward ``"time"`` alone.
+    and ``true_class``. ``"expected"`` and ``"realized"`` are gains in the confidence of that class,
+    and there is no ``"shaped"`` or ``"regret"``.
 
     Args:
         problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A

@@ -206,8 +206,8 @@ class RateResult(Result):
         rate: The mean gain per step in the confidence of the true hypothesis, over N steps. The
             paper calls it J_N in verification and K_N in testing.
         stderr: The standard error of `rate`, 0 if it is exact.
-        optimal_rate: R*, the fastest rate that any policy can keep up as N grows. In testing it is
-            averaged over the prior.
+        optimal_rate: R*, the fastest rate that any policy can keep up as N grows. In testing, and
+            for a class, it is averaged over the prior.
         ceiling: The rate that no policy can pass within this horizon.
         head_start: The amount by which a rate over N steps can exceed R*, because the prior is not
             the hardest mixture of alternates, β*. It is KL(β* ‖ ρ̃(1)) / N, where ρ̃(n) is the
@@ -215,7 +215,8 @@ class RateResult(Result):
         query_loss: The rate that is lost by making queries which the best mixture α* leaves out.
             It is the mean of their `Game.gaps`, and has nothing to do with a decision's loss.
         instability_loss: The rate that is lost by letting one alternate stay stronger than the
-            others. It is the mean of KL(β* ‖ ρ̃(N+1)) / N.
+            others. It is the mean of KL(β* ‖ ρ̃(N+1)) / N. With classes it also has the rate at
+            which the truth gains on its classmates, which adds nothing to the class's confidence.
         horizon: The number of steps N.
         episodes: How many episodes were simulated, or None if the result is exact.
         rates: ``rates[n - 1]`` is the rate over the first n steps, for n = 1 to N.

@@ -10,6 +10,10 @@ import numpy as np
 from hv_gym.base.arrays import Float64Array, Int64Array
 from hv_gym.kernels.compilation import jit
 
+# Critical information is I(u) (Σ_h ρ_h α*_u(h) + this). Among queries that no likely hypothesis
+# finds critical, the floor lets the information decide.
+SHARE_FLOOR = 1e-6
+
 _TOLERANCE = 1e-11  # Smaller entries of a tableau, whose first entries are at most 1, count as 0.
 _PIVOTS_PER_QUERY = 200  # A game takes about two. The limit only keeps rounding from cycling.
 

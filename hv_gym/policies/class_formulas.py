@@ -17,6 +17,7 @@ from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.choice import restrict_to_available
 from hv_gym.kernels.class_scores import scaled_class_information, scaled_cut_weight
 from hv_gym.kernels.classes import log_weights_of_classes
+from hv_gym.kernels.mixtures import SHARE_FLOOR
 from hv_gym.kernels.products import weighted_sums
 from hv_gym.kernels.scores import mean_divergences
 from hv_gym.policies.formulas import KLZ, OPE, BestGain, Chernoff, MutualInformation, OpenLoop
@@ -24,7 +25,7 @@ from hv_gym.policies.wrappers import FollowLeader, FollowLeadingClass
 from hv_gym.problems.problem import Problem
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.task import Objective
-from hv_gym.theory.critical_queries import SHARE_FLOOR, critical_mixtures
+from hv_gym.theory.critical_queries import critical_mixtures
 from hv_gym.theory.game import check_game_count, game_of, games_of
 
 _NEEDS_NO_GAME = "use a formula that needs no game, such as class-information or class-klz"

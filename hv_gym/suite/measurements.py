@@ -100,16 +100,19 @@ def rounded(number: float) -> float:
     return float(f"{number:.{_STORED_DIGITS}g}")
 
 
-def measure(item: Item, policy: Any, keeps_rows: bool = False, **options: Any) -> Measurement:
+def measure(
+    item: Item, policy: Any, keeps_rows: bool = False, target: int = 0, **options: Any
+) -> Measurement:
     """Play `policy` on `item`.
 
     Args:
         item: What to play.
         policy: A policy of any kind that `evaluate` takes.
         keeps_rows: Whether to keep the risk of each row, for a decision on recorded cases.
+        target: The hypothesis to verify. On the suite's tracks it is always the first.
         **options: Further arguments of `evaluate`.
     """
-    arguments = TaskArguments(item.task, horizon=item.horizon, loss=item.loss, world=item.world)
+    arguments = TaskArguments(item.task, target, item.horizon, loss=item.loss, world=item.world)
     config = EvalConfig.from_arguments(item.problem, arguments, **options)
     metric = metric_of(config)
     actors = config.prepare(policy)

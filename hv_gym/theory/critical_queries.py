@@ -17,10 +17,6 @@ from hv_gym.kernels.mixtures import optimal_mixtures
 from hv_gym.kernels.scores import pairs_of, scaled_information
 from hv_gym.problems.problem import Problem
 
-# Critical information is I(u) (Σ_h ρ_h α*_u(h) + this). Among queries that no likely hypothesis
-# finds critical, the floor lets the information decide.
-SHARE_FLOOR = 1e-6
-
 _SURCHARGE = 1e-6  # Times the root of a query's rank, this is the share by which its cost rises.
 _RANKING_DIGITS = 7  # Merits that agree to so many digits tie, and the earlier query ranks first.
 _GAMES_AT_ONCE = 32

@@ -110,8 +110,8 @@ class Combination:
             rewards = ["realized"] if self.cases else ["realized", "expected", "information"]
             options["horizon"] = self.pick([1, 3, 6])
         elif self.has_classes:
-            rewards = ["time"]
-            options["stop_at"] = self.draw_stop_at()
+            rewards = ["expected", "realized", "time"]
+            options["stop_at"] = self.pick([None, self.draw_stop_at()])
         else:
             rewards = ["expected", "realized", "shaped", "time"]
             options["stop_at"] = self.pick([None, None, self.draw_stop_at()])

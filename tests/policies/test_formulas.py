@@ -39,7 +39,8 @@ def test_policies_still_tell_the_alternates_apart_at_a_confidence_of_10_000(name
     assert queries.tolist() == [0, 1] * 20
 
 
-@pytest.mark.parametrize("name", QUERY_POLICIES)
+# `critical-information` keeps to the first of equal queries, so that their evidence adds up.
+@pytest.mark.parametrize("name", sorted(set(QUERY_POLICIES) - {"critical-information"}))
 def test_ties_are_broken_evenly(name):
     doubled = Problem(Problem.load("setup1").likelihoods[:, [0, 1, 1, 0]])
     policy = make_policy(name, doubled, seed=0)

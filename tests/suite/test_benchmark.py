@@ -121,3 +121,11 @@ def test_a_factory_is_told_the_horizon_of_a_decision_unless_it_has_its_own():
     for factory, horizon in [(needs_it, 100), (has_its_own, 7)]:
         with pytest.raises(ToldError, match=f"^{horizon}$"):
             benchmark("decision", factory)
+
+
+def test_the_leaderboards_script_measures_a_published_value(tmp_path):
+    from benchmarks.leaderboard import measure_policy
+
+    measured = measure_policy(tmp_path, None, "planning", "crowd", "critical-information", None)
+    published = benchmark("planning")["critical-information"].values["crowd"]
+    assert measured.value == pytest.approx(published, rel=1e-3)

@@ -45,7 +45,7 @@ def decision_risk(problem, loss, policy="optimal"):
 def test_with_one_hypothesis_in_each_class_every_result_is_as_without_classes(options):
     plain = random_problem(3, hypotheses=4, sharpness=1)
     renamed = plain.replace(classes=list("dcba"))
-    policies = ["klz", "class-information", "ec2"]
+    policies = ["klz", "class-information", "ec2", "class-klz", "critical-information"]
     expected = compare(plain, policies, episodes=300, **options).to_dict()
     actual = compare(renamed, policies, episodes=300, **options).to_dict()
     for result in actual["results"] + expected["results"]:  # The verdicts have other names.
@@ -158,32 +158,34 @@ def test_a_class_that_is_far_behind_keeps_its_confidence_and_comes_back():
     assert verifier.class_belief == pytest.approx({"h0": 0.2, "h1": 0.8})
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        lambda: hv_gym.solve(MACHINE),
-        lambda: evaluate(MACHINE, "klz"),
-        lambda: evaluate([PLAIN, MACHINE], "ejs", task="testing"),
-        lambda: evaluate(MACHINE, "general", task="decision"),
-        lambda: hv_gym.train(MACHINE),
-        lambda: gym.make(VERIFICATION, problem=MACHINE),
-        lambda: gym.make(TESTING, problem=[PLAIN, MACHINE], reward="time"),
-        lambda: gym.make(TESTING, problem=MACHINE, stop_at=10, reward="expected"),
-        lambda: gym.make(VERIFICATION, problem=MACHINE, stop_at=10, observation="queries"),
-    ],
-)
-def test_what_rests_on_single_hypotheses_is_refused_with_advice(call):
-    with pytest.raises(InputError, match=r'has classes.* stop_at.* task="decision"'):
-        call()
+@pytest.mark.parametrize("env_id", [VERIFICATION, TESTING])
+@pytest.mark.parametrize("reward", ["shaped", "regret"])
+def test_a_reward_that_rests_on_single_hypotheses_is_refused_with_advice(env_id, reward):
+    with pytest.raises(InputError, match="has classes; use 'expected'"):
+        gym.make(env_id, problem=MACHINE, reward=reward)
 
 
-def test_a_comparison_has_the_class_formulas_and_no_bounds():
+def test_a_comparison_has_the_class_formulas_and_the_bounds():
     comparison = compare(MACHINE, target="faulty", stop_at=20, episodes=200)
-    assert [result.policy for result in comparison.results][:2] == ["class-information", "ec2"]
-    assert (comparison.optimal_rate, comparison.ceiling) == (None, None)
+    names = [result.policy for result in comparison.results]
+    assert names == ["class-information", "ec2", "mutual-information", "critical-information"]
+    # Each fault is told from "ok" by one query, whose outcomes are (0.2, 0.8) and (0.8, 0.2).
+    assert comparison.optimal_rate == pytest.approx(0.6 * np.log(4))
     assert comparison.to_dict()["target"] == "faulty"
-    assert "R*" not in str(comparison)
-    assert not comparison.plot().axes[0].get_legend()
+    assert "mean 1 / R*" in comparison.plot().axes[0].get_lines()[-1].get_label()
+
+
+@pytest.mark.parametrize(
+    ("task", "open_loop"), [("verification", "class-ope"), ("testing", "class-chernoff")]
+)
+def test_the_baselines_of_a_rate_are_the_papers_for_classes(task, open_loop):
+    results = compare(MACHINE, task=task, horizon=2, exact=True).results
+    expected = ["class-klz", open_loop, "class-information", "critical-information"]
+    assert [result.policy for result in results] == expected
+
+
+def test_critical_information_is_no_default_where_every_query_is_once_only():
+    assert "critical-information" not in compare(MACHINE.replace(once=True), task="decision")
 
 
 def test_the_prior_odds_of_a_class_can_be_past_the_threshold():
@@ -233,7 +235,10 @@ def test_frames_show_the_classes():
     problem = PLAIN.replace(classes=[HOSTILE[2], HOSTILE[1], HOSTILE[1]])
     env = gym.make(TESTING, problem=MACHINE, stop_at=9, render_mode="ansi")
     env.reset(seed=0)
-    assert env.render().splitlines()[:2] == ["step 0, leader faulty", "confidence 0.693"]
+    assert env.render().splitlines()[:2] == [
+        "step 0, leader faulty",
+        "confidence 0.693, R* line 0.693",
+    ]
     assert "h0" not in env.render()
     env = gym.make(DECISION, problem=problem, render_mode="rgb_array")
     env.reset(seed=0)
@@ -247,3 +252,30 @@ def test_a_sweep_names_classes_as_its_targets(tmp_path):
     rows = hv_gym.sweep(problems, None, 1, tmp_path / "out", stop_at=9, episodes=50, workers=1)
     assert {row["target"] for row in rows} == {"faulty", "h2"}
     assert rows[0]["policy"] == "class-information"
+
+
+def test_a_sweep_that_began_without_critical_information_resumes_without_it(tmp_path):
+    options = {"task": "decision", "episodes": 50, "workers": 1}
+    released_defaults = ["class-information", "ec2", "mutual-information"]
+    rows = hv_gym.sweep({"m": MACHINE}, released_defaults, 1, tmp_path, **options)
+    assert hv_gym.sweep({"m": MACHINE}, None, 1, tmp_path, **options) == rows
+
+
+def test_a_frames_line_has_the_slope_of_the_likeliest_members_game():
+    problem = binary([[0.5, 0.5], [0.9, 0.5], [0.5, 0.6]], prior=[5, 3, 2] / np.float64(10))
+    problem = problem.replace(classes=["ok", "faulty", "faulty"])
+    for target, member in [("faulty", "h1"), ("h2", "h2")]:
+        env = gym.make(VERIFICATION, problem=problem, target=target, render_mode="ansi")
+        env.reset(seed=0)
+        env.step(1)
+        assert f"R* line {hv_gym.solve(problem, member).optimal_rate:.3f}" in env.render()
+
+
+@pytest.mark.parametrize("policy", ["class-klz", "class-ope"])
+def test_advice_tells_the_rivals_apart_once_the_target_class_is_rejected(policy):
+    # The first query tests the target, and only the second tells its rivals apart.
+    ones = [[0.1, 0.5], [0.1, 0.5], [0.9, 0.1], [0.9, 0.9]]
+    verifier = hv_gym.Verifier(binary(ones, classes=list("aabc")), "a", policy, stop_at=20)
+    for _ in range(10):
+        verifier.tell(verifier.ask(), 1)
+    assert verifier.verdict == "c"

@@ -23,7 +23,8 @@ from tests.support import (
 ONCE = binary(ONCE_ONES, once=True)
 # The second query tells twice as much as the first, at ten times the cost.
 DEAR = binary([[0.8, 0.9], [0.2, 0.1]], costs=[1, 10])
-SHARP = [name for name in QUERY_POLICIES if name not in ("uniform", "chernoff", "optimal")]
+EXPLORING = ("uniform", "chernoff", "class-chernoff")
+SHARP = [name for name in QUERY_POLICIES if name not in (*EXPLORING, "optimal")]
 
 
 def test_the_game_is_played_per_unit_of_cost():

@@ -1,4 +1,4 @@
-"""Problems with classes. On most of them, a policy that looks one query ahead does poorly.
+"""Problems with classes. On most of them, a policy that seeks information does poorly.
 
 Two things cause that. Some queries say nothing of the class until they are combined, so a formula
 that aims at the class passes them over. Other queries say much of the hypothesis and nothing that
