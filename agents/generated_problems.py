@@ -52,6 +52,19 @@ def search(random: Generator) -> Problem:
     return _from_readings(is_covered, random.uniform(0.02, 0.25))
 
 
+def sweep(random: Generator) -> Problem:
+    """Return a search along a line. A query looks at a stretch, and a longer one may be noisier."""
+    place_count = int(random.integers(4, 13))
+    places = np.arange(place_count)
+    # Every place can be examined alone, and there are some longer stretches.
+    longer = random.integers(2, place_count // 2 + 2, random.integers(1, 7))
+    lengths = np.append(np.ones(place_count, int), longer)
+    starts = np.append(places, random.integers(place_count - longer + 1))
+    is_covered = (starts <= places[:, None]) & (places[:, None] < starts + lengths)
+    noises = random.uniform(0.02, 0.2) * lengths ** random.uniform(0, 0.4)
+    return _from_readings(is_covered, noises)
+
+
 def tree(random: Generator) -> Problem:
     """Return noisy bits, whose class is the leaf that they reach in a random decision tree."""
     bits = _bit_patterns(random.integers(4, 7))
@@ -127,8 +140,69 @@ def sensors(random: Generator) -> Problem:
     return Problem(rows, prior, costs=costs, classes=_class_names(states))
 
 
-WITHOUT_CLASSES: tuple[Callable[[Generator], Problem], ...] = (table, search)
+WITHOUT_CLASSES: tuple[Callable[[Generator], Problem], ...] = (table, table, search, sweep)
 WITH_CLASSES = (grouped_table, tree, parity_checks, network, sensors)
+
+
+def any_problem(random: Generator) -> Problem:
+    """Return a problem of any family, with any stakes, and sometimes with once-only queries."""
+    families = WITHOUT_CLASSES if random.random() < 0.45 else WITH_CLASSES
+    family = families[random.integers(len(families))]
+    problem = family(random)
+    # Classes that can hardly be told apart give rare, huge losses, which would swamp all others.
+    while _least_separation(problem) < 0.04:
+        problem = family(random)
+    costs = problem.costs
+    if families is WITHOUT_CLASSES and random.random() < 0.25:
+        costs = random.uniform(1, 4, len(costs))
+    # Cheaper queries have the effect of a larger loss.
+    scale = np.exp(np.clip(random.normal(-0.3, 1.2), np.log(0.01), np.log(4)))
+    once = len(costs) > 9 and scale > 0.7 and random.random() < 0.4
+    return problem.replace(costs=scale * costs, once=bool(once))
+
+
+def problem_for_a_rate(random: Generator) -> Problem:
+    """Return a problem of any family, without costs. Sometimes all its evidence is faint."""
+    problem = any_problem(random)
+    rows = problem.likelihoods
+    if random.random() < 0.3:
+        share = random.uniform(0.2, 0.6)
+        rows = share * rows + (1 - share) * rows.mean(axis=0)
+    return Problem(rows, problem.prior, classes=problem.classes)
+
+
+def _least_separation(problem: Problem) -> float:
+    """Return the squared Hellinger distance of the two nearest classes, under their best query."""
+    roots = np.sqrt(problem.likelihoods)
+    distances = 1 - np.einsum("guy,huy->ghu", roots, roots).min(axis=2)
+    class_of = problem.partition.class_of
+    return distances[class_of[:, None] != class_of].min()
+
+
+def verification_table(random: Generator) -> Problem:
+    """Return a table for verifying its first hypothesis, with evidence from faint to sharp."""
+    hypothesis_count = random.integers(3, 17)
+    query_count = random.integers(3, 17)
+    outcome_count = random.integers(2, 6)
+    concentration = random.choice([0.3, 1, 1, 3])  # The lower it is, the sharper the evidence.
+    rows = random.dirichlet(np.full(outcome_count, concentration), (hypothesis_count, query_count))
+
+    # In real data, most queries hardly tell most alternates from the target, which is hypothesis 0.
+    if random.random() < 0.4:
+        draws = random.random((hypothesis_count, query_count, 1))
+        is_like_target = draws < random.uniform(0.3, 0.8)
+        rows = np.where(is_like_target, _shrink_to_target(rows, random.uniform(0, 0.2)), rows)
+
+    # In some problems, all the evidence is faint.
+    if random.random() < 0.2:
+        rows = _shrink_to_target(rows, random.uniform(0.2, 0.7))
+
+    return Problem(rows, smoothing=10 ** random.uniform(-6, -2))
+
+
+def _shrink_to_target(rows: Any, share: float) -> Any:
+    """Return the rows with only `share` of each hypothesis's difference from the target."""
+    return rows[0] + share * (rows - rows[0])
 
 
 def _bit_patterns(bit_count: Any) -> Any:

@@ -1,76 +1,41 @@
-"""Train one agent for every problem, with PPO on a pool of generated tables.
+"""Train the built-in policy `general`, which is a network for each task, on generated problems.
 
-This command made the built-in policy `general`:
+This command made it:
 
-python agents/train_general.py --out hv_gym/policies/saved_agents/general
+python agents/train_general.py --out hv_gym/policies/saved_agents/general_agents
 """
 
 import argparse
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3 import PPO
 
+if not __package__:  # The script was run as a file.
+    sys.path[0] += "/.."
+
 import hv_gym
+from agents.generated_problems import any_problem, problem_for_a_rate, verification_table
 
-STEPS = 10_000_000
-
-# Two columns of the "queries" observation. docs/observations.md lists them all.
-FIFTH_TEMPERED_GAIN = 5
-GAP = 11
-
-
-def generate_problem(random: np.random.Generator) -> hv_gym.Problem:
-    """Return a problem of random size, whose evidence is anything from faint to sharp."""
-    hypothesis_count = random.integers(3, 17)
-    query_count = random.integers(3, 17)
-    outcome_count = random.integers(2, 6)
-    concentration = random.choice([0.3, 1, 1, 3])  # The lower it is, the sharper the evidence.
-    table = random.dirichlet(np.full(outcome_count, concentration), (hypothesis_count, query_count))
-
-    # In real data, most queries hardly tell most alternates from the target, which is hypothesis 0.
-    if random.random() < 0.4:
-        draws = random.random((hypothesis_count, query_count, 1))
-        is_like_target = draws < random.uniform(0.3, 0.8)
-        table = np.where(is_like_target, shrink_to_target(table, random.uniform(0, 0.2)), table)
-
-    # In some problems, all the evidence is faint.
-    if random.random() < 0.2:
-        table = shrink_to_target(table, random.uniform(0.2, 0.7))
-
-    return hv_gym.Problem(table, smoothing=10 ** random.uniform(-6, -2))
+STEPS = {
+    "verification": 10_000_000,
+    "testing": 2_000_000,
+    "decision": 3_000_000,
+    "fixed-budget": 2_000_000,
+}
+BUDGET = 12
 
 
-def shrink_to_target(table: Any, share: float) -> Any:
-    """Return the table with only `share` of each hypothesis's difference from the target."""
-    return table[0] + share * (table - table[0])
-
-
-def start_from_a_formula(policy: Any) -> None:
-    """Make one path through the network score a query by a tempered gain, less a price on its gap.
-
-    Early queries hardly move the return, so a network that starts from nothing learns them slowly.
-    """
-    first, _, second, _, last = policy.mlp_extractor.scorer  # There are ReLUs between the layers.
-    with torch.no_grad():
-        # The first unit computes a penalty, since a ReLU passes only positive numbers.
-        first.weight[0] = 0
-        first.weight[0, FIFTH_TEMPERED_GAIN] = -1
-        first.weight[0, GAP] = 0.3
-        # The second layer passes the penalty on, and the last subtracts it from the score.
-        second.weight[0] = 0
-        second.weight[0, 0] = 1
-        last.weight[0, 0] = -5
-
-
-def train(steps: int = STEPS, seed: int = 0, tables: int = 4000) -> PPO:
-    """Train on `tables` generated problems, and return the model with its last weights.
+def train(steps: int = STEPS["verification"], seed: int = 0, tables: int = 4000) -> PPO:
+    """Train for verification on `tables` generated problems, and return the last weights.
 
     No checkpoint is chosen, so no other problem has a say in the weights.
     """
     random = np.random.default_rng(seed)
-    pool = [generate_problem(random) for _ in range(tables)]
+    pool = [verification_table(random) for _ in range(tables)]
     # The regret has the same best policy as the expected reward, and far less noise.
     env = hv_gym.make_sb3_env(num_envs=256, problem=pool, observation="queries", reward="regret")
     model = PPO(
@@ -90,17 +55,34 @@ def train(steps: int = STEPS, seed: int = 0, tables: int = 4000) -> PPO:
         seed=seed,
         device="cpu",
     )
-    start_from_a_formula(model.policy)
+    networks: Any = model.policy.mlp_extractor
+    networks.start_from_formula()
     return model.learn(steps)
 
 
+def train_and_save(
+    task: str, folder: Path, seed: int = 0, steps: int | None = None, problems: int = 600
+) -> None:
+    """Train the network for one task, and save it in `folder`."""
+    steps = steps or STEPS[task]
+    if task == "verification":
+        hv_gym.save_agent(train(steps, seed), folder, overwrite=True)
+        return
+    random = np.random.default_rng(seed)
+    generate = problem_for_a_rate if task == "testing" else any_problem
+    pool = [generate(random) for _ in range(problems)]
+    horizon = BUDGET if task == "fixed-budget" else None
+    hv_gym.train(pool, folder, task=task, horizon=horizon, steps=steps, seed=seed, overwrite=True)
+
+
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description="Train an agent that is tied to no problem.")
-    parser.add_argument("--out", required=True, help="a folder for the agent, which is replaced")
-    parser.add_argument("--steps", type=int, default=STEPS)
+    parser = argparse.ArgumentParser(description="Train agents that are tied to no problem.")
+    parser.add_argument("--out", type=Path, required=True, help="it gets a folder for each task")
+    parser.add_argument("--tasks", nargs="+", choices=STEPS, default=list(STEPS))
+    parser.add_argument("--steps", type=int)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
 
     torch.set_num_threads(1)  # A seed then fixes the result on one kind of machine.
-    model = train(args.steps, args.seed)
-    hv_gym.save_agent(model, args.out, overwrite=True)
+    for task_name in args.tasks:
+        train_and_save(task_name, args.out / task_name, args.seed, args.steps)

@@ -7,6 +7,7 @@ goes on where it stopped.
 import hashlib
 import json
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -62,13 +63,13 @@ def trained_agent(
     return _train_once(out, " ".join(parts), seed, train)
 
 
-def general_agent(out: Path, seed: int) -> Path:
+def general_agent(out: Path, seed: int, task: str = "verification") -> Path:
     """Return the folder of an agent from agents/train_general.py."""
 
     def train(folder: Path) -> None:
-        hv_gym.save_agent(train_general.train(seed=seed), folder, overwrite=True)
+        train_general.train_and_save(task, folder, seed)
 
-    return _train_once(out, "general", seed, train)
+    return _train_once(out, f"general {task}", seed, train)
 
 
 def recurrent_agent(out: Path, problem: Any, task: str, seed: int) -> RecurrentPPO:
@@ -107,6 +108,8 @@ def _train_once(out: Path, name: str, seed: int, train: Callable[[Path], None]) 
         folder.mkdir(parents=True, exist_ok=True)
         torch.set_num_threads(1)  # A seed then fixes the result on one kind of machine.
         start = time.process_time()
-        train(folder)
+        with warnings.catch_warnings():  # The tables show where a learner is behind.
+            warnings.filterwarnings("ignore", "the trained agent is behind")
+            train(folder)
         write_bytes(seconds_file, str(time.process_time() - start).encode())
     return folder

@@ -176,8 +176,6 @@ def settings() -> Iterator[Setting]:
     yield on_table("rate of a class", "crowd:workers=2", "class-klz", horizon=6)
     yield on_table("rate of a member", "parity", "class-ope", target="bits 00000", horizon=6)
     yield on_table("testing of classes", "circuit", "class-klz", task="testing", horizon=5)
-    many = on_table("a large class", "crowd:workers=7", "class-information", horizon=3)
-    yield replace(many, group="Rate among many hypotheses")
     rare_anomalies = hv_gym.Problem.load("anomalies", processes=7, noise=0.02, prevalence=0.005)
     many = on_table("many hypotheses", rare_anomalies, "uniform", task="testing", horizon=3)
     yield replace(many, group="Rate among many hypotheses")

@@ -16,7 +16,7 @@ if not __package__:  # The script was run as a file.
 import hv_gym
 from benchmarks import datasets
 from benchmarks.agent_cache import trained_agent, training_seconds
-from benchmarks.pages import DOCS, publish, table, with_interval
+from benchmarks.pages import DOCS, publish_rows, with_interval
 from benchmarks.processes import worker_pool
 from benchmarks.training_runs import SEEDS, mean_over_seeds
 from hv_gym.theory.optimal_verification import MAX_HYPOTHESES
@@ -24,17 +24,6 @@ from hv_gym.theory.optimal_verification import MAX_HYPOTHESES
 FORMULAS = ("mutual-information", "ejs", "chernoff", "klz")
 LOSSES = (10, 10_000)
 EPISODES = 50_000
-HEADER = [
-    "Problem",
-    "Loss",
-    "`ppo`",
-    "Its queries",
-    "Best formula",
-    "Which",
-    "Difference",
-    "`optimal`",
-    "Seconds to train",
-]
 
 
 def format_risk(risk: float, interval: tuple[float, float]) -> str:
@@ -69,10 +58,17 @@ def measure_row(out: Path, name: str, problem: hv_gym.Problem, loss: float) -> l
 
 
 def main() -> None:
-    args = datasets.parser(__doc__, keeps_runs=True).parse_args()
+    parser = datasets.parser(__doc__, keeps_runs=True)
+    parser.add_argument("--only", choices=["near-tie", "digits", "soybean"], help="one problem")
+    args = parser.parse_args()
     problems = {name: hv_gym.Problem.load(name) for name in ("near-tie", "digits")}
     if args.data is not None:
         problems["soybean"], _ = datasets.fitted(args.data)["soybean"]
+
+    if args.only is not None:
+        if args.only not in problems:
+            parser.error("soybean needs --data")
+        problems = {args.only: problems[args.only]}
 
     with worker_pool() as pool:
         futures = [
@@ -81,7 +77,7 @@ def main() -> None:
             for loss in LOSSES
         ]
         rows = [future.result() for future in futures]
-    publish(DOCS / "decisions.md", "ppo", table(HEADER, rows))
+    publish_rows(DOCS / "decisions.md", "ppo", rows, key_count=2)
 
 
 if __name__ == "__main__":

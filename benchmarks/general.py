@@ -2,6 +2,9 @@
 
 It writes the table "unseen" in docs/general.md, and takes five minutes. Before that it trains the
 agent with five seeds, which takes 25 minutes unless the leaderboard has left them under --out.
+
+With --decisions it writes the table "decisions" there instead, for the built-in problems that no
+track of decisions has.
 """
 
 import argparse
@@ -17,15 +20,16 @@ if not __package__:  # The script was run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
-from benchmarks import datasets
+from benchmarks import datasets, training_runs
 from benchmarks.agent_cache import general_agent
-from benchmarks.pages import DOCS, as_code, publish, table
+from benchmarks.pages import DOCS, as_code, publish, table, with_interval
 from benchmarks.processes import worker_pool
 from benchmarks.stable import random_problems
 from hv_gym.base.arrays import Float64Array
 
 SEEDS = range(5)
 FORMULAS = ("klz", "tempered", "stable")
+OTHER_PROBLEMS = ("best-arm", "anomalies", "group-testing")
 HEADER = [
     "Mean % of the ceiling",
     "`general`",
@@ -76,10 +80,28 @@ def measure_row(
     return row
 
 
+def decisions_table(pool: Executor, out: Path) -> str:
+    """Return the table of the agents for decisions, on `OTHER_PROBLEMS`."""
+    agents = list(pool.map(partial(general_agent, out, task="decision"), training_runs.SEEDS))
+    cells = []
+    for name in OTHER_PROBLEMS:
+        results = hv_gym.compare(name, agents, task="decision", episodes=20_000).results
+        risk = training_runs.mean_over_seeds(results, "risk")
+        cells.append(with_interval(risk.value, risk.interval(), ".2f"))
+    return table(["Risk", *as_code(OTHER_PROBLEMS)], [["`general`", *cells]])
+
+
 def main() -> None:
     flags = argparse.ArgumentParser(description=__doc__)
     datasets.add_out_flag(flags)
-    out = flags.parse_args().out
+    flags.add_argument("--decisions", action="store_true")
+    args = flags.parse_args()
+    out = args.out
+    if args.decisions:
+        with worker_pool() as pool:
+            publish(DOCS / "general.md", "decisions", decisions_table(pool, out))
+        return
+
     problems = random_problems(first_seed=90_000)
     first_16 = problems[:16]
     large = [

@@ -1,11 +1,12 @@
 """Measure our baselines on every track of the suite, and with --data on the two data sets.
 
 It writes hv_gym/suite/published.json and the tables in docs/leaderboard.md, and with --data also
-the README's tables. It takes about two and a half hours, nearly all of it for training. Each agent
+the README's tables. It takes about three hours, nearly all of it for training. Each agent
 and each measurement is kept under --out, so after an interruption it goes on where it stopped.
 Nothing there records the code that made it, so empty that folder after a change to the code.
 
 With --rows, as in ``--rows planning:ppo decision:ejs``, it measures those rows alone.
+``planning:ppo:crowd`` is one cell of a row.
 """
 
 import argparse
@@ -55,10 +56,10 @@ CLASS_FORMULAS = [*DECISION_FORMULAS, "class-information", "ec2", "greedy"]
 CLASS_FORMULAS += ["critical-information", "class-klz", "class-ope", "class-chernoff"]
 POLICIES_BY_TRACK = {
     "verification": [*VERIFICATION_POLICIES, "dqn"],
-    "testing": [*DECISION_FORMULAS, "two-phase", "tempered", "ppo"],
-    "decision": [*DECISION_FORMULAS, "point-based", "ppo"],
-    "planning": [*CLASS_FORMULAS, "two-phase", "tempered", "ope", "point-based", "ppo"],
-    "fixed-budget": [*CLASS_FORMULAS, "ppo"],
+    "testing": [*DECISION_FORMULAS, "two-phase", "tempered", "general", "ppo"],
+    "decision": [*DECISION_FORMULAS, "point-based", "general", "ppo"],
+    "planning": [*CLASS_FORMULAS, "two-phase", "tempered", "ope", "point-based", "general", "ppo"],
+    "fixed-budget": [*CLASS_FORMULAS, "general", "ppo"],
     "cases-2": [*DECISION_FORMULAS, "decision-tree", "mixture", "mixture-8", "ppo"],
     "cases": [*DECISION_FORMULAS, "ppo"],
     "unseen": ["uniform", "klz", "ejs", "ope", "tempered", "stable", "general"],
@@ -89,9 +90,9 @@ def learners(out: Path) -> dict[str, Callable[..., Any]]:
 
 def seed_count(track: str, learner: str) -> int:
     """Return how many times a learner is trained for each item of a track."""
-    if track in ("verification", DATA_SETS):
+    if track in ("verification", "unseen", DATA_SETS):
         return 5
-    if learner in ("ppo", "recurrent-ppo"):  # On the other tracks, these take minutes for each run.
+    if learner in ("ppo", "recurrent-ppo", "general"):  # Each of these runs takes minutes.
         return 3
     return 5
 
@@ -172,10 +173,22 @@ def measure_optimum(item: Item | CrossValidation) -> float | None:
 
 
 def measure_rows(
-    pool: Executor, out: Path, data: Path | None, track: str, policy_names: list[str]
+    pool: Executor,
+    out: Path,
+    data: Path | None,
+    track: str,
+    policy_names: list[str],
+    only_item: str = "",
 ) -> dict[str, Any]:
-    """Return the measurement of each of the named policies on each item of a track."""
-    items = items_of(track, data)
+    """Return the measurement of each of the named policies on each item of a track, or on one."""
+    all_items = items_of(track, data)
+    items = [only_item] if only_item else list(all_items)
+    if "general" in policy_names:
+        # Every item shares the general agents, so two workers must not both start to train one.
+        first_item, _ = all_items[items[0]]
+        assert isinstance(first_item, Item)
+        train = partial(agent_cache.general_agent, out, task=first_item.task)
+        list(pool.map(train, range(seed_count(track, "general"))))
     futures: dict[tuple[str, str], list[Future[Measurement]]] = {}
     for policy in policy_names:
         seeds = range(seed_count(track, policy)) if policy in learners(out) else [None]
@@ -200,23 +213,29 @@ def measure_track(pool: Executor, out: Path, data: Path | None, track: str) -> d
     return {"optima": optima, "policies": policies}
 
 
-def replace_rows(out: Path, rows: list[tuple[str, str]]) -> None:
-    """Measure some pairs of a track and a policy, and publish them beside the other rows."""
+def replace_rows(out: Path, rows: list[tuple[str, str, str]]) -> None:
+    """Measure the `rows` that `row_of` gave, and publish them beside the others."""
     with worker_pool() as pool:
-        measured = [(track, measure_rows(pool, out, None, track, [name])) for track, name in rows]
+        measured = [
+            (track, measure_rows(pool, out, None, track, [policy], item))
+            for track, policy, item in rows
+        ]
     tracks = read_document(PUBLISHED, "suite")["tracks"]
     for track, policies in measured:
-        tracks[track]["policies"] |= policies
+        for policy, by_item in policies.items():
+            tracks[track]["policies"].setdefault(policy, {}).update(by_item)
     write_document(PUBLISHED, "suite", {"suite": SUITE, "tracks": tracks}, FORMAT_VERSIONS["suite"])
     standings.publish_tracks()
 
 
-def row_of(text: str) -> tuple[str, str]:
-    """Return the track and the policy that a text such as ``planning:ppo`` names."""
-    track, _, policy = text.partition(":")
-    if track not in TRACKS or policy not in POLICIES_BY_TRACK[track]:
-        raise argparse.ArgumentTypeError(f"the leaderboard has no row {text}")
-    return track, policy
+def row_of(text: str) -> tuple[str, str, str]:
+    """Return the track, the policy and any item that a text such as ``planning:ppo`` names."""
+    track, _, rest = text.partition(":")
+    policy, _, item = rest.partition(":")
+    is_row = track in TRACKS and policy in POLICIES_BY_TRACK[track]
+    if not is_row or (item and item not in items_of(track, None)):
+        raise argparse.ArgumentTypeError(f"the leaderboard has no {text}")
+    return track, policy, item
 
 
 def new_scale(track: str, measured: dict[str, Any]) -> dict[str, tuple[float, float]]:
@@ -241,7 +260,7 @@ def new_scale(track: str, measured: dict[str, Any]) -> dict[str, tuple[float, fl
 
 def main() -> None:
     parser = datasets.parser(__doc__, keeps_runs=True)
-    parser.add_argument("--rows", nargs="+", type=row_of, metavar="TRACK:POLICY")
+    parser.add_argument("--rows", nargs="+", type=row_of, metavar="TRACK:POLICY[:ITEM]")
     args = parser.parse_args()
     if args.rows is not None:
         if args.data is not None:
@@ -250,9 +269,6 @@ def main() -> None:
         return
 
     with worker_pool() as pool:
-        # Every item shares the general agents, so two workers must not both start to train one.
-        seeds = range(seed_count("verification", "general"))
-        list(pool.map(partial(agent_cache.general_agent, args.out), seeds))
         tracks = {
             track: measure_track(pool, args.out, args.data, track) for track in POLICIES_BY_TRACK
         }

@@ -50,6 +50,15 @@ def publish(page: Path, name: str, text: str) -> None:
     write_bytes(page, f"{before}{opening}\n{text}\n{closing}{after}".encode())
 
 
+def publish_rows(page: Path, name: str, rows: Sequence[Sequence[str]], key_count: int) -> None:
+    """Replace those rows of the table `name` whose first `key_count` cells are those of `rows`."""
+    section = page.read_text(encoding="utf-8").split(f"<!-- {name} -->")[1].split("<!-- /")[0]
+    header, _, *old_rows = [line[2:-2].split(" | ") for line in section.strip().splitlines()]
+    new_by_key = {tuple(row[:key_count]): row for row in rows}
+    merged = [new_by_key.get(tuple(row[:key_count]), row) for row in old_rows]
+    publish(page, name, table(header, merged))
+
+
 def machine() -> str:
     """Return a sentence that names the hardware and the versions of the libraries."""
     libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)

@@ -1,15 +1,10 @@
-"""Measure ``point-based`` beside the formulas, PPO and the optimum, beyond the leaderboard.
+"""Measure how ``point-based`` varies with its seed, and how near it is to the optimum.
 
-It writes the tables in docs/planning.md, and takes 25 minutes. The agents are kept under --out.
-The rows for the data sets need --data.
+It writes the sections "seeds" and "optimum" in docs/planning.md, and takes ten minutes.
 """
 
 import itertools
 import sys
-import time
-import warnings
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import gymnasium
@@ -19,11 +14,8 @@ if not __package__:  # The script was run as a file.
     sys.path[0] += "/.."
 
 import hv_gym
-from benchmarks import datasets
-from benchmarks.agent_cache import trained_agent
-from benchmarks.pages import DOCS, machine, publish, table, with_interval
+from benchmarks.pages import DOCS, publish, table
 from benchmarks.processes import worker_pool
-from benchmarks.training_runs import SEEDS, mean_over_seeds
 from hv_gym.suite.tracks import TRACKS
 from hv_gym.tasks.losses import WrongClassLoss
 from hv_gym.theory.optimal_decision import DecisionPlan
@@ -48,9 +40,6 @@ FORMULAS = (
     "ope",
     "uniform",
 )
-# The last of these is too large for the plans to cover.
-PROBLEMS = ("best-arm", "anomalies", "group-testing", "random:hypotheses=30:queries=20")
-HEADER = ["Problem", "`point-based`", "Seconds to plan", "Best formula", "`ppo`"]
 PLANNER_SEEDS = range(3)
 
 SMALL_PROBLEMS = (
@@ -64,35 +53,6 @@ SMALL_PROBLEMS = (
 SMALL_LOSSES = (10, 100, 10_000)
 SMALL_HORIZONS = (5, 20, 100)
 SMALL_EPISODES = 5_000
-
-
-def format_risk(result: Any) -> str:
-    """Return a result's risk with its interval."""
-    return with_interval(result.risk, result.interval, ".2f")
-
-
-def measure_row(out: Path, name: str, problem: hv_gym.Problem) -> list[str]:
-    """Return the row of one problem, with the risks of the planner, the best formula and PPO."""
-    start = time.process_time()
-    with warnings.catch_warnings(record=True) as notices:
-        warnings.simplefilter("always")
-        planner = hv_gym.make_policy("point-based", problem, task="decision", loss=LOSS)
-    seconds = time.process_time() - start
-    plays_a_formula = any("found no plan" in str(notice.message) for notice in notices)
-
-    planned, *formulas = hv_gym.compare(problem, [planner, *FORMULAS], **DECISION).results
-    best = min(formulas, key=lambda result: result.risk)
-    agents = [trained_agent(out, problem, seed, task="decision", loss=LOSS) for seed in SEEDS]
-    ppo = mean_over_seeds(hv_gym.compare(problem, agents, **DECISION).results, "risk")
-    row = [
-        f"`{name}`",
-        format_risk(planned) + (" (a formula)" if plays_a_formula else ""),
-        f"{seconds:.0f}",
-        f"{format_risk(best)}, `{best.policy}`",
-        with_interval(ppo.value, ppo.interval(), ".2f"),
-    ]
-    print(row, flush=True)
-    return row
 
 
 def spread_over_planner_seeds(name: str) -> float:
@@ -131,14 +91,7 @@ def excess_over_optimum(name: str, loss: float, horizon: int) -> float:
 
 
 def main() -> None:
-    args = datasets.parser(__doc__, keeps_runs=True).parse_args()
-    problems = {name: hv_gym.Problem.load(name) for name in PROBLEMS}
-    problems |= {name: problem for name, (problem, _) in datasets.fitted(args.data).items()}
-
     with worker_pool() as pool:
-        rows = list(pool.map(partial(measure_row, args.out), problems, problems.values()))
-        publish(PAGE, "formulas", f"{table(HEADER, rows)}\n\n{machine()}")
-
         track_problems = [item.name for item in TRACKS["planning"].items()]
         spread = max(pool.map(spread_over_planner_seeds, track_problems))
         sentence = (

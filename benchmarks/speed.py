@@ -9,6 +9,7 @@ from functools import partial
 from statistics import median
 from typing import Any
 
+import gymnasium
 import llvmlite.binding
 import numpy as np
 
@@ -150,6 +151,36 @@ def rules_table() -> str:
     return table(header, rows)
 
 
+def queries_table() -> str:
+    """Return the table of the observation ``queries`` in a decision, beside ``features``."""
+    problems = {
+        "`setup2`, 3 × 4 × 2": "setup2",
+        "`crowd:workers=7`, 256 × 15 × 2": "crowd:workers=7",
+        "30 × 20 × 3": "random:hypotheses=30:queries=20:outcomes=3",
+        "150 × 50 × 3": "random:hypotheses=150:queries=50:outcomes=3",
+        "1,000 × 30 × 3": "random:hypotheses=1000:queries=30:outcomes=3",
+    }
+    rows = []
+    for title, problem in problems.items():
+        cells = []
+        for observation in ("queries", "features"):
+            envs = gymnasium.make_vec(_DECISION, 256, problem=problem, observation=observation)
+            cells.append(f"{median(_asking_speed(envs) for _ in range(5)) / 1e3:,.0f}")
+        rows.append([title, *cells])
+    return table(["Thousand steps a second", "`queries`", "`features`"], rows)
+
+
+def _asking_speed(envs: Any) -> float:
+    """Return the steps a second over the first 20 queries of new episodes."""
+    envs.reset(seed=0)
+    query_count = len(envs.problem.queries)
+    actions = np.random.default_rng(0).integers(query_count, size=(20, envs.num_envs))
+    start = time.perf_counter()
+    for batch in actions:
+        envs.step(batch)
+    return actions.size / (time.perf_counter() - start)
+
+
 def process_table() -> str:
     """Return the table of start-up times and memory, which are measured on whole processes."""
     run = run_python(
@@ -181,6 +212,7 @@ if __name__ == "__main__":
     if args.data:
         publish(PAGE, "evaluation", evaluation_table(*datasets.fitted(args.data)["soybean"]))
     publish(PAGE, "rules", rules_table())
+    publish(PAGE, "queries", queries_table())
     publish(PAGE, "growth", growth_table())
     publish(PAGE, "processes", process_table())
     if not args.quick:

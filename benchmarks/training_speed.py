@@ -16,6 +16,7 @@ import hv_gym
 from benchmarks.pages import table
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.tasks.task import TaskArguments
+from hv_gym.training.best_formula import measure_formulas
 from hv_gym.training.settings import Run, default_steps
 from hv_gym.training.training import build_model
 
@@ -85,7 +86,7 @@ def report() -> str:
     max_steps = default_steps(config, "ppo")
 
     def make_our_model(seed: int) -> Any:
-        return build_model(config, Run("ppo", max_steps, seed))
+        return build_model(config, Run("ppo", max_steps, seed), measure_formulas(config))
 
     def make_stock_model(seed: int) -> PPO:
         env_kwargs = {"problem": "setup2", "observation": "features"}

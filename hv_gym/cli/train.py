@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 import hv_gym
+from hv_gym.base.registry import BuiltInName
 from hv_gym.base.storage import as_path
 from hv_gym.base.text import printable
 from hv_gym.cli import options, output, problem_options
@@ -71,7 +72,8 @@ def train(
         output.print_to_stderr(printable(message))
         raise Exit(output.EXIT_INTERRUPTED) from None
 
-    print(hv_gym.compare(loaded_problem, [agent], **arguments))
+    formula = agent.belief_policy.agent.training["best_formula"]["name"]  # type: ignore[attr-defined]
+    print(hv_gym.compare(loaded_problem, [agent, BuiltInName(formula)], **arguments))
     print(printable(f"Wrote the agent and its learning curve to {folder}."))
 
 

@@ -119,7 +119,7 @@ class TaskEnvBase:
         task = self._simulator.task
         if not (task.counts_costs or task.reward_counts_costs):
             task.refuse_cost_rule()
-        if task.rules.members == {"features"} and self.observation != "features":
+        if task.rules.members == {"features"} and self.observation not in ("features", "queries"):
             notify(f"{task.rules.name}.features was not used; pass observation='features'")
 
     def _first_log_weights(self, log_belief: Any, batch_size: int) -> Float64Array:

@@ -58,8 +58,9 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
         scenario = self._scenario
         self.metadata = dict(self.metadata)
         self.observation_space = self._observer.space
-        self.action_space = Discrete(scenario.action_count)
-        self._action_count = scenario.action_count
+        self.action_space = Discrete(self._observer.action_count)
+        self._action_count = self._observer.action_count
+        self._declares_best = self._observer.declares_best
         self._is_running = False
         self._recent_lengths: list[int] = []
         # Making an Index at each step would be slow. The last one is found by the outcome -1.
@@ -114,11 +115,13 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
         if not self._is_running:
             raise EpisodeOverError("no episode is running; call reset before step")
         if type(action) not in _PLAIN_INTEGERS or not 0 <= action < self._action_count:
-            action = checked_action("action", action, self._scenario)
+            action = checked_action("action", action, self._observer)
 
         state = self._simulator.state  # It is a batch of one episode.
         state.actions[0] = action
         state.draws[0] = self.np_random.random()
+        if self._declares_best:
+            self._observer.name_best_verdicts(state.actions, state.agent_state(), state.draws)
         self._simulator.step()
 
         terminated = state.terminated.item()
@@ -151,7 +154,7 @@ class TaskEnv(TaskEnvBase, gymnasium.Env[NDArray[Any], Any]):
 
     def action_masks(self) -> BoolArray:
         """Return True for each action that is available, as sb3-contrib asks for it."""
-        return self._scenario.action_masks(self._simulator.agent_state)[0]
+        return self._observer.action_masks(self._simulator.agent_state)[0]
 
     def _info(self, terminated: bool) -> dict[str, Any]:
         state = self._simulator.state
@@ -288,7 +291,7 @@ class HypothesisTestingEnv(TaskEnv):
     ## Observation Space
     ``"features"`` is the belief ρ, followed by the features of verification with the leader as the
     target. There ρ̃ and its roots have an entry for every hypothesis, which is 0 at the leader.
-    There is no ``"queries"``.
+    The rows of ``"queries"`` hold the gains of several formulas, and not those of a target.
 
     ## Rewards
     Each is the verification reward, averaged over the belief about the target. So ``"expected"`` is
@@ -303,7 +306,7 @@ class HypothesisTestingEnv(TaskEnv):
         problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A
             list of them is a pool, from which each episode draws one.
         target: Leave it at 0. The truth is hidden, so this task has no target.
-        observation: ``"belief"``, ``"log_belief"``, ``"features"`` or ``"outcome"``.
+        observation: ``"belief"``, ``"log_belief"``, ``"features"``, ``"queries"`` or ``"outcome"``.
         reward: ``"expected"``, ``"realized"``, ``"shaped"`` or ``"time"``. The default is
             ``"expected"``, or with `stop_at` it is ``"time"``.
         stop_at: Terminate an episode once some hypothesis has odds above this number, L > 1. A dict
@@ -313,7 +316,8 @@ class HypothesisTestingEnv(TaskEnv):
             does not change the best policy.
         render_mode: ``"ansi"`` for frames of text, ``"rgb_array"`` for pictures, or None.
         loss: Leave it None. Only `HypothesisDecisionEnv` takes a loss.
-        horizon: Leave it None. `max_episode_steps` sets the length of an episode.
+        horizon: The length of an episode that the observation ``"queries"`` assumes, 100 by
+            default. Give `max_episode_steps` the same value.
         world: Another problem, or `Cases`, from which the truth and the outcomes come. The belief
             is still updated with the table of `problem`.
         rules: Your own variation of the task, as an instance of a subclass of `Rules`.
@@ -342,7 +346,9 @@ class HypothesisDecisionEnv(TaskEnv):
     It differs from `HypothesisTestingEnv` as follows.
 
     ## Action Space
-    ``Discrete(U + D)``: the U queries, and then the D verdicts. Names are accepted too.
+    ``Discrete(U + D)``: the U queries, and then the D verdicts. Names are accepted too. The
+    observation ``"queries"`` does not tell the verdicts apart, so with it the space is
+    ``Discrete(U + 1)``, and the last action declares the best verdict under the belief.
 
     ## Observation Space
     ``"features"`` has two more parts. One is each verdict's regret on a log scale: how far its
@@ -369,7 +375,7 @@ class HypothesisDecisionEnv(TaskEnv):
         problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A
             list of them is a pool, from which each episode draws one.
         target: Leave it at 0. The truth is hidden, so this task has no target.
-        observation: ``"belief"``, ``"log_belief"``, ``"features"`` or ``"outcome"``.
+        observation: ``"belief"``, ``"log_belief"``, ``"features"``, ``"queries"`` or ``"outcome"``.
         reward: ``"expected"`` or ``"realized"``, as above.
         stop_at: Leave it None. The agent itself decides when to stop.
         shaping_discount: Leave it at 1. This task has no shaped reward.
@@ -426,7 +432,7 @@ class HypothesisFixedBudgetEnv(TaskEnv):
         problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A
             list of them is a pool, from which each episode draws one.
         target: Leave it at 0. The truth is hidden, so this task has no target.
-        observation: ``"belief"``, ``"log_belief"``, ``"features"`` or ``"outcome"``.
+        observation: ``"belief"``, ``"log_belief"``, ``"features"``, ``"queries"`` or ``"outcome"``.
         reward: ``"expected"``, ``"realized"`` or ``"information"``, as above.
         stop_at: Leave it None. The budget decides when an episode ends.
         shaping_discount: Leave it at 1. This task has no shaped reward.

@@ -93,7 +93,7 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
         self._simulator = self._new_simulator(self.num_envs)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = self._observer.space
-        self.single_action_space = Discrete(self._scenario.action_count)
+        self.single_action_space = Discrete(self._observer.action_count)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._all_rows = np.ones(self.num_envs, bool)
@@ -143,8 +143,10 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
             )
 
         state = self._simulator.state
-        write_checked_actions("actions", actions, self._scenario, state.actions, awaiting_reset)
+        write_checked_actions("actions", actions, self._observer, state.actions, awaiting_reset)
         self.np_random.random(out=state.draws)
+        if self._observer.declares_best:
+            self._observer.name_best_verdicts(state.actions, state.agent_state(), state.draws)
         if self._has_rules:  # They must not be shown the rows that are only reset.
             self._simulator.running[:] = True
             self._simulator.running[awaiting_reset] = False
@@ -192,7 +194,7 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
 
     def action_masks(self) -> BoolArray:
         """Return True for each action that is available in each row, as sb3-contrib asks for it."""
-        return self._scenario.action_masks(self._simulator.agent_state)
+        return self._observer.action_masks(self._simulator.agent_state)
 
     def _observe(self) -> NDArray[Any]:
         return self._observer.observe(self._simulator.agent_state)
@@ -238,7 +240,10 @@ class TaskVectorEnv(TaskEnvBase, VectorEnv[NDArray[Any], Any, NDArray[Any]]):
             "_final_obs": ended.copy(),
             "_final_info": ended.copy(),
         }
-        return self._observe(), info | self._info()
+        observations = self._observer.observe_again(
+            self._simulator.agent_state, last_observations, rows
+        )
+        return observations, info | self._info()
 
     def _reset_mask(self, options: dict[str, Any]) -> BoolArray:
         if set(options) - {"reset_mask", "log_belief"}:

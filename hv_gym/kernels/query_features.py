@@ -1,11 +1,12 @@
-"""The compiled part of the ``queries`` observation. docs/observations.md lists its columns."""
+"""The compiled part of the ``queries`` observation where one known hypothesis is the target.
+
+docs/observations.md lists its columns.
+"""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hv_gym.base.arrays import BoolArray, Float32Array, Float64Array, Int64Array
 from hv_gym.kernels.compilation import inline, jit
@@ -47,7 +48,7 @@ _FIRST_SHARED_COLUMN = _ALPHA_COLUMN + 1
 class GameSummary(NamedTuple):
     """What the features need to know of one problem, its target and their game.
 
-    `stack_summaries` gives each field a first axis over the entries of a pool.
+    For a pool, each field has a first axis more, over the entries.
 
     Attributes:
         log_ratios: That of `TargetOutcomes`, flattened.
@@ -82,22 +83,6 @@ class GameSummary(NamedTuple):
     beta_entropy: Any
     alpha_entropy: Any
     rate_per_step: Any
-
-
-def stack_summaries(summaries: Sequence[GameSummary]) -> GameSummary:
-    """Return the summaries of a pool's entries as one, padded with zeros."""
-    return GameSummary(*(_padded_stack(values) for values in zip(*summaries, strict=True)))
-
-
-def _padded_stack(values: Sequence[Any]) -> NDArray[Any]:
-    arrays = [np.asarray(value) for value in values]
-    if arrays[0].ndim == 0:
-        return np.array(arrays)
-    largest_shape = np.max([array.shape for array in arrays], axis=0)
-    stacked = np.zeros((len(arrays), *largest_shape), arrays[0].dtype)
-    for padded, array in zip(stacked, arrays, strict=True):
-        padded[tuple(slice(size) for size in array.shape)] = array
-    return stacked
 
 
 @jit

@@ -76,6 +76,18 @@ class AgentState:
             outcomes=np.full(len(beliefs), outcome, np.int64),
         )
 
+    def copy_rows(self, rows: Int64Array) -> "AgentState":
+        """Return a copy of some of the episodes."""
+        return AgentState(
+            self.beliefs.copy_rows(rows),
+            self.steps[rows],
+            self.entries[rows],
+            self.actions[rows],
+            self.outcomes[rows],
+            running=None if self.running is None else self.running[rows],
+            rule_features=None if self.rule_features is None else self.rule_features[rows],
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class EnvState(Struct):

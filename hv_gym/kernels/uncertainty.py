@@ -48,7 +48,7 @@ def entropies(class_beliefs: Beliefs) -> Float64Array:
     totals = np.zeros(batch_size)
     for c in range(class_count):
         for i in range(batch_size):
-            totals[i] += _entropy_term(belief[c, i])
+            totals[i] += entropy_term(belief[c, i])
     return totals
 
 
@@ -75,15 +75,16 @@ def write_information_reward(state: EnvState, class_of: Int64Array, class_count:
                 of_outcome[i] += joint
                 of_both[np.uint64(class_of[h, np.uint64(entries[i])]), i] += joint
         for i in range(batch_size):
-            rewards[i] += _entropy_term(of_outcome[i])
+            rewards[i] += entropy_term(of_outcome[i])
         for c in range(class_count):
             for i in range(batch_size):
                 given_class = of_both[c, i] / max(of_class[c, i], _TINY)
-                rewards[i] -= of_class[c, i] * _entropy_term(given_class)
+                rewards[i] -= of_class[c, i] * entropy_term(given_class)
     for i in range(batch_size):
         rewards[i] = max(rewards[i], 0.0)  # Rounding can take it below zero.
 
 
 @inline
-def _entropy_term(probability: float) -> float:
+def entropy_term(probability: float) -> float:
+    """Return −p log p, which is 0 at p = 0."""
     return -probability * log(max(probability, _TINY))

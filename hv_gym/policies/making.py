@@ -20,6 +20,7 @@ from hv_gym.base.text import listing, quote
 from hv_gym.policies.policy import BuiltPolicy, Policy
 from hv_gym.policies.registry import POLICIES, agent_spec, holds_agent, named_spec
 from hv_gym.policies.saved_agents.agent import MANIFEST, load_agent
+from hv_gym.policies.saved_agents.network import Network
 from hv_gym.policies.user_policies import HasPredict, UserPolicyAdapter
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.actors import Actor, BeliefPolicy
@@ -173,12 +174,16 @@ def _build(name: PathLike, task: Task, options: Mapping[str, Any], seed: int | N
 
 def _rebuild(policy: BuiltPolicy, task: Task) -> BuiltPolicy:
     """Return `policy` if it was built for `task`, and otherwise build it again for that task."""
-    serves_any_problem = policy.belief_policy.observation == "queries"
-    if not serves_any_problem:
+    network = policy.belief_policy
+    if not isinstance(network, Network) or network.agent.identity["problem"] is not None:
         # Another horizon is no mismatch, since the policy plans afresh for it.
         mismatch = task.mismatch(policy.task.identity | {"horizon": task.horizon})
-        if mismatch:
-            raise InputError(f"the policy {quote(policy.name)} was made for {mismatch}")
+    elif policy.name == "general":  # It plays under any rules, as a formula does.
+        mismatch = None
+    else:
+        mismatch = task.rules.mismatch(network.agent.identity)
+    if mismatch:
+        raise InputError(f"the policy {quote(policy.name)} was made for {mismatch}")
     if task.stop_at is not None:  # Such a task fixes no horizon, so the policy keeps its horizon.
         task = replace(task, horizon=policy.task.horizon)
     if task.objective == policy.task.objective and task.identity == policy.task.identity:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,10 +18,11 @@ from hv_gym.base.arrays import BoolArray, Float64Array, Int64Array
 from hv_gym.base.errors import InputError, notify
 from hv_gym.kernels.beliefs import NO_OUTCOME, UNASKED, Beliefs
 from hv_gym.kernels.choice import draw_actions
-from hv_gym.policies.saved_agents.network import Network
+from hv_gym.policies.saved_agents.network import Network, RowNetwork
 from hv_gym.policies.wrappers import Declaring, TwoPhase
 from hv_gym.simulation.actors import BeliefPolicy
-from hv_gym.tasks.observations import Observer, make_observer
+from hv_gym.tasks.observations import FeaturesObserver, make_observer
+from hv_gym.tasks.observer import Observer
 from hv_gym.tasks.scenario import Scenario
 from hv_gym.tasks.task import Task
 
@@ -158,6 +160,10 @@ class BuiltPolicy(Policy):
 
         once = self.task.problem.once
         steps, remembered_queries = _read_state(state, episode_start, len(batch), len(once))
+        if isinstance(self.belief_policy, RowNetwork) and isinstance(observer, FeaturesObserver):
+            shown_steps = observer.steps_taken(batch)
+            if shown_steps is not None:
+                steps = shown_steps
         available = self._available_queries(observer, batch, action_masks)
         relies_on_state = available is None and once.any()
         if relies_on_state:
@@ -183,6 +189,10 @@ class BuiltPolicy(Policy):
     def _observer_for(self, observations: NDArray[Any]) -> Observer:
         """Return the observer that reads them. A network also takes what it was trained on."""
         policy = self.belief_policy
+        # `train` chooses what an agent learns on, so every agent of it takes ``features`` too.
+        takes_features = isinstance(policy, RowNetwork) and self._observer.name == "queries"
+        if takes_features and self._features_observer.made(observations):
+            return self._features_observer
         if (
             isinstance(policy, Network)
             and policy.observer.has_right_shape(observations)
@@ -190,6 +200,10 @@ class BuiltPolicy(Policy):
         ):
             return policy.observer
         return self._observer
+
+    @cached_property
+    def _features_observer(self) -> FeaturesObserver:
+        return FeaturesObserver(Scenario((self.task,)))
 
     def _available_queries(
         self, observer: Observer, batch: NDArray[Any], action_masks: ArrayLike | None
@@ -199,7 +213,8 @@ class BuiltPolicy(Policy):
         if action_masks is None:
             return observed
         query_count = len(self.task.problem.queries) if observed is None else len(observed)
-        shape = (len(batch), query_count + len(self.task.verdicts))
+        verdict_count = 1 if observer.declares_best else len(self.task.verdicts)
+        shape = (len(batch), query_count + verdict_count)
         masks = np.atleast_2d(action_masks)
         if masks.shape != shape or not masks[:, query_count:].all():
             raise InputError(f"action_masks must be {shape} flags that leave every verdict")

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial, wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from hv_gym.base.arguments import one_of, parse_options, real_number, signature_
 from hv_gym.base.errors import InputError
 from hv_gym.base.registry import BuiltInName, Registry
 from hv_gym.base.text import quote
+from hv_gym.kernels.query_features import FEATURE_COUNT
 from hv_gym.policies.class_formulas import (
     EC2,
     ClassChernoff,
@@ -32,15 +33,14 @@ from hv_gym.policies.formulas import (
     Uniform,
 )
 from hv_gym.policies.planners import optimal_decision, optimal_verification, point_based, stable
-from hv_gym.policies.saved_agents.agent import MANIFEST, Agent, load_agent
-from hv_gym.policies.saved_agents.network import Network, network_for_any_problem
+from hv_gym.policies.saved_agents.agent import MANIFEST, Agent
+from hv_gym.policies.saved_agents.general import general, general_for_hidden_truth
+from hv_gym.policies.saved_agents.network import Network, RowNetwork, network_for_any_problem
 from hv_gym.policies.wrappers import Declaring, FollowLeader, TwoPhase
 from hv_gym.simulation.actors import BeliefPolicy
 from hv_gym.tasks.rules import SCORE_MEMBERS
 from hv_gym.tasks.task import Objective, Task
 from hv_gym.theory.game import can_solve_games
-
-GENERAL_AGENT_FOLDER = Path(__file__).parent / "saved_agents" / "general"
 
 # These were taken at release 1.1.0. Add no name here, since users may have registered it.
 _RESERVED = (
@@ -73,6 +73,7 @@ class PolicySpec:
         error_without_target: The message with which it is refused there instead, if it is.
         decision_factory: Makes the policy for a task whose actions include verdicts. By default
             the policy of `factory` asks, and declares at a tuned threshold.
+        hidden_truth_factory: Makes the policy for any task in which the truth is hidden.
         plans: Whether it plans for the task's own costs, endings and truth, which rules change.
         options: The user's values for the options.
     """
@@ -81,6 +82,7 @@ class PolicySpec:
     needs_target: bool
     error_without_target: str | None = None
     decision_factory: Callable[..., BeliefPolicy] | None = None
+    hidden_truth_factory: Callable[[Task], BeliefPolicy] | None = None
     plans: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
 
@@ -95,6 +97,8 @@ class PolicySpec:
         if self.plans:
             advice = "use a formula, which tunes when to declare under the rules, or train an agent"
             task.rules.refuse(SCORE_MEMBERS, "a planner such as optimal or point-based", advice)
+        if task.hides_truth and self.hidden_truth_factory is not None:
+            return self.hidden_truth_factory(task)
         if not task.verdicts:
             return self.make_query_policy(task.objective)
         if self.decision_factory is not None:
@@ -139,18 +143,6 @@ def _part(option: str, value: str | PolicySpec) -> PolicySpec:
     return POLICIES[one_of(option, value, POLICIES)]
 
 
-def _general(objective: Objective) -> BeliefPolicy:
-    """A network that scores each query, trained once on generated problems and tied to none."""
-    if objective.problem.partition.is_composite:
-        raise InputError("general verifies a single hypothesis, and this problem has classes")
-    return network_for_any_problem(_general_agent(), objective)
-
-
-@cache
-def _general_agent() -> Agent:
-    return load_agent(GENERAL_AGENT_FOLDER)
-
-
 _BUILT_INS = {
     "klz": PolicySpec(KLZ, needs_target=True),
     "ejs": PolicySpec(EJS, needs_target=False),
@@ -168,7 +160,9 @@ _BUILT_INS = {
     "two-phase": PolicySpec(_two_phase, needs_target=False),
     "tempered": PolicySpec(Tempered, needs_target=True),
     "stable": PolicySpec(stable, needs_target=True),
-    "general": PolicySpec(_general, needs_target=True),
+    "general": PolicySpec(
+        general, needs_target=True, hidden_truth_factory=general_for_hidden_truth
+    ),
     "optimal": PolicySpec(
         optimal_verification,
         needs_target=True,
@@ -229,10 +223,20 @@ def holds_agent(folder: str | Path) -> bool:
 
 def agent_spec(agent: Agent) -> Callable[[Task], BeliefPolicy]:
     """Return the function that makes a saved agent's policy for a task."""
-    if agent.observation == "queries":
+    if agent.has_shortcut:
+        return partial(RowNetwork, agent)
+    if agent.observation == "queries" and not _sees_rule_features(agent):
         # A sweep's digest finds the agent in the arguments of this partial.
         return PolicySpec(partial(network_for_any_problem, agent), needs_target=True)
     return partial(Network, agent)
+
+
+def _sees_rule_features(agent: Agent) -> bool:
+    """Return whether an agent on a target's ``queries`` takes more than their usual columns."""
+    if "rules" not in agent.identity or not agent.layers:
+        return False
+    first_weight, _ = agent.layers[0]
+    return first_weight.shape[-1:] != (FEATURE_COUNT,)
 
 
 def register_policy(name: str, factory: Callable[..., Callable[..., Any]]) -> None:

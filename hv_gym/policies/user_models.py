@@ -18,7 +18,7 @@ from gymnasium.wrappers import DtypeObservation, FlattenObservation
 
 from hv_gym.base.errors import InputError, notify
 from hv_gym.base.text import listing
-from hv_gym.tasks.observations import Observer
+from hv_gym.tasks.observer import Observer
 
 if TYPE_CHECKING:
     from hv_gym.data.cases import Cases
@@ -88,9 +88,10 @@ def _mismatch(label: TrainingLabel, observer: Observer) -> str | None:
     if label.get("observation", observer.name) != observer.name:
         return f"observation={label['observation']!r}, not {observer.name!r}"
     rules_mismatch = observer.scenario.task.rules.mismatch(label) if label else None
-    if rules_mismatch or not observer.is_tied_to_problem:
+    if rules_mismatch:
         return rules_mismatch
-    if "problem" not in label:  # The label is empty, or is that of a pool.
+    # A label without a problem is empty, or is that of a pool.
+    if "problem" not in label or not observer.is_tied_to_problem:
         task_name = observer.scenario.task.name
         if label.get("task", task_name) != task_name:
             return f"the {label['task']} task, not {task_name}"
@@ -139,9 +140,17 @@ def _check_spaces(model: object, name: str, observer: Observer) -> None:
     """Refuse a model that has other actions, or takes observations of another shape or sign."""
     network = getattr(model, "policy", None)
     if getattr(network, "scores_each_query", False) and not observer.is_tied_to_problem:
-        return  # A `QueryPolicy` takes any number of queries.
+        # A `QueryPolicy` takes any number of queries.
+        width = model.observation_space.shape[-1]  # type: ignore[attr-defined]
+        if width != observer.space.shape[-1]:
+            raise InputError(
+                f"{name} takes rows of {width} numbers, but those of 'queries' have "
+                f"{observer.space.shape[-1]} here; they differ where the truth is hidden, as it "
+                "is within a class"
+            )
+        return
 
-    action_count = observer.scenario.action_count
+    action_count = observer.action_count
     model_action_count = getattr(getattr(model, "action_space", None), "n", action_count)
     if model_action_count != action_count:
         noun = "actions" if observer.scenario.task.verdicts else "queries"

@@ -110,7 +110,9 @@ class UserPolicyAdapter(Actor):
         actions = np.empty(batch_size, np.int64)
         source = f"the actions from {self._call_name}"
         ended_rows = np.flatnonzero(~_running_rows(seen))
-        write_checked_actions(source, answer, self._observer.scenario, actions, ended_rows)
+        write_checked_actions(source, answer, self._observer, actions, ended_rows)
+        if self._observer.declares_best:
+            self._observer.name_best_verdicts(actions, seen, draw())
         return actions
 
     def _keywords(self, seen: AgentState, step: int, draw: UniformDraws) -> dict[str, Any]:
@@ -121,7 +123,7 @@ class UserPolicyAdapter(Actor):
             "deterministic": self.deterministic,
         }
         if "action_masks" in self._keyword_names:
-            masks = self._observer.scenario.action_masks(seen)
+            masks = self._observer.action_masks(seen)
             # A masked model needs some action in every row, even in one that has no query left.
             has_no_action = ~masks.any(axis=1, keepdims=True)
             keywords["action_masks"] = masks | has_no_action

@@ -17,7 +17,7 @@ from hv_gym.kernels.choice import draw_actions
 from hv_gym.kernels.episodes import copy_if_in_range
 from hv_gym.kernels.state import AgentState
 from hv_gym.problems.names import index_of
-from hv_gym.tasks.scenario import Scenario
+from hv_gym.tasks.observer import Observer
 from hv_gym.tasks.task import Objective
 
 # A function that returns a new uniform number for each episode of a batch.
@@ -103,22 +103,22 @@ class BeliefPolicy(Actor):
 # Checks of the actions that come from users. The kernels themselves check no bounds.
 
 
-def checked_action(argument: str, action: Any, scenario: Scenario) -> int:
+def checked_action(argument: str, action: Any, observer: Observer) -> int:
     """Return the index of an action that is given by index or by name."""
-    names = scenario.action_names
+    names = observer.action_names
     if isinstance(action, str) and (names is None or names.count(action) > 1):
         raise InputError(
             f"{argument} must be an index here, since {quote(action)} is no unique name"
         )
     if names is None:
-        names = tuple(str(index) for index in range(scenario.action_count))
+        names = tuple(str(index) for index in range(observer.action_count))
     return index_of(argument, action, names)
 
 
 def write_checked_actions(
     argument: str,
     actions: Any,
-    scenario: Scenario,
+    observer: Observer,
     destination: Int64Array,
     idle_rows: Int64Array | None = None,
 ) -> None:
@@ -129,22 +129,22 @@ def write_checked_actions(
     actions = np.asarray(actions)
     if actions.shape != destination.shape:
         raise InputError(f"{argument} must have the shape {destination.shape}, not {actions.shape}")
-    if _copy_if_valid(actions, scenario, destination):
+    if _copy_if_valid(actions, observer, destination):
         return
     if idle_rows is not None:
         actions = actions.copy() if actions.dtype.kind in "iu" else actions.astype(object)
         actions[idle_rows] = 0
-        if _copy_if_valid(actions, scenario, destination):
+        if _copy_if_valid(actions, observer, destination):
             return
     destination[:] = [
-        checked_action(f"{argument}[{row}]", action, scenario)
+        checked_action(f"{argument}[{row}]", action, observer)
         for row, action in enumerate(actions.tolist())
     ]
 
 
-def _copy_if_valid(actions: NDArray[Any], scenario: Scenario, destination: Int64Array) -> bool:
+def _copy_if_valid(actions: NDArray[Any], observer: Observer, destination: Int64Array) -> bool:
     """Copy `actions` if they are all valid indices, and return whether they are."""
     if actions.dtype.kind not in "iu":
         return False
     indices = np.ascontiguousarray(actions, np.int64)
-    return copy_if_in_range(indices, scenario.action_count, destination)
+    return copy_if_in_range(indices, observer.action_count, destination)

@@ -37,6 +37,7 @@ class Job:
         config: The task, and how the policy is measured.
         pickled_policy: That of a `PackedPolicy`.
         identity: What tells the policy from other versions of itself.
+        observation: What the policy is shown, or None if it reads the exact belief.
         trains: Whether the policy is the name of an algorithm, which must be trained first.
         steps: The ``steps=`` for that training.
     """
@@ -47,6 +48,7 @@ class Job:
     config: EvalConfig
     pickled_policy: bytes
     identity: Identity
+    observation: str | None
     trains: bool
     steps: int | None
 

@@ -28,7 +28,7 @@ from hv_gym.tasks.observations import OBSERVATIONS
 from hv_gym.tasks.scenario import make_task, problem_and_target
 from hv_gym.tasks.task import TaskArguments
 from hv_gym.theory.regret import check_games_of_truths
-from hv_gym.training.settings import ALGORITHMS, OBSERVATION
+from hv_gym.training.settings import ALGORITHMS, observation_for
 
 _FINGERPRINT_DIGITS_IN_NAME = 8
 
@@ -122,6 +122,7 @@ def plan_sweep(
                     config=config,
                     pickled_policy=packed.pickled,
                     identity=packed.identity,
+                    observation=packed.observation,
                     trains=_is_algorithm(policy),
                     steps=steps,
                 )
@@ -249,7 +250,9 @@ def _pack_policy(name: str, policy: Any, config: EvalConfig) -> PackedPolicy:
     """Check the policy that the results call `name` against `config`, and pack it for a worker."""
     if _is_algorithm(policy):
         identity = identity_of_name(name, policy, None)
-        return PackedPolicy(_pickle(name, policy), identity, OBSERVATION)
+        return PackedPolicy(
+            _pickle(name, policy), identity, observation_for(config.scenario, policy)
+        )
 
     if isinstance(policy, str):
         spec = named_spec(policy, {})

@@ -144,6 +144,7 @@ def sweep(
     with lock_folder(path), ExitStack() as stack:
         folder = SweepFolder(path, settings, all_jobs, extend)
         jobs = _jobs_to_run(all_jobs, folder)
+        _notify_of_changed_networks(jobs, folder)
 
         client = None
         if scheduler is not None and jobs:
@@ -197,6 +198,29 @@ def _jobs_to_run(jobs: Sequence[Job], folder: SweepFolder) -> list[Job]:
             f"would be scored on their training rows. {_HELD_OUT_ADVICE}"
         )
     return fair_jobs
+
+
+def _notify_of_changed_networks(jobs: Sequence[Job], folder: SweepFolder) -> None:
+    """Give a notice if the `jobs` would add runs of today's network to those of an earlier one.
+
+    Up to release 1.2.0, ``general`` and ``ppo`` saw no ``queries`` where the truth is hidden.
+    """
+    new_runs = {
+        (job.problem_name, job.policy_name)
+        for job in jobs
+        if job.observation == "queries" and job.config.task.hides_truth
+    }
+    names = {
+        row["policy"]
+        for row in folder.rows
+        if (row["problem"], row["policy"]) in new_runs and row["observation"] != "queries"
+    }
+    if names:
+        notify(
+            f"the stored runs of {listing(sorted(names))} are of an earlier release's network, so "
+            "do not average them with the new runs, whose observation is 'queries'; to have runs "
+            "of one kind, choose another folder"
+        )
 
 
 def _save_runs(

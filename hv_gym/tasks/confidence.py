@@ -117,6 +117,13 @@ class ConfidenceTask(Task):
             beliefs = self.class_beliefs(state.beliefs, state.entries)
             stop_at_threshold(state, beliefs, self.thresholds, self._lowest_threshold)
 
+    def stakes(self, beliefs: Beliefs, entries: Int64Array) -> Float64Array:
+        """Return how far the class that is nearest to its threshold is from it."""
+        if self.stop_at is None:
+            return super().stakes(beliefs, entries)
+        confidences = all_confidences(self.class_beliefs(beliefs, entries).with_target(None))
+        return (self.thresholds[:, entries] - confidences).min(axis=0)
+
     @property
     def metric(self) -> str:
         return "rate" if self.stop_at is None else "stopping"
@@ -134,6 +141,21 @@ class ConfidenceTask(Task):
     @property
     def reward_counts_costs(self) -> bool:
         return self.reward == "time"
+
+
+def all_confidences(beliefs: Beliefs) -> Float64Array:
+    """Return the confidence in each hypothesis, ``[H, n]``. The beliefs must follow the leader."""
+    return beliefs.log_weights - log_weights_of_others(beliefs)
+
+
+def log_weights_of_others(beliefs: Beliefs) -> Float64Array:
+    """Return, for each hypothesis h, the log of the summed weights of the others, ``[H, n]``."""
+    # That sum is 1 − ρ_h of all the weight, which is accurate for every hypothesis but the leader.
+    # The leader's own sum is known exactly, and the others are computed relative to it.
+    belief = beliefs.probabilities()
+    relative = np.log1p(-np.minimum(belief, 0.5)) + np.logaddexp(0, beliefs.confidence)
+    relative[beliefs.targets, np.arange(len(beliefs))] = 0.0
+    return relative + beliefs.log_normaliser
 
 
 # Reward shaping by the paper's fixed-point lemma: r + E[w(ρ')] − w(ρ) = R* − gap(u).

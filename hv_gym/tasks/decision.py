@@ -22,6 +22,8 @@ DEFAULT_LOSS = 100.0
 # Up to this many cells, the kernels that read the loss as a matrix are quick.
 LARGEST_MATRIX = 2**16
 
+_TINY = 1e-300  # It stands for a regret of zero, so that its log is finite.
+
 
 @dataclass(frozen=True, eq=False)
 class Decision(Task):
@@ -109,6 +111,28 @@ class Decision(Task):
             expected_losses[:, rows] = self._pool_losses[:, :, entry].T @ belief[:, rows]
         return keep_best(-expected_losses)
 
+    def stakes(self, beliefs: Beliefs, entries: Int64Array) -> Float64Array:
+        """Return the log of the best verdict's expected regret, counted in cheapest queries."""
+        belief = beliefs.probabilities()
+        if isinstance(self.loss, WrongClassLoss):
+            least_regrets = self.loss.price * self._errors(belief, entries).min(axis=0)
+        else:
+            least_regrets = np.empty(len(entries))
+            for entry in np.unique(entries):
+                rows = entries == entry
+                regrets = self.pool[entry].regrets
+                own_belief = np.ascontiguousarray(belief[: len(regrets.matrix), rows])
+                least_regrets[rows] = regrets.expected(own_belief).min(axis=0)
+        return np.log(np.maximum(least_regrets / self._cheapest_queries[entries], _TINY))
+
+    def _errors(self, belief: Float64Array, entries: Int64Array) -> Float64Array:
+        """Return the probability that each class is the wrong verdict, ``[C, n]``."""
+        return wrong_class_probabilities(belief, self._class_of, entries, self.class_count)
+
+    @cached_property
+    def _cheapest_queries(self) -> Float64Array:
+        return np.array([task.query_costs.min() for task in self.pool])
+
     @cached_property
     def _pool_losses(self) -> Float64Array:
         return stacked_losses([task.loss.matrix for task in self.pool])
@@ -176,13 +200,8 @@ class LargeDecision(Decision):
         return keep_best(-self._errors(beliefs.probabilities(), entries))
 
     def extra_features(self, belief_features: Float32Array, seen: AgentState) -> Float32Array:
-        cheapest_queries = np.array([task.query_costs.min() for task in self.pool])
-        prices = self.loss.largest / cheapest_queries[seen.entries]
+        prices = self.loss.largest / self._cheapest_queries[seen.entries]
         regrets = prices * self._errors(seen.beliefs.probabilities(), seen.entries)
         logs = np.vstack([np.log1p(regrets), np.log(np.maximum(regrets.min(axis=0), 1))])
         features = np.vstack([logs / np.log1p(prices), seen.steps / self.horizon])
         return np.minimum(features, 1, dtype=np.float32)
-
-    def _errors(self, belief: Float64Array, entries: Int64Array) -> Float64Array:
-        """Return the probability that each verdict is wrong, ``[D, n]``."""
-        return wrong_class_probabilities(belief, self._class_of, entries, self.class_count)

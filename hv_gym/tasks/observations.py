@@ -1,17 +1,13 @@
-"""What an agent sees, with one class for each kind of observation."""
+"""The kinds of observation, and their table. `query_observers` has the kind ``queries``."""
 
-from abc import ABC, abstractmethod
-from functools import lru_cache
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
-from scipy.special import entr
 
 from hv_gym.base.arguments import one_of
 from hv_gym.base.arrays import BoolArray, Float32Array, Float64Array, Int64Array
-from hv_gym.base.errors import InputError
 from hv_gym.kernels.beliefs import UNASKED, write_belief_rows
 from hv_gym.kernels.features import (
     CONFIDENCE_SCALE,
@@ -19,78 +15,15 @@ from hv_gym.kernels.features import (
     copy_columns,
     write_belief_features,
 )
-from hv_gym.kernels.query_features import (
-    AVAILABLE_COLUMN,
-    FEATURE_COUNT,
-    GameSummary,
-    stack_summaries,
-    write_query_features,
-)
 from hv_gym.kernels.state import AgentState
-from hv_gym.kernels.tempering import BETA_FLOOR, target_outcomes
 from hv_gym.problems.names import outcome_counts
+from hv_gym.tasks.observer import Observer
+from hv_gym.tasks.query_observers import HiddenTruthQueries, TargetQueries
 from hv_gym.tasks.rules import LARGEST_FEATURE
 from hv_gym.tasks.scenario import Scenario
-from hv_gym.tasks.task import Objective
-from hv_gym.theory.barrier_method import smooth_equilibrium
-from hv_gym.theory.game import payoff_of
 
 # So many nats behind the strongest alternate, ρ̃^1/16 leaves the normal range of float32.
 _DEEPEST = 16 * 87.0
-
-_BOUND = 10.0
-
-
-class Observer(ABC):
-    """Makes one kind of observation, and reads it back for a built-in policy's `predict`.
-
-    Attributes:
-        name: What users pass as ``observation=``.
-        content: What a valid observation holds, for error messages.
-        is_tied_to_problem: Whether what an agent learns from it holds for one problem alone.
-        shows_belief: Whether `log_weights` can recover the belief from it.
-        shows_steps: Whether it shows how much of the horizon is left.
-        scenario: What is observed.
-        space: The space of one observation.
-    """
-
-    name: ClassVar[str]
-    content: ClassVar[str] = "numbers within the bounds of its space"
-    is_tied_to_problem: ClassVar[bool] = True
-    shows_belief: ClassVar[bool] = True
-    shows_steps = False
-    space: Box
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-
-    @abstractmethod
-    def observe(self, seen: AgentState) -> NDArray[Any]:
-        """Return a new array with one episode's observation in each row."""
-
-    def has_right_shape(self, observations: NDArray[Any]) -> bool:
-        """Return whether the array has the type and the shape of one observation or a batch."""
-        shape = self.space.shape
-        if observations.dtype.kind not in "fiu" or observations.ndim - len(shape) not in (0, 1):
-            return False
-        return observations.shape[-1] == shape[-1]
-
-    def is_plausible(self, observations: NDArray[Any]) -> bool:
-        """Return whether `observe` could have made this batch."""
-        lowest = np.atleast_2d(self.space.low)[0]
-        return bool(((observations >= lowest) & (observations <= self.space.high.max())).all())
-
-    def available_queries(self, observations: NDArray[Any]) -> BoolArray | None:
-        """Return the queries that can still be made, ``[U, n]``, if the observations show them."""
-        return None
-
-    def log_weights(self, observations: NDArray[Any]) -> tuple[Float64Array, float]:
-        """Return log ρ up to a shift, ``[H, n]``, and the level below which it has underflowed."""
-        raise NotImplementedError
-
-    def verdict_regrets(self, observations: NDArray[Any]) -> tuple[NDArray[Any], BoolArray]:
-        """Return numbers that rise with each verdict's regret, and whether no query could pay."""
-        raise NotImplementedError
 
 
 class BeliefObserver(Observer):
@@ -208,18 +141,8 @@ class FeaturesObserver(Observer):
             copy_columns(part, observations, start)
             start += len(part)
         if self._size > self._rules_start:
-            observations[:, self._rules_start :] = self._rule_features(seen)
+            observations[:, self._rules_start :] = self.rule_features(seen)
         return observations
-
-    def _rule_features(self, seen: AgentState) -> Float32Array:
-        if seen.rule_features is None:
-            self._task.rules.refuse(
-                ["features"],
-                "a network that is given the belief alone",
-                "simulate it without exact, and show it observation='features'",
-            )
-        assert seen.rule_features is not None
-        return seen.rule_features
 
     def is_plausible(self, observations: NDArray[Any]) -> bool:
         return bool(((observations >= self.space.low) & (observations <= self.space.high)).all())
@@ -228,6 +151,19 @@ class FeaturesObserver(Observer):
         if not self.scenario.observations_show_mask:
             return None
         return observations[:, self._mask_part].T > 0
+
+    def made(self, observations: NDArray[Any]) -> bool:
+        """Return whether these are features of a hidden truth, which begin with the belief."""
+        if not (self.has_right_shape(observations) and self.is_plausible(observations)):
+            return False
+        return np.allclose(observations[..., : self.scenario.shape[0]].sum(axis=-1), 1, atol=1e-4)
+
+    def steps_taken(self, observations: NDArray[Any]) -> Int64Array | None:
+        """Return each row's steps so far, if the task ends at a horizon and so shows them."""
+        if not (self._has_extra_features and self._task.ends_at_horizon):
+            return None
+        share_spent = observations[:, self._mask_part.start - 1].astype(np.float64)
+        return np.rint(share_spent * self._task.horizon).astype(np.int64)
 
     def verdict_regrets(self, observations: NDArray[Any]) -> tuple[NDArray[Any], BoolArray]:
         regrets_end = self._extra_start + len(self._task.verdicts)
@@ -273,79 +209,6 @@ def _possible_answers(scenario: Scenario) -> tuple[Int64Array, Int64Array]:
     return queries, outcomes
 
 
-# docs/observations.md lists the columns of the ``queries`` observation.
-
-
-class QueriesObserver(Observer):
-    """Shows the same few numbers for every query, so that one network can serve any problem."""
-
-    name = "queries"
-    is_tied_to_problem = False
-    shows_belief = False
-    shows_steps = True
-
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        if scenario.task.hides_truth:
-            raise InputError(
-                "the 'queries' observation is relative to a single hypothesis as the target, which "
-                f"{scenario.task} lacks; use 'features' or 'outcome'"
-            )
-        self.space = Box(-_BOUND, _BOUND, (scenario.shape[1], FEATURE_COUNT), np.float32)
-        self._games = stack_summaries([_summarise_game(task.objective) for task in scenario.tasks])
-
-    def observe(self, seen: AgentState) -> Float32Array:
-        beliefs = seen.beliefs
-        horizon = self.scenario.task.horizon
-        later_steps = horizon - 1 - seen.steps % horizon
-        available = beliefs.available
-        if available is None:
-            available = np.ones((self.scenario.shape[1], len(beliefs)), bool)
-        observations = np.zeros((len(beliefs), *self.space.shape), np.float32)
-        write_query_features(
-            self._games,
-            seen.entries,
-            later_steps,
-            beliefs.targets,
-            beliefs.log_alternates(),
-            beliefs.alternates,
-            available,
-            observations,
-        )
-        return np.clip(observations, -_BOUND, _BOUND, out=observations)
-
-    def available_queries(self, observations: NDArray[Any]) -> BoolArray:
-        return observations[:, :, AVAILABLE_COLUMN].T > 0
-
-
-@lru_cache(maxsize=8)
-def _summarise_game(objective: Objective) -> GameSummary:
-    """Solve a smoothed game, whose solution does not depend on the order of the hypotheses."""
-    costs = objective.costs
-    payoff = payoff_of(objective.problem, objective.known_target) / costs
-    alpha, beta = smooth_equilibrium(payoff)
-    rate = (beta @ payoff).max() or 1.0
-    steps_per_cost = (alpha / costs).sum()
-    outcomes = target_outcomes(objective.problem, objective.known_target)
-    return GameSummary(
-        log_ratios=outcomes.log_ratios.ravel(),
-        likelihoods=outcomes.likelihoods,
-        queries=outcomes.queries,
-        row_count=len(outcomes.queries),
-        hypothesis_count=len(payoff),
-        payoff=payoff / rate,
-        gain_scales=1 / (rate * costs),
-        gaps=1 - beta @ payoff / rate,
-        root_alpha=np.sqrt(alpha),
-        beta=beta,
-        log_beta=np.log(beta + BETA_FLOOR * (beta @ beta) + 1e-300),
-        slack=np.maximum(payoff @ alpha - rate, 0) * (1 / steps_per_cost),
-        beta_entropy=entr(beta).sum(),
-        alpha_entropy=entr(alpha).sum(),
-        rate_per_step=rate / steps_per_cost,
-    )
-
-
 class OutcomeObserver(Observer):
     """Shows the last query and then its outcome, each one-hot, or zeros after a reset.
 
@@ -381,11 +244,14 @@ OBSERVATIONS: dict[str, type[Observer]] = {
     "belief": BeliefObserver,
     "log_belief": LogBeliefObserver,
     "features": FeaturesObserver,
-    "queries": QueriesObserver,
+    "queries": TargetQueries,
     "outcome": OutcomeObserver,
 }
 
 
 def make_observer(observation: str, scenario: Scenario) -> Observer:
     """Return the observer that a user named with ``observation=``."""
-    return OBSERVATIONS[one_of("observation", observation, OBSERVATIONS)](scenario)
+    observer_class = OBSERVATIONS[one_of("observation", observation, OBSERVATIONS)]
+    if observer_class is TargetQueries and scenario.task.hides_truth:
+        return HiddenTruthQueries(scenario)
+    return observer_class(scenario)

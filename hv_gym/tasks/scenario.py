@@ -87,8 +87,18 @@ class Scenario:
         self, entry: int = 0, counts_costs: bool = False
     ) -> RegretDecomposition:
         """Return the regret identity of the table that an entry's outcomes come from."""
-        task = self.task_with_pool.pool[entry]
-        return decompose_regret(task.problem, task.possible_truths, counts_costs)
+        key = (entry, counts_costs)
+        if key not in self._decompositions:
+            task = self.task_with_pool.pool[entry]
+            self._decompositions[key] = decompose_regret(
+                task.problem, task.possible_truths, counts_costs
+            )
+        return self._decompositions[key]
+
+    @cached_property
+    def _decompositions(self) -> dict[tuple[int, bool], RegretDecomposition]:
+        """Those that were asked for. A pool has more than `decompose_regret` remembers."""
+        return {}
 
     @cached_property
     def shape(self) -> tuple[int, int, int]:

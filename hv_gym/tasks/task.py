@@ -459,6 +459,13 @@ class Task(ABC):
         """Return those numbers, ``[extra_feature_count, n]``. They may show the steps so far."""
         raise NotImplementedError
 
+    def stakes(self, beliefs: Beliefs, entries: Int64Array) -> Float64Array:
+        """Return about how many nats of confidence are still worth gaining, or else zeros, ``[n]``.
+
+        The ``queries`` observation shows them, so that an agent can tell how near the end is.
+        """
+        return np.zeros(len(beliefs))
+
     # How the task is named in reports and in stored agents.
 
     @property

@@ -10,7 +10,12 @@ from hv_gym.kernels.beliefs import Beliefs
 from hv_gym.kernels.rewards import write_ejs_reward
 from hv_gym.kernels.state import EnvState
 from hv_gym.problems.problem import Problem
-from hv_gym.tasks.confidence import ConfidenceTask, shaped_reward
+from hv_gym.tasks.confidence import (
+    ConfidenceTask,
+    all_confidences,
+    log_weights_of_others,
+    shaped_reward,
+)
 from hv_gym.tasks.task import TaskArguments
 
 
@@ -48,7 +53,7 @@ class Testing(ConfidenceTask):
 
     def _shaped(self, state: EnvState) -> Float64Array:
         belief = state.world_beliefs.probabilities()
-        log_normalisers = _log_normalisers(state.world_beliefs, belief)
+        log_normalisers = log_weights_of_others(state.world_beliefs)
         potentials = np.sum(belief * self.potential.values(state, log_normalisers), axis=0)
         rate_minus_gap = np.sum(belief * self.potential.optimal_rate_minus_gap(state), axis=0)
         return shaped_reward(state.rewards, potentials, rate_minus_gap, self.shaping_discount)
@@ -56,15 +61,4 @@ class Testing(ConfidenceTask):
 
 def _mean_confidence(beliefs: Beliefs) -> Float64Array:
     """Return the paper's C(ρ) = Σ_h ρ_h C_h(ρ), ``[n]``."""
-    belief = beliefs.probabilities()
-    confidences = beliefs.log_weights - _log_normalisers(beliefs, belief)
-    return np.sum(belief * confidences, axis=0)
-
-
-def _log_normalisers(beliefs: Beliefs, belief: Float64Array) -> Float64Array:
-    """Return, for each hypothesis h, the log of the summed weights of the others, ``[H, n]``."""
-    # That sum is 1 − ρ_h of all the weight, which is accurate for every hypothesis but the leader.
-    # The leader's own sum is known exactly, and the others are computed relative to it.
-    relative = np.log1p(-np.minimum(belief, 0.5)) + np.logaddexp(0, beliefs.confidence)
-    relative[beliefs.targets, np.arange(len(beliefs))] = 0.0
-    return relative + beliefs.log_normaliser
+    return np.sum(beliefs.probabilities() * all_confidences(beliefs), axis=0)

@@ -15,13 +15,14 @@ import gymnasium
 
 from hv_gym.base.arguments import flag, one_of, whole_number
 from hv_gym.base.errors import InputError, notify, require_extra
+from hv_gym.base.registry import BuiltInName
 from hv_gym.base.seeds import Stream
 from hv_gym.base.storage import PathLike, as_path, sole_writer
 from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.policies.policy import Policy
+from hv_gym.policies.registry import agent_spec
 from hv_gym.policies.saved_agents.agent import MANIFEST
-from hv_gym.policies.saved_agents.network import Network
 from hv_gym.policies.training_cases import summary_of_model
 from hv_gym.policies.user_models import (
     check_model,
@@ -31,19 +32,20 @@ from hv_gym.policies.user_models import (
 )
 from hv_gym.problems.problem import ProblemLike
 from hv_gym.simulation.chunks import Sampling
-from hv_gym.tasks.observations import Observer, make_observer
+from hv_gym.tasks.observations import make_observer
+from hv_gym.tasks.observer import Observer
 from hv_gym.tasks.registry import TASKS
 from hv_gym.tasks.rules import Rules
-from hv_gym.tasks.scenario import Scenario, make_task
+from hv_gym.tasks.scenario import PoolLike, Scenario, make_task
 from hv_gym.tasks.task import TaskArguments
 from hv_gym.tasks.thresholds import StopAt
 from hv_gym.training.settings import (
     ALGORITHMS,
     CAP_UNDER_STOP_AT,
     EPISODES_PER_CHECKPOINT,
-    OBSERVATION,
     Run,
     default_steps,
+    observation_for,
 )
 
 if TYPE_CHECKING:
@@ -102,7 +104,7 @@ def make_sb3_env(
 
 
 def train(
-    problem: ProblemLike,
+    problem: PoolLike,
     out: PathLike | None = None,
     target: int | str = 0,
     *,
@@ -118,14 +120,19 @@ def train(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Policy:
-    """Train an agent on the ``features`` observation, and return its best checkpoint.
+    """Train an agent, and return its best checkpoint.
+
+    The agent learns from the ``features`` observation, or where that is better from ``queries``:
+    on a pool, and where the truth is hidden among many hypotheses. It is finally set beside the
+    best formula, and a `Notice` says if it is behind by more than noise.
 
     Args:
-        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file.
+        problem: A `Problem`, the name of a built-in problem, or the path of a problem's file. A
+            list of them is a pool, and the agent is then tied to no problem.
         out: A folder for the agent and its learning curve. From the first checkpoint on, it holds
             the best agent so far, so an interrupted run loses little. With None nothing is written.
         target: The hypothesis to verify, by index or name.
-        algo: ``"ppo"`` or ``"dqn"``. Where queries can run out, PPO is MaskablePPO.
+        algo: ``"ppo"`` or ``"dqn"``. Where queries can run out, PPO on ``features`` is MaskablePPO.
         steps: How many environment steps to train for. PPO rounds them up to whole rollouts. The
             default grows with the problem's size.
         seed: Fixes the result on one kind of machine.
@@ -143,12 +150,13 @@ def train(
         progress: Whether to show a progress bar on standard error.
 
     Returns:
-        The checkpoint that scored best by the task's metric, as a `Policy`.
+        The checkpoint that scored best by the task's metric, as a `Policy`. Its `predict` takes
+        what the agent learnt from, which its `observation` names. Unless it learnt on a pool, it
+        takes ``features`` in any case.
 
     Raises:
-        InputError: If an argument is invalid, `problem` is a pool, `out` cannot be written or holds
-            an agent already, another training is writing there, or the ``train`` extra is not
-            installed.
+        InputError: If an argument is invalid, `out` cannot be written or holds an agent already,
+            another training is writing there, or the ``train`` extra is not installed.
 
     Example:
         >>> import hv_gym
@@ -161,19 +169,19 @@ def train(
     arguments = TaskArguments(task, target, horizon, stop_at, loss, world, rules)
     config = EvalConfig.from_arguments(problem, arguments)
     metric_of(config)  # This raises if the task's metric cannot measure the config.
-    if config.scenario.is_pool:
-        raise InputError("train takes one problem; agents/train_general.py trains on a pool")
     if stop_at is not None and "ends" in config.task.rules.members:
         notify(
             "under stop_at a wrong verdict costs nothing, so the agent may learn to make the rule "
             f'{config.task.rules.name}.ends end its episodes; task="decision" charges for errors'
         )
     one_of("algo", algo, ALGORITHMS)
+    if config.scenario.is_pool and algo != "ppo":
+        raise InputError(f"a pool needs QueryPolicy, which is for algo='ppo', and not {algo!r}")
     if steps is None:
         steps = default_steps(config, algo)
     run = Run(algo, whole_number("steps", steps, 1), whole_number("seed", seed, 0))
     require_train_extra("training")
-    if config.scenario.needs_mask:
+    if config.scenario.needs_mask and observation_for(config.scenario, algo) == "features":
         require_extra("train", "sb3_contrib", "training")
 
     # Checkpoints are measured on a stream of random numbers that `evaluate` never uses. Otherwise
@@ -233,13 +241,17 @@ def save_agent(
         'features'
     """
     path = as_path("folder", folder)
-    # An agent that is tied to no problem can be checked on any problem.
-    problem_for_checks = "setup1" if problem is None else problem
+    scores_each_query = getattr(getattr(model, "policy", None), "scores_each_query", False)
+    if scores_each_query and (loss is not None or horizon is not None):
+        raise InputError(
+            "an agent with QueryPolicy serves any loss and horizon, so it takes neither"
+        )
+    problem_for_checks = _any_problem_for(model, task) if problem is None else problem
     agent_task = make_task(
         problem_for_checks, TaskArguments(task, target, horizon, loss=loss, rules=rules)
     )
     if observation is None:
-        observation = declared_observation(model) or OBSERVATION
+        observation = declared_observation(model) or "features"
     observer = make_observer(observation, Scenario((agent_task,)))
     if problem is None and observer.is_tied_to_problem:
         raise InputError("save_agent needs the problem that the model was trained on")
@@ -252,12 +264,20 @@ def save_agent(
 
     agent = export_agent(model, agent_task, observer.name)
     _check_that_agent_acts_as_model(model, observer)
-    Network(agent, agent_task)  # This refuses an agent that could not be loaded again.
+    agent_spec(agent)(agent_task)  # This refuses an agent that could not be loaded again.
     cases = summary_of_model(model, agent_task)
     if cases is not None and has_learnt_in_its_env(model):
         agent = replace(agent, training=agent.training | {"cases": cases})
     with _claim_agent_folder(path, overwrite):
         agent.save(path)
+
+
+def _any_problem_for(model: Any, task: str) -> ProblemLike:
+    """Return a problem on which to check a model that is tied to none."""
+    networks = getattr(getattr(model, "policy", None), "mlp_extractor", None)
+    # In verification, only a problem with classes has the rows of a hidden truth.
+    verifies_a_class = task == "verification" and hasattr(networks, "shortcut")
+    return BuiltInName("parity" if verifies_a_class else "setup1")
 
 
 def require_train_extra(purpose: str) -> None:

@@ -1,4 +1,4 @@
-"""The aids with which `train` teaches a model to decide.
+"""The aids with which `train` teaches a model to decide from ``features``.
 
 A learner that must find the verdicts by trial and error soon declares at once, or never. So it gets
 these aids:
@@ -17,7 +17,8 @@ these aids:
    however much it costs, and its full size would swamp the differences between queries.
 
 The best-verdict action stays with the trained agent, as `Agent.declares_best`. The other aids serve
-training alone, and checkpoints are measured without them.
+training alone, and checkpoints are measured without them. A model on ``queries`` needs none of
+them, since it starts as a formula with a good threshold.
 """
 
 from dataclasses import replace
@@ -34,7 +35,8 @@ from hv_gym.evaluation.config import EvalConfig
 from hv_gym.tasks.decision import Decision
 from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.task import Task
-from hv_gym.training.settings import OBSERVATION, Hyperparameters
+from hv_gym.training.best_formula import Formula
+from hv_gym.training.settings import Hyperparameters
 from hv_gym.training.training_env import TrainingVecEnv
 
 _WARM_UP_SHARE = 0.2  # Of all the training steps.
@@ -56,14 +58,17 @@ class DecisionTrainingVecEnv(TrainingVecEnv):
     agent's model, the verdicts follow.
     """
 
-    def __init__(self, config: EvalConfig, hyperparameters: Hyperparameters) -> None:
+    def __init__(
+        self, config: EvalConfig, hyperparameters: Hyperparameters, baseline: Formula
+    ) -> None:
         task = config.task
+        self._baseline: Any = baseline
         self._world = config.scenario.world
         self._regrets = task.regrets
         # The expected loss has less noise than the realized one, but it needs the world's table.
         reward = "expected" if self._world.has_table else "realized"
         config_with_regrets = config.for_task(replace(task, loss=self._regrets))
-        super().__init__(config_with_regrets, hyperparameters, reward)
+        super().__init__(config_with_regrets, hyperparameters, baseline, reward)
 
         self._hypothesis_count = len(task.problem.hypotheses)
         self._query_count = len(task.problem.queries)
@@ -73,7 +78,7 @@ class DecisionTrainingVecEnv(TrainingVecEnv):
             self._action_count += len(task.verdicts)
         self.action_space = Discrete(self._action_count)
 
-        self._observer = make_observer(OBSERVATION, config.scenario)
+        self._observer = make_observer("features", config.scenario)
         self._observations: Any = None
         self._warm_up_steps_left = 0
 
@@ -89,7 +94,7 @@ class DecisionTrainingVecEnv(TrainingVecEnv):
         1 + the baseline's mean steps against them, and any verdicts share about as much again.
         """
         first = self._best_verdict_action
-        action_biases[first:] = np.log(self._query_count / (1 + self.baseline_result.mean_steps))
+        action_biases[first:] = np.log(self._query_count / (1 + self._baseline.result.mean_steps))
         action_biases[first + 1 :] -= np.log(self._action_count - first)
 
     def reset(self) -> NDArray[Any]:
@@ -118,7 +123,9 @@ class DecisionTrainingVecEnv(TrainingVecEnv):
         belief = self._observations[:, : self._hypothesis_count]  # ``features`` begins with ρ.
         least_regrets = self._regrets.expected(belief.T.astype(np.float64, order="C")).min(axis=0)
         available = self._available_queries()
-        baseline_would_ask = (least_regrets > self.baseline_actor.threshold) & available.any(axis=1)
+        baseline_would_ask = (least_regrets > self._baseline.actors[0].threshold) & available.any(
+            axis=1
+        )
 
         # The queries take turns: their priorities rotate at each step.
         priorities = np.roll(np.arange(1, self._query_count + 1), self._warm_up_steps_left)
@@ -130,11 +137,11 @@ class DecisionTrainingVecEnv(TrainingVecEnv):
         self._observations = observations
         return observations, rewards, dones, infos
 
-    def _normalise_rewards(self, rewards: NDArray[Any]) -> NDArray[Any]:
+    def _normalise_rewards(self, rewards: NDArray[Any], entries: list[int]) -> NDArray[Any]:
         # On recorded cases even a good verdict is sometimes wrong, so its loss must count in full.
         if self._world.has_table:
-            rewards = _soften_losses(rewards, _SOFTENING_START * self._reward_unit)
-        return super()._normalise_rewards(rewards)
+            rewards = _soften_losses(rewards, _SOFTENING_START * float(self._reward_units[0]))
+        return super()._normalise_rewards(rewards, entries)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any

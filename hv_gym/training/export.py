@@ -13,6 +13,7 @@ from hv_gym.base.arrays import Float32Array
 from hv_gym.base.errors import InputError
 from hv_gym.policies.saved_agents.agent import Agent
 from hv_gym.tasks.task import Task
+from hv_gym.training.query_networks import HiddenTruthNetworks, linear_layers
 from hv_gym.training.query_policy import QueryPolicy
 
 _ACTIVATION_NAMES: dict[type, str] = {nn.Tanh: "tanh", nn.ReLU: "relu"}
@@ -25,7 +26,7 @@ def export_agent(model: Any, task: Task, observation: str) -> Agent:
         InputError: If that network is not a plain multilayer perceptron.
     """
     policy: Any = getattr(model, "policy", None)
-    features_extractor, modules = _acting_network(policy)
+    features_extractor, layers = _acting_network(policy)
     is_query_policy = type(policy) is QueryPolicy
     if is_query_policy != (observation == "queries"):
         raise InputError(
@@ -39,11 +40,12 @@ def export_agent(model: Any, task: Task, observation: str) -> Agent:
     if is_query_policy:
         identity = {"problem": None, "task": task.name, "target": None, "shape": None}
         identity |= task.rules.identity_entry
+        if isinstance(policy.mlp_extractor, HiddenTruthNetworks):
+            identity["shortcut"] = True
     else:
-        identity = task.identity | {"shape": list(task.problem.likelihoods.shape)}
-    linear_layers = [module for module in modules if isinstance(module, nn.Linear)]
+        identity = identity_for(task)
     return Agent(
-        layers=[(_copy(layer.weight), _copy(layer.bias)) for layer in linear_layers],
+        layers=[(_copy(weight), _copy(bias)) for weight, bias in layers],
         activation=_ACTIVATION_NAMES[policy.activation_fn],
         observation=observation,
         identity=identity,
@@ -51,17 +53,23 @@ def export_agent(model: Any, task: Task, observation: str) -> Agent:
     )
 
 
-def _acting_network(policy: Any) -> tuple[nn.Module, list[nn.Module]]:
-    """Return the policy's features extractor, and the modules from there to the actions' scores."""
+def identity_for(task: Task) -> dict[str, Any]:
+    """Return the identity of an agent that serves `task` alone."""
+    return task.identity | {"shape": list(task.problem.likelihoods.shape)}
+
+
+def _acting_network(policy: Any) -> tuple[nn.Module, list[tuple[torch.Tensor, torch.Tensor]]]:
+    """Return the policy's features extractor, and the layers from there to the actions' scores."""
     # Subclasses are refused, since they may compute anything.
     policy_class = type(policy)
     if policy_class is QueryPolicy:
-        return policy.pi_features_extractor, list(policy.mlp_extractor.scorer)
+        return policy.pi_features_extractor, policy.mlp_extractor.acting_layers()
     # The maskable class is known by its name, so that sb3-contrib need not be installed.
     if policy_class is ActorCriticPolicy or policy_class.__name__ == "MaskableActorCriticPolicy":
-        return policy.pi_features_extractor, [*policy.mlp_extractor.policy_net, policy.action_net]
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+        return policy.pi_features_extractor, linear_layers(modules)
     if policy_class is DQNPolicy:
-        return policy.q_net.features_extractor, list(policy.q_net.q_net)
+        return policy.q_net.features_extractor, linear_layers(policy.q_net.q_net)
     raise InputError(
         "only PPO, MaskablePPO, A2C and DQN models with MlpPolicy or QueryPolicy can be saved "
         "as agents"

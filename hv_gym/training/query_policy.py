@@ -1,26 +1,20 @@
-"""A Stable-Baselines3 policy for ``observation="queries"``.
-
-Saved models hold their weights under the names ``mlp_extractor.scorer`` and
-``mlp_extractor.critic``, so those attributes must keep their names.
-"""
+"""A Stable-Baselines3 policy for ``observation="queries"``."""
 
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.torch_layers import create_mlp
 from torch import nn
 
 from hv_gym.base.errors import InputError
-from hv_gym.kernels.query_features import AVAILABLE_COLUMN, FEATURE_COUNT
-
-_GAIN_COLUMNS = slice(1, 10)  # The tempered gains. docs/observations.md lists all the columns.
-_GAIN_SHARPNESS = 6  # How strongly the critic's weighted mean favours queries with high gains.
-_UNAVAILABLE_LOGIT = -1e8
-_SMALLEST_TOTAL_WEIGHT = 1e-30  # This avoids 0 / 0 when no query is available.
-_INITIAL_LOGIT_SCALE = 0.01
-_NO_OUTPUT_LAYER = -1  # As `create_mlp` understands it.
+from hv_gym.kernels.query_features import FEATURE_COUNT
+from hv_gym.kernels.query_rows import BOUND, ROW_WIDTH
+from hv_gym.training.query_networks import (
+    INFORMATIVE_START,
+    HiddenTruthNetworks,
+    TargetNetworks,
+)
 
 
 class QueryPolicy(ActorCriticPolicy):
@@ -28,6 +22,9 @@ class QueryPolicy(ActorCriticPolicy):
 
     Give this class to PPO or A2C in place of ``"MlpPolicy"``. The model's `predict` then takes
     any number of queries, and `save_agent` makes an agent of it that is tied to no problem.
+
+    Where the truth is hidden, the policy starts as a mixture of good formulas, and learns a
+    correction to it. In a decision it also learns when to declare the best verdict.
 
     The model makes the policy, and passes on its ``policy_kwargs``. All the arguments are those of
     Stable-Baselines3's ``ActorCriticPolicy``.
@@ -67,9 +64,11 @@ class QueryPolicy(ActorCriticPolicy):
 
     scores_each_query = True  # This tells `evaluate` that the model suits any number of queries.
 
+    mlp_extractor: Any
+
     def _build_mlp_extractor(self) -> None:
-        shape = self.observation_space.shape
-        if shape is None or len(shape) != 2 or shape[1] != FEATURE_COUNT:
+        space: Any = self.observation_space
+        if space.shape is None or len(space.shape) != 2 or space.shape[1] < FEATURE_COUNT:
             raise InputError('QueryPolicy needs an environment with observation="queries"')
         if isinstance(self.net_arch, dict):
             scorer_widths = self.net_arch["pi"]
@@ -77,19 +76,33 @@ class QueryPolicy(ActorCriticPolicy):
         else:
             scorer_widths = self.net_arch
             critic_widths = self.net_arch
-        networks = _QueryNetworks(shape[0], scorer_widths, critic_widths, self.activation_fn)
-        self.mlp_extractor = networks  # type: ignore[assignment]
+        query_count, width = space.shape
+        arguments = (query_count, width, scorer_widths, critic_widths, self.activation_fn)
+        # The features of a user's rules, which may follow the usual columns, have another bound.
+        if width >= ROW_WIDTH and space.high[0, ROW_WIDTH - 1] == BOUND:
+            declares = bool(self.action_space.n > query_count)  # type: ignore[attr-defined]
+            self.mlp_extractor = HiddenTruthNetworks(*arguments, declares)
+        else:
+            self.mlp_extractor = TargetNetworks(*arguments)
 
     def _build(self, lr_schedule: Any) -> None:
         super()._build(lr_schedule)
         # The scores are the logits already. A further layer would fix the number of queries.
         self.action_net = nn.Identity()
-        scorer: Any = self.mlp_extractor.scorer
-        with torch.no_grad():
-            scorer[-1].weight.mul_(_INITIAL_LOGIT_SCALE)  # Start near the uniform policy.
+        if isinstance(self.mlp_extractor, HiddenTruthNetworks):
+            self.mlp_extractor.start_from_formula(INFORMATIVE_START)
+        else:
+            self.mlp_extractor.shrink_output()
         # The optimizer that the base class made still holds the layer that was just removed.
         options = {"lr": lr_schedule(1)}
         self.optimizer = self.optimizer_class(self.parameters(), **options, **self.optimizer_kwargs)
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
+        # Several equally good queries share their probability, so that declaring could be the
+        # single most probable action long before it is more probable than asking.
+        if deterministic and isinstance(self.mlp_extractor, HiddenTruthNetworks):
+            return self.mlp_extractor.best_actions(observation)
+        return super()._predict(observation, deterministic)
 
     def obs_to_tensor(self, observation: Any) -> tuple[torch.Tensor, bool]:
         """Convert observations with any number of queries, for `predict`.
@@ -104,61 +117,10 @@ class QueryPolicy(ActorCriticPolicy):
             InputError: If `observation` has another shape.
         """
         values = np.asarray(observation, np.float32)
-        if values.ndim not in (2, 3) or values.shape[-1] != FEATURE_COUNT:
+        if values.ndim not in (2, 3) or values.shape[-1] != self.mlp_extractor.width:
             raise InputError(
                 f"QueryPolicy takes 'queries' observations, not the shape {values.shape}"
             )
         is_batch = values.ndim == 3
         batch = values if is_batch else values[np.newaxis]
         return torch.tensor(batch, device=self.device), is_batch
-
-
-class _QueryNetworks(nn.Module):
-    """The actor and the critic of `QueryPolicy`, in place of Stable-Baselines3's ``MlpExtractor``.
-
-    Both take flattened observations, and treat all queries alike.
-    """
-
-    def __init__(
-        self,
-        query_count: int,
-        scorer_widths: list[int],
-        critic_widths: list[int],
-        activation: type[nn.Module],
-    ) -> None:
-        super().__init__()
-        summary_size = 2 * FEATURE_COUNT
-        self.scorer = nn.Sequential(*create_mlp(FEATURE_COUNT, 1, scorer_widths, activation))
-        self.critic = nn.Sequential(
-            *create_mlp(summary_size, _NO_OUTPUT_LAYER, critic_widths, activation)
-        )
-        self.latent_dim_pi = query_count
-        self.latent_dim_vf = critic_widths[-1] if critic_widths else summary_size
-
-    def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        return self.forward_actor(features), self.forward_critic(features)
-
-    def forward_actor(self, features: torch.Tensor) -> torch.Tensor:
-        """Return the logit of each query, which depends on that query's row alone."""
-        rows = features.reshape(len(features), -1, FEATURE_COUNT)
-        available = rows[:, :, AVAILABLE_COLUMN] > 0
-        logits = torch.full(available.shape, _UNAVAILABLE_LOGIT, device=rows.device)
-        return logits.masked_scatter(available, self.scorer(rows[available]))
-
-    def forward_critic(self, features: torch.Tensor) -> torch.Tensor:
-        """Return the critic's last hidden layer.
-
-        Its inputs are two means over the available queries: a plain one, and one in which the
-        queries with high gains count most.
-        """
-        rows = features.reshape(len(features), -1, FEATURE_COUNT)
-        available = rows[:, :, AVAILABLE_COLUMN, None]
-        mean_gains = rows[:, :, _GAIN_COLUMNS].mean(dim=2, keepdim=True)
-        gain_weights = available * torch.exp(_GAIN_SHARPNESS * mean_gains).square()
-        means = [_weighted_mean(rows, available), _weighted_mean(rows, gain_weights)]
-        return self.critic(torch.cat(means, dim=1))
-
-
-def _weighted_mean(rows: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
-    """Return the mean of ``[n, queries, features]`` over the queries."""
-    return (rows * weights).sum(dim=1) / weights.sum(dim=1).clamp(min=_SMALLEST_TOTAL_WEIGHT)

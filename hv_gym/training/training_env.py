@@ -11,76 +11,118 @@ from hv_gym.evaluation.config import EvalConfig
 from hv_gym.evaluation.evaluate import metric_of
 from hv_gym.tasks.registry import TASKS
 from hv_gym.training.adapter import BatchedVecEnv
-from hv_gym.training.settings import BASELINE, OBSERVATION, Hyperparameters, is_scored_by_rate
+from hv_gym.training.best_formula import Formula
+from hv_gym.training.settings import Hyperparameters, is_scored_by_rate
 
 
 class TrainingVecEnv(BatchedVecEnv):
     """A task's environment with normalised rewards, so that one set of hyperparameters suits all.
 
     The rewards of a rate are centred on R*, and divided by it. The rewards of any other task are
-    taken to add up to its metric, and are divided by the size of the baseline's score.
+    taken to add up to its metric, and are divided by the size of the baseline's score. In a pool,
+    each problem has its own R*, and counts its costs in its own cheapest queries.
 
     Args:
-        config: The task, and how the baseline is measured.
+        config: The task.
         hyperparameters: They give the number of episodes, the discount and the scale of rewards.
+        baseline: The formula `BASELINE`, measured on the task.
         reward: The name of the reward to pay, or None for the task's default.
-
-    Attributes:
-        baseline_actor: The baseline policy. A rate has no such attribute.
-        baseline_result: What the task's metric makes of that policy. A rate has none either.
     """
 
     def __init__(
         self,
         config: EvalConfig,
         hyperparameters: Hyperparameters,
+        baseline: Formula,
         reward: str | None = None,
     ) -> None:
-        super().__init__(_make_vector_env(config, hyperparameters.num_envs, reward))
-        if is_scored_by_rate(config.task):
-            self._reward_unit = config.optimal_rate()
-            self._reward_centre = self._reward_unit
-            # A discounted learner estimates the value of going on after the time limit. Without a
-            # discount that value has no bound, so the time limit must count as the true end.
-            self._time_limit_is_terminal = hyperparameters.arguments["gamma"] == 1
+        is_rate = is_scored_by_rate(config.task)
+        if is_rate and config.scenario.is_pool and not config.task.hides_truth:
+            reward = "regret"  # It has the same best policy as r(ρ, u), and far less noise.
+        super().__init__(_make_vector_env(config, hyperparameters, reward))
+
+        if is_rate:
+            scenarios = config.entry_scenarios
+            units = np.array([each.regret_decomposition().optimal_rate for each in scenarios])
+            centres = np.zeros_like(units) if reward == "regret" else units
         else:
             metric = metric_of(config)
-            baseline = config.prepare(BASELINE)
-            self.baseline_actor: Any = baseline[0]
-            self.baseline_result: Any = metric.measure(baseline)
-            baseline_score = getattr(self.baseline_result, metric.key)
-            self._reward_unit = max(abs(baseline_score), metric.smallest_unit)
-            self._reward_centre = 0.0
-            self._time_limit_is_terminal = False
-        if self._reward_unit == 0:
-            self._reward_unit = 1.0
-        self._reward_factor = hyperparameters.reward_scale / self._reward_unit
+            unit = max(abs(getattr(baseline.result, metric.key)), metric.smallest_unit)
+            cheapest_queries = np.array(
+                [task.objective.costs.min() for task in config.scenario.tasks]
+            )
+            units = unit * (cheapest_queries / cheapest_queries.mean())
+            centres = np.zeros_like(units)
+        self._reward_units = np.where(units == 0, 1.0, units)
+        self._reward_centres = centres.astype(np.float32)
+        self._reward_factors = (hyperparameters.reward_scale / self._reward_units).astype(
+            np.float32
+        )
+        # A discounted learner estimates the value of going on after the time limit. Without a
+        # discount that value has no bound for a rate, so the time limit must count as the true end.
+        self._time_limit_is_terminal = is_rate and hyperparameters.arguments["gamma"] == 1
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = super().step_wait()
         if self._time_limit_is_terminal:
             for row in np.flatnonzero(dones):
                 infos[row]["TimeLimit.truncated"] = False
-        return observations, self._normalise_rewards(rewards), dones, infos
+        entries = [info["problem"] for info in infos] if len(self._reward_units) > 1 else [0]
+        return observations, self._normalise_rewards(rewards, entries), dones, infos
 
-    def _normalise_rewards(self, rewards: NDArray[Any]) -> NDArray[Any]:
-        return (rewards - self._reward_centre) * self._reward_factor
+    def _normalise_rewards(self, rewards: NDArray[Any], entries: list[int]) -> NDArray[Any]:
+        return (rewards - self._reward_centres[entries]) * self._reward_factors[entries]
 
 
-def _make_vector_env(config: EvalConfig, num_envs: int, reward: str | None) -> Any:
+class FinalErrorVecEnv(TrainingVecEnv):
+    """A fixed budget that pays only at its end, and then minus the probability of an error.
+
+    The task pays each step's fall in that probability, whose sum differs only by a constant.
+    Those falls are far larger than the final error, and a critic that cannot see the belief would
+    have to cancel them exactly.
+    """
+
+    def __init__(
+        self, config: EvalConfig, hyperparameters: Hyperparameters, baseline: Formula
+    ) -> None:
+        super().__init__(config, hyperparameters, baseline)
+        problems = [task.problem for task in config.scenario.tasks]
+        priors = [problem.partition.probabilities(problem.prior) for problem in problems]
+        self._prior_errors = [1 - prior.max() for prior in priors]
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = super().step_wait()
+        rewards = np.zeros_like(rewards)
+        for row in np.flatnonzero(dones):
+            entry = infos[row].get("problem", 0)
+            error = self._prior_errors[entry] - infos[row]["episode"]["r"]
+            rewards[row] = -error * self._reward_factors[entry]
+        return observations, rewards, dones, infos
+
+
+def _make_vector_env(
+    config: EvalConfig, hyperparameters: Hyperparameters, reward: str | None
+) -> Any:
     """Return the Gymnasium vector environment that plays the task of `config`."""
     task = config.task
+    scenario = config.scenario
     arguments = dict(task.arguments)
+    arguments["problem"] = task.problem
+    if scenario.is_pool:
+        arguments["problem"] = [
+            (each.problem, each.arguments.get("target", 0)) for each in scenario.tasks
+        ]
     if not task.ends_at_horizon:
         arguments["max_episode_steps"] = config.horizon
+        if hyperparameters.observation == "queries" and task.stop_at is None:
+            arguments["horizon"] = config.horizon
     return gymnasium.make_vec(
         TASKS[task.name].env_id,
-        num_envs,
+        hyperparameters.num_envs,
         autoreset_mode="SameStep",
-        problem=task.problem,
-        world=config.scenario.world.argument,
+        world=scenario.world.argument,
         rules=task.rules,
-        observation=OBSERVATION,
+        observation=hyperparameters.observation,
         reward=reward,
         **arguments,
     )

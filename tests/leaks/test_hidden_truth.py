@@ -25,7 +25,7 @@ def world_named(name):
 @pytest.mark.filterwarnings("ignore:recorded cases have no table")
 @pytest.mark.parametrize("mode", ["vector_entry_point", "sync"])
 @pytest.mark.parametrize("env_id", [TESTING, DECISION])
-@pytest.mark.parametrize("observation", ["belief", "log_belief", "features", "outcome"])
+@pytest.mark.parametrize("observation", ["belief", "log_belief", "features", "outcome", "queries"])
 @pytest.mark.parametrize(
     ("world", "reward"),
     [
@@ -41,8 +41,10 @@ def test_episodes_with_the_same_outcomes_look_the_same_whatever_their_truth(
     options = {"observation": observation, "reward": reward, "world": world_named(world)}
     envs = gym.make_vec(env_id, 24, mode, problem=PROBLEM, full_info=True, **options)
     first_observations, first_info = envs.reset(seed=0)
-    at_reset = np.column_stack([first_observations, *first_info.values()])
+    at_reset = np.column_stack([first_observations.reshape(24, -1), *first_info.values()])
     assert len(np.unique(at_reset, axis=0)) == 1
     observations, rewards, terminated, truncated, info = envs.step(np.zeros(24, int))
-    shown = np.column_stack([observations, rewards, terminated, truncated, *info.values()])
+    shown = np.column_stack(
+        [observations.reshape(24, -1), rewards, terminated, truncated, *info.values()]
+    )
     assert len(np.unique(shown, axis=0)) == len(set(info["outcome"])) == 2

@@ -193,7 +193,6 @@ def test_a_labelled_loss_goes_by_its_names(tmp_path):
         ({"stop_at": 10}, "takes no stop_at"),
         ({"target": 1}, "takes no target"),
         ({"reward": "shaped"}, "reward must be"),
-        ({"observation": "queries"}, "relative to a single hypothesis"),
         ({"horizon": 0}, "horizon"),
     ],
 )

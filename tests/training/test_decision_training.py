@@ -13,6 +13,7 @@ from hv_gym import (
     evaluate,
     train,
 )
+from hv_gym.training.best_formula import measure_formula
 from hv_gym.training.decision_env import DecisionTrainingVecEnv
 from hv_gym.training.settings import default_hyperparameters
 from tests.reference import ONCE_ONES
@@ -49,7 +50,8 @@ def test_on_recorded_cases_it_learns_an_xor_that_the_table_cannot_express():
 
 def training_env(problem, world=None, **options):
     config = config_on(problem, task="decision", episodes=500, world=world, **options)
-    venv = DecisionTrainingVecEnv(config, default_hyperparameters(config, "ppo"))
+    baseline = measure_formula(config, "mutual-information")
+    venv = DecisionTrainingVecEnv(config, default_hyperparameters(config, "ppo"), baseline)
     venv.seed(0)
     venv.reset()
     return venv
@@ -92,18 +94,20 @@ def test_a_loss_beyond_three_times_the_baselines_risk_counts_by_its_logarithm():
     venv = training_env("setup1", loss=300)
     _, rewards, _, _ = venv.step(np.full(venv.num_envs, 2))
     expected_loss = 300 * 2 / 3
-    limit = 3 * venv.baseline_result.risk
+    limit = 3 * venv._baseline.result.risk
     assert expected_loss > limit
     assert rewards == pytest.approx(-3 * (1 + np.log(expected_loss / limit)), rel=1e-5)
 
 
-def test_the_learning_curve_shows_the_baselines_risk_under_the_users_loss(tmp_path, monkeypatch):
+def test_the_learning_curve_shows_the_best_formulas_risk_under_the_users_loss(
+    tmp_path, monkeypatch
+):
     figures = []
     monkeypatch.setattr(
-        "hv_gym.training.training.save_figure", lambda figure, path: figures.append(figure)
+        "hv_gym.training.checkpoints.save_figure", lambda figure, path: figures.append(figure)
     )
     loss = 50 + 100 * (1 - np.eye(3))  # Even a right verdict loses 50, which training leaves out.
     train("setup1", tmp_path, task="decision", loss=loss, steps=1)
-    lines = {line.get_label(): line for line in figures[0].axes[0].lines}
-    baseline = evaluate("setup1", "mutual-information", task="decision", loss=loss)
-    assert lines["mutual-information"].get_ydata()[0] == pytest.approx(baseline.risk, abs=0.5)
+    line = figures[0].axes[0].lines[-1]
+    baseline = evaluate("setup1", line.get_label(), task="decision", loss=loss)
+    assert line.get_ydata()[0] == pytest.approx(baseline.risk, abs=0.5)

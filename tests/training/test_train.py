@@ -19,6 +19,7 @@ from hv_gym import (
 )
 from hv_gym.base.seeds import Stream, generator
 from hv_gym.training import training
+from hv_gym.training.best_formula import measure_formulas
 from hv_gym.training.settings import Run
 from tests.support import binary, config_on, start, wait_until
 
@@ -69,11 +70,6 @@ def test_after_ctrl_c_the_best_agent_is_on_disk(tmp_path):
     assert (tmp_path / "learning_curve.png").exists()
 
 
-def test_a_pool_is_refused():
-    with pytest.raises(InputError, match="one problem"):
-        train(["setup1", "setup2"])
-
-
 def test_a_folder_takes_one_training_at_a_time(tmp_path, monkeypatch):
     model = PPO("MlpPolicy", make_sb3_env(problem="setup2", observation="features"))
     run_training = training.run_training
@@ -112,7 +108,8 @@ def test_the_generators_of_gpus_are_not_seeded():
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_a_model_is_seeded_as_stable_baselines3_would_seed_it(algo, monkeypatch):
     def learnt_weights():
-        model = training.build_model(config_on("setup2"), Run(algo, 1, 3))
+        config = config_on("setup2", episodes=2)
+        model = training.build_model(config, Run(algo, 1, 3), measure_formulas(config))
         model.learn(1)
         return torch.nn.utils.parameters_to_vector(model.policy.parameters()), model._last_obs
 

@@ -5,6 +5,7 @@ The folder holds a manifest, ``agent.json``, and one file of weights that the ma
 
 import hashlib
 import io
+import math
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,6 +16,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hv_gym.base import storage
+from hv_gym.base.arguments import real_number
 from hv_gym.base.arrays import Float32Array
 from hv_gym.base.errors import InputError
 from hv_gym.base.text import quote
@@ -26,7 +28,7 @@ Layer: TypeAlias = tuple[Float32Array, Float32Array]
 MANIFEST = "agent.json"
 
 _IDENTITY_TYPES = {"problem": str | None, "shape": list | None, "task": str, "target": int | None}
-_OPTIONAL_IDENTITY_KEYS = ("loss", "horizon", "rules")
+_OPTIONAL_IDENTITY_KEYS = ("loss", "horizon", "rules", "shortcut", "stop_at")
 _NAME_DIGITS = 16  # The weights' file has this many digits of their digest in its name.
 
 
@@ -53,6 +55,14 @@ class Agent:
     identity: dict[str, Any]
     declares_best: bool = False
     training: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def has_shortcut(self) -> bool:
+        """Whether the last layer takes the network's input too, after the last hidden layer.
+
+        So it is on ``queries`` where the truth is hidden, and only there.
+        """
+        return self.identity.get("shortcut") is True
 
     @property
     def digest(self) -> str:
@@ -100,7 +110,7 @@ class Agent:
 
     def _format_version(self) -> int:
         """Return the oldest format that can hold the agent, so that older releases can read it."""
-        if "rules" in self.identity:
+        if "rules" in self.identity or self.has_shortcut:
             return 3
         serves_any_problem = self.identity["problem"] is None
         has_optional_keys = self.identity.keys() != _IDENTITY_TYPES.keys()
@@ -138,6 +148,8 @@ def _read_identity(manifest: dict[str, Any]) -> dict[str, Any]:
     for key in _OPTIONAL_IDENTITY_KEYS:
         if key in manifest:
             identity[key] = manifest[key]
+    if identity.get("stop_at") is not None:
+        identity["stop_at"] = real_number("stop_at", identity["stop_at"], 1, math.inf)
     return identity
 
 

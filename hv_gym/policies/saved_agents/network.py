@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from hv_gym.base.arguments import one_of
 from hv_gym.base.arrays import BoolArray, Float32Array, Float64Array, Int64Array
@@ -18,7 +20,7 @@ from hv_gym.policies.saved_agents.agent import Agent
 from hv_gym.simulation.actors import BeliefPolicy, UniformDraws
 from hv_gym.tasks.observations import make_observer
 from hv_gym.tasks.scenario import Scenario
-from hv_gym.tasks.task import Objective, Task
+from hv_gym.tasks.task import Objective, Task, without_classes
 from hv_gym.tasks.verification import Verification
 
 ACTIVATIONS: dict[str, Callable[[Float32Array], Float32Array]] = {
@@ -45,7 +47,7 @@ class Network(BeliefPolicy):
         self.observation = agent.observation
         self.observer = make_observer(agent.observation, Scenario((task,)))
         self.depends_on_step = self.observer.shows_steps
-        self.reads_confidence = self.observer.is_tied_to_problem
+        self.reads_confidence = self.observer.is_tied_to_problem or task.hides_truth
         if agent.observation == "belief":
             self.relevant_depth = 0.0  # What underflows in use had underflowed in training too.
         self._query_count = len(task.problem.queries)
@@ -54,25 +56,29 @@ class Network(BeliefPolicy):
         self._check_layers()
 
     def action_weights(self, beliefs: Beliefs, step: int) -> Float64Array:
-        observations = self.observer.observe(AgentState.at_step(beliefs, step))
-        return self.weights_from_observations(observations, beliefs.available)
+        return self._weights_from_state(AgentState.at_step(beliefs, step))
 
     def act(self, seen: AgentState, step: int, draw: UniformDraws) -> Int64Array:
         if self.observer.scenario.rule_feature_count == 0:
             return super().act(seen, step, draw)
         # The features of a user's rules do not follow from the belief.
-        weights = self.weights_from_observations(
-            self.observer.observe(seen), seen.beliefs.available
-        )
-        return draw_actions(weights, draw())
+        return draw_actions(self._weights_from_state(seen), draw())
+
+    def _weights_from_state(self, seen: AgentState) -> Float64Array:
+        return self.weights_from_observations(self.observer.observe(seen), seen.beliefs.available)
 
     def weights_from_observations(
         self, observations: NDArray[Any], available: BoolArray | None
     ) -> Float64Array:
-        """Return the `action_weights` for a batch of the observations that the agent learnt on."""
+        """Return the weights of the observer's actions, for observations of the agent's kind."""
         scores = self._scores(observations)
         if self.agent.declares_best:
             scores = self._score_each_verdict(scores, observations)
+        return self._weights_from_scores(scores, available)
+
+    def _weights_from_scores(
+        self, scores: Float64Array, available: BoolArray | None
+    ) -> Float64Array:
         if available is not None:
             query_scores = scores[: len(available)]
             query_scores[~available] = _NEVER
@@ -86,24 +92,34 @@ class Network(BeliefPolicy):
         return super().sampling()
 
     def _scores(self, observations: NDArray[Any]) -> Float64Array:
-        """Return the network's outputs, ``[outputs, n]``."""
-        inputs = observations.reshape(-1, observations.shape[-1])
+        """Return the score of each of the network's actions, ``[actions, n]``."""
+        outputs = self._outputs(observations)
+        if self.observer.is_tied_to_problem:
+            return outputs
+        # Each query was an input of its own, and got one score.
+        return outputs.reshape(len(observations), -1).T.copy()
+
+    def _outputs(self, observations: NDArray[Any]) -> Float64Array:
+        """Return the network's outputs for each of its inputs, ``[outputs, inputs]``."""
+        width = self.observer.space.shape[-1]
+        assert observations.shape[-1] >= width  # The compiled layers check no bounds.
+        # ``general`` leaves out any features of rules, with which a row may end.
+        inputs = observations.reshape(-1, observations.shape[-1])[:, :width]
         starts = range(0, len(inputs), _ROWS_AT_ONCE)
         parts = [self._forward(inputs[start : start + _ROWS_AT_ONCE]) for start in starts]
         scores: Float64Array = np.hstack(parts, dtype=np.float64)
         if not np.isfinite(scores).all():
             raise InputError(f"the network of {self.name} gave scores that are not finite")
-        if self.observer.is_tied_to_problem:
-            return scores
-        # Each query was an input of its own, and got one score.
-        return scores.reshape(len(observations), -1).T.copy()
+        return scores
 
     def _forward(self, inputs: NDArray[Any]) -> Float32Array:
         activation = ACTIVATIONS[self.agent.activation]
         *hidden_layers, output_layer = self.agent.layers
-        values = inputs.T.astype(np.float32, order="C")
+        values = columns = inputs.T.astype(np.float32, order="C")
         for weight, bias in hidden_layers:
             values = activation(dense_layer(weight, bias, values))
+        if self.agent.has_shortcut:
+            values = np.vstack([values, columns])
         return dense_layer(*output_layer, values)
 
     def _score_each_verdict(self, scores: Float64Array, observations: NDArray[Any]) -> Float64Array:
@@ -126,7 +142,7 @@ class Network(BeliefPolicy):
         return np.vstack([query_scores, verdict_scores])
 
     def _check_task(self, task: Task) -> None:
-        if self.observer.is_tied_to_problem:
+        if self.observer.is_tied_to_problem or self.agent.identity["problem"] is not None:
             mismatch = task.mismatch(self.agent.identity)
             if mismatch:
                 raise InputError(f"this agent was trained for {mismatch}")
@@ -138,6 +154,8 @@ class Network(BeliefPolicy):
         one_of("activation", agent.activation, ACTIVATIONS)
         width = self.observer.space.shape[-1]
         for index, (weight, bias) in enumerate(agent.layers):
+            if agent.has_shortcut and index == len(agent.layers) - 1:
+                width += self.observer.space.shape[-1]
             if bias.ndim != 1 or weight.shape != (len(bias), width):
                 raise InputError(
                     f"layer {index} has weights of shape {weight.shape}, but takes {width} inputs "
@@ -160,9 +178,65 @@ class Network(BeliefPolicy):
         return count == 1
 
 
+class RowNetwork(Network):
+    """An agent on the ``queries`` observation where the truth is hidden.
+
+    Its network gives each query a score. In a decision it has a second output: the log-odds of
+    declaring the best verdict, should that query be chosen.
+
+    Args:
+        agent: The network.
+        task: What it plays.
+        only_asks: Whether it only chooses queries, as a formula does. It then serves any task.
+    """
+
+    def __init__(self, agent: Agent, task: Task, only_asks: bool = False) -> None:
+        self._only_asks = only_asks
+        # A threshold changes the meaning of the rows, so they need one if they had in training.
+        trained_odds = agent.identity.get("stop_at", task.stop_at)
+        if (trained_odds is None) != (task.stop_at is None):
+            task = replace(task, stop_at=trained_odds)
+        super().__init__(agent, task)
+        self._task = self.observer.scenario.task_with_pool
+        self._declares = self.observer.declares_best and not only_asks
+
+    def weights_from_observations(
+        self, observations: NDArray[Any], available: BoolArray | None
+    ) -> Float64Array:
+        outputs = self._outputs(observations).reshape(-1, *observations.shape[:2])
+        weights = self._weights_from_scores(outputs[0].T.copy(), available)
+        if not self._declares:
+            return weights
+        log_odds = outputs[1].T
+        declares = 1.0 * (log_odds > 0) if self.deterministic else expit(log_odds)
+        if available is not None:
+            declares[:, ~available.any(axis=0)] = 1.0
+        return np.vstack([weights * (1 - declares), (weights * declares).sum(axis=0)])
+
+    def _weights_from_state(self, seen: AgentState) -> Float64Array:
+        weights = super()._weights_from_state(seen)
+        if not self._declares:
+            return weights
+        is_best = self._task.best_verdicts(seen.beliefs, np.zeros(len(seen.steps), np.int64))
+        return np.vstack([weights[:-1], weights[-1] * is_best / is_best.sum(axis=0)])
+
+    def _check_task(self, task: Task) -> None:
+        super()._check_task(task)
+        own_task = self.agent.identity["task"]
+        if own_task != task.name and not self._only_asks:
+            raise InputError(f"this agent was trained for the {own_task} task, not for {task.name}")
+        if not task.hides_truth:
+            raise InputError(
+                "this agent was trained to verify a class, and not a single hypothesis"
+            )
+
+    def _is_valid_output_count(self, count: int) -> bool:
+        return self._only_asks or count == 1 + self.observer.declares_best
+
+
 def network_for_any_problem(agent: Agent, objective: Objective) -> Network:
     """Return the policy with which an agent on the ``queries`` observation verifies a target."""
     # A verification task counts costs if it has a threshold, and this one is never reached.
     stop_at = math.inf if objective.counts_costs else None
-    task = Verification(objective.problem, objective.known_target, objective.horizon, stop_at)
-    return Network(agent, task)
+    problem = without_classes(objective.problem)
+    return Network(agent, Verification(problem, objective.known_target, objective.horizon, stop_at))
