@@ -3,6 +3,7 @@
 The kinds of policy:
 
 - `formulas`: the paper's baselines, such as KLZ and EJS, and formulas that users register.
+- `class_formulas`: the formulas that seek the true class.
 - `planners`: the policies that look ahead to the horizon.
 - `saved_agents`: trained networks, and the folders that hold them.
 - `user_policies`: a user's function or model. `user_models` checks one of Stable-Baselines3.
