@@ -27,6 +27,7 @@ _NORMAL_QUANTILE = float(ndtri(1 - _TAIL))
 _NEGLIGIBLE_SHIFT = 0.24
 
 _MANY_ITEMS = 20  # From here on, a track's scores show how far another problem's may lie.
+_HIGH_SCORE = 1.25  # An unseen item may score this much, though the best baseline scored 1.
 _ITEM_REACH = 4.0  # That problem's score is this many times as far from the mean as any seen.
 
 # An unseen training run lies this many times as far from the mean as any seen. Past a few runs,
@@ -142,8 +143,9 @@ def aggregate_interval(scores: Float64Array, stderrs: Float64Array) -> Interval:
 
     A few items cannot show whether the policy fails or excels on other problems. So the interval
     allows for an unseen item at either end of the scale, which runs from 0 to 1. An uneven policy
-    can be far worse than `uniform`, so the lower end is lowered by the range of the scores. With
-    many items, the unseen one is four times as far from the mean as the farthest one seen.
+    can be far worse than `uniform`, so the lower end is lowered by the range of the scores. A new
+    policy can beat the one that set the scale, so the upper end is raised too. With many items,
+    the unseen one is four times as far from the mean as the farthest one seen.
 
     Args:
         scores: The score of each item.
@@ -158,7 +160,7 @@ def aggregate_interval(scores: Float64Array, stderrs: Float64Array) -> Interval:
         distance_above = _ITEM_REACH * (sample.highest - mean)
     else:
         distance_below = mean - min(sample.lowest, 0.0) + (sample.highest - sample.lowest)
-        distance_above = max(sample.highest, 1.0) - mean
+        distance_above = max(sample.highest, _HIGH_SCORE) - mean
     plain_margin = _NORMAL_QUANTILE * stderr
     below = float(_widened(plain_margin, count, distance_below))
     above = float(_widened(plain_margin, count, distance_above))

@@ -24,6 +24,8 @@ def test_the_published_baselines_are_scaled_from_uniform_to_the_best(track, monk
         assert standing.aggregate == pytest.approx(np.mean(list(standing.scores.values())))
     if track == "cases":  # Its scale is one lucky run of PPO, which the mean of several misses.
         assert 0.6 < standings[0].aggregate < 0.8
+    elif track == "fixed-budget":  # PPO now beats the policies that set the scale on two items.
+        assert 1 < standings[0].aggregate < 1.05
     else:
         assert 0.9 < standings[0].aggregate < 1.02
 
